@@ -1,0 +1,1 @@
+"""Modular structural causal models: simulate systems with feedback and hidden causes."""
