@@ -1,0 +1,70 @@
+"""Checking the arguments that say how to solve."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from .graphs.nodes import listing
+from .runtime import Runtime
+
+
+def check_choice(name: str, value: Any, choices: Collection[str]) -> None:
+    if not isinstance(value, str) or value not in choices:
+        raise ValueError(f"{name} must be one of {listing(choices)}, not {value!r}.")
+
+
+def check_flag(name: str, value: Any) -> None:
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False, not {value!r}.")
+
+
+def check_whole(name: str, value: Any, least: float) -> None:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        bound = f", at least {least}" if math.isfinite(least) else ""
+        raise ValueError(f"{name} must be a whole number{bound}, not {value!r}.")
+
+
+def check_positive(name: str, value: Any, below: float = math.inf) -> None:
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < below:
+        bound = f" and below {below:g}" if math.isfinite(below) else ", and finite"
+        raise ValueError(f"{name} must be a number above 0{bound}, not {value!r}.")
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The options that decide how much is searched and proved."""
+
+    solver: str = "auto"
+    prove: str = "auto"
+    effort: float = 1.0
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        check_choice("solver", self.solver, ("auto", "asp", "search"))
+        check_choice("prove", self.prove, ("auto", "none", "optimum", "signs", "all"))
+        check_positive("effort", self.effort)
+        check_whole("seed", self.seed, 0)
+        object.__setattr__(self, "effort", float(self.effort))
+        object.__setattr__(self, "seed", int(self.seed))
+
+
+def start_runtime(
+    time_limit: float | None = None,
+    n_jobs: int = 1,
+    show_progress: bool = True,
+    verbose: bool = False,
+) -> Runtime:
+    if time_limit is not None and time_limit != math.inf:
+        check_positive("time_limit", time_limit)
+    check_whole("n_jobs", n_jobs, -math.inf)
+    if n_jobs == 0:
+        raise ValueError("n_jobs cannot be 0. Use 1, a larger number, or -1 for all cores.")
+    check_flag("show_progress", show_progress)
+    check_flag("verbose", verbose)
+    return Runtime(time_limit, int(n_jobs), show_progress, verbose)

@@ -1,0 +1,158 @@
+"""Time limits, progress, interruption and parallel work, shared by every stage of a call."""
+
+from __future__ import annotations
+
+import math
+import sys
+import threading
+import time
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import Future, wait
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+
+POLL_SECONDS = 0.05
+BAR_DELAY_SECONDS = 1.0
+
+
+def _ignore(amount: float) -> None:
+    """Take a progress report that nobody is watching."""
+
+
+@dataclass(frozen=True)
+class Watch:
+    """What a task consults between slices of work: whether to stop, and whom to tell."""
+
+    deadline: float = math.inf  # wall clock, so that it means the same on another machine
+    cancelled: threading.Event = field(default_factory=threading.Event)
+    advance: Callable[[float], None] = _ignore
+
+    @property
+    def expired(self) -> bool:
+        return self.cancelled.is_set() or time.time() >= self.deadline
+
+    def share(self, fraction: float) -> Watch:
+        """Return a watch that expires after this fraction of the time left."""
+        now = time.time()
+        return replace(self, deadline=min(self.deadline, now + fraction * (self.deadline - now)))
+
+    def __reduce__(self) -> tuple[type[Watch], tuple[float]]:
+        return Watch, (self.deadline,)
+
+
+@dataclass
+class Runtime:
+    """How one call runs. None of it changes an answer, unless the time limit is reached."""
+
+    time_limit: float | None = None
+    n_jobs: int = 1
+    show_progress: bool = False
+    verbose: bool = False
+    started: float = field(default_factory=time.time)
+
+    @property
+    def watch(self) -> Watch:
+        return Watch(math.inf if self.time_limit is None else self.started + self.time_limit)
+
+    @property
+    def workers(self) -> int:
+        if self.n_jobs == 1:
+            return 1
+        from joblib import effective_n_jobs
+
+        return effective_n_jobs(self.n_jobs)
+
+    def serial(self) -> Runtime:
+        return replace(self, n_jobs=1)
+
+    def announce(self, message: str) -> None:
+        if self.show_progress or self.verbose:
+            print(message, file=sys.stderr, flush=True)
+
+    def log(self, message: str) -> None:
+        if self.verbose:
+            self.announce(f"[{time.time() - self.started:6.2f} s] {message}")
+
+    @contextmanager
+    def stage(self, title: str, total: float | None) -> Iterator[Watch]:
+        """Yield a watch that drives a progress bar, which appears if the stage takes long."""
+        if not self.show_progress:
+            yield self.watch
+            return
+        from tqdm import tqdm
+
+        layout = "{l_bar}{bar}| {elapsed}" if total else "{desc}: {elapsed}"
+        with tqdm(
+            desc=title,
+            total=total,
+            bar_format=layout,
+            delay=BAR_DELAY_SECONDS,
+            miniters=0,
+            leave=False,
+        ) as bar:
+
+            def advance(amount: float) -> None:
+                bar.update(min(amount, total - bar.n) if total else amount)
+
+            yield replace(self.watch, advance=advance)
+
+    def map(
+        self,
+        function: Callable[..., T],
+        tasks: Iterable[tuple[Any, ...]],
+        watch: Watch,
+        *,
+        prefer: str = "threads",
+    ) -> Generator[T, None, None]:
+        """Yield `function(*task, watch)` for each task, in order.
+
+        Closing the generator stops the tasks that were started ahead of the reader.
+        """
+        if self.n_jobs == 1:
+            yield from (function(*task, watch) for task in tasks)
+            return
+        from joblib import Parallel, delayed
+
+        watch = replace(watch, cancelled=threading.Event())
+
+        def calls() -> Iterator[Any]:
+            for task in tasks:
+                if watch.cancelled.is_set():
+                    return
+                yield delayed(function)(*task, watch)
+
+        results = Parallel(self.n_jobs, prefer=prefer, return_as="generator", batch_size=1)(calls())
+        try:
+            # Not `yield from`: that would close `results` before it is drained below.
+            for result in results:  # noqa: UP028
+                yield result
+        except GeneratorExit:
+            watch.cancelled.set()
+            for _ in results:
+                pass
+        finally:
+            watch.cancelled.set()
+
+
+def run_interruptibly(function: Callable[[], T], watch: Watch) -> T:
+    """Run native code that ignores Ctrl-C on another thread, so that this one can answer it.
+
+    Raises `TimeoutError` if the watch expires first.
+    """
+    future: Future[T] = Future()
+
+    def work() -> None:
+        try:
+            future.set_result(function())
+        except BaseException as error:
+            future.set_exception(error)
+
+    threading.Thread(target=work, daemon=True).start()
+    while not wait([future], POLL_SECONDS).done:
+        watch.advance(0)
+        if watch.expired:
+            raise TimeoutError
+    return future.result()

@@ -1,0 +1,189 @@
+"""The problem that every solver takes.
+
+A set of nodes is the bits of an int64. A graph is a few rows of such sets, with one column a node.
+A *cell* `(kind, a, b)` is one yes-or-no fact about a graph: bit `a` of `graph[kind, b]`.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Ints = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+
+MAX_NODES = 64
+MAX_STATEMENTS = 1_000_000
+SCALE = 1000  # weights are whole thousandths, so that ties are exact
+UNSEEN = 1 << 62  # above any loss
+
+# The rows of a graph. The first two are its edges, and determine the others.
+DIRECTED, BIDIRECTED, ANCESTOR, FORMULA, CHILDREN, LOOP_MATES = range(6)
+EDGE_ROWS, FACT_ROWS, GRAPH_ROWS = 2, 4, 6
+
+BIT: Ints = (np.uint64(1) << np.arange(MAX_NODES, dtype=np.uint64)).view(np.int64)
+
+
+class Cell(NamedTuple):
+    kind: int
+    a: int
+    b: int
+
+
+class Literal(NamedTuple):
+    cell: Cell
+    value: bool
+
+
+class Junction(NamedTuple):
+    """All of the parts, or any of them."""
+
+    needs_all: bool
+    parts: tuple[Any, ...]
+
+
+Formula = Literal | Junction
+
+# The two cells of the FORMULA row.
+COMPOUND_RULES = Cell(FORMULA, 0, 0)
+QUESTION = Cell(FORMULA, 1, 0)
+
+
+def negate(formula: Formula) -> Formula:
+    if isinstance(formula, Literal):
+        return Literal(formula.cell, not formula.value)
+    return Junction(not formula.needs_all, tuple(map(negate, formula.parts)))
+
+
+def conjuncts(formula: Formula) -> Iterator[Formula]:
+    if isinstance(formula, Junction) and (formula.needs_all or len(formula.parts) == 1):
+        for part in formula.parts:
+            yield from conjuncts(part)
+    else:
+        yield formula
+
+
+def holds(graph: Ints, cell: Cell) -> bool:
+    return bool(graph[cell.kind, cell.b] & BIT[cell.a])
+
+
+def put(graph: Ints, cell: Cell, value: bool) -> None:
+    kind, a, b = cell
+    for bit, column in ((a, b), (b, a)) if kind == BIDIRECTED else ((a, b),):
+        graph[kind, column] = graph[kind, column] & ~BIT[bit] | (BIT[bit] if value else 0)
+
+
+def unpack(rows: Ints) -> Flags:
+    """Return the cells of a graph as an array indexed by `[kind, a, b]`."""
+    return (rows[..., None, :] & BIT[: rows.shape[-1], None]) != 0
+
+
+def members(nodes: int) -> list[int]:
+    return np.flatnonzero(BIT & nodes).tolist()
+
+
+def edge_cells(size: int) -> list[Cell]:
+    pairs = [(a, b) for a in range(size) for b in range(size) if a != b]
+    return [Cell(DIRECTED, *pair) for pair in pairs] + [
+        Cell(BIDIRECTED, a, b) for a, b in pairs if a < b
+    ]
+
+
+class Table(NamedTuple):
+    """The best graph seen and, for each cell, its *rival*: the best one that differs in that cell.
+
+    A cell's confidence is the gap between the two losses.
+    """
+
+    best: Ints
+    best_loss: Ints  # one number
+    rival: Ints  # [kind, a, b]: the edge rows of a graph
+    rival_loss: Ints  # [kind, a, b]
+
+
+class Conflict(Exception):
+    """No graph meets these hard statements and rules, given by their positions in the problem."""
+
+    def __init__(self, statements: list[int], rules: list[int]) -> None:
+        super().__init__(statements, rules)
+        self.statements = statements
+        self.rules = rules
+
+
+class Claims(NamedTuple):
+    """The distinct statements, sorted by regime, conditioning set and pair, with `x < y`."""
+
+    intervened: Ints
+    given: Ints
+    x: Ints
+    y: Ints
+    weight: Ints  # net of all repeats; just the sign when hard
+    hard: Flags
+    origin: Ints  # the position of one statement behind each claim
+    offset: int  # the loss of opposed repeats, which every graph pays
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    size: int
+    x: Ints
+    y: Ints
+    given: Ints
+    intervened: Ints
+    weight: Ints  # positive for independence; just the sign when hard
+    hard: Flags
+    sigma: bool = True
+    rules: tuple[Formula, ...] = ()  # what every graph must satisfy
+    question: Formula | None = None  # what the QUESTION cell means
+
+    @cached_property
+    def claims(self) -> Claims:
+        low, high = np.minimum(self.x, self.y), np.maximum(self.x, self.y)
+        order = np.flatnonzero(self.weight)
+        keys = np.stack([self.intervened, self.given, low, high])
+        # Hard statements sort first among their repeats, and so stand for them.
+        order = order[np.lexsort((~self.hard[order], *keys[::-1, order]))]
+        keys, weight, hard = keys[:, order], self.weight[order], self.hard[order]
+        first = np.ones(len(order), bool)
+        first[1:] = (keys[:, 1:] != keys[:, :-1]).any(axis=0)
+        starts, claim = np.flatnonzero(first), np.cumsum(first) - 1
+        net = np.where(hard[starts], weight[starts], np.add.reduceat(weight, starts))
+        opposed = (weight > 0) != (net[claim] > 0)
+        for clash in np.flatnonzero(opposed & hard)[:1]:
+            raise Conflict([int(order[starts[claim[clash]]]), int(order[clash])], [])
+        kept = starts[net != 0]
+        intervened, given, x, y = keys[:, kept]
+        offset = int(np.abs(weight[opposed]).sum())
+        return Claims(intervened, given, x, y, net[net != 0], hard[kept], order[kept], offset)
+
+    @cached_property
+    def hard_cost(self) -> int:
+        """What a broken hard statement costs: more than all the soft ones together."""
+        return int(np.abs(self.claims.weight[~self.claims.hard]).sum()) + SCALE
+
+    @cached_property
+    def literals(self) -> list[Literal]:
+        """The cells that the rules fix outright."""
+        fixed = [c for rule in self.rules for c in conjuncts(rule) if isinstance(c, Literal)]
+        return [*fixed, Literal(COMPOUND_RULES, True)] if self.compound_rules.parts else fixed
+
+    @cached_property
+    def compound_rules(self) -> Junction:
+        parts = (c for rule in self.rules for c in conjuncts(rule) if isinstance(c, Junction))
+        return Junction(True, tuple(parts))
+
+    @cached_property
+    def fixed(self) -> Ints:
+        """The cells that must be false, `fixed[0]`, and those that must be true, `fixed[1]`."""
+        fixed = np.zeros((2, FACT_ROWS, self.size), np.int64)
+        for cell, value in self.literals:
+            put(fixed[int(value)], cell, True)
+        return fixed
+
+    def is_open(self, cell: Cell) -> bool:
+        return not (holds(self.fixed[0], cell) or holds(self.fixed[1], cell))

@@ -1,0 +1,224 @@
+"""One run of local search, for the best graph and for each question's best rival.
+
+A run tempers, then challenges its best graph one question at a time: it flips the cell, and lets a
+short walk repair the graph around it.
+"""
+
+from __future__ import annotations
+
+import math
+import random
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..runtime import Watch
+from .board import Board
+from .problem import (
+    ANCESTOR,
+    BIDIRECTED,
+    BIT,
+    DIRECTED,
+    EDGE_ROWS,
+    FORMULA,
+    UNSEEN,
+    Cell,
+    Ints,
+    Table,
+    edge_cells,
+    holds,
+    members,
+    put,
+    unpack,
+)
+
+TEMPERATURES = np.geomspace(0.01, 0.3, 6)  # in the landscape's unit
+STEPS_PER_ROUND = 100  # of tempering, between trades
+STEPS_PER_FOCUS = 50  # of a repair, for each node in its focus
+
+
+class Run:
+    def __init__(self, board: Board, questions: Sequence[Cell], seed: int, watch: Watch) -> None:
+        self.board = board
+        self.questions = questions
+        self._index = tuple(np.array(questions, int).reshape(-1, 3).T)
+        self.random = random.Random(seed)
+        self.watch = watch
+        self.size = board.landscape.size
+        self.unit = board.landscape.unit
+        self.everyone = int(BIT[: self.size].sum())
+        self._reported = board.work
+
+    def _going(self, until: float = math.inf) -> bool:
+        work = self.board.work
+        self.watch.advance(work - self._reported)
+        self._reported = work
+        return work < until and not self.watch.expired
+
+    def _guess(self, start: Ints) -> Ints:
+        """Join the pairs that no test separates, in a random causal order, if the rules allow."""
+        fixed, likely = self.board.landscape.fixed, self.board.landscape.likely
+        graph, earlier = self.board.graph(start), 0
+        for v in self.random.sample(range(self.size), self.size):
+            graph[DIRECTED, v] |= likely[v] & earlier & ~fixed[0, DIRECTED, v]
+            earlier |= BIT[v]
+        return graph if self.board.offer(graph) < UNSEEN else self.board.graph(start)
+
+    def temper(self, start: Ints, work: float) -> None:
+        """Parallel tempering: walks at several temperatures that trade their graphs."""
+        board, until = self.board, self.board.work + work
+        heats = (self.unit * TEMPERATURES).tolist()
+        graphs = [self._guess(start) for _ in heats]
+        losses = [board.offer(graph) for graph in graphs]
+        while self._going(until):
+            for k, heat in enumerate(heats):
+                if self._going():
+                    losses[k] = board.walk(graphs[k], STEPS_PER_ROUND, self.everyone, heat)
+            for k in reversed(range(len(heats) - 1)):
+                gain = (losses[k] - losses[k + 1]) * (1 / heats[k] - 1 / heats[k + 1])
+                if gain > -self.random.expovariate(1):
+                    graphs[k], graphs[k + 1] = graphs[k + 1], graphs[k]
+                    losses[k], losses[k + 1] = losses[k + 1], losses[k]
+
+    def _kick(self, origin: Ints, cell: Cell, *, gently: bool) -> Ints:
+        """Return a graph near `origin` that probably differs from the best one in the cell."""
+        board, (kind, a, b) = self.board, cell
+        graph, value = board.graph(origin), not holds(board.best, cell)
+        if kind == ANCESTOR and not value:
+            for child in members(BIT[b] | board.best[ANCESTOR, b]):
+                if holds(graph, Cell(DIRECTED, a, child)):
+                    put(graph, Cell(DIRECTED, a, child), False)
+                    put(graph, Cell(BIDIRECTED, a, child), not gently)
+        elif kind <= ANCESTOR:
+            edge = Cell(BIDIRECTED if kind == BIDIRECTED else DIRECTED, a, b)
+            if not gently:
+                others = [Cell(DIRECTED, a, b), Cell(DIRECTED, b, a), Cell(BIDIRECTED, a, b)]
+                others.remove(edge)
+                kept = None if value else self.random.choice(others)
+                for other in others:
+                    put(graph, other, other == kept)
+            put(graph, edge, value)
+        fixed = board.landscape.fixed[:, :EDGE_ROWS]
+        graph[:EDGE_ROWS] = graph[:EDGE_ROWS] & ~fixed[0] | fixed[1]
+        return graph
+
+    def sweep(self) -> None:
+        """Try the simplest way to flip each question."""
+        for cell in self.questions:
+            if self._going():
+                self.board.offer(self._kick(self.board.best, cell, gently=True))
+
+    def _standing(self, table: Table, graph: Ints) -> tuple[np.ndarray, np.ndarray]:
+        """Return each question's gap, in units, and whether the graph joins its two nodes."""
+        edges = unpack(graph[:EDGE_ROWS]).any(axis=0)
+        gaps = (table.rival_loss[self._index] - table.best_loss[0]) / self.unit
+        return gaps, (edges | edges.T)[self._index[1:]]
+
+    def challenge(self, work: float) -> None:
+        """Flip questions and repair the graph around them, favouring the close calls."""
+        if not self.questions:
+            return
+        board, until = self.board, self.board.work + work
+        anchor = self._anchor()
+        while self._going(until):
+            gaps, adjacent = self._standing(board.table, board.best)
+            # Most pairs of a large graph are far apart, and would otherwise take all the turns.
+            closeness = min(0.5, 5 / self.size) / (1 + gaps) ** 2
+            odds = np.where(adjacent, 1, closeness + 4 / self.size**2)
+            for cell in self.random.choices(self.questions, odds.tolist(), k=self.size * 2):
+                if self._going(until):
+                    self._repair(cell)
+            if self._going(until):
+                board.walk(board.graph(board.best), 20 * self.size, self.everyone, 0.0)
+        self.rebase(anchor)
+
+    def _repair(self, cell: Cell) -> None:
+        board, draw = self.board, self.random.random()
+        if cell.kind == FORMULA:
+            return self._repair_formula(cell)
+        if draw < 0.3 and board.rival_loss(cell) < UNSEEN:
+            graph = board.graph(board.table.rival[cell])
+        else:
+            origin = board.best
+            if draw > 0.7:
+                # A tied or nearly tied graph next door may give way more easily.
+                end = self.random.choice(cell[1:])
+                near = board.table.rival_loss[:EDGE_ROWS, :, end] + 0.0
+                near[:, cell.a + cell.b - end] = UNSEEN
+                close = np.argwhere(near <= min(near.min() + 0.1 * self.unit, UNSEEN / 2))
+                if len(close):
+                    origin = board.table.rival[(*close[self.random.randrange(len(close))], end)]
+            graph = self._kick(origin, cell, gently=self.random.random() < 0.4)
+        changed = np.bitwise_or.reduce(graph[:EDGE_ROWS] ^ board.best[:EDGE_ROWS], axis=0)
+        focus = int(BIT[cell.a] | BIT[cell.b])
+        if self.random.random() < 0.6:
+            around = board.best[:EDGE_ROWS, cell[1:]].ravel() if draw < 0.5 else changed
+            focus |= int(np.bitwise_or.reduce(around))
+        self._cool(graph, cell, focus)
+
+    def _repair_formula(self, cell: Cell) -> None:
+        """Start from the formula's rival, or from some edge's rival that happens to flip it."""
+        table = self.board.table
+        origin = self.random.choice([cell, self.random.choice(edge_cells(self.size))])
+        if table.rival_loss[origin] < UNSEEN:
+            graph = self.board.graph(table.rival[origin])
+            changed = int(np.bitwise_or.reduce((graph ^ table.best)[:EDGE_ROWS], axis=None))
+            self._cool(graph, cell, self.random.choice([changed, self.everyone]))
+
+    def _cool(self, graph: Ints, cell: Cell, focus: int) -> None:
+        board = self.board
+        steps = STEPS_PER_FOCUS * min(4, focus.bit_count())
+        heat = self.unit * self.random.choice(TEMPERATURES)
+        rules = board.landscape.rules(board.flipped(cell))
+        board.walk(graph, steps, focus, heat, cooling=0.05 ** (1 / steps), rules=rules)
+
+    def _anchor(self) -> Table:
+        """Return the table with its present best graph frozen. Its rivals stay up to date."""
+        table = self.board.table
+        return table._replace(best=table.best.copy(), best_loss=table.best_loss.copy())
+
+    def rebase(self, old: Table) -> None:
+        """Carry the rivals of an old best graph over to the present one.
+
+        Otherwise a gain in one part of the graph would pass for evidence about all the others.
+        """
+        board, tried = self.board, set()
+        if old.best_loss[0] <= board.loss:
+            return
+        gaps, adjacent = self._standing(old, old.best)
+        for k in np.flatnonzero(adjacent | (gaps <= 0.5)):
+            cell = self.questions[k]
+            rival = old.rival[cell]
+            if old.rival_loss[cell] < UNSEEN and rival.tobytes() not in tried and self._going():
+                tried.add(rival.tobytes())
+                change = rival ^ old.best[:EDGE_ROWS]
+                board.offer(board.best[:EDGE_ROWS] & ~change | rival & change)
+
+    def pool(self, tables: Sequence[Table]) -> None:
+        """Take in other runs' tables, and the best parts of their graphs."""
+        for table in tables:
+            self.board.absorb(table)
+        self._cross([table.best for table in tables])
+        for table in tables:
+            self.rebase(table)
+
+    def _cross(self, graphs: Sequence[Ints]) -> None:
+        """Adopt each connected piece in which another graph differs, where that lowers the loss."""
+        from scipy.sparse.csgraph import connected_components
+
+        board = self.board
+        for graph in graphs:
+            change = (graph ^ board.best)[:EDGE_ROWS]
+            pieces = connected_components(unpack(change).any(axis=0), directed=False)[1]
+            for piece in np.unique(pieces[change.any(axis=0)]):
+                mask = np.where(pieces == piece, change, 0)
+                if self._going():
+                    board.offer(board.best[:EDGE_ROWS] & ~mask | graph[:EDGE_ROWS] & mask)
+
+    def settle(self) -> None:
+        """Sweep until the best graph stays, so that no rival predates it."""
+        loss = UNSEEN
+        while self.board.loss < loss:
+            loss, anchor = self.board.loss, self._anchor()
+            self.sweep()
+            self.rebase(anchor)
