@@ -1,0 +1,89 @@
+"""One weighted claim about independence, and the extra nodes that it may mention."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+from ..graphs.nodes import Node
+
+
+@dataclass(frozen=True)
+class Context:
+    """The node that stands for a soft or unknown intervention. Its children are the targets."""
+
+    condition: Node
+
+    def __str__(self) -> str:
+        return f"condition {self.condition}"
+
+
+@dataclass(frozen=True)
+class Selection:
+    """A node that decides which rows are recorded. It has no children, and is always given."""
+
+    number: int
+
+    def __str__(self) -> str:
+        return f"selection {self.number}"
+
+
+def is_variable(node: Node) -> bool:
+    return not isinstance(node, Context | Selection)
+
+
+def _as_set(nodes: Any) -> frozenset[Node]:
+    several = isinstance(nodes, Iterable) and not isinstance(nodes, str)
+    return frozenset(nodes if several else [nodes])
+
+
+def set_text(nodes: Iterable[Node]) -> str:
+    return "{" + ", ".join(sorted(map(str, nodes))) + "}"
+
+
+@dataclass(frozen=True, init=False, slots=True)
+class Statement:
+    """`x` is independent of `y` given some nodes, under a perfect intervention on some nodes.
+
+    A positive weight supports that, and a negative one supports dependence. An infinite weight
+    is a hard constraint. Weights count to the nearest thousandth.
+
+    >>> print(Statement("a", "b", given=["c"], weight=-2.5))
+    a and b are dependent given {c} (weight -2.5)
+    """
+
+    x: Node
+    y: Node
+    given: frozenset[Node]
+    intervened: frozenset[Node]
+    weight: float
+
+    def __init__(
+        self, x: Node, y: Node, given: Any = (), intervened: Any = (), weight: float = 1.0
+    ) -> None:
+        if type(weight) is not float and not isinstance(weight, Real) or math.isnan(weight):
+            raise ValueError(f"The weight of the statement on {x!r} and {y!r} must be a number.")
+        given = given if type(given) is frozenset else _as_set(given)
+        intervened = intervened if type(intervened) is frozenset else _as_set(intervened)
+        if x == y or x in given or y in given:
+            raise ValueError(
+                f"A statement needs two different nodes outside `given`, "
+                f"not {x!r} and {y!r} given {set_text(given)}."
+            )
+        assign = object.__setattr__
+        assign(self, "x", x)
+        assign(self, "y", y)
+        assign(self, "given", given)
+        assign(self, "intervened", intervened)
+        assign(self, "weight", float(weight))
+
+    def __str__(self) -> str:
+        text = f"{self.x} and {self.y} are {'independent' if self.weight > 0 else 'dependent'}"
+        if self.given:
+            text += f" given {set_text(self.given)}"
+        if self.intervened:
+            text += f" under intervention on {set_text(self.intervened)}"
+        return f"{text} (weight {self.weight:g})"
