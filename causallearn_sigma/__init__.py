@@ -1,0 +1,62 @@
+"""Causal discovery with feedback loops, hidden confounders and interventions, for causal-learn."""
+
+from __future__ import annotations
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from .discovery import sigma_cd, solve
+from .evidence.statement import Context, Selection, Statement
+from .evidence.targets import Soft, Unknown
+from .graphs.connection import ConnectionGraph
+from .graphs.features import Ancestor, Confounded, Direct, Feature, HasCycle, SameLoop
+from .graphs.mixed import MixedGraph
+from .mscm.mechanisms import Mechanism, neural, uniform_in_ball
+from .mscm.model import MSCM, ConvergenceError
+from .mscm.random_models import random_mscm
+from .registration import register_tests
+from .results.result import Result
+from .results.storage import load
+
+if TYPE_CHECKING:
+    from .evidence.cit import RankFisherZ, SigmaOracle
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "MSCM",
+    "Ancestor",
+    "Confounded",
+    "ConnectionGraph",
+    "Context",
+    "ConvergenceError",
+    "Direct",
+    "Feature",
+    "HasCycle",
+    "Mechanism",
+    "MixedGraph",
+    "RankFisherZ",
+    "Result",
+    "SameLoop",
+    "Selection",
+    "SigmaOracle",
+    "Soft",
+    "Statement",
+    "Unknown",
+    "load",
+    "neural",
+    "random_mscm",
+    "sigma_cd",
+    "solve",
+    "uniform_in_ball",
+]
+
+
+def __getattr__(name: str) -> Any:
+    # These subclass causal-learn's tests, which are slow to import.
+    if name in ("RankFisherZ", "SigmaOracle"):
+        return getattr(import_module(".evidence.cit", __name__), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+register_tests()

@@ -1,0 +1,144 @@
+"""From statements to a problem: which graphs are considered, in the solvers' integers."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import combinations, permutations
+
+import numpy as np
+
+from .evidence.record import Evidence
+from .evidence.statement import Context, Selection, is_variable
+from .graphs import features
+from .graphs.features import AllOf, AnyOf, Confounded, Direct, Feature, HasCycle
+from .graphs.mixed import SEPARATIONS
+from .graphs.nodes import Node, suggestion
+from .options import check_choice, check_flag
+from .solvers.problem import (
+    ANCESTOR,
+    BIDIRECTED,
+    DIRECTED,
+    SCALE,
+    Cell,
+    Conflict,
+    Formula,
+    Junction,
+    Literal,
+    Problem,
+    negate,
+)
+
+LARGEST_LOSS = 2.0**60
+
+
+@dataclass(frozen=True)
+class Hypotheses:
+    """The class of graphs that are considered."""
+
+    separation: str = "sigma"
+    acyclic: bool = False
+    confounders: bool = True
+    knowledge: tuple[Feature, ...] = ()
+    soft_targets: tuple[tuple[Context, tuple[Node, ...]], ...] = ()
+
+    def __post_init__(self) -> None:
+        check_choice("separation", self.separation, SEPARATIONS)
+        check_flag("acyclic", self.acyclic)
+        check_flag("confounders", self.confounders)
+
+    def check_names(self, variables: tuple[Node, ...]) -> None:
+        for feature in self.knowledge:
+            to_formula(feature, variables, "background_knowledge")
+
+    def rules(self, nodes: tuple[Node, ...]) -> Iterator[tuple[str, Feature]]:
+        """Yield what every graph must satisfy, with the words that name it in a conflict."""
+        for feature in self.knowledge:
+            yield f"background_knowledge: {feature}", feature
+        if self.acyclic:
+            yield "acyclic=True", ~HasCycle()
+        if not self.confounders:
+            pairs = combinations(filter(is_variable, nodes), 2)
+            yield "confounders=False", AllOf(tuple(~Confounded(a, b) for a, b in pairs))
+        for context, targets in self.soft_targets:
+            others = (v for v in nodes if is_variable(v) and v not in targets)
+            spared = AllOf(tuple(~Direct(context, v) for v in others))
+            yield f"{context} targets only {list(targets)}", spared
+        if not all(map(is_variable, nodes)):
+            yield "the roles of context and selection nodes", AllOf(tuple(_roles(nodes)))
+
+
+def _roles(nodes: tuple[Node, ...]) -> Iterator[Feature]:
+    """Context nodes can only cause variables, and selection nodes can only be caused by them."""
+    for a, b in permutations(nodes, 2):
+        if is_variable(a) and is_variable(b):
+            continue
+        targets = isinstance(a, Context) and is_variable(b)
+        if not (targets or (is_variable(a) and isinstance(b, Selection))):
+            yield ~Direct(a, b)
+        both_contexts = isinstance(a, Context) and isinstance(b, Context)
+        yield Confounded(a, b) if both_contexts else ~Confounded(a, b)
+
+
+def to_formula(feature: Feature, nodes: tuple[Node, ...], argument: str) -> Formula:
+    position = {node: k for k, node in enumerate(nodes)}
+
+    def fact(kind: int, a: int, b: int) -> Literal:
+        return Literal(Cell(kind, a, b), True)
+
+    def translate(feature: Feature) -> Formula:
+        if isinstance(feature, features.Not):
+            return negate(translate(feature.part))
+        if isinstance(feature, AllOf | AnyOf):
+            return Junction(isinstance(feature, AllOf), tuple(map(translate, feature.parts)))
+        if isinstance(feature, HasCycle):
+            return Junction(False, tuple(fact(ANCESTOR, v, v) for v in range(len(nodes))))
+        if not isinstance(feature, features.PairFeature):
+            raise TypeError(
+                f"{argument} must be built from Direct, Confounded, Ancestor, SameLoop and "
+                f"HasCycle, not {feature!r}."
+            )
+        for end in (feature.a, feature.b):
+            if end not in position:
+                raise ValueError(f"{argument}: {end!r} is not a variable. {suggestion(end, nodes)}")
+        a, b = position[feature.a], position[feature.b]
+        if isinstance(feature, Confounded):
+            return fact(BIDIRECTED, min(a, b), max(a, b))
+        if isinstance(feature, features.SameLoop):
+            return Junction(True, (fact(ANCESTOR, a, b), fact(ANCESTOR, b, a)))
+        return fact(DIRECTED if isinstance(feature, Direct) else ANCESTOR, a, b)
+
+    return translate(feature)
+
+
+def build_problem(evidence: Evidence, hypotheses: Hypotheses) -> Problem:
+    hard = np.isinf(evidence.weight)
+    weight = np.where(hard, np.sign(evidence.weight), np.round(evidence.weight * SCALE))
+    if (np.abs(weight).sum() + SCALE) * (hard.sum() + 1) > LARGEST_LOSS:
+        raise ValueError(
+            "statements: the weights are too large to add exactly. Scale them down, and use "
+            "math.inf for those that must hold."
+        )
+    nodes = evidence.nodes
+    rules = tuple(to_formula(f, nodes, "background_knowledge") for _, f in hypotheses.rules(nodes))
+    return Problem(
+        len(nodes),
+        evidence.x,
+        evidence.y,
+        evidence.given,
+        evidence.intervened,
+        weight.astype(np.int64),
+        hard,
+        hypotheses.separation == "sigma",
+        rules,
+    )
+
+
+def conflict_error(conflict: Conflict, evidence: Evidence, hypotheses: Hypotheses) -> ValueError:
+    words = [text for text, _ in hypotheses.rules(evidence.nodes)]
+    lines = [words[k] for k in conflict.rules]
+    lines += map(str, evidence.statements(sorted(conflict.statements)))
+    return ValueError(
+        "These hard constraints conflict, so no graph meets them all. Drop one of them, or give "
+        "a statement a finite weight:" + "".join(f"\n  {line}" for line in lines)
+    )

@@ -1,0 +1,1 @@
+"""What a solution says, in the names and types that users know."""

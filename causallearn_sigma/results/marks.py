@@ -1,0 +1,74 @@
+"""Which edges a result shows, and on what grounds."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from itertools import combinations
+from typing import NamedTuple
+
+from ..graphs.nodes import Node
+
+STATUSES = ("exact", "sign", "estimate", "unstable")  # from the most proved to the least
+
+
+class Confidence(float):
+    """A confidence, as a number that also says how far it is proved."""
+
+    status: str
+
+    def __new__(cls, value: float, status: str = "exact") -> Confidence:
+        confidence = super().__new__(cls, value)
+        confidence.status = status
+        return confidence
+
+    @property
+    def proved(self) -> bool:
+        """Whether the value is exact. With status `sign`, only its sign is."""
+        return self.status == "exact"
+
+    def __repr__(self) -> str:
+        return f"Confidence({float(self)}, status={self.status!r})"
+
+    def __str__(self) -> str:
+        return f"{float(self)} ({self.status})"
+
+
+class Mark(NamedTuple):
+    """An edge of `G`. One that is only known to be needed in some form has no confidence."""
+
+    source: Node
+    edge: str
+    target: Node
+    confidence: float | None
+    status: str
+
+
+def settled_marks(
+    variables: Sequence[Node],
+    directed: Mapping[tuple[Node, Node], Confidence],
+    bidirected: Mapping[tuple[Node, Node], Confidence],
+    inseparable: Callable[[Node, Node], bool],
+    minimum: float,
+    optimal: bool,
+) -> Iterator[Mark]:
+    """Yield each pair's confirmed edges, or else one edge that says what is not ruled out."""
+
+    def exceeds(value: float, status: str) -> bool:
+        return status != "unstable" and value > 0 and value >= minimum
+
+    for a, b in combinations(variables, 2):
+        edges = [(a, "-->", b, directed[a, b]), (b, "-->", a, directed[b, a])]
+        edges.append((a, "<->", b, bidirected[a, b]))
+        confirmed = [Mark(*edge, float(c), c.status) for *edge, c in edges if exceeds(c, c.status)]  # type: ignore[call-arg]
+        ruled_out = [exceeds(-c, c.status) for *_, c in edges]
+        if confirmed:
+            yield from confirmed
+        elif inseparable(a, b) and not all(c < 0 and c.status != "unstable" for *_, c in edges):
+            statuses = [c.status for *_, c in edges] + ["exact" if optimal else "estimate"]
+            status = max(statuses, key=STATUSES.index)
+            head_at_a, head_at_b = ruled_out[:2]
+            if head_at_a and not head_at_b:
+                yield Mark(b, "o->", a, None, status)
+            else:
+                edge = "<->" if head_at_a else "o->" if head_at_b else "o-o"
+                yield Mark(a, edge, b, None, status)

@@ -1,0 +1,240 @@
+"""Saving a result as strict, versioned JSON. docs/api.md describes the format."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import math
+import os
+import uuid
+from collections.abc import Callable
+from dataclasses import asdict, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..evidence.record import Evidence, Trials
+from ..evidence.statement import Context, Selection
+from ..graphs import features
+from ..hypotheses import Hypotheses
+from ..options import Settings
+from ..solvers.problem import EDGE_ROWS, FACT_ROWS, UNSEEN, Table
+from ..solvers.solution import Solution
+from .result import Result
+
+FORMAT, VERSION = "causallearn-sigma result", 1
+
+_RECORDS: dict[str, type] = {
+    kind.__name__: kind
+    for kind in (
+        Context,
+        Selection,
+        features.Direct,
+        features.Confounded,
+        features.Ancestor,
+        features.SameLoop,
+        features.HasCycle,
+        features.Not,
+        features.AllOf,
+        features.AnyOf,
+    )
+}
+
+
+def _float(value: float) -> float | str:
+    return value if math.isfinite(value) else str(value)
+
+
+def _refuse(value: Any) -> Any:
+    raise TypeError(
+        f"The label {value!r} cannot be saved as JSON. Use text, numbers or tuples of them as "
+        "names and conditions, or pickle the result."
+    )
+
+
+def _encode(value: Any, other: Callable[[Any], Any]) -> Any:
+    """Encode labels and features so that they come back with their types."""
+    if isinstance(value, np.generic):
+        value = value.item()
+    if value is None or type(value) in (str, int, bool):
+        return value
+    if isinstance(value, float):
+        return value if math.isfinite(value) else {"type": "float", "value": str(value)}
+    if type(value) is tuple:
+        return [_encode(item, other) for item in value]
+    if type(value) in _RECORDS.values():
+        parts = tuple(getattr(value, field.name) for field in fields(value))
+        return {"type": type(value).__name__, "value": _encode(parts, other)}
+    return other(value)
+
+
+def _decode(value: Any) -> Any:
+    if isinstance(value, list):
+        return tuple(map(_decode, value))
+    if not isinstance(value, dict):
+        return value
+    if value["type"] == "float":
+        return float(value["value"])
+    return _RECORDS[value["type"]](*_decode(value["value"]))
+
+
+def _sets(masks: np.ndarray) -> list[str]:
+    """Write bit masks in hexadecimal, since many JSON readers round large integers."""
+    return [f"{mask:x}" for mask in np.ascontiguousarray(masks).view(np.uint64).ravel().tolist()]
+
+
+def _masks(sets: list[str], *shape: int) -> np.ndarray:
+    masks = np.array([int(text, 16) for text in sets], np.uint64).view(np.int64)
+    return masks.reshape(shape or -1)
+
+
+def _losses(losses: np.ndarray) -> list[int | None]:
+    return [None if loss == UNSEEN else loss for loss in losses.ravel().tolist()]
+
+
+def _cells(losses: list[int | None], size: int) -> np.ndarray:
+    values = [UNSEEN if loss is None else loss for loss in losses]
+    return np.array(values, np.int64).reshape(FACT_ROWS, size, size)
+
+
+def to_document(result: Result, *, for_pickle: bool = False) -> dict[str, Any]:
+    def encode(value: Any) -> Any:
+        return _encode(value, (lambda label: label) if for_pickle else _refuse)
+
+    evidence, trials, solution = result._evidence, result._evidence.trials, result._solution
+    table, size = solution.table, len(evidence.nodes)
+    # A rival differs little from the best graph, so only its changed columns are written.
+    seen = (table.rival_loss < UNSEEN)[..., None, None]
+    changes = np.where(seen, table.rival ^ table.best[:EDGE_ROWS], 0).reshape(-1, EDGE_ROWS * size)
+    changed = np.nonzero(changes)
+    return {
+        "format": FORMAT,
+        "version": VERSION,
+        "variables": encode(result.nodes),
+        "nodes": encode(evidence.nodes),
+        "statements": {
+            "x": evidence.x.tolist(),
+            "y": evidence.y.tolist(),
+            "given": _sets(evidence.given),
+            "intervened": _sets(evidence.intervened),
+            "weight": list(map(_float, evidence.weight.tolist())),
+        },
+        "tests": trials
+        and {
+            **{name: encode(getattr(trials, name)) for name in _TRIAL_FACTS},
+            "dataset": trials.dataset.tolist(),
+            "rows": trials.rows.tolist(),
+            "log_p": list(map(_float, trials.log_p.tolist())),
+        },
+        "model": {f.name: encode(getattr(result._hypotheses, f.name)) for f in fields(Hypotheses)},
+        "settings": asdict(result._settings),
+        "runtime": {name: encode(value) for name, value in result._manner.items()},
+        "solution": {
+            "best": _sets(table.best[:FACT_ROWS]),
+            "loss": int(table.best_loss[0]),
+            "rival_loss": _losses(table.rival_loss),
+            "rival_cell": changed[0].tolist(),
+            "rival_column": changed[1].tolist(),
+            "rival_change": _sets(changes[changed]),
+            "floor": _losses(solution.floor),
+            "agreed": np.flatnonzero(solution.agreed).tolist(),
+            "optimal": bool(solution.optimal),
+            "finalists": _sets(solution.finalists),
+            "hard_cost": solution.hard_cost,
+            "offset": solution.offset,
+        },
+    }
+
+
+_TRIAL_FACTS = ("method", "oracle", "alpha", "plan", "complete", "labels", "notes")
+
+
+def from_document(document: dict[str, Any]) -> Result:
+    if document["version"] > VERSION:
+        raise ValueError(
+            f"This result has format version {document['version']}, and this release reads up to "
+            f"version {VERSION}. Upgrade causallearn-sigma."
+        )
+    nodes, statements, tests = _decode(document["nodes"]), document["statements"], document["tests"]
+    trials = tests and Trials(
+        **{name: _decode(tests[name]) for name in _TRIAL_FACTS},
+        dataset=np.array(tests["dataset"], np.int64),
+        rows=np.array(tests["rows"], np.int64),
+        log_p=np.array(list(map(float, tests["log_p"]))),
+    )
+    evidence = Evidence(
+        nodes,
+        np.array(statements["x"], np.int64),
+        np.array(statements["y"], np.int64),
+        _masks(statements["given"]),
+        _masks(statements["intervened"]),
+        np.array(list(map(float, statements["weight"]))),
+        trials,
+    )
+    return Result(
+        _decode(document["variables"]),
+        evidence,
+        Hypotheses(**{name: _decode(value) for name, value in document["model"].items()}),
+        Settings(**document["settings"]),
+        {name: _decode(value) for name, value in document["runtime"].items()},
+        _solution(document["solution"], len(nodes)),
+    )
+
+
+def _solution(saved: dict[str, Any], size: int) -> Solution:
+    best, shape = _masks(saved["best"], FACT_ROWS, size), (FACT_ROWS, size, size)
+    rival = np.tile(best[:EDGE_ROWS].ravel(), (math.prod(shape), 1))
+    rival[saved["rival_cell"], saved["rival_column"]] ^= _masks(saved["rival_change"])
+    agreed = np.zeros(shape, bool)
+    agreed.flat[saved["agreed"]] = True
+    loss, rival_loss = np.array([saved["loss"]], np.int64), _cells(saved["rival_loss"], size)
+    return Solution(
+        Table(best, loss, rival.reshape(*shape, EDGE_ROWS, size), rival_loss),
+        _cells(saved["floor"], size),
+        agreed,
+        saved["optimal"],
+        _masks(saved["finalists"], -1, EDGE_ROWS, size),
+        saved["hard_cost"],
+        saved["offset"],
+    )
+
+
+def _checksum(document: dict[str, Any]) -> str:
+    content = {key: value for key, value in document.items() if key != "sha256"}
+    text = json.dumps(content, sort_keys=True, separators=(",", ":"))
+    return hashlib.sha256(text.encode()).hexdigest()
+
+
+def save(result: Result, path: str | os.PathLike[str]) -> None:
+    document, path = to_document(result), Path(path).resolve()
+    text = json.dumps(
+        {**document, "sha256": _checksum(document)}, allow_nan=False, separators=(",", ":")
+    )
+    if not path.parent.is_dir():
+        raise FileNotFoundError(f"path: the folder {str(path.parent)!r} does not exist. Create it.")
+    # Written beside the target and then renamed, so that a crash never leaves half a file.
+    draft = path.with_name(f".{uuid.uuid4().hex}.tmp")
+    try:
+        with draft.open("x", encoding="ascii") as file:
+            file.write(text + "\n")
+            file.flush()
+            os.fsync(file.fileno())
+        os.replace(draft, path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def load(path: str | os.PathLike[str]) -> Result:
+    """Read a result that `Result.save` wrote."""
+    name, remedy = repr(os.fspath(path)), "Restore it from a copy, or save the result again."
+    try:
+        document = json.loads(Path(path).read_bytes())
+    except (ValueError, RecursionError) as error:
+        raise ValueError(f"{name} is damaged: it is not JSON ({error}). {remedy}") from None
+    if not isinstance(document, dict) or document.get("format") != FORMAT:
+        raise ValueError(f"{name} is not a saved result. Pass a file that Result.save() wrote.")
+    is_newer = isinstance(document.get("version"), int) and document["version"] > VERSION
+    if not is_newer and document.get("sha256") != _checksum(document):
+        raise ValueError(f"{name} is damaged: its content does not match its checksum. {remedy}")
+    return from_document(document)

@@ -1,0 +1,91 @@
+"""Graphs, statements and data that several test files use."""
+
+import itertools
+import json
+import math
+import random
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from causallearn_sigma import MixedGraph, Statement
+
+from . import reference
+
+KNOWN = json.loads((Path(__file__).parent / "data" / "problems.json").read_text())
+MODEL_CLASSES = {"sigma": {}, "d": {"separation": "d"}, "acyclic": {"acyclic": True}}
+FOUR_CYCLE = MixedGraph([1, 2, 3, 4], [(1, 2), (2, 3), (3, 4), (4, 1)])
+
+
+def random_graph(seed, size, directed=0.3, bidirected=0.15):
+    rng = random.Random(seed)
+    return MixedGraph(
+        range(size),
+        [pair for pair in itertools.permutations(range(size), 2) if rng.random() < directed],
+        [pair for pair in itertools.combinations(range(size), 2) if rng.random() < bidirected],
+    )
+
+
+@cache
+def all_graphs(size):
+    arrows = reference.subsets(itertools.permutations(range(size), 2))
+    confounders = reference.subsets(itertools.combinations(range(size), 2))
+    return [MixedGraph(range(size), a, c) for a in arrows for c in confounders]
+
+
+def queries(nodes):
+    for x, y in itertools.combinations(nodes, 2):
+        for given in reference.subsets(v for v in nodes if v not in (x, y)):
+            yield x, y, given
+
+
+def true_statements(graph, regimes=((),), observed=None):
+    return [
+        Statement(x, y, z, cut, math.inf if reference.separated(graph, x, y, z, cut) else -math.inf)
+        for cut in map(frozenset, regimes)
+        for x, y, z in queries(observed or graph.nodes)
+    ]
+
+
+def noisy_statements(seed, size, regimes=2, hard=0.0, wrong=0.2):
+    """Statements about a random graph. Some soft ones are wrong or repeated, and some weights tie."""
+    rng = random.Random(seed)
+    cuts = [(), *(rng.sample(range(size), rng.choice([1, 1, 2])) for _ in range(regimes - 1))]
+    statements = []
+    for s in true_statements(random_graph(seed, size), cuts):
+        for _ in range(rng.choice([0, 1, 1, 1, 2])):
+            size_of_weight = rng.choice([1, 2, round(rng.expovariate(0.2), 3)])
+            weight = math.copysign(size_of_weight, s.weight) * (-1 if rng.random() < wrong else 1)
+            statements.append(
+                s if rng.random() < hard else Statement(s.x, s.y, s.given, s.intervened, weight)
+            )
+    return statements
+
+
+def collider_table(rows=400, seed=0):
+    """a → c ← b, and c → d."""
+    a, b, c, d = np.random.default_rng(seed).normal(size=(4, rows))
+    c = c + a + b
+    return pd.DataFrame({"a": a, "b": b, "c": c, "d": d + c})
+
+
+def edge_texts(graph):
+    return sorted(str(edge) for edge in graph.get_graph_edges())
+
+
+def assert_same_answer(first, second):
+    nodes = list(first.nodes)
+    assert first.loss == second.loss
+    assert first.G == second.G
+    pd.testing.assert_frame_equal(first.directed, second.directed.loc[nodes, nodes])
+    pd.testing.assert_frame_equal(first.bidirected, second.bidirected.loc[nodes, nodes])
+
+
+def assert_sound(result, truth):
+    """Nothing confirmed is false, and nothing ruled out is true."""
+    for a, b, kind, confidence, _ in result.edge_table.itertuples(index=False):
+        edges = truth.directed if kind == "directed" else truth.bidirected
+        is_true = (a, b) in edges or (kind == "bidirected" and (b, a) in edges)
+        assert confidence in (0, math.inf if is_true else -math.inf), (a, b, kind)
