@@ -1,0 +1,118 @@
+"""Models, scores and bookkeeping that the benchmarks share."""
+
+import contextlib
+import io
+import itertools
+import json
+import multiprocessing
+import resource
+import time
+from pathlib import Path
+
+import numpy as np
+from causallearn.search.ConstraintBased.FCI import fci
+from sklearn.metrics import roc_auc_score
+
+from causallearn_sigma import random_mscm, sigma_cd
+from causallearn_sigma.graphs.conversions import marked_edges
+
+RESULTS = Path(".benchmarks")
+ALPHA = 0.05
+
+
+def simulate(size, interventions, rows, seed):
+    """Return the true graph, the datasets and their targets."""
+    rng = np.random.default_rng([size, seed])
+    model = random_mscm(size, 2, min(0.3, 1.2 / (size - 1)), seed=rng)
+    targets = [[], *([model.nodes[v]] for v in rng.permutation(size)[:interventions])]
+    return model.graph, [model.sample(rows, do, rng) for do in targets], targets
+
+
+def discover(*arguments, **options):
+    return sigma_cd(*arguments, show_progress=False, **options)
+
+
+def run_fci(table, alpha=ALPHA):
+    with contextlib.redirect_stdout(io.StringIO()):
+        names = list(table.columns)
+        return fci(table.to_numpy(), "rank_fisherz", alpha, show_progress=False, node_names=names)[
+            0
+        ]
+
+
+def adjacency_f1(truth, graph):
+    true = {frozenset(edge) for edge in truth.directed + truth.bidirected}
+    found = {frozenset((a, b)) for a, _, b in marked_edges(graph)}
+    return 2 * len(true & found) / (len(true) + len(found))
+
+
+def directed_area(truth, score):
+    """Return the ROC area of `score(a, b)` as a sign of a direct cause."""
+    pairs = list(itertools.permutations(truth.nodes, 2))
+    scores = np.clip([score(*pair) for pair in pairs], -1e12, 1e12)
+    return roc_auc_score([pair in truth.directed for pair in pairs], scores)
+
+
+def fci_ranking(graph):
+    rank = {}
+    for a, edge, b in marked_edges(graph):
+        rank[a, b] = {"-->": 3, "o->": 2, "o-o": 1}.get(edge, 0)
+        rank[b, a] = int(edge == "o-o")
+    return lambda a, b: rank.get((a, b), 0)
+
+
+def timed(function, *arguments, **options):
+    began = time.perf_counter()
+    value = function(*arguments, **options)
+    return value, time.perf_counter() - began
+
+
+def _measured(function, arguments):
+    row = function(*arguments)
+    return {**row, "megabytes": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024}
+
+
+def in_own_process(function, *arguments):
+    """Return the function's row, with the peak memory of a copy of this process that ran it."""
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        return pool.apply(_measured, (function, arguments))
+
+
+class Journal:
+    """Rows of results on disk, so that an interrupted run continues where it stopped."""
+
+    def __init__(self, name, folder=RESULTS):
+        Path(folder).mkdir(parents=True, exist_ok=True)
+        self.path = Path(folder) / f"{name}.jsonl"
+        self.rows = {}
+        for line in self.path.read_text().splitlines() if self.path.exists() else ():
+            with contextlib.suppress(ValueError):  # a line cut short
+                key, row = json.loads(line)
+                self.rows[tuple(key)] = row
+
+    def add(self, key, row):
+        self.rows[key] = row
+        with self.path.open("a") as file:
+            file.write("\n" + json.dumps([key, row]))
+
+    def measure(self, function, *arguments):
+        key = (function.__name__, *arguments)
+        if key not in self.rows:
+            self.add(key, in_own_process(function, *arguments))
+        return self.rows[key]
+
+
+def print_table(header, rows):
+    for cells in (header, ["---"] * len(header), *rows):
+        print("| " + " | ".join(map(str, cells)) + " |")
+    print(flush=True)
+
+
+def spread(rows, column, digits=2, worst=max):
+    """Return a column's median, and its worst value in parentheses."""
+    values = [row[column] for row in rows]
+    return f"{np.median(values):.{digits}f} ({worst(values):.{digits}f})"
+
+
+def how_many(rows, column):
+    return f"{sum(bool(row[column]) for row in rows)} of {len(rows)}"
