@@ -5,6 +5,7 @@ from __future__ import annotations
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from .comparing import compare
 from .discovery import sigma_cd, solve
 from .evidence.statement import Context, Selection, Statement
 from .evidence.targets import Soft, Unknown
@@ -15,6 +16,7 @@ from .mscm.mechanisms import Mechanism, neural, uniform_in_ball
 from .mscm.model import MSCM, ConvergenceError
 from .mscm.random_models import random_mscm
 from .registration import register_tests
+from .resampling import bootstrap
 from .results.result import Result
 from .results.storage import load
 
@@ -43,6 +45,8 @@ __all__ = [
     "Soft",
     "Statement",
     "Unknown",
+    "bootstrap",
+    "compare",
     "load",
     "neural",
     "random_mscm",

@@ -6,19 +6,18 @@ import inspect
 from collections.abc import Iterable
 from typing import Any
 
-from .evidence.datasets import Study, read_study
 from .evidence.gather import gather
 from .evidence.knowledge import read_knowledge
-from .evidence.methods import resolve_method
+from .evidence.methods import DEFAULT_TEST
 from .evidence.record import Evidence
-from .evidence.statement import Context, Statement, is_variable
-from .evidence.targets import Soft
+from .evidence.statement import Statement, is_variable
 from .graphs.nodes import Node, check_nodes
 from .hypotheses import Hypotheses
-from .options import Settings, check_choice, check_positive, check_whole, start_runtime
-from .results.result import Result, fit
-
-DEFAULT_TEST = "rank_fisherz"
+from .options import Settings, start_runtime
+from .request import Request, read_request
+from .results.fitted import fit
+from .results.result import Result
+from .runtime import Runtime
 
 
 def sigma_cd(
@@ -93,33 +92,21 @@ def sigma_cd(
     **test_options
         Passed to the test.
     """
-    runtime = start_runtime(time_limit, n_jobs, show_progress, verbose)
-    settings = Settings(solver, prove, effort, seed)
-    test = chosen_test(independence_test_method, test_options)
-    method = resolve_method(test, test_options, ARGUMENTS)
-    check_positive("alpha", alpha, below=1)
-    if depth is not None:
-        check_whole("depth", depth, -1)
-    check_whole("selection", selection, 0)
-    check_choice("missing", missing, ("error", "testwise"))
-    study = read_study(dataset, targets, regime, node_names, method)
-    knowledge = read_knowledge(background_knowledge, study.variables)
-    hypotheses = Hypotheses(separation, acyclic, confounders, knowledge, _soft_targets(study))
-    hypotheses.check_names(study.variables)
+    return answer(*read_request(locals()))
+
+
+def request_like_sigma_cd(*arguments: Any, **options: Any) -> tuple[Request, Runtime]:
+    bound = inspect.signature(sigma_cd).bind(*arguments, **options)
+    bound.apply_defaults()
+    return read_request(bound.arguments)
+
+
+def answer(request: Request, runtime: Runtime) -> Result:
     evidence = gather(
-        study,
-        method,
-        alpha=float(alpha),
-        depth=depth,
-        testwise=missing == "testwise",
-        selection=selection,
-        seed=settings.seed,
-        runtime=runtime,
+        request.study, request.method, request.testing, request.settings.seed, runtime
     )
-    return fit(study.variables, evidence, hypotheses, settings, runtime)
-
-
-ARGUMENTS = (*list(inspect.signature(sigma_cd).parameters)[:-1], "indep_test")
+    variables = request.study.variables
+    return Result(fit(variables, evidence, request.hypotheses, request.settings, runtime))
 
 
 def solve(
@@ -156,21 +143,5 @@ def solve(
         raise ValueError(f"nodes needs at least two variables, but has {len(variables)}.")
     knowledge = read_knowledge(background_knowledge, variables)
     hypotheses = Hypotheses(separation, acyclic, confounders, knowledge)
-    return fit(
-        variables, Evidence.from_statements(statements, nodes), hypotheses, settings, runtime
-    )
-
-
-def chosen_test(test: Any, options: dict[str, Any]) -> Any:
-    """Take `pc()`'s spelling of the test out of the options, if it was used."""
-    if "indep_test" in options and not (isinstance(test, str) and test == DEFAULT_TEST):
-        raise TypeError("Give the test once: indep_test is an alias of independence_test_method.")
-    return options.pop("indep_test", test)
-
-
-def _soft_targets(study: Study) -> tuple[tuple[Context, tuple[Node, ...]], ...]:
-    return tuple(
-        (Context(d.label), d.intervention.targets)
-        for d in study.datasets
-        if isinstance(d.intervention, Soft)
-    )
+    evidence = Evidence.from_statements(statements, nodes)
+    return Result(fit(variables, evidence, hypotheses, settings, runtime))

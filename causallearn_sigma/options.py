@@ -54,6 +54,23 @@ class Settings:
         object.__setattr__(self, "seed", int(self.seed))
 
 
+@dataclass(frozen=True)
+class Testing:
+    """The options that decide which tests are run, and what they weigh."""
+
+    alpha: float
+    depth: int | None
+    selection: int
+    missing: str
+
+    def __post_init__(self) -> None:
+        check_positive("alpha", self.alpha, below=1)
+        if self.depth is not None:
+            check_whole("depth", self.depth, -1)
+        check_whole("selection", self.selection, 0)
+        check_choice("missing", self.missing, ("error", "testwise"))
+
+
 def start_runtime(
     time_limit: float | None = None,
     n_jobs: int = 1,

@@ -10,6 +10,7 @@ from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future, wait
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, TypeVar
 
 T = TypeVar("T")
@@ -122,7 +123,8 @@ class Runtime:
             for task in tasks:
                 if watch.cancelled.is_set():
                     return
-                yield delayed(function)(*task, watch)
+                # Bound first: Dask would keep bare arguments on one worker, and lose them with it.
+                yield delayed(partial(function, *task, watch))()
 
         results = Parallel(self.n_jobs, prefer=prefer, return_as="generator", batch_size=1)(calls())
         try:

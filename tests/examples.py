@@ -50,7 +50,7 @@ def true_statements(graph, regimes=((),), observed=None):
 
 
 def noisy_statements(seed, size, regimes=2, hard=0.0, wrong=0.2):
-    """Statements about a random graph. Some soft ones are wrong or repeated, and some weights tie."""
+    """Statements about a random graph. Some are wrong or repeated, and some weights tie."""
     rng = random.Random(seed)
     cuts = [(), *(rng.sample(range(size), rng.choice([1, 1, 2])) for _ in range(regimes - 1))]
     statements = []

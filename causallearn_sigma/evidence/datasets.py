@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..graphs.nodes import Node, listing, suggestion
+from ..graphs.nodes import Node, listing, plain, suggestion
 from ..solvers.problem import MAX_NODES
 from .methods import Method
 from .tables import as_frame, check_rows, numeric_columns
@@ -48,11 +48,18 @@ class Study:
 
 
 def read_study(
-    data: Any, targets: Any, regime: Any, node_names: Iterable[Node] | None, method: Method
+    data: Any,
+    targets: Any,
+    regime: Any,
+    node_names: Iterable[Node] | None,
+    method: Method,
+    testwise: bool,
 ) -> Study:
     """Read the arguments of `sigma_cd` that describe data. An oracle's data are not read."""
     frames, titles = _frames(data, regime, None if node_names is None else list(node_names))
-    variables = tuple(dict.fromkeys(name for frame in frames.values() for name in frame.columns))
+    variables = tuple(
+        dict.fromkeys(plain(name) for frame in frames.values() for name in frame.columns)
+    )
     if len(variables) > MAX_NODES:
         raise ValueError(
             f"dataset has {len(variables)} variables, and the limit is {MAX_NODES}. Keep the "
@@ -60,7 +67,10 @@ def read_study(
         )
     if len(variables) < 2:
         raise ValueError(f"dataset needs at least two variables, but has {len(variables)}.")
-    refuse_lookalikes(variables, "The column names")
+    refuse_lookalikes(variables, "The column names", [set(f.columns) for f in frames.values()])
+    for label, frame in frames.items():
+        if not (testwise or method.takes_missing or method.oracle):
+            check_rows(frame, titles[label])
     entries = _entries(targets, list(frames), by_regime=regime is not None)
     numbers: dict[Node, dict[Node, np.ndarray]] = {label: {} for label in frames}
     for name in variables:
@@ -105,8 +115,6 @@ def _frames(
     tables = dict(data if isinstance(data, Mapping) else enumerate(data if several else [data]))
     titles = {label: f"dataset {label!r}" if several else "the dataset" for label in tables}
     read = {label: as_frame(table, titles[label]) for label, table in tables.items()}
-    for label, (frame, _) in read.items():
-        check_rows(frame, titles[label])
     frames = {label: frame for label, (frame, _) in read.items()}
     named = [has_names for _, has_names in read.values()]
     if regime is not None:
@@ -169,15 +177,13 @@ def _split(frame: pd.DataFrame, regime: Any, *, has_names: bool) -> dict[Node, p
             frame = as_frame(frame.to_numpy(), "the dataset")[0]
     codes, conditions = pd.factorize(labels)
     for row in np.flatnonzero(codes < 0)[:1]:
+        check_rows(frame[codes < 0], "the dataset")
         raise ValueError(
-            f"regime is missing at index {frame.index[row]!r}. Fill it in or drop the row. If the "
-            "label is 'None' or 'NA', load the file with keep_default_na=False."
+            f"regime is missing at index {plain(frame.index[row])!r}. Fill it in or drop the row. "
+            "If the label is 'None' or 'NA', load the file with keep_default_na=False."
         )
     refuse_lookalikes(conditions.tolist(), "The conditions")
-    frames = {label: frame[codes == k] for k, label in enumerate(conditions.tolist())}
-    for label, part in frames.items():
-        check_rows(part, f"condition {label!r}")
-    return frames
+    return {label: frame[codes == k] for k, label in enumerate(conditions.tolist())}
 
 
 def _entries(targets: Any, labels: list[Node], *, by_regime: bool) -> list[Any]:

@@ -15,6 +15,7 @@ import numpy as np
 
 from ..graphs.nodes import suggestion
 
+DEFAULT_TEST = "rank_fisherz"
 CIT_MODULE = "causallearn.utils.cit"
 ROUNDING_FLOOR = float(np.finfo(float).eps)  # what `1 - cdf` can resolve
 SAMPLING_FLOOR = 2e-4  # what a null distribution of 5,000 draws can resolve

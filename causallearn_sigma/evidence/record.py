@@ -11,7 +11,7 @@ import numpy as np
 
 from ..graphs.nodes import Node, suggestion
 from ..solvers.problem import BIT, MAX_NODES, MAX_STATEMENTS, SCALE, Ints, members
-from .statement import Statement
+from .statement import Statement, is_variable
 
 WEIGHT_CAP = 1000.0
 
@@ -59,15 +59,25 @@ class Evidence:
 
     @classmethod
     def from_statements(cls, statements: Iterable[Any], nodes: tuple[Node, ...]) -> Evidence:
-        if len(nodes) > MAX_NODES:
-            raise ValueError(f"nodes has {len(nodes)} nodes; the limit is {MAX_NODES}. Drop some.")
-        position = {node: k for k, node in enumerate(nodes)}
+        """Read statements. Context and selection nodes need not be listed in `nodes`."""
+        position: dict[Node, int] = {}
+
+        def add(node: Node) -> int:
+            if len(position) == MAX_NODES:
+                raise ValueError(f"There are too many nodes: the limit is {MAX_NODES}. Drop some.")
+            return position.setdefault(node, len(position))
+
+        def find(node: Node) -> int:
+            return position[node] if node in position or is_variable(node) else add(node)
 
         @cache
         def mask(group: frozenset[Node]) -> int:
-            return node_mask(position[v] for v in group)
+            return node_mask(map(find, group))
 
-        rows, weights = [], []
+        for node in nodes:
+            add(node)
+        rows: list[tuple[int, ...]] = []
+        weights = []
         for item in statements:
             if len(rows) == MAX_STATEMENTS:
                 raise ValueError(f"statements: the limit is {MAX_STATEMENTS:,}. Pass fewer.")
@@ -75,7 +85,7 @@ class Evidence:
                 raise TypeError(f"statements must hold Statement objects, not {item!r}.")
             s = item if isinstance(item, Statement) else Statement(*item)
             try:
-                rows.append((position[s.x], position[s.y], mask(s.given), mask(s.intervened)))
+                rows.append((find(s.x), find(s.y), mask(s.given), mask(s.intervened)))
             except KeyError as error:
                 raise ValueError(
                     f"The statement '{s}' mentions {error.args[0]!r}, which is not in nodes. "
@@ -83,7 +93,7 @@ class Evidence:
                 ) from None
             weights.append(s.weight)
         x, y, given, intervened = np.array(rows, np.int64).reshape(-1, 4).T
-        return cls(nodes, x, y, given, intervened, np.array(weights, float))
+        return cls(tuple(position), x, y, given, intervened, np.array(weights, float))
 
     def statements(self, positions: Any = slice(None)) -> tuple[Statement, ...]:
         nodes = self.nodes

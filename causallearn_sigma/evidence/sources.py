@@ -15,6 +15,7 @@ import numpy as np
 
 from ..graphs.mixed import MixedGraph
 from ..graphs.nodes import Node, node_set
+from ..options import Testing
 from ..runtime import Runtime, Watch
 from . import checks
 from .adapters import Tester, fisher_scale
@@ -44,14 +45,17 @@ def comparisons(study: Study) -> list[tuple[Dataset, Dataset]]:
 
 
 def build_sources(
-    study: Study, method: Method, *, testwise: bool, largest_set: int, seed: int, runtime: Runtime
+    study: Study, method: Method, testing: Testing, seed: int, runtime: Runtime
 ) -> list[Source]:
     if method.oracle:
         return _oracle_sources(study, method)
     if method.discrete:
         checks.check_categories(study, method.name)
-    testwise = testwise or method.takes_missing
-    ready = _ready_tests(study, method)
+    testwise, largest_set = (
+        testing.missing == "testwise" or method.takes_missing,
+        testing.depth or 0,
+    )
+    ready = ready_tests(study, method)
     tasks = [
         (
             d,
@@ -114,7 +118,7 @@ def _dataset_source(
     return Source(dataset.label, columns, dataset.perfect_targets, fixed, tester)
 
 
-def _ready_tests(study: Study, method: Method) -> Mapping[Node, Any]:
+def ready_tests(study: Study, method: Method) -> Mapping[Node, Any]:
     if not method.ready:
         return {}
     labels, ready = [d.label for d in study.datasets], method.ready

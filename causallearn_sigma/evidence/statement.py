@@ -64,7 +64,7 @@ class Statement:
     def __init__(
         self, x: Node, y: Node, given: Any = (), intervened: Any = (), weight: float = 1.0
     ) -> None:
-        if type(weight) is not float and not isinstance(weight, Real) or math.isnan(weight):
+        if (type(weight) is not float and not isinstance(weight, Real)) or math.isnan(weight):
             raise ValueError(f"The weight of the statement on {x!r} and {y!r} must be a number.")
         given = given if type(given) is frozenset else _as_set(given)
         intervened = intervened if type(intervened) is frozenset else _as_set(intervened)

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..graphs.nodes import Node, listing
+from ..graphs.nodes import Node, listing, plain
+from .targets import refuse_lookalikes
 
 MISSING_MARKS = {"", "*", "?", "-", "--", ".", "na", "n/a", "nan", "null", "none", "#n/a"}
 DECIMAL_COMMA = re.compile(r"[+-]?[\d. \u00a0\u202f]*\d,\d+([eE][+-]?\d+)?")
@@ -71,7 +72,7 @@ def check_rows(frame: pd.DataFrame, title: str) -> None:
     empty = frame.index[frame.isna().all(axis=1)]
     if len(empty):
         raise ValueError(
-            f"{title} has {len(empty)} empty row(s), the first at index {empty[0]!r}. "
+            f"{title} has {len(empty)} empty row(s), the first at index {plain(empty[0])!r}. "
             "Remove them with table.dropna(how='all')."
         )
 
@@ -96,8 +97,6 @@ def numeric_columns(
             f"{place} holds text, such as {text.iloc[0]!r}. Correct it, drop the column, or use a "
             "test for categories: 'chisq' or 'gsq'."
         )
-    from .targets import refuse_lookalikes
-
     refuse_lookalikes(levels, f"{place}: the labels")
     values = np.where(codes < 0, np.nan, codes)
     return np.split(values, np.cumsum([len(column) for column in columns])[:-1])
@@ -119,8 +118,8 @@ def _parse(column: pd.Series, place: str) -> tuple[np.ndarray, pd.Series]:
         text = entries[np.isnan(numbers) & entries.notna().to_numpy()].map(str)
     for row in np.flatnonzero(np.isinf(numbers))[:1]:
         raise ValueError(
-            f"{place} is infinite at index {column.index[row]!r}. Correct the value, or make it "
-            "NaN and pass missing='testwise'."
+            f"{place} is infinite at index {plain(column.index[row])!r}. Correct the value, or "
+            "make it NaN and pass missing='testwise'."
         )
     return numbers, text
 

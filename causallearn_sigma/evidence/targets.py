@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-from collections import Counter
-from collections.abc import Iterable, Sequence
+import unicodedata
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
+from itertools import combinations
 from numbers import Integral
 from typing import Any
 
@@ -67,17 +69,23 @@ def read_intervention(entry: Any, names: Sequence[Node], title: str) -> Interven
     return frozenset(map(resolve, _as_tuple(entry)))
 
 
-def refuse_lookalikes(labels: Iterable[Node], what: str) -> None:
-    """Refuse labels that differ only in case, spaces or type, which is how typing slips look."""
-    import unicodedata
+def refuse_lookalikes(
+    labels: Iterable[Node], what: str, tables: Iterable[Collection[Node]] = ()
+) -> None:
+    """Refuse labels that differ only in case, spaces or type, which is how typing slips look.
 
-    def plain(label: Node) -> str:
-        return "".join(unicodedata.normalize("NFKC", str(label)).casefold().split())
+    Case does tell two columns apart, such as t and T, where one table has them both.
+    """
 
-    labels = list(labels)
-    for key, uses in Counter(map(plain, labels)).items():
-        if uses > 1:
-            first, second = [label for label in labels if plain(label) == key][:2]
+    def bare(label: Node) -> str:
+        return "".join(unicodedata.normalize("NFKC", str(label)).split())
+
+    groups = defaultdict(list)
+    for label in labels:
+        groups[bare(label).casefold()].append(label)
+    for first, second in (pair for group in groups.values() for pair in combinations(group, 2)):
+        together = any(first in table and second in table for table in tables)
+        if bare(first) == bare(second) or not together:
             raise ValueError(
                 f"{what} {first!r} and {second!r} differ only in case, spaces or type. "
                 "Spell them alike if they are the same, or give them clearly different names."

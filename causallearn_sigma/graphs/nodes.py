@@ -7,6 +7,8 @@ from collections import Counter
 from collections.abc import Collection, Hashable, Iterable, Mapping
 from typing import Any
 
+import numpy as np
+
 Node = Hashable
 Pair = tuple[Node, Node]
 
@@ -25,10 +27,15 @@ def listing(items: Iterable[object], most: int = 12) -> str:
     return ", ".join(map(repr, items[:most])) + more
 
 
+def plain(label: Any) -> Any:
+    """Turn a NumPy number or string into Python's own, which prints and compares as expected."""
+    return label.item() if isinstance(label, np.number | np.str_) else label
+
+
 def check_nodes(nodes: Iterable[Node]) -> tuple[Node, ...]:
     if not isinstance(nodes, Iterable):
         raise TypeError(f"nodes must be a list of labels, such as range(3), not {nodes!r}.")
-    nodes = tuple(nodes)
+    nodes = tuple(map(plain, nodes))
     for node, uses in Counter(nodes).items():
         if uses > 1:
             raise ValueError(f"nodes lists {node!r} {uses} times. Give each node its own label.")

@@ -148,7 +148,7 @@ class MSCM:
         return len(group) > 1 or group[0] in self._mechanisms[group[0]].parents
 
     def is_contractive(self) -> bool:
-        """Return whether the weights guarantee that each loop has one solution, which sampling finds.
+        """Return whether the weights guarantee that iteration finds each loop's one solution.
 
         They do if the matrix of a loop's largest slopes has a spectral radius below 1, or if its
         weights, scaled by the activations' slopes, have a 2-norm below 1. The first test covers

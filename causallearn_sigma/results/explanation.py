@@ -3,19 +3,18 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from ..evidence.statement import Statement
 from ..graphs.features import Confounded, Direct, Feature
 from ..graphs.mixed import MixedGraph
 from ..graphs.nodes import Node
 from ..options import check_choice
+from ..solvers.problem import Ints
+from .fitted import Fitted
 from .marks import Confidence
-
-if TYPE_CHECKING:
-    from ..evidence.statement import Statement
-    from .result import Result
+from .summary import statement_table
 
 MOST_SHOWN = 5
 
@@ -38,9 +37,7 @@ class Explanation:
 
     @property
     def table(self) -> pd.DataFrame:
-        """The statements, with an `effect` that is positive for the feature and negative against."""
-        from .summary import statement_table
-
+        """The statements, with an `effect`: positive for the feature, negative against."""
         table = statement_table([*self.supporting, *self.opposing])
         signs = [1] * len(self.supporting) + [-1] * len(self.opposing)
         return table.assign(effect=table["weight"].abs() * signs)
@@ -57,20 +54,20 @@ class Explanation:
         return "\n".join(lines)
 
 
-def explain(result: Result, source: Node | Feature, target: Node, kind: str) -> Explanation:
+def explain(fitted: Fitted, source: Node | Feature, target: Node, kind: str) -> Explanation:
     check_choice("kind", kind, ("directed", "bidirected"))
     edge = Direct if kind == "directed" else Confounded
     feature = source if isinstance(source, Feature) else edge(source, target)
-    confidence, graphs = result._examine(feature, {})
-    sides: list[tuple[Statement, ...]] = [(), ()]
-    if graphs[0] is not None and graphs[1] is not None:
-        broken_with, broken_without = (
-            result._contradicted(graphs[0]),
-            result._contradicted(graphs[1]),
-        )
-        for k, only in enumerate((broken_without & ~broken_with, broken_with & ~broken_without)):
-            sides[k] = tuple(
-                sorted(result._evidence.statements(only), key=lambda s: -abs(s.weight))
-            )
-    named = [None if graph is None else result._named(graph, result.nodes) for graph in graphs]
-    return Explanation(feature, confidence, named[0], named[1], sides[0], sides[1])
+    confidence, with_it, without = fitted.examine(feature, {})
+
+    def named(graph: Ints | None) -> MixedGraph | None:
+        return None if graph is None else fitted.named(graph, fitted.variables)
+
+    def broken_only_by(graph: Ints | None, other: Ints | None) -> tuple[Statement, ...]:
+        if graph is None or other is None:
+            return ()
+        only = fitted.contradicted(graph) & ~fitted.contradicted(other)
+        return tuple(sorted(fitted.evidence.statements(only), key=lambda s: -abs(s.weight)))
+
+    sides = broken_only_by(without, with_it), broken_only_by(with_it, without)
+    return Explanation(feature, confidence, named(with_it), named(without), *sides)

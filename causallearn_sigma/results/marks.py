@@ -57,14 +57,18 @@ def settled_marks(
         return status != "unstable" and value > 0 and value >= minimum
 
     for a, b in combinations(variables, 2):
-        edges = [(a, "-->", b, directed[a, b]), (b, "-->", a, directed[b, a])]
-        edges.append((a, "<->", b, bidirected[a, b]))
-        confirmed = [Mark(*edge, float(c), c.status) for *edge, c in edges if exceeds(c, c.status)]  # type: ignore[call-arg]
-        ruled_out = [exceeds(-c, c.status) for *_, c in edges]
+        edges = {
+            (a, "-->", b): directed[a, b],
+            (b, "-->", a): directed[b, a],
+            (a, "<->", b): bidirected[a, b],
+        }
+        confirmed = [Mark(*e, float(c), c.status) for e, c in edges.items() if exceeds(c, c.status)]
+        ruled_out = [exceeds(-c, c.status) for c in edges.values()]
+        excluded = all(c < 0 and c.status != "unstable" for c in edges.values())
         if confirmed:
             yield from confirmed
-        elif inseparable(a, b) and not all(c < 0 and c.status != "unstable" for *_, c in edges):
-            statuses = [c.status for *_, c in edges] + ["exact" if optimal else "estimate"]
+        elif not excluded and inseparable(a, b):
+            statuses = [c.status for c in edges.values()] + ["exact" if optimal else "estimate"]
             status = max(statuses, key=STATUSES.index)
             head_at_a, head_at_b = ruled_out[:2]
             if head_at_a and not head_at_b:

@@ -21,9 +21,11 @@ from ..hypotheses import Hypotheses
 from ..options import Settings
 from ..solvers.problem import EDGE_ROWS, FACT_ROWS, UNSEEN, Table
 from ..solvers.solution import Solution
+from .fitted import Fitted
 from .result import Result
 
 FORMAT, VERSION = "causallearn-sigma result", 1
+_TRIAL_FACTS = ("method", "oracle", "alpha", "plan", "complete", "labels", "notes")
 
 _RECORDS: dict[str, type] = {
     kind.__name__: kind
@@ -98,11 +100,11 @@ def _cells(losses: list[int | None], size: int) -> np.ndarray:
     return np.array(values, np.int64).reshape(FACT_ROWS, size, size)
 
 
-def to_document(result: Result, *, for_pickle: bool = False) -> dict[str, Any]:
+def to_document(fitted: Fitted, *, for_pickle: bool = False) -> dict[str, Any]:
     def encode(value: Any) -> Any:
         return _encode(value, (lambda label: label) if for_pickle else _refuse)
 
-    evidence, trials, solution = result._evidence, result._evidence.trials, result._solution
+    evidence, trials, solution = fitted.evidence, fitted.evidence.trials, fitted.solution
     table, size = solution.table, len(evidence.nodes)
     # A rival differs little from the best graph, so only its changed columns are written.
     seen = (table.rival_loss < UNSEEN)[..., None, None]
@@ -111,7 +113,7 @@ def to_document(result: Result, *, for_pickle: bool = False) -> dict[str, Any]:
     return {
         "format": FORMAT,
         "version": VERSION,
-        "variables": encode(result.nodes),
+        "variables": encode(fitted.variables),
         "nodes": encode(evidence.nodes),
         "statements": {
             "x": evidence.x.tolist(),
@@ -127,9 +129,9 @@ def to_document(result: Result, *, for_pickle: bool = False) -> dict[str, Any]:
             "rows": trials.rows.tolist(),
             "log_p": list(map(_float, trials.log_p.tolist())),
         },
-        "model": {f.name: encode(getattr(result._hypotheses, f.name)) for f in fields(Hypotheses)},
-        "settings": asdict(result._settings),
-        "runtime": {name: encode(value) for name, value in result._manner.items()},
+        "model": {f.name: encode(getattr(fitted.hypotheses, f.name)) for f in fields(Hypotheses)},
+        "settings": asdict(fitted.settings),
+        "runtime": {name: encode(value) for name, value in fitted.manner.items()},
         "solution": {
             "best": _sets(table.best[:FACT_ROWS]),
             "loss": int(table.best_loss[0]),
@@ -145,9 +147,6 @@ def to_document(result: Result, *, for_pickle: bool = False) -> dict[str, Any]:
             "offset": solution.offset,
         },
     }
-
-
-_TRIAL_FACTS = ("method", "oracle", "alpha", "plan", "complete", "labels", "notes")
 
 
 def from_document(document: dict[str, Any]) -> Result:
@@ -172,7 +171,7 @@ def from_document(document: dict[str, Any]) -> Result:
         np.array(list(map(float, statements["weight"]))),
         trials,
     )
-    return Result(
+    fitted = Fitted(
         _decode(document["variables"]),
         evidence,
         Hypotheses(**{name: _decode(value) for name, value in document["model"].items()}),
@@ -180,6 +179,7 @@ def from_document(document: dict[str, Any]) -> Result:
         {name: _decode(value) for name, value in document["runtime"].items()},
         _solution(document["solution"], len(nodes)),
     )
+    return Result(fitted)
 
 
 def _solution(saved: dict[str, Any], size: int) -> Solution:
@@ -206,8 +206,8 @@ def _checksum(document: dict[str, Any]) -> str:
     return hashlib.sha256(text.encode()).hexdigest()
 
 
-def save(result: Result, path: str | os.PathLike[str]) -> None:
-    document, path = to_document(result), Path(path).resolve()
+def save(fitted: Fitted, path: str | os.PathLike[str]) -> None:
+    document, path = to_document(fitted), Path(path).resolve()
     text = json.dumps(
         {**document, "sha256": _checksum(document)}, allow_nan=False, separators=(",", ":")
     )

@@ -33,7 +33,7 @@ def _count(number: int, noun: str) -> str:
 
 
 def _heading(result: Result) -> Iterator[str]:
-    evidence, hypotheses = result._evidence, result._hypotheses
+    evidence, hypotheses = result._fitted.evidence, result._fitted.hypotheses
     model = [f"{hypotheses.separation}-separation"]
     model += ["acyclic"] * bool(hypotheses.acyclic) + ["no confounders"] * (
         not hypotheses.confounders
@@ -67,14 +67,14 @@ def _extra_nodes(result: Result) -> Iterator[str]:
 
     for condition, table in result.target_table.groupby("condition", sort=False):
         yield f"Confirmed targets of {condition}: {confirmed(table, 'target')}"
-    if len(result._selectors) == 1:
+    if len(result._fitted.selectors) == 1:
         yield f"Confirmed drivers of selection: {confirmed(result.selection_table, 'variable')}"
-    elif result._selectors:
+    elif result._fitted.selectors:
         yield "Drivers of selection: see result.selection_table"
 
 
 def as_text(result: Result) -> str:
-    marks = sorted(result._marks(0), key=lambda mark: -(mark.confidence or 0))
+    marks = sorted(result._fitted.marks(), key=lambda mark: -(mark.confidence or 0))
     lines = [*_heading(result), *_extra_nodes(result), f"G has {_count(len(marks), 'edge')}"]
     shown = marks[:MOST_EDGES]
     edges = [f"{mark.source} {mark.edge} {mark.target}" for mark in shown]
@@ -92,7 +92,7 @@ def as_html(result: Result) -> str:
     from .drawing import draw_marks
 
     figure, picture = Figure(), io.BytesIO()
-    draw_marks(result.nodes, result._marks(0), None, None, figure=figure)
+    draw_marks(result.nodes, result._fitted.marks(), None, None, figure=figure)
     figure.savefig(picture, format="png", dpi=100, bbox_inches="tight")
     source = f"data:image/png;base64,{base64.b64encode(picture.getvalue()).decode()}"
     return f'<img src="{source}" alt="The causal graph"><pre>{html.escape(as_text(result))}</pre>'

@@ -130,24 +130,23 @@ class Program:
     ) -> tuple[Ints | None, bool, list[int]]:
         """Return the last graph found, whether clingo finished, and the failed assumptions."""
         shown: list[Sequence[clingo.Symbol]] = []
-        core: list[int] = []
+        settled = False
 
         def on_model(model: clingo.Model) -> bool:
+            nonlocal settled
             shown[:] = [model.symbols(shown=True)]
             # Without a weak constraint there is nothing to improve, and no cost.
-            self._settled = first_only or not model.cost
-            return not self._settled
+            settled = first_only or not model.cost
+            return not settled
 
-        self._settled = False
-        with self.control.solve(
-            literals, on_model=on_model, on_core=core.extend, async_=True
-        ) as handle:
+        with self.control.solve(literals, on_model=on_model, async_=True) as handle:
             # Polling keeps Ctrl-C alive; leaving the block stops the solver.
             while not handle.wait(POLL_SECONDS):
                 watch.advance(0)
                 if watch.expired:
                     handle.cancel()
-            finished = bool(handle.get().exhausted) or self._settled
+            finished = bool(handle.get().exhausted) or settled
+            core = handle.core() if finished and not shown else []
         if not shown:
             return None, finished, core
         graph = np.zeros((EDGE_ROWS, self.size), np.int64)
@@ -231,7 +230,7 @@ def satisfy(problem: Problem, watch: Watch, *, with_statements: bool) -> Ints:
             rest = [other for other in core if other != literal]
             graph, finished, smaller = program.solve(rest, watch, first_only=True)
             if graph is None and finished:
-                core = [other for other in rest if other in smaller]
+                core = [other for other in rest if other in smaller] or rest
     rules = len(problem.rules)
     found = [position[literal] for literal in core]
     statements = [int(problem.claims.origin[claims[k - rules]]) for k in found if k >= rules]

@@ -9,7 +9,7 @@ import numpy as np
 from .compiled.facts import Rules
 from .compiled.reach import LOOP, Lanes
 from .compiled.walk import Walker, walk
-from .layout import formula_steps, problem_lanes, vectors, with_assumptions
+from .layout import Portable, formula_steps, problem_lanes, vectors, with_assumptions
 from .problem import (
     BIT,
     EDGE_ROWS,
@@ -30,7 +30,7 @@ from .problem import (
 
 
 @dataclass(frozen=True, eq=False)
-class Landscape:
+class Landscape(Portable):
     """A problem as the kernels read it. Tasks share it, and never write to it."""
 
     size: int
@@ -49,17 +49,17 @@ class Landscape:
         order = np.lexsort(keys[::-1])
         starts = np.flatnonzero(np.diff(keys[:, order], prepend=-1).any(axis=0))
         verdict = np.add.reduceat(weight[order], starts)
-        likely = np.zeros(size * size, bool)
-        likely[keys[0]] = True
-        likely[keys[0, order[starts[verdict > 0]]]] = False
-        likely = likely.reshape(size, size)
+        likely = np.zeros((size, size), bool)
+        likely.flat[keys[0]] = True
+        likely.flat[keys[0, order[starts[verdict > 0]]]] = False
 
         soft = claims.weight > 0 if claims.hard.all() else (claims.weight > 0) & ~claims.hard
         costs = np.bincount(keys[0, soft], weight[soft])
         # Weighted by itself, so that pairs with a single test do not set the scale.
         unit = float(costs @ costs / costs.sum()) if soft.any() else float(SCALE)
         masks = ((likely | likely.T) * BIT[:size]).sum(axis=1)
-        return cls(size, problem_lanes(problem), problem.fixed, formula_steps(problem), masks, unit)
+        lanes, steps = problem_lanes(problem), formula_steps(problem)
+        return cls(size, lanes, problem.fixed, steps, masks, unit)
 
     def rules(self, *assumptions: Literal) -> Rules:
         return with_assumptions(self.fixed, self.steps, assumptions)
@@ -165,7 +165,7 @@ class Board:
     def prune(self) -> None:
         """Drop edges from the best graph until each one left would cost something to drop."""
         cells = edge_cells(self.landscape.size)[::-1]
-        before = None
+        before = ~self.best
         while not np.array_equal(before, self.best):
             before = self.best.copy()
             for cell in cells:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from ..runtime import Watch
@@ -9,15 +11,23 @@ from .board import Landscape
 from .compiled.branch import explore
 from .compiled.reach import LOOP
 from .compiled.tree import BOUND, DEPTH, HIGH, LOW, WHOLE, WORK, Tree
-from .layout import vectors
+from .layout import Portable, vectors
 from .path_costs import path_costs
 from .problem import BIT, EDGE_ROWS, GRAPH_ROWS, Literal, Problem
 from .prover import Outcome
 
-SLICE_WORK = 2_000_000
+SLICE_WORK = 5_000_000
+FIRST_DEPTH = 16
 
 
-class BranchAndBound:
+def _deepened(tree: Tree) -> Tree:
+    def doubled(name: str) -> Any:
+        return np.concatenate([getattr(tree, name)] * 2)
+
+    return tree._replace(**{k: doubled(k) for k in ("graphs", "skeletons", "probes", "stale")})
+
+
+class BranchAndBound(Portable):
     """A `Prover`."""
 
     parallel = True
@@ -39,9 +49,13 @@ class BranchAndBound:
         tree.graphs[0, HIGH, :EDGE_ROWS] = nodes.sum() & ~nodes & ~rules.fixed[0, :EDGE_ROWS]
         counters = tree.counters
         counters[BOUND] = bound
+        # A slice must outlast the evaluation that it starts with.
+        slice_work = max(SLICE_WORK, 100 * len(self.landscape.lanes.ends) * len(nodes))
         while counters[DEPTH] >= 0 and counters[WORK] < budget and not watch.expired:
+            if counters[DEPTH] == len(tree.graphs) - 1:
+                tree = _deepened(tree)
             before = int(counters[WORK])
-            explore(self.landscape.lanes, rules, tree, int(min(before + SLICE_WORK, budget + 1)))
+            explore(self.landscape.lanes, rules, tree, int(min(before + slice_work, budget + 1)))
             watch.advance(int(counters[WORK]) - before)
         found = tree.found if counters[BOUND] < bound else None
         return Outcome(found, bool(counters[DEPTH] < 0), int(counters[WORK]))
@@ -49,7 +63,7 @@ class BranchAndBound:
     def _tree(self, *, ancestral: bool) -> Tree:
         size, blocks = self.landscape.size, len(self.landscape.lanes.ends)
         pairs = len(self.pairs)
-        depth = 4 * pairs + 2
+        depth = FIRST_DEPTH
         return Tree(
             graphs=np.zeros((depth, 2, GRAPH_ROWS, size), np.int64),
             skeletons=np.zeros((depth, size + 1, size), np.int64),

@@ -55,7 +55,7 @@ def proof_work(problem: Problem, settings: Settings) -> float:
     if settings.prove != "auto":
         return 0.0 if settings.prove == "none" else math.inf
     choices = sum(map(problem.is_open, edge_cells(problem.size)))
-    if settings.solver == "asp" or problem.claims.hard.any():
+    if settings.solver == "asp" or (problem.claims.hard.any() and choices <= 400):
         return settings.effort * 1e10
     return settings.effort * (
         1e9 if choices <= 30 else 4e8 if choices <= 84 else 2e7 * (choices <= 400)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,6 +10,8 @@ from .compiled.bits import WORDS
 from .compiled.facts import ALL_OF, ANY_OF, Rules
 from .compiled.reach import DEPENDENT, FREE, GIVEN, HARD, INDEPENDENT, SOURCE, Lanes
 from .problem import BIT, COMPOUND_RULES, QUESTION, Formula, Ints, Literal, Problem, put
+
+MAX_VECTORS = 400_000  # each takes about 2 kB, with its weights and scratch space
 
 
 class Queries(NamedTuple):
@@ -55,6 +57,30 @@ def vectors(*shape: int) -> Ints:
     return memory[skip : skip + length].reshape(*shape, WORDS)
 
 
+class Portable:
+    """An object whose arrays arrive writable in another process.
+
+    joblib and Dask hand over read-only arrays, for which numba would compile everything again.
+    """
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update({name: _writable(value) for name, value in state.items()})
+
+
+def _writable(value: Any) -> Any:
+    if isinstance(value, Lanes):
+        return Lanes(*map(_writable, value))
+    if not isinstance(value, np.ndarray):
+        return value
+    copy = (
+        vectors(*value.shape[:-1])
+        if value.shape[-1] == WORDS
+        else np.empty_like(value, subok=False)
+    )
+    copy[...] = value
+    return copy
+
+
 def _place(queries: Queries) -> tuple[Ints, Ints]:
     """Return a word and a bit for each query.
 
@@ -74,12 +100,17 @@ def build_lanes(
     """Return the lanes, and the word and bit of each claim."""
     word, bit = _place(queries)
     blocks = int(word.max(initial=0)) // WORDS + 1
+    if blocks * size > MAX_VECTORS:
+        raise ValueError(
+            f"statements: {len(np.unique(queries.intervened)):,} different interventions on {size} "
+            "nodes are past the solver's memory limit. Use fewer interventions."
+        )
     magnitude = np.where(hard, 0, np.abs(weight))
     masks = vectors(blocks, size, HARD + 1)
     planes = vectors(blocks, size, int(magnitude.max(initial=1)).bit_length())
 
     def mark(array: Ints, lanes: np.ndarray, node: Ints | int, row: int) -> None:
-        index = (word[lanes] // WORDS, node, row, word[lanes] % WORDS)
+        index: Any = (word[lanes] // WORDS, node, row, word[lanes] % WORDS)
         np.bitwise_or.at(array, index, BIT[bit[lanes]])
 
     mark(masks, np.arange(len(word)), queries.source, SOURCE)

@@ -110,7 +110,7 @@ class Run:
 
     def _standing(self, table: Table, graph: Ints) -> tuple[np.ndarray, np.ndarray]:
         """Return each question's gap, in units, and whether the graph joins its two nodes."""
-        edges = unpack(graph[:EDGE_ROWS]).any(axis=0)
+        edges = np.logical_or(*unpack(graph[:EDGE_ROWS]))
         gaps = (table.rival_loss[self._index] - table.best_loss[0]) / self.unit
         return gaps, (edges | edges.T)[self._index[1:]]
 
@@ -186,7 +186,7 @@ class Run:
         if old.best_loss[0] <= board.loss:
             return
         gaps, adjacent = self._standing(old, old.best)
-        for k in np.flatnonzero(adjacent | (gaps <= 0.5)):
+        for k in np.flatnonzero(adjacent | (gaps <= 0.5)).tolist():
             cell = self.questions[k]
             rival = old.rival[cell]
             if old.rival_loss[cell] < UNSEEN and rival.tobytes() not in tried and self._going():

@@ -8,6 +8,7 @@ from causallearn_sigma import Result
 from causallearn_sigma.evidence.record import Evidence
 from causallearn_sigma.hypotheses import Hypotheses, build_problem
 from causallearn_sigma.options import Settings
+from causallearn_sigma.results.fitted import Fitted
 from causallearn_sigma.runtime import Runtime, Watch
 from causallearn_sigma.solvers.asp import Clingo
 from causallearn_sigma.solvers.board import Board, Landscape
@@ -42,4 +43,4 @@ def prove_alone(prover, statements, size, *, rivals=True, n_jobs=1, **model):
     solution = Solution(
         board.table, floor, no_runs, True, None, problem.hard_cost, problem.claims.offset
     )
-    return Result(evidence.nodes, evidence, hypotheses, Settings(), {}, solution)
+    return Result(Fitted(evidence.nodes, evidence, hypotheses, Settings(), {}, solution))

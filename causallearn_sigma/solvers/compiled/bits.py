@@ -18,6 +18,8 @@ from numba.extending import intrinsic, lower_builtin, models, register_model
 
 WORDS = 8
 
+_intrinsic: Callable[..., Any] = intrinsic  # the typing argument is not passed by callers
+
 _WORD = ir.IntType(64)
 _VECTOR = ir.VectorType(_WORD, WORDS)
 _ZERO = ir.Constant(_VECTOR, None)
@@ -109,7 +111,7 @@ def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     return builder.bitcast(first_word, _VECTOR.as_pointer())
 
 
-@intrinsic
+@_intrinsic
 def load(typing: Any, array: Any, i: Any, j: Any, k: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.load(_address(context, builder, signature, values), align=8)
@@ -117,7 +119,7 @@ def load(typing: Any, array: Any, i: Any, j: Any, k: Any) -> Any:
     return vector(array, word, word, word), emit
 
 
-@intrinsic
+@_intrinsic
 def store(typing: Any, array: Any, i: Any, j: Any, k: Any, value: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         builder.store(values[4], _address(context, builder, signature, values), align=8)

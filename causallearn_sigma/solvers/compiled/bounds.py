@@ -15,7 +15,7 @@ from .tree import DEPTH, HIGH, LOW, WORK, Tree, edge_of
 
 @inner
 def _charge(lanes: Lanes, floors: Ints, paid: Ints, block: int, v: int, broken: Any) -> int:
-    """Add broken independences to what each pair has paid. Return how much that lifts the floors."""
+    """Add broken independences to what each pair has paid. Return the rise of the floors."""
     rise, sources = 0, lanes.sources[block]
     while sources:
         u = lowest(sources)

@@ -43,7 +43,9 @@ def _probe_adjacencies(tree: Tree, independence: int) -> None:
 
 
 @inner
-def _probe_stale(lanes: Lanes, rules: Rules, tree: Tree, side: int, loss: int, gap: int) -> None:
+def _probe_stale(
+    lanes: Lanes, rules: Rules, tree: Tree, side: int, loss: int, gap: int, work_limit: int
+) -> None:
     depth = tree.counters[DEPTH]
     probes, stale = tree.probes[depth, side], tree.stale[depth, side]
     # Until some edge is present, single edges tell no more than their pairs do.
@@ -70,7 +72,8 @@ def _probe_stale(lanes: Lanes, rules: Rules, tree: Tree, side: int, loss: int, g
                 probes[pair, which] = loss + rise
                 least = min(least, rise)
         probes[pair, WHOLE] = max(probes[pair, WHOLE], loss + (least if side == LOW else whole))
-        if side == HIGH and not adjacent and whole >= gap:
+        forced = side == HIGH and not adjacent and whole >= gap and len(tree.costs) > 0
+        if forced or tree.counters[WORK] >= work_limit:
             break
 
 
@@ -123,14 +126,16 @@ def _split(tree: Tree, independence: int, dependence: int) -> None:
 
 @entry
 def explore(lanes: Lanes, rules: Rules, tree: Tree, work_limit: int) -> None:
-    """Work through the stack until it is empty or the work limit is passed."""
+    """Work through the stack until it is empty or full, or the work limit is passed."""
     counters = tree.counters
     for pair in range(len(tree.pairs) if counters[WORK] == 0 else 0):
         if choices(tree, pair)[2]:  # a required edge
             join(tree.skeletons[0], tree.costs, tree.pairs[pair, 0], tree.pairs[pair, 1])
     known = 0  # one bit for each side whose loss and walks are up to date
     independence = dependence = 0
-    while counters[DEPTH] >= 0 and (known or counters[WORK] < work_limit):
+    while 0 <= counters[DEPTH] < len(tree.graphs) - 1:
+        if counters[WORK] >= work_limit:
+            return
         node = tree.graphs[counters[DEPTH]]
         for side in range(2):
             if not known >> side & 1:
@@ -151,7 +156,9 @@ def explore(lanes: Lanes, rules: Rules, tree: Tree, work_limit: int) -> None:
         for side in range(2):
             loss = independence if side == LOW else dependence
             if not _close(tree, side, loss + gap):
-                _probe_stale(lanes, rules, tree, side, loss, gap)
+                _probe_stale(lanes, rules, tree, side, loss, gap, work_limit)
+                if counters[WORK] >= work_limit:
+                    return
                 if not _close(tree, side, loss + gap):
                     continue
             known = 1 << side

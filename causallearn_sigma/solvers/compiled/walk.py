@@ -14,6 +14,7 @@ from .reach import DEPENDENT, SOURCE, TAIL, Lanes, connect, contradicted, weigh
 from .table import record
 
 CURRENT, PROPOSED = 0, 1
+LONGEST_WALK = 10_000_000  # in work, so that Ctrl-C is answered even on the largest problems
 
 
 class Walker(NamedTuple):
@@ -109,7 +110,10 @@ def walk(
     size, proposal, random = graph.shape[1], walker.proposal, walker.random
     everyone = ~(-2 << (size - 1))
     copy_rows(proposal, graph, EDGE_ROWS)
+    enough = walker.work[0] + LONGEST_WALK
     for step in range(steps + 1):
+        if walker.work[0] > enough:
+            break
         touched, limit = everyone, UNSEEN
         walker.work[0] += 2 + size // 4
         if step:

@@ -1,0 +1,146 @@
+"""Running FCI and PC on the same tests as `sigma_cd`."""
+
+from __future__ import annotations
+
+import contextlib
+import io
+import math
+import time
+import warnings
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .discovery import answer, request_like_sigma_cd
+from .evidence.datasets import Dataset, Study
+from .evidence.sources import Source, build_sources, ready_tests
+from .graphs.features import Direct, Not
+from .graphs.nodes import listing
+from .request import Request
+from .results.comparison import Comparison
+from .results.scores import read_truth
+from .runtime import Runtime, Watch
+
+_BRIDGE = "causallearn_sigma.compare"
+
+
+def compare(data: Any, *arguments: Any, truth: Any = None, **options: Any) -> Comparison:
+    """Run `sigma_cd`, `fci` and `pc` with the same test, alpha, names and knowledge, quietly.
+
+    The other arguments are those of `sigma_cd`. FCI and PC get the observational rows only.
+    `truth`, a `MixedGraph`, `GeneralGraph` or networkx graph, adds scores.
+    """
+    from causallearn.search.ConstraintBased.FCI import fci
+    from causallearn.search.ConstraintBased.PC import pc
+
+    from .solvers.warm_up import compile_kernels
+
+    request, runtime = request_like_sigma_cd(
+        data, *arguments, **{"show_progress": False, **options}
+    )
+    true_graph = None if truth is None else read_truth(truth, request.study.variables)
+    notes: list[str] = []
+    dataset = _observational_part(request, notes)
+    names = [str(v) for v in dataset.columns]
+    shared = {"alpha": request.testing.alpha, "node_names": names, "show_progress": False}
+    shared["background_knowledge"] = _edge_knowledge(request, notes)
+    depth = -1 if request.testing.depth is None else int(request.testing.depth)
+
+    compile_kernels(runtime)
+    began = time.perf_counter()
+    result = answer(request, runtime)
+    graphs, seconds = {"sigma_cd": result.G}, {"sigma_cd": time.perf_counter() - began}
+    for method, run in {
+        "fci": lambda: fci(dataset.values, _BRIDGE, depth=depth, **shared)[0],
+        "pc": lambda: (
+            pc(dataset.values, indep_test=_BRIDGE, max_k=None if depth < 0 else depth, **shared).G
+        ),
+    }.items():
+        began = time.perf_counter()
+        with (
+            _bridged(request, dataset),
+            contextlib.redirect_stdout(io.StringIO()),
+            warnings.catch_warnings(),
+        ):
+            warnings.filterwarnings("ignore", "The number of features")
+            graphs[method] = run()
+        seconds[method] = time.perf_counter() - began
+    return Comparison(result, graphs, seconds, tuple(notes), true_graph)
+
+
+def _observational_part(request: Request, notes: list[str]) -> Dataset:
+    study = request.study
+    parts = [d for d in study.datasets if d.is_observational]
+    parts = parts[:1] if request.method.ready else parts  # a test object knows only its own rows
+    columns = tuple(v for v in study.variables if all(v in d.columns for d in parts))
+    if not parts or len(columns) < 2:
+        raise ValueError(
+            "compare() needs observational data on at least two variables for FCI and PC. "
+            "Give a dataset the targets [], or call sigma_cd() alone."
+        )
+    values = np.vstack([d.select(columns) for d in parts])
+    if len(study.datasets) > 1:
+        used = ", ".join(d.title for d in parts)
+        rows = "" if request.method.oracle else f" ({len(values):,} rows)"
+        notes.append(f"FCI and PC got only the observational data: {used}{rows}.")
+    if absent := [v for v in study.variables if v not in columns]:
+        notes.append(f"FCI and PC did not see {listing(absent)}, which those data lack.")
+    if request.method.ready and not request.method.oracle:
+        return parts[0]
+    return replace(parts[0], title="the observational data", columns=columns, values=values)
+
+
+def _edge_knowledge(request: Request, notes: list[str]) -> Any:
+    from causallearn.graph.GraphNode import GraphNode
+    from causallearn.utils.PCUtils.BackgroundKnowledge import BackgroundKnowledge
+
+    knowledge = BackgroundKnowledge()
+    for feature in request.hypotheses.knowledge:
+        edge = feature.part if isinstance(feature, Not) else feature
+        if isinstance(edge, Direct):
+            add = (
+                knowledge.add_required_by_node
+                if edge is feature
+                else knowledge.add_forbidden_by_node
+            )
+            add(GraphNode(str(edge.a)), GraphNode(str(edge.b)))
+        else:
+            notes.append(f"FCI and PC cannot use this knowledge: {feature}.")
+    return knowledge if request.hypotheses.knowledge else None
+
+
+def _source(request: Request, dataset: Dataset) -> Source:
+    method = request.method
+    if method.ready and not method.oracle:
+        method = replace(method, ready=[ready_tests(request.study, method)[dataset.label]])
+    study = Study(request.study.variables, (dataset,))
+    return build_sources(study, method, request.testing, request.settings.seed, Runtime())[0]
+
+
+@contextlib.contextmanager
+def _bridged(request: Request, dataset: Dataset) -> Iterator[None]:
+    """Offer our adapter under a name, which is the only form of test that `fci()` takes."""
+    from causallearn.utils import cit
+
+    source, watch = _source(request, dataset), Watch()
+    column: Mapping[int, int] = {k: source.columns.index(v) for k, v in enumerate(dataset.columns)}
+
+    class Bridge(cit.CIT_Base):
+        method = request.method.name
+
+        def __call__(self, X: int, Y: int, condition_set: Any = None) -> float:
+            _, _, given, key = self.get_formatted_XYZ_and_cachekey(X, Y, condition_set)
+            if key not in self.pvalue_cache:
+                x, y = sorted((column[X], column[Y]))
+                log_p = source.tester.run([(x, y, tuple(column[v] for v in given))], watch)[0][0]
+                # A test that cannot be decided removes no edge.
+                self.pvalue_cache[key] = 0.0 if math.isnan(log_p) else math.exp(log_p)
+            return self.pvalue_cache[key]
+
+    cit.register_ci_test(_BRIDGE, Bridge)
+    try:
+        yield
+    finally:
+        del cit._custom_ci_tests[_BRIDGE]

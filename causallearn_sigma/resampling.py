@@ -1,0 +1,91 @@
+"""How stable each edge is when the rows are resampled."""
+
+from __future__ import annotations
+
+from contextlib import closing
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .discovery import answer, request_like_sigma_cd
+from .options import check_whole
+from .request import Request
+from .results.result import Result
+from .runtime import Runtime, Watch
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Bootstrap:
+    """`table` is `result.edge_table`, plus how often each edge is `confirmed` and `ruled_out`.
+
+    Those are shares of the `resamples` that finished. `skipped` says why any others did not.
+    """
+
+    result: Result
+    table: pd.DataFrame
+    resamples: int
+    skipped: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        lines = [f"Bootstrap over {self.resamples} resamples"]
+        if self.skipped:
+            lines.append(f"{len(self.skipped)} more were skipped. The first: {self.skipped[0]}")
+        seen = self.table[self.table["confirmed"] > 0].sort_values("confirmed", ascending=False)
+        body = seen.head(30).to_string(index=False, float_format="{:.2f}".format)
+        return "\n".join([*lines, body if len(seen) else "No edge was ever confirmed."])
+
+
+def bootstrap(dataset: Any, *arguments: Any, resamples: int = 100, **options: Any) -> Bootstrap:
+    """Run `sigma_cd` on the data, and on resamples of the rows within each dataset.
+
+    The other arguments are those of `sigma_cd`. `n_jobs` spreads the resamples over workers, and
+    `time_limit` covers them all.
+    """
+    check_whole("resamples", resamples, 1)
+    request, runtime = request_like_sigma_cd(dataset, *arguments, **options)
+    if request.method.ready or request.method.oracle:
+        raise ValueError(
+            "independence_test_method: a test object or an oracle cannot follow the resampled "
+            "rows. Pass a test's name, class or factory."
+        )
+    result = answer(request, runtime)
+    seeds = np.random.SeedSequence(request.settings.seed).generate_state(resamples).tolist()
+    signs: list[Any] = []
+    skipped: list[Any] = []
+    with runtime.stage("Resampling", resamples) as watch:
+        tasks = ((request, seed) for seed in seeds)
+        with closing(runtime.map(_resample, tasks, watch, prefer="processes")) as outcomes:
+            for outcome in outcomes:
+                (skipped if isinstance(outcome, str) else signs).append(outcome)
+                watch.advance(1)
+    if not signs:
+        raise ValueError(f"No resample could be used. The first: {skipped[0]}")
+    shares = np.mean(np.array(signs) > 0, axis=0), np.mean(np.array(signs) < 0, axis=0)
+    table = result.edge_table.assign(confirmed=shares[0], ruled_out=shares[1])
+    return Bootstrap(result, table, len(signs), tuple(skipped))
+
+
+def _resample(request: Request, seed: int, watch: Watch) -> Any:
+    """Return each edge's settled sign in one resample, or the reason that there is none."""
+    too_late = "It did not finish within time_limit. Raise that, or lower effort."
+    if watch.expired:
+        return too_late
+    rng = np.random.default_rng(seed)
+    datasets = tuple(
+        replace(d, values=d.values[rng.integers(len(d.values), size=len(d.values))])
+        for d in request.study.datasets
+    )
+    study, settings = (
+        replace(request.study, datasets=datasets),
+        replace(request.settings, seed=seed),
+    )
+    runtime = Runtime()
+    runtime.time_limit = watch.deadline - runtime.started
+    try:
+        table = answer(replace(request, study=study, settings=settings), runtime).edge_table
+    except (ValueError, TimeoutError) as error:  # as when a rare value is not drawn
+        return str(error)
+    signs = np.where(table["status"] == "unstable", 0, np.sign(table["confidence"]))
+    return too_late if watch.expired else signs

@@ -1,0 +1,122 @@
+"""The graphs of `sigma_cd`, FCI and PC, side by side."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from dataclasses import dataclass
+from itertools import combinations
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from ..graphs.conversions import marked_edges
+from ..graphs.mixed import MixedGraph
+from ..graphs.walks import Step
+from .marks import Mark
+from .result import Result
+from .scores import Claims, adjacent_pairs, ancestor_pairs, score
+
+if TYPE_CHECKING:
+    from causallearn.graph.GeneralGraph import GeneralGraph
+    from matplotlib.figure import Figure
+
+MEANINGS = {
+    "sigma_cd": "an arrow is a direct cause",
+    "fci": "an arrow is ancestry",
+    "pc": "assumes no loops or hidden causes",
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison:
+    """What `compare` returns. `graphs` and `seconds` have the keys `sigma_cd`, `fci` and `pc`."""
+
+    result: Result
+    graphs: dict[str, GeneralGraph]
+    seconds: dict[str, float]
+    notes: tuple[str, ...]
+    truth: MixedGraph | None
+
+    def _marks(self, method: str) -> list[Mark]:
+        if method == "sigma_cd":
+            return self.result._fitted.marks()
+        node: dict[Any, Any] = {str(v): v for v in self.result.nodes}
+        edges = marked_edges(self.graphs[method])
+        return [Mark(node[a], edge, node[b], None, "exact") for a, edge, b in edges]
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """Each pair that some method joins, with each method's edges from `a` to `b`."""
+        edges = defaultdict(list)
+        for method in self.graphs:
+            for mark in self._marks(method):
+                for a, edge, b in (mark[:3], Step(*mark[:3]).reversed()):
+                    edges[a, b, method].append(edge)
+        rows = []
+        for a, b in combinations(self.result.nodes, 2):
+            own = [edges[a, b, method] for method in self.graphs]
+            if any(own):
+                rows.append((a, b, *(" ".join(sorted(e)) for e in own), _disagreement(own)))
+        return pd.DataFrame(rows, columns=["a", "b", *self.graphs, "disagreement"])
+
+    @property
+    def scores(self) -> pd.DataFrame | None:
+        """Precision, recall and F1 of what each graph claims. None without a truth."""
+        if self.truth is None:
+            return None
+        claims, nodes = {}, self.result.nodes
+        for method in self.graphs:
+            marks = self._marks(method)
+            arrows = {(m.source, m.target) for m in marks if m.edge == "-->"}
+            ancestors = ancestor_pairs(MixedGraph(nodes, arrows))
+            if method == "sigma_cd":
+                result = self.result
+                confirmed = (result.ancestors > 0) & (result.ancestor_status != "unstable")
+                ancestors = {
+                    (nodes[a], nodes[b])
+                    for a, b in zip(*confirmed.to_numpy().nonzero(), strict=True)
+                }
+            adjacent = adjacent_pairs((m.source, m.target) for m in marks)
+            claims[method] = Claims(adjacent, ancestors, None if method == "fci" else arrows)
+        return score(claims, self.truth)
+
+    def draw(self) -> Figure:
+        """Draw the three graphs in one figure, with each node in the same place in all."""
+        from .drawing import Canvas, add_legend, legend_height, new_figure, styles_of
+
+        marks = {method: self._marks(method) for method in self.graphs}
+        canvas = Canvas(self.result.nodes, [mark for own in marks.values() for mark in own])
+        width, height = max(canvas.size[0], 3.0), canvas.size[1]
+        below = legend_height(styles_of(marks["sigma_cd"]), width)
+        total = below + height + 0.6
+        figure = new_figure(len(marks) * width, total)
+        for k, (method, own) in enumerate(marks.items()):
+            ax = figure.add_axes((k / len(marks), below / total, 1 / len(marks), height / total))
+            canvas.draw(ax, own, styles_of(own))
+            ax.set_title(f"{method}\n{MEANINGS[method]}", fontsize=10)
+            if method == "sigma_cd":
+                add_legend(ax, styles_of(own))
+        return figure
+
+    def __repr__(self) -> str:
+        times = ", ".join(f"{method} {seconds:.2f} s" for method, seconds in self.seconds.items())
+        table, scores = self.table, self.scores
+        parts = [*self.notes, table.to_string(index=False) if len(table) else "No edges.", times]
+        if scores is not None:
+            parts.append(scores.to_string(float_format="{:.2f}".format, na_rep="-"))
+        return "\n".join(parts)
+
+
+def _disagreement(edges: list[list[str]]) -> str:
+    """Say whether the methods differ in adjacency, or put a tail where another has only heads."""
+    if not all(edges):
+        return "adjacency"
+    for end, head in ((0, "<"), (2, ">")):
+        # PC's `---` leaves the direction open, as a circle does.
+        marks = [{edge[end] for edge in own if edge != "---"} for own in edges]
+        if {head} in marks and any("-" in own for own in marks):
+            return "direction"
+    two_cycle = any({"-->", "<--"} <= set(own) for own in edges)
+    return (
+        "direction" if two_cycle and any(own == ["-->"] or own == ["<--"] for own in edges) else ""
+    )
