@@ -49,10 +49,10 @@ def test_all_eight_combinations_of_a_pair(graph):
         assert twin == g
         assert edge_texts(twin) == texts
     assert [other.to_general_graph() == g for other in PAIRS] == [other == graph for other in PAIRS]
+    symbols = {("none", "normal"): "-->", ("normal", "normal"): "<->"}
     drawn = [
-        f"{e.get_source()} {'<->' if e.get('arrowtail') == 'normal' else '-->'} {e.get_destination()}"
+        f"{e.get_source()} {symbols[e.get('arrowtail'), e.get('arrowhead')]} {e.get_destination()}"
         for e in GraphUtils.to_pydot(g).get_edges()
-        if e.get("arrowhead") == "normal"
     ]
     assert sorted(drawn) == texts
 

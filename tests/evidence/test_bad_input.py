@@ -1,0 +1,168 @@
+"""Bad input is refused before any search, in words that name the cause."""
+
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+from causallearn.utils import cit
+
+from causallearn_sigma import Direct, Soft, Statement, Unknown, sigma_cd, solve
+from causallearn_sigma.solvers import engine
+
+from ..examples import collider_table
+
+T = collider_table(100)
+BY_REGIME = T.assign(lab=["one", "two"] * 50)
+BOTH = {"one": [], "two": ["a"]}
+WIDE = np.random.default_rng(0).normal(size=(100, 65))
+
+
+def spoiled(value):
+    return T.assign(b=[*T["b"][:7], value, *T["b"][8:]])
+
+
+def reloaded(read=None, **write):
+    return pd.read_csv(io.StringIO(T.to_csv(**write)), **(read or {}))
+
+
+CASES = [
+    (spoiled(np.nan), {}, "Column 'b' of the dataset has 1 missing.*missing='testwise'"),
+    (spoiled(np.nan), {"indep_test": "kci"}, "Column 'b'.*kci cannot take"),
+    ((T > 0).astype(float).mask(spoiled(np.nan).isna()), {"indep_test": "gsq"}, "'b'.*missing"),
+    (spoiled(np.nan), {"indep_test": lambda data: cit.CIT(data)}, "'b' has missing.*testwise"),
+    (spoiled(np.inf), {}, "Column 'b' of the dataset is infinite at index 7"),
+    (spoiled("oops"), {}, "Column 'b'.*text, such as 'oops'"),
+    (spoiled("*"), {}, r"Column 'b'.*na_values=\['\*'\]"),
+    (T.assign(b=list("xyzw") * 25), {}, "Column 'b'.*'chisq'"),
+    (T.assign(b=["yes", "Yes "] * 50), {}, "'Yes ' and 'yes' differ only in case"),
+    (T.assign(b=pd.date_range("2020", periods=100)), {}, "Column 'b'.*datetime"),
+    (T.assign(b=np.nan), {"missing": "testwise"}, "'b' has no values"),
+    (T.assign(b=3.0), {}, "Column 'b' of the dataset is constant.*targets"),
+    ([T, T.assign(b=3.0)], {"targets": [[], ["a"]]}, "Column 'b' of dataset 1 is constant"),
+    (T.assign(e=T.a - 2 * T.c), {}, "Column 'e'.*collinear.*'a', 'c'"),
+    (
+        T.assign(e=T.a + T.b).astype("float32"),
+        {"indep_test": "fisherz"},
+        "'e'.*collinear.*'a', 'b'",
+    ),
+    (T.assign(e=np.exp(T.a)), {}, "Column 'e'.*monotone function of 'a'"),
+    (T[:4], {}, "too few rows in the dataset: 4"),
+    (T[:0], {}, "too few rows in the dataset: 0"),
+    (WIDE[:11, :10], {"depth": -1}, "too few rows.*lower depth"),
+    (T, {"indep_test": "chisq"}, "Column 'a'.*looks continuous"),
+    (T, {"indep_test": lambda data: cit.CIT(data, "gsq")}, "Column 'a'.*looks continuous"),
+    (T.set_axis(list("abca"), axis=1), {}, "more than one column named 'a'"),
+    (T.set_axis(["a", "b", "c", "a "], axis=1), {}, "'a' and 'a ' differ only in case"),
+    ([T, T.rename(columns={"a": "A"})], {"targets": [[], []]}, "'a' and 'A' differ only"),
+    (T, {"node_names": "aabc"}, "node_names must be 4 different names"),
+    (T, {"node_names": "dcba"}, "node_names would give the name 'd' to another column"),
+    (T[["a"]], {}, "at least two variables"),
+    (T["a"].to_numpy(), {}, "2-D array"),
+    ("table.csv", {}, "file name"),
+    ([], {}, "2-D array"),
+    ([T, T.to_numpy()], {"targets": [[], []]}, "mixes arrays and DataFrames"),
+    ([WIDE[:, :3], WIDE[:, :4]], {"targets": [[], []]}, "different numbers of columns"),
+    (reloaded(), {}, "'Unnamed: 0'.*index_col=0"),
+    (reloaded(index=False, sep="\t"), {}, r"whole lines.*sep='\\t'"),
+    (reloaded(index=False, sep=";", decimal=","), {}, "whole lines.*sep=';'"),
+    (reloaded({"sep": ";"}, index=False, sep=";", decimal=","), {}, "Column 'a'.*decimal=','"),
+    (T.reindex(range(102)), {}, "2 empty row.*index 100.*dropna"),
+    ([T, T], {}, "targets must have one entry for each of the 2"),
+    ([T, T], {"targets": [[]]}, "targets must have one entry for each of the 2"),
+    ([T, T], {"targets": [[], ["A"]]}, "dataset 1: 'A' is not a variable. Did you mean 'a'"),
+    ([T, T], {"targets": [[], [4]]}, "dataset 1: 4 is not a variable"),
+    ([T, T], {"targets": [[], Soft(["z"])]}, "'z' is not a variable"),
+    ([T, T], {"targets": [[], Unknown]}, "with its parentheses"),
+    ([T, T], {"targets": [["a"], Unknown()]}, "no dataset is observational"),
+    ([T, T], {"targets": [[], []], "regime": "a"}, "regime splits one table"),
+    (BY_REGIME, {"regime": "labs", "targets": BOTH}, "Did you mean 'lab'"),
+    (BY_REGIME, {"regime": "lab"}, "entry for each of 'one', 'two'"),
+    (BY_REGIME, {"regime": "lab", "targets": {"one": []}}, "no entry for 'two'"),
+    (BY_REGIME, {"regime": "lab", "targets": {**BOTH, "Two ": []}}, "'Two '.*Did you mean 'two'"),
+    (
+        T.assign(lab=["one", "One"] * 50),
+        {"regime": "lab", "targets": BOTH},
+        "'one' and 'One' differ",
+    ),
+    (
+        T.assign(lab=["one"] * 97 + ["two"] * 3),
+        {"regime": "lab", "targets": BOTH},
+        "rows in condition 'two': 3",
+    ),
+    (
+        T.assign(lab=["one"] * 99 + [None]),
+        {"regime": "lab", "targets": BOTH},
+        "regime is missing at index 99",
+    ),
+    (T, {"independence_test_method": 0.01}, "Write alpha=0.01"),
+    (T, {"independence_test_method": "fisher_z"}, "Did you mean 'fisherz'"),
+    (T, {"independence_test_method": "kci", "indep_test": "kci"}, "Give the test once"),
+    (T, {"indep_test": "mc_fisherz"}, "Use 'mv_fisherz'"),
+    (T, {"indep_test": "fastkci", "alpha": 1e-5}, "resolves no p below"),
+    (T, {"indep_test": lambda data: 0.5}, "A factory must return a test"),
+    (T, {"indep_test": lambda data: lambda x, y, z: np.nan}, "a and b.*no p-value"),
+    ([T, T], {"targets": [[], []], "indep_test": cit.CIT(T.to_numpy())}, "one for each of the 2"),
+    (T, {"indep_test": cit.CIT(T[:50].to_numpy())}, r"shape \(50, 4\)"),
+    (T, {"acylic": True}, "Did you mean 'acyclic'"),
+    (T, {"indep_test": "kci", "kernelx": "Linear"}, "Did you mean 'kernelX'"),
+    (
+        T,
+        {"indep_test": lambda data, **_: cit.CIT(data), "time_limt": 1},
+        "Did you mean 'time_limit'",
+    ),
+    (T, {"cache_path": "p.json"}, "cache_path can mix up"),
+    (T, {"background_knowledge": Direct("a", "z")}, "background_knowledge: 'z' is not"),
+    (T, {"background_knowledge": [("a", "b")]}, "background_knowledge must be"),
+    (WIDE, {}, "65 variables, and the limit is 64"),
+    (WIDE[:, :64], {"selection": 1}, "more than the limit of 64"),
+    (WIDE[:, :30], {"depth": -1}, "limit is 1,000,000 statements. Lower depth"),
+    *(
+        (T, {name: value}, f"^{name} ")
+        for name, values in {
+            "alpha": [0, 1, "0.05", np.nan],
+            "depth": [-2, 1.5],
+            "separation": ["Sigma"],
+            "acyclic": ["no"],
+            "confounders": [None],
+            "selection": [-1, True],
+            "missing": ["drop"],
+            "solver": ["clingo"],
+            "prove": [True],
+            "effort": [0, np.inf],
+            "time_limit": [-1],
+            "seed": [-1, 0.5],
+            "n_jobs": [0, None],
+        }.items()
+        for value in values
+    ),
+]
+
+
+@pytest.fixture(autouse=True)
+def no_search(monkeypatch):
+    monkeypatch.setattr(engine, "search", lambda *_: pytest.fail("the search began"))
+
+
+@pytest.mark.parametrize(("data", "options", "message"), CASES, ids=[case[2] for case in CASES])
+def test_sigma_cd(data, options, message):
+    with pytest.raises((ValueError, TypeError), match=message):
+        sigma_cd(data, **options)
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: Statement("a", "a"), "two different nodes"),
+        (lambda: Statement("a", "b", "a"), "outside `given`"),
+        (lambda: Statement("a", "b", weight=np.nan), "must be a number"),
+        (lambda: solve([Statement("a", "b", "c")], "ab"), "mentions 'c', which is not in nodes"),
+        (lambda: solve([], "aab"), "'a' 2 times"),
+        (lambda: solve([], range(65)), "limit is 64"),
+        (lambda: solve([Statement("a", "b", weight=1e20)], "ab"), "too large"),
+        (lambda: sigma_cd(WIDE[:, :40], solver="asp", depth=1), "solver='asp' would ground"),
+    ],
+)
+def test_statements_and_nodes(call, message):
+    with pytest.raises(ValueError, match=message):
+        call()

@@ -1,0 +1,96 @@
+import math
+
+import pytest
+from causallearn.graph.GraphNode import GraphNode
+from causallearn.utils.PCUtils.BackgroundKnowledge import BackgroundKnowledge
+
+from causallearn_sigma import Ancestor, Confounded, Direct, HasCycle, Statement, solve
+
+from .. import reference
+from ..examples import all_graphs, noisy_statements
+
+SOLVERS = [{"solver": "asp"}, {"solver": "search"}, {"solver": "search", "prove": "none"}]
+N = [GraphNode(str(v)) for v in range(3)]
+
+
+def tiers():
+    knowledge = BackgroundKnowledge().add_node_to_tier(N[0], 0)
+    return knowledge.add_node_to_tier(N[1], 1).add_node_to_tier(N[2], 1)
+
+
+@pytest.mark.parametrize("options", SOLVERS, ids=str)
+@pytest.mark.parametrize(
+    ("knowledge", "required", "forbidden"),
+    [
+        (BackgroundKnowledge().add_required_by_node(N[0], N[1]), {(0, 1)}, set()),
+        (BackgroundKnowledge().add_forbidden_by_pattern("[01]", "[01]"), set(), {(0, 1), (1, 0)}),
+        (BackgroundKnowledge().add_required_by_pattern("2", ".*"), {(2, 0), (2, 1)}, set()),
+        (tiers(), set(), {(1, 0), (2, 0)}),
+        (tiers().forbid_within_tier(1), set(), {(1, 0), (2, 0), (1, 2), (2, 1)}),
+    ],
+)
+def test_knowledge_restricts_the_directed_edges_only(knowledge, required, forbidden, options):
+    statements = noisy_statements(3, 3, regimes=4)
+    allowed = [
+        g for g in all_graphs(3) if required <= set(g.directed) and forbidden.isdisjoint(g.directed)
+    ]
+    losses = {graph: reference.loss(graph, statements) for graph in allowed}
+    result = solve(statements, range(3), background_knowledge=knowledge, **options)
+    for a, b, kind, confidence, _ in result.edge_table.itertuples(index=False):
+        expected = reference.confidence(losses, lambda g, e=(a, b), k=kind: e in getattr(g, k))
+        assert confidence == pytest.approx(expected)
+
+
+def conflict(statements=(), **options):
+    with pytest.raises(ValueError, match="conflict") as caught:
+        solve(statements, range(4), **options)
+    return {line.strip() for line in str(caught.value).splitlines()[1:]}
+
+
+@pytest.mark.parametrize("options", SOLVERS, ids=str)
+def test_a_conflict_names_just_the_guilty(options):
+    innocent = [Statement(2, 3, weight=-math.inf), Statement(0, 1, weight=-5)]
+    apart = Statement(0, 1, [2], weight=math.inf)
+    assert conflict(background_knowledge=tiers().add_required_by_node(N[1], N[0]), **options) == {
+        "background_knowledge: 1 --> 0",
+        "background_knowledge: not 1 --> 0",
+    }
+    loop = [Direct(0, 1), Direct(2, 3), Ancestor(1, 0)]
+    assert conflict(innocent, background_knowledge=loop, acyclic=True, **options) == {
+        "background_knowledge: 0 --> 1",
+        "background_knowledge: 1 is an ancestor of 0",
+        "acyclic=True",
+    }
+    assert conflict(
+        [*innocent, apart], background_knowledge=Confounded(0, 1) & ~HasCycle(), **options
+    ) == {
+        "background_knowledge: 0 <-> 1",
+        str(apart),
+    }
+    opposite = Statement(1, 0, [2], weight=-math.inf)
+    assert conflict([apart, *innocent, opposite], **options) == {str(apart), str(opposite)}
+    # An intervention only removes edges, so it cannot create a dependence.
+    created = Statement(0, 1, [2], [3], -math.inf)
+    assert conflict([apart, *innocent, created], **options) == {str(apart), str(created)}
+
+
+@pytest.mark.parametrize(
+    ("knowledge", "message"),
+    [
+        (BackgroundKnowledge().add_forbidden_by_node(N[0], GraphNode("x")), "'x', which is not"),
+        (BackgroundKnowledge().add_node_to_tier(GraphNode("x"), 0), "'x', which is not"),
+        (BackgroundKnowledge().add_required_by_pattern("x.*", "0"), "matches no variable"),
+        (BackgroundKnowledge().add_required_by_pattern("(", "0"), "no regular expression"),
+        (BackgroundKnowledge().add_required_by_node(N[0], N[0]), "self-loop"),
+    ],
+)
+def test_unknown_names_are_refused(knowledge, message):
+    with pytest.raises(ValueError, match=message):
+        solve([], range(3), background_knowledge=knowledge)
+
+
+def test_a_name_used_as_a_pattern_warns_that_it_is_a_prefix():
+    knowledge = BackgroundKnowledge().add_forbidden_by_pattern("X1", "Y")
+    with pytest.warns(UserWarning, match="matches 'X1', 'X10'"):
+        result = solve([], ["X1", "X10", "Y"], background_knowledge=knowledge)
+    assert result.directed["Y"].tolist() == [-math.inf, -math.inf, 0]

@@ -1,0 +1,124 @@
+import copy
+import datetime
+import json
+import math
+import os
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from causallearn_sigma import (
+    Confounded,
+    Direct,
+    HasCycle,
+    Soft,
+    Statement,
+    Unknown,
+    load,
+    sigma_cd,
+    solve,
+)
+
+from ..examples import FOUR_CYCLE, assert_same_answer, collider_table, edge_texts, true_statements
+
+SAMPLE = Path(__file__).parents[1] / "data" / "result-v1.json"
+
+
+def with_everything():
+    tables = {
+        name: collider_table(200, seed)[["a", "c", "d"]]
+        for seed, name in enumerate(["base", "é", 3])
+    }
+    tables["é"] = tables["é"] + np.array([0, 1, 1])
+    return sigma_cd(
+        tables,
+        alpha=0.01,
+        targets={"base": [], "é": Unknown(), 3: Soft("a")},
+        selection=1,
+        background_knowledge=[~Confounded("c", "d"), Direct("a", "c") | HasCycle()],
+    )
+
+
+RESULTS = {
+    "everything": with_everything,
+    "hard": lambda: solve(true_statements(FOUR_CYCLE, [(), [1]]), FOUR_CYCLE.nodes),
+    "unproved": lambda: sigma_cd(collider_table(), prove="none", acyclic=np.True_),
+    "labels": lambda: solve(
+        [Statement(("a", 1), 0.5, weight=-1)], [("a", 1), 0.5, None, np.int64(7), "7x"]
+    ),
+    "wide": lambda: solve([Statement(0, 1, range(2, 64), [63], -2)], range(64), effort=1e-5),
+}
+
+
+@pytest.mark.parametrize("name", RESULTS)
+def test_a_result_comes_back_whole(name, tmp_path):
+    result, path = RESULTS[name](), tmp_path / "result.json"
+    result.save(path)
+    json.loads(path.read_text(), parse_constant=pytest.fail)
+    for twin in (load(path), pickle.loads(pickle.dumps(result)), copy.deepcopy(result)):
+        assert_same_answer(result, twin)
+        for attribute in ("nodes", "statements", "violated", "best_graph", "optimal", "exact"):
+            assert getattr(twin, attribute) == getattr(result, attribute)
+        for table in ("edge_table", "tests", "target_table", "selection_table"):
+            pd.testing.assert_frame_equal(getattr(twin, table), getattr(result, table))
+        assert str(twin) == str(result)
+        assert twin.explain(*result.nodes[:2]) == result.explain(*result.nodes[:2])
+    if name != "wide":
+        assert_same_answer(load(path).refit(separation="d"), result.refit(separation="d"))
+        pd.testing.assert_frame_equal(load(path).ancestors, result.ancestors)
+
+
+def test_version_1_still_opens():
+    saved, fresh = load(SAMPLE), with_everything()
+    assert_same_answer(saved, fresh)
+    assert "c --> d" in edge_texts(saved.G)
+    assert saved.bidirected.loc["c", "d"] == -math.inf
+    pd.testing.assert_frame_equal(saved.targets, fresh.targets)
+    pd.testing.assert_frame_equal(saved.tests, fresh.tests)
+    assert_same_answer(saved.refit(alpha=0.2), fresh.refit(alpha=0.2))
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (lambda text: text[: len(text) // 2], "damaged: it is not JSON"),
+        (lambda text: "", "damaged"),
+        (lambda text: text.replace('"optimal":true', '"optimal":false'), "damaged.*checksum"),
+        (lambda text: text.replace('"version":1', '"version":"1"'), "damaged"),
+        (lambda text: text.replace('"version":1', '"version":2'), "version 2.*Upgrade"),
+        (lambda text: "[1]", "not a saved result"),
+    ],
+)
+def test_a_bad_file_gets_a_clear_error(spoil, message, tmp_path):
+    (tmp_path / "bad.json").write_text(spoil(SAMPLE.read_text()))
+    with pytest.raises(ValueError, match=message):
+        load(tmp_path / "bad.json")
+
+
+def test_a_reformatted_file_still_opens(tmp_path):
+    (tmp_path / "neat.json").write_text(
+        json.dumps(json.loads(SAMPLE.read_text()), indent=2, sort_keys=True)
+    )
+    assert_same_answer(load(tmp_path / "neat.json"), load(SAMPLE))
+
+
+def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch):
+    def full_disk(_):
+        raise OSError("no space left")
+
+    path = tmp_path / "result.json"
+    path.write_text("old")
+    monkeypatch.setattr(os, "fsync", full_disk)
+    with pytest.raises(OSError, match="no space"):
+        load(SAMPLE).save(path)
+    assert (list(tmp_path.iterdir()), path.read_text()) == ([path], "old")
+
+
+def test_a_label_that_json_cannot_hold_can_be_pickled(tmp_path):
+    result = solve([], [datetime.date(2020, 1, 1), "b"])
+    with pytest.raises(TypeError, match="cannot be saved as JSON"):
+        result.save(tmp_path / "result.json")
+    assert pickle.loads(pickle.dumps(result)).nodes == result.nodes

@@ -1,0 +1,146 @@
+"""Progress, silence, time limits, Ctrl-C and start-up, some of them in processes of their own."""
+
+import os
+import random
+import shutil
+import signal
+import subprocess
+import sys
+import threading
+import time
+
+import numpy as np
+import pytest
+
+import causallearn_sigma
+from causallearn_sigma import runtime, sigma_cd, solve
+
+from . import reference
+from .examples import collider_table, noisy_statements
+
+ENDLESS = noisy_statements(0, 8, wrong=0.45)
+STAGES = {
+    "search": {"prove": "none", "effort": 1e6},
+    "branch": {"solver": "search", "prove": "all", "effort": 1e-4},
+    "clingo": {"solver": "asp", "prove": "all", "effort": 1e-4},
+    "two jobs": {"prove": "none", "effort": 1e6, "n_jobs": 2},
+}
+
+
+def python(code, **environment):
+    command = [sys.executable, "-c", code]
+    done = subprocess.run(
+        command, env={**os.environ, **environment}, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    return done
+
+
+def test_a_bar_on_long_work_and_silence_on_request(capfd, monkeypatch):
+    monkeypatch.setattr(runtime, "BAR_DELAY_SECONDS", 0)
+    sigma_cd(collider_table(), show_progress=False, solver="asp")
+    assert capfd.readouterr() == ("", "")
+    sigma_cd(collider_table(), verbose=True)
+    out, err = capfd.readouterr()
+    assert not out
+    assert all(
+        word in err for word in ("Testing", "Searching", "Proving", "ran 24 rank_fisherz tests")
+    )
+
+
+@pytest.mark.parametrize("stage", STAGES)
+def test_a_time_limit_ends_endless_work_with_an_unproved_answer(stage):
+    result = solve(ENDLESS, range(8), time_limit=0.7, **STAGES[stage])
+    assert not result.optimal
+    assert set(result.edge_table["status"]) <= {"estimate", "unstable"}
+    assert result.loss == pytest.approx(reference.loss(result.best_graph, ENDLESS))
+
+
+def test_no_time_at_all_claims_nothing():
+    for result in (
+        solve(ENDLESS, range(8), time_limit=1e-9),
+        sigma_cd(collider_table(), time_limit=1e-9),
+    ):
+        assert (result.optimal, result.exact) == (False, False)
+        assert set(result.edge_table["status"]) == {"unstable"}
+        assert np.isfinite(result.edge_table["confidence"]).all()
+        assert not result.to_networkx().edges
+
+
+def test_tests_cut_short_prove_nothing():
+    def slow(data):
+        return lambda x, y, given: time.sleep(0.1) or 0.5
+
+    result = sigma_cd(collider_table(), slow, time_limit=1)
+    assert len(result.statements) < 24
+    assert not result.optimal
+    assert not result.refit(time_limit=None).optimal
+    assert "cut the tests short" in str(result)
+
+
+@pytest.mark.parametrize("stage", STAGES)
+def test_ctrl_c_ends_endless_work_and_leaves_the_solver_usable(stage):
+    solve([], "ab")
+    threading.Timer(1.0, signal.raise_signal, [signal.SIGINT]).start()
+    with pytest.raises(KeyboardInterrupt):
+        solve(ENDLESS, range(8), **STAGES[stage])
+    assert solve(noisy_statements(0, 3), range(3), solver=STAGES[stage].get("solver", "auto")).exact
+
+
+def test_global_random_state_is_left_alone():
+    np.random.seed(1)
+    random.seed(1)
+    sigma_cd(collider_table())._repr_html_()
+    assert np.random.random() == np.random.RandomState(1).random()
+    assert random.random() == random.Random(1).random()
+
+
+def test_importing_is_light_and_still_registers_the_tests():
+    python(
+        """
+import sys, causallearn_sigma
+assert not {"numba", "clingo", "matplotlib", "causallearn.utils.cit"} & set(sys.modules)
+from causallearn.utils.cit import CIT
+import numpy
+assert type(CIT(numpy.eye(9), "rank_fisherz")) is causallearn_sigma.RankFisherZ
+"""
+    )
+    python("import causallearn_sigma; causallearn_sigma.SigmaOracle")
+    python(
+        "from causallearn.utils.cit import CIT; import causallearn_sigma, numpy; "
+        "CIT(numpy.eye(9), 'rank_fisherz')"
+    )
+
+
+def test_compiling_is_announced_once_even_if_the_package_is_read_only(tmp_path):
+    copy = tmp_path / "site" / "causallearn_sigma"
+    shutil.copytree(
+        causallearn_sigma.__path__[0], copy, ignore=shutil.ignore_patterns("__pycache__")
+    )
+    # A file in the cache folder's place stops even root from writing there.
+    (copy / "solvers" / "compiled" / "__pycache__").touch()
+    code = f"import sys; sys.path.insert(0, {str(copy.parent)!r}); "
+    code += "import causallearn_sigma; causallearn_sigma.solve([], 'ab')"
+    home = {"XDG_CACHE_HOME": str(tmp_path), "HOME": str(tmp_path), "NUMBA_CACHE_DIR": ""}
+    assert ["Compiling" in python(code, **home).stderr for _ in range(2)] == [True, False]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs an address-space limit")
+def test_oversized_requests_are_refused_within_two_gigabytes():
+    code = """
+import resource
+resource.setrlimit(resource.RLIMIT_AS, (2**31, 2**31))
+import numpy as np, pytest, causallearn_sigma as cs
+data = np.random.default_rng(0).normal(size=(100, 20_000))
+for table, options in [
+    (data, {}),
+    (data[:, :60], {"depth": -1}),
+    (data[:, :60], {"depth": 2}),
+    (data[:, :5], {"selection": 10**9}),
+    ([data[:, :60]] * 600, {"targets": [[]] * 600}),
+    (data[:, :30], {"depth": 2, "solver": "asp"}),
+]:
+    with pytest.raises(ValueError, match="limit"):
+        cs.sigma_cd(table, **options)
+"""
+    python(code, OPENBLAS_NUM_THREADS="1")
