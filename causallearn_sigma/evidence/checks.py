@@ -85,7 +85,7 @@ def refuse_continuous(name: Node, values: np.ndarray, test: str) -> None:
         raise ValueError(
             f"Column {name!r} has {len(levels)} different values in {len(values)} rows, so it "
             f"looks continuous, and {test} needs categories. Bin it, as with pandas.qcut(), "
-            "or use 'rank_fisherz'."
+            "use 'rank_fisherz', or drop it if it is an identifier."
         )
 
 

@@ -13,7 +13,7 @@ from ..graphs.nodes import Node, listing, plain
 from .targets import refuse_lookalikes
 
 MISSING_MARKS = {"", "*", "?", "-", "--", ".", "na", "n/a", "nan", "null", "none", "#n/a"}
-DECIMAL_COMMA = re.compile(r"[+-]?[\d. \u00a0\u202f]*\d,\d+([eE][+-]?\d+)?")
+DECIMAL_COMMA = re.compile(r"[+-]?[\d., \u00a0\u202f]*\d,\d[\d.]*([eE][+-]?\d+)?")
 
 
 def as_frame(table: Any, title: str) -> tuple[pd.DataFrame, bool]:
@@ -94,8 +94,8 @@ def numeric_columns(
     # Two labels are a 0/1 variable, whichever is which; more have no order.
     if not discrete and (len(levels) > 2 or has_numbers):
         raise ValueError(
-            f"{place} holds text, such as {text.iloc[0]!r}. Correct it, drop the column, or use a "
-            "test for categories: 'chisq' or 'gsq'."
+            f"{place} holds text, such as {text.iloc[0]!r}. Correct it or drop the column. If it "
+            f"names conditions, pass regime={name!r}; for categories, use 'chisq' or 'gsq'."
         )
     refuse_lookalikes(levels, f"{place}: the labels")
     values = np.where(codes < 0, np.nan, codes)

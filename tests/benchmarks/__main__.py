@@ -14,6 +14,7 @@ BENCHMARKS = {
     "large": "large",
     "scaling": "resources",
     "startup": "resources",
+    "stopping": "resources",
     "parallel": "resources",
     "sampling": "resources",
     "soft": "experiments",

@@ -1,10 +1,15 @@
 """How time grows with the data, and what starting up and running in parallel cost."""
 
+import contextlib
 import math
 import os
+import signal
 import subprocess
 import sys
 import tempfile
+import threading
+import time
+from functools import partial
 
 import numpy as np
 
@@ -49,6 +54,28 @@ def startup():
         ]
     header = ["start Python and import, s", "and first call ever, s", "and first call, cached, s"]
     print_table(header, [[f"{seconds:.2f}" for seconds in times]])
+
+
+def stopping():
+    lines, delay = [], 4.0
+    for size, options in (
+        (50, {}),
+        (50, {"n_jobs": 2}),
+        (9, {"prove": "all", "effort": 0.01}),
+        (9, {"prove": "all", "effort": 0.01, "solver": "asp"}),
+        (8, {"indep_test": "kci"}),
+    ):
+        _, data, targets = simulate(size, 5, 500, 0)
+        call = partial(discover, data, targets=targets, **options)
+        late = timed(call, time_limit=delay)[1] - delay
+        threading.Timer(delay, signal.raise_signal, [signal.SIGINT]).start()
+        began = time.perf_counter()
+        with contextlib.suppress(KeyboardInterrupt):
+            call()
+        lines.append(
+            [size, f"`{options}`", f"{time.perf_counter() - began - delay:.2f}", f"{late:.2f}"]
+        )
+    print_table(["variables", "options", "s after Ctrl-C", "s after `time_limit`"], lines)
 
 
 def parallel():

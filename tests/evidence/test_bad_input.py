@@ -33,6 +33,7 @@ CASES = [
     (spoiled(np.nan), {"indep_test": lambda data: cit.CIT(data)}, "'b' has missing.*testwise"),
     (spoiled(np.inf), {}, "Column 'b' of the dataset is infinite at index 7"),
     (spoiled("oops"), {}, "Column 'b'.*text, such as 'oops'"),
+    (spoiled("2,436.0"), {}, "Column 'b'.*thousands=','"),
     (spoiled("*"), {}, r"Column 'b'.*na_values=\['\*'\]"),
     (T.assign(b=list("xyzw") * 25), {}, "Column 'b'.*'chisq'"),
     (T.assign(b=["yes", "Yes "] * 50), {}, "'Yes ' and 'yes' differ only in case"),

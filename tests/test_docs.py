@@ -1,0 +1,34 @@
+import re
+from pathlib import Path
+
+import pytest
+from matplotlib import pyplot
+
+import causallearn_sigma
+
+from . import manual
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_examples_print_what_the_page_shows_and_links_lead_somewhere(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    manual.check(page)
+    pyplot.close("all")
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]+)#?([^)]*)\)", page.read_text("utf-8")):
+        assert (page.parent / target).exists()
+        if anchor:
+            headings = re.findall("^#+ (.*)", (page.parent / target).read_text("utf-8"), re.M)
+            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+
+
+def test_the_readme_shows_the_example_that_its_command_runs():
+    assert (ROOT / "docs/examples/feedback_loop.py").read_text() in PAGES[0].read_text("utf-8")
+
+
+def test_the_api_page_names_everything_public():
+    text = (ROOT / "docs/api.md").read_text("utf-8")
+    members = [name for name in dir(causallearn_sigma.Result) if not name.startswith("_")]
+    assert [name for name in causallearn_sigma.__all__ + members if f"`{name}" not in text] == []
