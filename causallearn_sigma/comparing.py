@@ -30,7 +30,8 @@ def compare(data: Any, *arguments: Any, truth: Any = None, **options: Any) -> Co
     """Run `sigma_cd`, `fci` and `pc` with the same test, alpha, names and knowledge, quietly.
 
     The other arguments are those of `sigma_cd`. FCI and PC get the observational rows only.
-    `truth`, a `MixedGraph`, `GeneralGraph` or networkx graph, adds scores.
+    `truth`, a `MixedGraph`, `GeneralGraph` or networkx graph, adds scores. `time_limit` and the
+    model class apply to `sigma_cd` alone.
     """
     from causallearn.search.ConstraintBased.FCI import fci
     from causallearn.search.ConstraintBased.PC import pc

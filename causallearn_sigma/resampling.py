@@ -51,11 +51,11 @@ def bootstrap(dataset: Any, *arguments: Any, resamples: int = 100, **options: An
             "rows. Pass a test's name, class or factory."
         )
     result = answer(request, runtime)
-    seeds = np.random.SeedSequence(request.settings.seed).generate_state(resamples).tolist()
+    rng = np.random.default_rng(request.settings.seed)
     signs: list[Any] = []
     skipped: list[Any] = []
     with runtime.stage("Resampling", resamples) as watch:
-        tasks = ((request, seed) for seed in seeds)
+        tasks = ((request, int(rng.integers(2**32))) for _ in range(resamples))
         with closing(runtime.map(_resample, tasks, watch, prefer="processes")) as outcomes:
             for outcome in outcomes:
                 (skipped if isinstance(outcome, str) else signs).append(outcome)

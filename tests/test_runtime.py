@@ -56,6 +56,12 @@ def test_a_time_limit_ends_endless_work_with_an_unproved_answer(stage):
     assert result.loss == pytest.approx(reference.loss(result.best_graph, ENDLESS))
 
 
+def test_a_search_that_time_shortens_still_gives_estimates():
+    result = sigma_cd(collider_table(), alpha=0.01, prove="none", effort=1e9, time_limit=3)
+    assert str(result.edges[-1]) == "c --> d"
+    assert "estimate" in set(result.edge_table["status"])
+
+
 def test_no_time_at_all_claims_nothing():
     for result in (
         solve(ENDLESS, range(8), time_limit=1e-9),

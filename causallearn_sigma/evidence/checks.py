@@ -10,13 +10,19 @@ import numpy as np
 from ..graphs.nodes import Node, listing
 from .datasets import Dataset, Study
 from .fisher import COLLINEAR, covariance, standardized
+from .methods import Method
 
 MIN_ROWS = 10
 SPARE_ROWS = 4  # a test needs this many more rows than it has conditioning variables
 
 
-def check_size(dataset: Dataset, largest_set: int) -> None:
+def check_size(dataset: Dataset, method: Method, largest_set: int) -> None:
     rows = len(dataset.values)
+    if rows > method.most_rows:
+        raise ValueError(
+            f"{method.name} needs memory for all pairs of rows, so its limit is "
+            f"{method.most_rows:,} rows, and {dataset.title} has {rows:,}. Use 'rcit', or a sample."
+        )
     needed = max(MIN_ROWS, min(largest_set, len(dataset.columns) - 2) + SPARE_ROWS)
     if rows < needed:
         remedy = "lower depth" if rows >= MIN_ROWS else "leave it out"

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+import math
 import sys
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -33,6 +34,7 @@ class Method:
     slow: bool = False
     oracle: bool = False
     takes_missing: bool = False
+    most_rows: float = math.inf
     floor: float = ROUNDING_FLOOR  # stands in for a p-value of 0
     options: Mapping[str, Any] = field(default_factory=dict)
     factory: Callable[..., Any] | None = None  # the user's class or function
@@ -48,8 +50,10 @@ class Method:
         return (self.factory or partial(CIT, method=self.name))(values, **self.options)
 
 
-_KERNEL_OPTIONS = ("kernelX", "kernelY", "kernelZ", "null_ss", "approx", "use_gp", "est_width")
-_KERNEL_OPTIONS += ("polyd", "kwidthx", "kwidthy", "kwidthz")  # type: ignore[assignment]
+_KERNEL_OPTIONS = (
+    *("kernelX", "kernelY", "kernelZ", "kwidthx", "kwidthy", "kwidthz"),
+    *("null_ss", "approx", "use_gp", "est_width", "polyd"),
+)
 BUILT_IN = {
     method.name: method
     for method in (
@@ -58,7 +62,7 @@ BUILT_IN = {
         Method("mv_fisherz", fisher=True, takes_missing=True),
         Method("chisq", discrete=True, floor=float(np.finfo(float).tiny)),
         Method("gsq", discrete=True, floor=float(np.finfo(float).tiny)),
-        Method("kci", _KERNEL_OPTIONS, slow=True),
+        Method("kci", _KERNEL_OPTIONS, slow=True, most_rows=15_000),
         Method("fastkci", ("K", "J", "use_gp"), slow=True, floor=SAMPLING_FLOOR),
         Method("rcit", ("approx", "num_f", "num_f2", "rcit"), slow=True),
         Method("sigma_separation", ("true_graph", "observed", "selected"), oracle=True),

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -78,9 +79,10 @@ class Evidence:
             add(node)
         rows: list[tuple[int, ...]] = []
         weights = []
+        statements = list(islice(statements, MAX_STATEMENTS + 1))
+        if len(statements) > MAX_STATEMENTS:
+            raise ValueError(f"statements: the limit is {MAX_STATEMENTS:,}. Pass fewer.")
         for item in statements:
-            if len(rows) == MAX_STATEMENTS:
-                raise ValueError(f"statements: the limit is {MAX_STATEMENTS:,}. Pass fewer.")
             if not isinstance(item, Statement | list | tuple):
                 raise TypeError(f"statements must hold Statement objects, not {item!r}.")
             s = item if isinstance(item, Statement) else Statement(*item)

@@ -103,7 +103,7 @@ def _dataset_source(
     ready: Any,
     watch: Watch,
 ) -> Source:
-    checks.check_size(dataset, largest_set)
+    checks.check_size(dataset, method, largest_set)
     if not (testwise or method.is_custom):
         checks.refuse_missing(dataset, method.name)
     fixed = checks.fixed_columns(dataset)
@@ -154,9 +154,10 @@ def _oracle_sources(study: Study, method: Method) -> list[Source]:
     node = dict(zip(variables, observed_nodes(graph, observed, len(variables)), strict=True))
     for dataset in study.datasets:
         if dataset.is_context:
-            graph, node[Context(dataset.label)] = _with_context(graph, dataset, node)
+            node[Context(dataset.label)] = Context(dataset.label)
+            graph = _with_context(graph, dataset, node)
     given = node_set(options.get("selected", ()), graph.nodes, "selected")
-    given |= {true for v, true in node.items() if isinstance(v, Context)}
+    given |= {v for v in graph.nodes if isinstance(v, Context)}
 
     def source(dataset: Dataset, columns: Sequence[Node]) -> Source:
         nodes, cut = [node[v] for v in columns], [node[v] for v in dataset.perfect_targets]
@@ -169,17 +170,15 @@ def _oracle_sources(study: Study, method: Method) -> list[Source]:
     ]
 
 
-def _with_context(
-    graph: MixedGraph, dataset: Dataset, node: Mapping[Node, Node]
-) -> tuple[MixedGraph, Node]:
-    """Return the true graph with a node for the condition, and that node."""
+def _with_context(graph: MixedGraph, dataset: Dataset, node: Mapping[Node, Node]) -> MixedGraph:
+    """Return the true graph with a node for the condition."""
     context = Context(dataset.label)
     if context in graph.nodes:
-        return graph, context
+        return graph
     if not isinstance(dataset.intervention, Soft):
         raise ValueError(
             f"The oracle cannot know the targets of {dataset.title}. Give true_graph a node "
             f"{context!r} whose children they are."
         )
     edges = [(context, node[target]) for target in dataset.intervention.targets]
-    return MixedGraph([*graph.nodes, context], [*graph.directed, *edges], graph.bidirected), context
+    return MixedGraph([*graph.nodes, context], [*graph.directed, *edges], graph.bidirected)

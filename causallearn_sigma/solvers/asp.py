@@ -86,7 +86,7 @@ class Program:
         claims: np.ndarray,
         watch: Watch,
         *,
-        ancestry: bool = False,
+        questions: Sequence[Cell] = (),
         extra_facts: Iterable[str] = (),
         options: Sequence[str] = (),
     ) -> None:
@@ -95,6 +95,7 @@ class Program:
 
         def ground() -> None:
             facts = [f"node(0..{problem.size - 1}).", *extra_facts]
+            ancestry = any(cell.kind == ANCESTOR for cell in questions)
             facts += ["sigma."] * problem.sigma + ["ancestry."] * ancestry
             facts += _statement_facts(problem, claims)
             for k, rule in enumerate(problem.rules):
@@ -170,9 +171,9 @@ class Clingo:
 
     parallel = False
 
-    def __init__(self, problem: Problem, watch: Watch, *, ancestry: bool = False) -> None:
+    def __init__(self, problem: Problem, watch: Watch, questions: Sequence[Cell] = ()) -> None:
         everything = np.arange(len(problem.claims.x))
-        self._program = Program(problem, everything, watch, ancestry=ancestry)
+        self._program = Program(problem, everything, watch, questions=questions)
         self._conflict_work = 100 + ground_size(problem) / RULES_PER_WORK
 
     def minimize(
@@ -196,12 +197,14 @@ class Clingo:
 class Rulebook:
     """Finds graphs that obey the rules, ignoring the statements, and near a given graph."""
 
-    def __init__(self, problem: Problem, near: Ints, watch: Watch, *, ancestry: bool) -> None:
+    def __init__(
+        self, problem: Problem, near: Ints, watch: Watch, questions: Sequence[Cell]
+    ) -> None:
         self._program = Program(
             problem,
             np.arange(0),
             watch,
-            ancestry=ancestry,
+            questions=questions,
             extra_facts=_preferring(near),
             options=["--heuristic=Domain"],
         )

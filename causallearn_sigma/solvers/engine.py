@@ -1,13 +1,8 @@
-"""Solving a problem: find a graph that obeys the rules, search, then prove what the budget allows.
-
-Budgets count work, not seconds, so that a seed gives the same answer on any machine. A unit of
-work is about one update of one node in one block of lanes.
-"""
+"""Solving a problem: find a graph that obeys the rules, search, then prove."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 
 import numpy as np
@@ -16,9 +11,8 @@ from ..options import Settings
 from ..runtime import Runtime, Watch
 from . import asp
 from .board import Board, Landscape
-from .branch_and_bound import BranchAndBound
+from .budgets import search_work
 from .problem import (
-    ANCESTOR,
     BIDIRECTED,
     EDGE_ROWS,
     FORMULA,
@@ -28,38 +22,15 @@ from .problem import (
     Ints,
     Problem,
     Table,
-    edge_cells,
     unpack,
 )
-from .proofs import Proofs
-from .prover import Prover
+from .proving import prove
 from .search import Findings, search
 from .solution import Solution, margins
 from .warm_up import compile_kernels
 
 FOLLOW_UP_SHARE = 0.25  # of the search's work, for a question asked of a finished result
 SEARCH_TIME_SHARE = 0.9
-GROUNDING_WORK = 100  # for each of clingo's rules
-
-
-def search_work(problem: Problem, landscape: Landscape, settings: Settings) -> float:
-    """Allow a number of graphs that grows with the edges to choose, up to a limit of work."""
-    size, blocks = problem.size, len(landscape.lanes.ends)
-    graphs = 40 * 4.0**size
-    limit = np.interp(size, [10, 20, 50], [1e8, 4e8, 4e9])
-    return settings.effort * min(graphs * (15 + 2.5 * size * blocks), float(limit))
-
-
-def proof_work(problem: Problem, settings: Settings) -> float:
-    """Spend the most where a proof is within reach."""
-    if settings.prove != "auto":
-        return 0.0 if settings.prove == "none" else math.inf
-    choices = sum(map(problem.is_open, edge_cells(problem.size)))
-    if settings.solver == "asp" or (problem.claims.hard.any() and choices <= 400):
-        return settings.effort * 1e10
-    return settings.effort * (
-        1e9 if choices <= 30 else 4e8 if choices <= 84 else 2e7 * (choices <= 400)
-    )
 
 
 def optimize(
@@ -118,7 +89,7 @@ def _optimize(
     _find_missing_rivals(board, problem, questions, floor, runtime.watch)
 
     optimal = board.loss == 0 or (known is not None and known.optimal)
-    optimal = _prove(
+    optimal = prove(
         problem, board, questions, floor, settings, runtime, optimal=optimal, prune=known is None
     )
     runtime.log(f"the least loss is {'proved' if optimal else 'not proved'}")
@@ -168,7 +139,7 @@ def _find_missing_rivals(
     if not missing or watch.expired:
         return
     with suppress(TimeoutError):
-        rulebook = asp.Rulebook(problem, board.best, watch, ancestry=_asks_ancestry(missing))
+        rulebook = asp.Rulebook(problem, board.best, watch, questions=missing)
         for cell in missing:
             if board.rival_loss(cell) == UNSEEN and not watch.expired:
                 outcome = rulebook.find(board.flipped(cell), watch)
@@ -176,76 +147,6 @@ def _find_missing_rivals(
                     board.offer(outcome.graph)
                 elif outcome.complete:
                     floor[cell] = UNSEEN
-
-
-def _asks_ancestry(questions: Sequence[Cell]) -> bool:
-    return any(cell.kind == ANCESTOR for cell in questions)
-
-
-def _prove(
-    problem: Problem,
-    board: Board,
-    questions: Sequence[Cell],
-    floor: Ints,
-    settings: Settings,
-    runtime: Runtime,
-    *,
-    optimal: bool,
-    prune: bool,
-) -> bool:
-    """Raise the floors as far as the budget goes. Return whether the best graph is optimal."""
-    budget = proof_work(problem, settings)
-    with (
-        runtime.stage("Proving", budget if budget < math.inf else None) as watch,
-        suppress(TimeoutError),
-    ):
-        for prover, share in _provers(problem, board, questions, settings, budget, watch):
-            proofs = Proofs(board, prover, share, runtime, watch)
-            optimal = optimal or proofs.optimum()
-            if not optimal:
-                continue
-            if prune:  # now, because a floor refers to the best graph's value in its cell
-                board.prune()
-            prune = False
-            np.maximum(floor, board.loss, out=floor)
-            ceilings = _ceilings(problem, board.loss, settings.prove)
-            if all(proofs.rivals(questions, floor, ceiling) for ceiling in ceilings):
-                break
-    if prune:
-        board.prune()
-    if optimal:
-        np.maximum(floor, board.loss, out=floor)
-    return optimal
-
-
-def _provers(
-    problem: Problem,
-    board: Board,
-    questions: Sequence[Cell],
-    settings: Settings,
-    budget: float,
-    watch: Watch,
-) -> Iterator[tuple[Prover, float]]:
-    """Yield the exact solvers to try, each with its budget.
-
-    The branch and bound is much faster on weighted statements. On hard ones it is usually done
-    before clingo has grounded, but now and then gets lost where clingo's learning does not.
-    """
-    rules = asp.ground_size(problem) if budget and problem.claims.hard.any() else math.inf
-    with_clingo = settings.solver == "asp" or (
-        settings.solver == "auto" and rules <= asp.MAX_GROUND_RULES
-    )
-    if settings.solver != "asp" and budget and not watch.expired:
-        share = min(budget, GROUNDING_WORK * rules) if with_clingo else budget
-        yield BranchAndBound(problem, board.landscape), share
-    if with_clingo and budget and not watch.expired:
-        yield asp.Clingo(problem, watch, ancestry=_asks_ancestry(questions)), budget
-
-
-def _ceilings(problem: Problem, loss: int, prove: str) -> list[int]:
-    """Return the losses up to which rivals are examined: a tie for signs, any for values."""
-    signs, values = loss + 1, problem.hard_cost
-    return {"optimum": [], "signs": [signs], "all": [values], "auto": [signs, values]}[prove]
 
 
 def _agreement(table: Table, findings: Findings, hard_cost: int) -> Flags:

@@ -6,9 +6,8 @@ short walk repair the graph around it.
 
 from __future__ import annotations
 
-import math
 import random
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -49,11 +48,15 @@ class Run:
         self.everyone = int(BIT[: self.size].sum())
         self._reported = board.work
 
-    def _going(self, until: float = math.inf) -> bool:
-        work = self.board.work
-        self.watch.advance(work - self._reported)
-        self._reported = work
-        return work < until and not self.watch.expired
+    def _going(self) -> bool:
+        self.watch.advance(self.board.work - self._reported)
+        self._reported = self.board.work
+        return not self.watch.expired
+
+    def _allowance(self, work: float, time_share: float) -> Callable[[], bool]:
+        """Return a test of whether a phase may go on, leaving time for the phases after it."""
+        until, watch = self.board.work + work, self.watch.share(time_share)
+        return lambda: self._going() and self.board.work < until and not watch.expired
 
     def _guess(self, start: Ints) -> Ints:
         """Join the pairs that no test separates, in a random causal order, if the rules allow."""
@@ -64,13 +67,13 @@ class Run:
             earlier |= BIT[v]
         return graph if self.board.offer(graph) < UNSEEN else self.board.graph(start)
 
-    def temper(self, start: Ints, work: float) -> None:
+    def temper(self, start: Ints, work: float, time_share: float) -> None:
         """Parallel tempering: walks at several temperatures that trade their graphs."""
-        board, until = self.board, self.board.work + work
+        board, going = self.board, self._allowance(work, time_share)
         heats = (self.unit * TEMPERATURES).tolist()
         graphs = [self._guess(start) for _ in heats]
         losses = [board.offer(graph) for graph in graphs]
-        while self._going(until):
+        while going():
             for k, heat in enumerate(heats):
                 if self._going():
                     losses[k] = board.walk(graphs[k], STEPS_PER_ROUND, self.everyone, heat)
@@ -114,21 +117,21 @@ class Run:
         gaps = (table.rival_loss[self._index] - table.best_loss[0]) / self.unit
         return gaps, (edges | edges.T)[self._index[1:]]
 
-    def challenge(self, work: float) -> None:
+    def challenge(self, work: float, time_share: float) -> None:
         """Flip questions and repair the graph around them, favouring the close calls."""
         if not self.questions:
             return
-        board, until = self.board, self.board.work + work
+        board, going = self.board, self._allowance(work, time_share)
         anchor = self._anchor()
-        while self._going(until):
+        while going():
             gaps, adjacent = self._standing(board.table, board.best)
             # Most pairs of a large graph are far apart, and would otherwise take all the turns.
             closeness = min(0.5, 5 / self.size) / (1 + gaps) ** 2
             odds = np.where(adjacent, 1, closeness + 4 / self.size**2)
             for cell in self.random.choices(self.questions, odds.tolist(), k=self.size * 2):
-                if self._going(until):
+                if going():
                     self._repair(cell)
-            if self._going(until):
+            if going():
                 board.walk(board.graph(board.best), 20 * self.size, self.everyone, 0.0)
         self.rebase(anchor)
 

@@ -26,7 +26,7 @@ TEMPERING_SHARE = 0.35  # of a run's work
 
 class Findings(NamedTuple):
     tables: Sequence[Table]  # one for each independent run
-    complete: bool  # False if time cut the search short
+    complete: bool  # False if time ran out before every question had been looked at
 
 
 def search(
@@ -62,7 +62,14 @@ def search(
     pooled = Run(board, questions, seed, watch)
     pooled.pool(tables)
     shares = [
-        (landscape, board.table, questions[k::RUNS] or questions, pooled_work, seeds[RUNS + k])
+        (
+            landscape,
+            board.table,
+            questions[k::RUNS] or questions,
+            pooled_work,
+            seeds[RUNS + k],
+            turns[k],
+        )
         for k in range(RUNS)
     ]
     pooled.pool(list(runtime.map(_polishing_run, shares, watch)))
@@ -84,7 +91,7 @@ def _independent_run(
     board = Board(landscape, seed=seed)
     run = Run(board, questions, seed, watch)
     if start is None:
-        run.temper(hints[0], work * TEMPERING_SHARE)
+        run.temper(hints[0], work * TEMPERING_SHARE, TEMPERING_SHARE)
     else:
         board.offer(start)
     run.sweep()
@@ -94,7 +101,7 @@ def _independent_run(
             if board.rival_loss(QUESTION) == UNSEEN:
                 board.offer(hint)
     for rounds_left in (3, 2, 1):
-        run.challenge(max(work - board.work, work / 4) / rounds_left)
+        run.challenge(max(work - board.work, work / 4) / rounds_left, 0.5 / rounds_left)
     run.settle()
     return board.table, not watch.expired
 
@@ -105,8 +112,9 @@ def _polishing_run(
     questions: Sequence[Cell],
     work: float,
     seed: int,
+    turns_left: float,
     watch: Watch,
 ) -> Table:
     run = Run(Board(landscape, table, seed), questions, seed, watch)
-    run.challenge(work)
+    run.challenge(work, 0.5 / turns_left)
     return run.board.table

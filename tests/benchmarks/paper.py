@@ -1,6 +1,6 @@
 """Forré and Mooij's experiment, and its extension to larger graphs with nested loops.
 
-    python -m tests.benchmarks.paper [--models 300] [--jobs 2] [--figures docs/images]
+    python -m tests.benchmarks.paper [--models 300] [--prove all] [--jobs 2] [--figures docs/images]
 
 Finished models are kept in .benchmarks/, so a stopped run continues.
 """
@@ -78,7 +78,7 @@ def truths(graph, table):
     return [(a, b) in getattr(graph, kind) for a, b, kind in edges]
 
 
-def one_model(noise, seed):
+def one_model(noise, seed, prove):
     rng = np.random.default_rng(seed)
     model = random_mscm(5, 2, 0.3, noise=noise or None, seed=rng)
     targets = [[], *([model.nodes[v]] for v in rng.permutation(5))]
@@ -90,12 +90,12 @@ def one_model(noise, seed):
     else:
         samples = [(noiseless_sample(model, do, rng), model.nodes, do) for do in targets]
         statements = [s for sample in samples for s in noiseless_statements(*sample)]
-    row = {"inexact": 0}
+    row = {"unproved": 0}
     for k, (name, options) in itertools.product(range(6), CLASSES.items()):
         used = [s for s in statements if list(s.intervened) in targets[: k + 1]]
-        result = solve(used, model.nodes, show_progress=False, **options)
+        result = solve(used, model.nodes, prove=prove, show_progress=False, **options)
         row[f"{name} {k}"] = result.edge_table["confidence"].tolist()
-        row["inexact"] += not result.exact
+        row["unproved"] += not result.optimal
     return {**row, "truth": truths(model.graph, result.edge_table)}
 
 
@@ -181,9 +181,14 @@ def plot(rows, path):
     figure.savefig(path, dpi=90)
 
 
-def reproduce(models, jobs, figures):
-    done = run_all("paper", one_model, list(itertools.product((0, 1), range(models))), jobs)
-    without, with_noise = ([done[noise, seed] for seed in range(models)] for noise in (0, 1))
+def reproduce(models, prove, jobs, figures):
+    done = run_all(
+        "paper",
+        one_model,
+        [(noise, seed, prove) for seed in range(models) for noise in (0, 1)],
+        jobs,
+    )
+    without, with_noise = ([done[noise, seed, prove] for seed in range(models)] for noise in (0, 1))
     lines = []
     for name, k in itertools.product(CLASSES, range(6)):
         areas = [
@@ -192,7 +197,7 @@ def reproduce(models, jobs, figures):
         cells = [" / ".join(f"{a:.2f}" for a in PUBLISHED.get((name, k), ()))]
         lines.append([name, k, *cells, *(" / ".join(f"{a:.3f}" for a in pair) for pair in areas)])
     print_table(["class", "interventions", "published", "no own noise", "own noise"], lines)
-    print("Solves that were not exact:", sum(row["inexact"] for row in without + with_noise), "\n")
+    print("Optima not proved:", sum(row["unproved"] for row in without + with_noise), "\n")
     plot(without, figures / "paper-no-noise.png")
     plot(with_noise, figures / "paper-noise.png")
 
@@ -215,9 +220,10 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--models", type=int, default=300)
     parser.add_argument("--nested-models", type=int, default=60)
+    parser.add_argument("--prove", choices=["optimum", "all"], default="optimum")
     parser.add_argument("--jobs", type=int, default=2)
     parser.add_argument("--figures", type=Path, default=RESULTS)
     options = parser.parse_args()
     solve([], "ab")  # compile once, before the workers start
-    reproduce(options.models, options.jobs, options.figures)
+    reproduce(options.models, options.prove, options.jobs, options.figures)
     nested(options.nested_models, options.jobs)

@@ -1,0 +1,38 @@
+"""How much work a call spends.
+
+Budgets count work, not seconds, so that a seed gives the same answer on any machine. A unit of
+work is about one update of one node in one block of lanes.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..options import Settings
+from .board import Landscape
+from .problem import Problem, edge_cells
+
+# The most open edges (those of 5, 8 and 16 nodes), and the work for proofs up to there.
+PROOF_WORK = ((30, 1e9), (84, 4e8), (400, 2e7))
+# When clingo is asked for, or hard statements make a proof likely and an estimate risky.
+GENEROUS_PROOF_WORK = 1e10
+
+
+def search_work(problem: Problem, landscape: Landscape, settings: Settings) -> float:
+    """Allow a number of graphs that grows with the nodes, up to a limit of work."""
+    size, blocks = problem.size, len(landscape.lanes.ends)
+    graphs, work_per_graph = 40 * 4.0**size, 15 + 2.5 * size * blocks
+    limit = np.interp(size, [10, 20, 50], [1e8, 4e8, 4e9])
+    return settings.effort * min(graphs * work_per_graph, float(limit))
+
+
+def proof_work(problem: Problem, settings: Settings) -> float:
+    """Spend the most where a proof is within reach."""
+    if settings.prove != "auto":
+        return 0.0 if settings.prove == "none" else math.inf
+    choices = sum(map(problem.is_open, edge_cells(problem.size)))
+    work = next((work for most, work in PROOF_WORK if choices <= most), 0.0)
+    generous = settings.solver == "asp" or (work and problem.claims.hard.any())
+    return settings.effort * (GENEROUS_PROOF_WORK if generous else work)

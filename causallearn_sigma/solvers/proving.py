@@ -1,0 +1,91 @@
+"""Choosing what to prove, and with which exact solver."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+
+import numpy as np
+
+from ..options import Settings
+from ..runtime import Runtime, Watch
+from . import asp
+from .board import Board
+from .branch_and_bound import BranchAndBound
+from .budgets import proof_work
+from .problem import (
+    Cell,
+    Ints,
+    Problem,
+)
+from .proofs import Proofs
+from .prover import Prover
+
+GROUNDING_WORK = 100  # for each of clingo's rules
+
+
+def prove(
+    problem: Problem,
+    board: Board,
+    questions: Sequence[Cell],
+    floor: Ints,
+    settings: Settings,
+    runtime: Runtime,
+    *,
+    optimal: bool,
+    prune: bool,
+) -> bool:
+    """Raise the floors as far as the budget goes. Return whether the best graph is optimal."""
+    budget = proof_work(problem, settings)
+    with (
+        runtime.stage("Proving", budget if budget < math.inf else None) as watch,
+        suppress(TimeoutError),
+    ):
+        for prover, share in _provers(problem, board, questions, settings, budget, watch):
+            proofs = Proofs(board, prover, share, runtime, watch)
+            optimal = optimal or proofs.optimum()
+            if not optimal:
+                continue
+            if prune:  # now, because a floor refers to the best graph's value in its cell
+                board.prune()
+            prune = False
+            np.maximum(floor, board.loss, out=floor)
+            ceilings = _ceilings(problem, board.loss, settings.prove)
+            if all(proofs.rivals(questions, floor, ceiling) for ceiling in ceilings):
+                break
+    if prune:
+        board.prune()
+    if optimal:
+        np.maximum(floor, board.loss, out=floor)
+    return optimal
+
+
+def _provers(
+    problem: Problem,
+    board: Board,
+    questions: Sequence[Cell],
+    settings: Settings,
+    budget: float,
+    watch: Watch,
+) -> Iterator[tuple[Prover, float]]:
+    """Yield the exact solvers to try, each with its budget.
+
+    The branch and bound is much faster on weighted statements. On hard ones it is usually done
+    before clingo has grounded, but now and then gets lost where clingo's learning does not.
+    """
+    rules = asp.ground_size(problem) if budget and problem.claims.hard.any() else math.inf
+    with_clingo = settings.solver == "asp" or (
+        settings.solver == "auto" and rules <= asp.MAX_GROUND_RULES
+    )
+    if settings.solver != "asp" and budget and not watch.expired:
+        share = min(budget, GROUNDING_WORK * rules) if with_clingo else budget
+        yield BranchAndBound(problem, board.landscape), share
+    if with_clingo and budget and not watch.expired:
+        yield asp.Clingo(problem, watch, questions), budget
+
+
+def _ceilings(problem: Problem, loss: int, prove: str) -> list[int]:
+    """Return the losses up to which rivals are examined: a tie for signs, any for values."""
+    signs, values = loss + 1, problem.hard_cost
+    return {"optimum": [], "signs": [signs], "all": [values], "auto": [signs, values]}[prove]
