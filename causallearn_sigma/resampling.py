@@ -32,7 +32,9 @@ class Bootstrap:
         lines = [f"Bootstrap over {self.resamples} resamples"]
         if self.skipped:
             lines.append(f"{len(self.skipped)} more were skipped. The first: {self.skipped[0]}")
-        seen = self.table[self.table["confirmed"] > 0].sort_values("confirmed", ascending=False)
+        seen = self.table[self.table["confirmed"] > 0].sort_values(
+            ["confirmed", "confidence"], ascending=False
+        )
         body = seen.head(30).to_string(index=False, float_format="{:.2f}".format)
         return "\n".join([*lines, body if len(seen) else "No edge was ever confirmed."])
 

@@ -17,6 +17,7 @@ from .examples import collider_table, noisy_statements
 CALLS = {
     "search": partial(sigma_cd, random_mscm(12, 2, 0.12, seed=0).sample(500, seed=0), effort=0.003),
     "proofs": partial(solve, noisy_statements(3, 5), range(5), prove="all", effort=0.001),
+    "long proof": partial(solve, noisy_statements(1, 6, wrong=0.1), range(6), effort=0.05),
     "budget": partial(solve, noisy_statements(1, 5, wrong=0.08), range(5), effort=3e-4),
     "tests": partial(sigma_cd, collider_table(80), "rcit", num_f=10),
 }

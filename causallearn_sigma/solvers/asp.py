@@ -167,9 +167,7 @@ def _preferring(graph: Ints) -> list[str]:
 
 
 class Clingo:
-    """A `Prover`. It keeps what it learns between calls, so those are not independent."""
-
-    parallel = False
+    """A `Prover`. It keeps what it learns from one call to the next."""
 
     def __init__(self, problem: Problem, watch: Watch, questions: Sequence[Cell] = ()) -> None:
         everything = np.arange(len(problem.claims.x))
@@ -191,7 +189,7 @@ class Clingo:
         graph, finished, _ = self._program.solve(literals, watch, first_only=False)
         work = (1 + control.statistics["solving"]["solvers"]["conflicts"]) * self._conflict_work
         watch.advance(work)
-        return Outcome(graph, finished, min(work, budget) if finished else work)
+        return Outcome(graph, finished, work)
 
 
 class Rulebook:

@@ -15,8 +15,6 @@ class Outcome(NamedTuple):
 
 
 class Prover(Protocol):
-    parallel: bool  # whether calls are independent of each other
-
     def minimize(
         self, assumptions: tuple[Literal, ...], bound: int, budget: float, watch: Watch
     ) -> Outcome:

@@ -42,8 +42,8 @@ def prove(
         runtime.stage("Proving", budget if budget < math.inf else None) as watch,
         suppress(TimeoutError),
     ):
-        for prover, share in _provers(problem, board, questions, settings, budget, watch):
-            proofs = Proofs(board, prover, share, runtime, watch)
+        for prover, share in _provers(problem, board, questions, settings, budget, runtime, watch):
+            proofs = Proofs(board, prover, share, watch)
             optimal = optimal or proofs.optimum()
             if not optimal:
                 continue
@@ -67,6 +67,7 @@ def _provers(
     questions: Sequence[Cell],
     settings: Settings,
     budget: float,
+    runtime: Runtime,
     watch: Watch,
 ) -> Iterator[tuple[Prover, float]]:
     """Yield the exact solvers to try, each with its budget.
@@ -80,7 +81,7 @@ def _provers(
     )
     if settings.solver != "asp" and budget and not watch.expired:
         share = min(budget, GROUNDING_WORK * rules) if with_clingo else budget
-        yield BranchAndBound(problem, board.landscape), share
+        yield BranchAndBound(problem, board.landscape, runtime), share
     if with_clingo and budget and not watch.expired:
         yield asp.Clingo(problem, watch, questions), budget
 

@@ -36,7 +36,7 @@ def _exercise() -> None:
     board = Board(Landscape.of(problem))
     board.offer(board.best)
     connected(problem, board.best)
-    BranchAndBound(problem, board.landscape).minimize((), 1, math.inf, Watch())
+    BranchAndBound(problem, board.landscape, Runtime()).minimize((), 1, math.inf, Watch())
 
 
 def compile_kernels(runtime: Runtime) -> None:

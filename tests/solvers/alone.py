@@ -20,7 +20,7 @@ from causallearn_sigma.solvers.solution import Solution
 PROVERS = ("clingo", "branch")
 
 
-def prove_alone(prover, statements, size, *, rivals=True, n_jobs=1, **model):
+def prove_alone(prover, statements, size, *, rivals=True, n_jobs=1, in_slices=False, **model):
     """Return the result, or None if no graph meets the hard constraints."""
     evidence, hypotheses = (
         Evidence.from_statements(statements, tuple(range(size))),
@@ -29,9 +29,13 @@ def prove_alone(prover, statements, size, *, rivals=True, n_jobs=1, **model):
     problem = build_problem(evidence, hypotheses)
     board = Board(Landscape.of(problem))
     solver = (
-        Clingo(problem, Watch()) if prover == "clingo" else BranchAndBound(problem, board.landscape)
+        Clingo(problem, Watch())
+        if prover == "clingo"
+        else BranchAndBound(problem, board.landscape, Runtime(n_jobs=n_jobs))
     )
-    proofs = Proofs(board, solver, math.inf, Runtime(n_jobs=n_jobs), Watch())
+    if in_slices:
+        solver.slice_work = 3000
+    proofs = Proofs(board, solver, math.inf, Watch())
     assert proofs.optimum()
     if board.loss == UNSEEN:
         return None

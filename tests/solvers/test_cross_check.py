@@ -50,7 +50,9 @@ def random_problem(seed):
 def test_the_exact_solvers_agree_under_every_option(seed):
     statements, size, model = random_problem(seed)
     by_clingo = prove_alone("clingo", statements, size, **model)
-    by_branching = prove_alone("branch", statements, size, n_jobs=1 + (seed % 10 == 1), **model)
+    by_branching = prove_alone(
+        "branch", statements, size, n_jobs=1 + (seed % 30 == 1), in_slices=seed % 3 == 1, **model
+    )
     model["background_knowledge"] = model.pop("knowledge")
     if by_clingo is None:
         assert by_branching is None

@@ -128,9 +128,14 @@ def _split(tree: Tree, independence: int, dependence: int) -> None:
 def explore(lanes: Lanes, rules: Rules, tree: Tree, work_limit: int) -> None:
     """Work through the stack until it is empty or full, or the work limit is passed."""
     counters = tree.counters
-    for pair in range(len(tree.pairs) if counters[WORK] == 0 else 0):
+    for pair in range(len(tree.pairs)):
         if choices(tree, pair)[2]:  # a required edge
-            join(tree.skeletons[0], tree.costs, tree.pairs[pair, 0], tree.pairs[pair, 1])
+            join(
+                tree.skeletons[counters[DEPTH]],
+                tree.costs,
+                tree.pairs[pair, 0],
+                tree.pairs[pair, 1],
+            )
     known = 0  # one bit for each side whose loss and walks are up to date
     independence = dependence = 0
     while 0 <= counters[DEPTH] < len(tree.graphs) - 1:
