@@ -53,12 +53,15 @@ def compare(data: Any, *arguments: Any, truth: Any = None, **options: Any) -> Co
     began = time.perf_counter()
     result = answer(request, runtime)
     graphs, seconds = {"sigma_cd": result.G}, {"sigma_cd": time.perf_counter() - began}
-    for method, run in {
-        "fci": lambda: fci(dataset.values, _BRIDGE, depth=depth, **shared)[0],
-        "pc": lambda: (
-            pc(dataset.values, indep_test=_BRIDGE, max_k=None if depth < 0 else depth, **shared).G
-        ),
-    }.items():
+
+    def run_fci() -> Any:
+        return fci(dataset.values, _BRIDGE, depth=depth, **shared)[0]
+
+    def run_pc() -> Any:
+        most = None if depth < 0 else depth
+        return pc(dataset.values, indep_test=_BRIDGE, max_k=most, **shared).G
+
+    for method, run in (("fci", run_fci), ("pc", run_pc)):
         began = time.perf_counter()
         with (
             _bridged(request, dataset),
@@ -100,15 +103,12 @@ def _edge_knowledge(request: Request, notes: list[str]) -> Any:
     knowledge = BackgroundKnowledge()
     for feature in request.hypotheses.knowledge:
         edge = feature.part if isinstance(feature, Not) else feature
-        if isinstance(edge, Direct):
-            add = (
-                knowledge.add_required_by_node
-                if edge is feature
-                else knowledge.add_forbidden_by_node
-            )
-            add(GraphNode(str(edge.a)), GraphNode(str(edge.b)))
-        else:
+        if not isinstance(edge, Direct):
             notes.append(f"FCI and PC cannot use this knowledge: {feature}.")
+        elif edge is feature:
+            knowledge.add_required_by_node(GraphNode(str(edge.a)), GraphNode(str(edge.b)))
+        else:
+            knowledge.add_forbidden_by_node(GraphNode(str(edge.a)), GraphNode(str(edge.b)))
     return knowledge if request.hypotheses.knowledge else None
 
 

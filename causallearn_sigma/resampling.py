@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from contextlib import closing
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -58,10 +57,9 @@ def bootstrap(dataset: Any, *arguments: Any, resamples: int = 100, **options: An
     skipped: list[Any] = []
     with runtime.stage("Resampling", resamples) as watch:
         tasks = ((request, int(rng.integers(2**32))) for _ in range(resamples))
-        with closing(runtime.map(_resample, tasks, watch, prefer="processes")) as outcomes:
-            for outcome in outcomes:
-                (skipped if isinstance(outcome, str) else signs).append(outcome)
-                watch.advance(1)
+        for outcome in runtime.map(_resample, tasks, watch, prefer="processes"):
+            (skipped if isinstance(outcome, str) else signs).append(outcome)
+            watch.advance(1)
     if not signs:
         raise ValueError(f"No resample could be used. The first: {skipped[0]}")
     shares = np.mean(np.array(signs) > 0, axis=0), np.mean(np.array(signs) < 0, axis=0)

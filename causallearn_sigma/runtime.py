@@ -6,7 +6,7 @@ import math
 import sys
 import threading
 import time
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, wait
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
@@ -107,36 +107,22 @@ class Runtime:
         watch: Watch,
         *,
         prefer: str = "threads",
-    ) -> Generator[T, None, None]:
-        """Yield `function(*task, watch)` for each task, in order.
-
-        Closing the generator stops the tasks that were started ahead of the reader.
-        """
+    ) -> Iterator[T]:
+        """Yield `function(*task, watch)` for each task, in order."""
         if self.n_jobs == 1:
             yield from (function(*task, watch) for task in tasks)
             return
         from joblib import Parallel, delayed
 
         watch = replace(watch, cancelled=threading.Event())
-
-        def calls() -> Iterator[Any]:
-            for task in tasks:
-                if watch.cancelled.is_set():
-                    return
-                # Bound first: Dask would keep bare arguments on one worker, and lose them with it.
-                yield delayed(partial(function, *task, watch))()
-
-        results = Parallel(self.n_jobs, prefer=prefer, return_as="generator", batch_size=1)(calls())
+        # Bound first: Dask would keep bare arguments on one worker, and lose them with it.
+        calls = (delayed(partial(function, *task, watch))() for task in tasks)
         try:
-            # Not `yield from`: that would close `results` before it is drained below.
-            for result in results:  # noqa: UP028
-                yield result
-        except GeneratorExit:
-            watch.cancelled.set()
-            for _ in results:
-                pass
+            yield from Parallel(self.n_jobs, prefer=prefer, return_as="generator", batch_size=1)(
+                calls
+            )
         finally:
-            watch.cancelled.set()
+            watch.cancelled.set()  # after Ctrl-C or an error, this stops the other threads
 
 
 def run_interruptibly(function: Callable[[], T], watch: Watch) -> T:

@@ -136,8 +136,8 @@ class Tester:
         if isinstance(test, FisherZ):
             watch.advance(len(queries))
             return test.log_p(queries), len(queries)
-        floor = BUILT_IN.get(built_in_name(test) or "", self.method).floor
-        floor = max(floor, self.method.floor) if not self.method.is_custom else floor
+        known = BUILT_IN.get(built_in_name(test) or "") if self.method.is_custom else None
+        floor = (known or self.method).floor
         log_p = np.full(len(queries), np.nan)
         with borrowed_random_state():
             for k, (x, y, given) in enumerate(queries):

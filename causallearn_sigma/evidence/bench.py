@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from contextlib import closing
 
 import numpy as np
 
@@ -89,12 +88,12 @@ class Bench:
         batches = [batch for batch in batches if batch[1]]
         tasks = ((self.sources[s].tester, batch) for s, batch in batches)
         answers: list[dict[Query, tuple[float, int]]] = [{} for _ in self.sources]
-        with closing(self.runtime.map(_run, tasks, self.watch, prefer="processes")) as results:
-            for (s, batch), (log_p, rows) in zip(batches, results, strict=True):
-                pairs = zip(log_p.tolist(), rows.tolist(), strict=True)
-                answers[s].update(zip(batch, pairs, strict=True))
-                if pieces > 1:  # other processes cannot reach the bar
-                    self.watch.advance(len(batch))
+        results = self.runtime.map(_run, tasks, self.watch, prefer="processes")
+        for (s, batch), (log_p, rows) in zip(batches, results, strict=True):
+            pairs = zip(log_p.tolist(), rows.tolist(), strict=True)
+            answers[s].update(zip(batch, pairs, strict=True))
+            if pieces > 1:  # other processes cannot reach the bar
+                self.watch.advance(len(batch))
         return answers
 
     def _translate(self, source: Source, queries: Sequence[Query]) -> list[Query | None]:

@@ -50,11 +50,18 @@ def gather(study: Study, method: Method, testing: Testing, seed: int, runtime: R
     source, x, y, given, intervened, rows = table.T.copy()
     labels = [d.label for d in study.datasets]
     dataset = np.array([labels.index(s.label) for s in sources], np.int64)[source]
-    notes = _notes(study, rows, log_p)
     trials = Trials(
-        method.name, method.oracle, alpha, description, bench.complete, tuple(labels), notes,
-        dataset, rows, log_p,
-    )  # fmt: skip
+        method.name,
+        method.oracle,
+        alpha,
+        plan=description,
+        complete=bench.complete,
+        labels=tuple(labels),
+        notes=_notes(study, rows, log_p),
+        dataset=dataset,
+        rows=rows,
+        log_p=log_p,
+    )
     runtime.log(f"ran {len(log_p):,} {method.name} tests on {description}")
     weight = weigh_tests(log_p, alpha, oracle=method.oracle)
     return Evidence(nodes, x, y, given, intervened, weight, trials)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
 from numbers import Integral, Real
 from types import MappingProxyType
 from typing import Any
@@ -14,7 +13,7 @@ import pandas as pd
 
 from ..graphs.mixed import MixedGraph
 from ..graphs.nodes import Node, listing, node_set, suggestion
-from .mechanisms import Mechanism, Neuron
+from .mechanisms import Mechanism, Neuron, neural
 
 TOLERANCE = 1e-10
 MAX_ITERATIONS = 5000
@@ -27,8 +26,8 @@ class ConvergenceError(ValueError):
     """Iterating a loop's equations did not lead to a solution."""
 
 
-def _zero() -> float:
-    return 0.0
+def _standard_normal(rng: np.random.Generator, rows: int) -> np.ndarray:
+    return rng.normal(0, 1, rows)
 
 
 def _column(values: Any, rows: int, what: str) -> np.ndarray:
@@ -51,14 +50,6 @@ def _draw(distribution: Any, rng: np.random.Generator, rows: int, what: str) -> 
             "or a function (rng, n) -> array."
         )
     return _column(values, rows, what)
-
-
-class _Constant:
-    def __init__(self, value: float) -> None:
-        self.value = value
-
-    def __call__(self) -> float:
-        return self.value
 
 
 class MSCM:
@@ -131,11 +122,11 @@ class MSCM:
         targets = node_set(list(do) if isinstance(do, Mapping) else do, self._mechanisms, "do")
         mechanisms = dict(self._mechanisms)
         for target in targets:
-            mechanisms[target] = Mechanism((), _zero)
-            if isinstance(do, Mapping) and isinstance(do[target], Real):
-                mechanisms[target] = Mechanism((), _Constant(do[target]), noise=None)
-            elif isinstance(do, Mapping):
-                mechanisms[target] = replace(mechanisms[target], noise=do[target])
+            setting: Any = do[target] if isinstance(do, Mapping) else _standard_normal
+            fixed = isinstance(setting, Real)
+            mechanisms[target] = neural(
+                {}, setting if fixed else 0.0, "linear", noise=None if fixed else setting
+            )
         return MSCM(mechanisms, self._latents, self.hidden)
 
     def _groups(self) -> list[list[Node]]:

@@ -14,11 +14,7 @@ from . import asp
 from .board import Board
 from .branch_and_bound import BranchAndBound
 from .budgets import proof_work
-from .problem import (
-    Cell,
-    Ints,
-    Problem,
-)
+from .problem import Cell, Ints, Problem
 from .proofs import Proofs
 from .prover import Prover
 

@@ -9,14 +9,7 @@ import numpy as np
 
 from ..runtime import Runtime, Watch
 from .board import Board, Landscape
-from .problem import (
-    QUESTION,
-    UNSEEN,
-    Cell,
-    Ints,
-    Table,
-    edge_cells,
-)
+from .problem import QUESTION, UNSEEN, Cell, Ints, Table, edge_cells
 from .run import Run
 
 RUNS = 4
@@ -46,30 +39,16 @@ def search(
     hints = [board.best.copy(), board.table.rival[QUESTION].copy()]
     # Under a time limit, each run takes its share of what is left when it starts.
     turns = [(RUNS - 1 - k) // runtime.workers + 1.5 for k in range(RUNS)]
-    tasks = (
-        (
-            landscape,
-            None if starts is None else starts[k],
-            hints,
-            questions,
-            own_work,
-            seeds[k],
-            turns[k],
-        )
-        for k in range(RUNS)
-    )
+    origins: list[Ints | None] = [None] * RUNS if starts is None else list(starts)
+    tasks = [
+        (landscape, origins[k], hints, questions, own_work, seeds[k], turns[k]) for k in range(RUNS)
+    ]
     tables, finished = zip(*runtime.map(_independent_run, tasks, watch), strict=True)
     pooled = Run(board, questions, seed, watch)
     pooled.pool(tables)
+    parts = [questions[k::RUNS] or questions for k in range(RUNS)]
     shares = [
-        (
-            landscape,
-            board.table,
-            questions[k::RUNS] or questions,
-            pooled_work,
-            seeds[RUNS + k],
-            turns[k],
-        )
+        (landscape, board.table, parts[k], pooled_work, seeds[RUNS + k], turns[k])
         for k in range(RUNS)
     ]
     pooled.pool(list(runtime.map(_polishing_run, shares, watch)))

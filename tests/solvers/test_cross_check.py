@@ -6,15 +6,7 @@ import random
 import pandas as pd
 import pytest
 
-from causallearn_sigma import (
-    Ancestor,
-    Confounded,
-    Direct,
-    HasCycle,
-    SameLoop,
-    Statement,
-    solve,
-)
+from causallearn_sigma import Ancestor, Confounded, Direct, HasCycle, SameLoop, Statement, solve
 
 from .. import reference
 from ..examples import noisy_statements, random_graph

@@ -4,16 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from ..problem import (
-    ANCESTOR,
-    BIDIRECTED,
-    CHILDREN,
-    DIRECTED,
-    FACT_ROWS,
-    FORMULA,
-    LOOP_MATES,
-    Ints,
-)
+from ..problem import ANCESTOR, BIDIRECTED, CHILDREN, DIRECTED, FACT_ROWS, FORMULA, LOOP_MATES, Ints
 from .bits import lowest
 from .jit import inner
 
