@@ -1,6 +1,8 @@
 import re
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 from matplotlib import pyplot
 
@@ -12,9 +14,18 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
+def write_stand_in_for_sachs():
+    proteins = ["raf", "mek", "pip2", "pip3", "akt", "pka", "pkc"]
+    labels = ["baseline", "icam2", "aktinhib", "g0076", "psitect", "u0126", "ly", "pma", "b2camp"]
+    table = pd.DataFrame(np.random.default_rng(0).normal(size=(450, 7)), columns=proteins)
+    table.assign(condition=labels * 50).to_csv("sachs.csv", index=False)
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_examples_print_what_the_page_shows_and_links_lead_somewhere(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    if page.name == "sachs.md":
+        write_stand_in_for_sachs()
     manual.check(page)
     pyplot.close("all")
     for target, anchor in re.findall(r"\]\((?!http)([^)#]+)#?([^)]*)\)", page.read_text("utf-8")):
