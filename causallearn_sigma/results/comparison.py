@@ -116,7 +116,4 @@ def _disagreement(edges: list[list[str]]) -> str:
         marks = [{edge[end] for edge in own if edge != "---"} for own in edges]
         if {head} in marks and any("-" in own for own in marks):
             return "direction"
-    two_cycle = any({"-->", "<--"} <= set(own) for own in edges)
-    return (
-        "direction" if two_cycle and any(own == ["-->"] or own == ["<--"] for own in edges) else ""
-    )
+    return ""

@@ -11,7 +11,7 @@ from ..graphs.features import Confounded, Direct, Feature
 from ..graphs.mixed import MixedGraph
 from ..graphs.nodes import Node
 from ..options import check_choice
-from ..solvers.problem import Ints
+from ..solvers.problem import Flags, Ints
 from .fitted import Fitted
 from .marks import Confidence
 from .summary import statement_table
@@ -63,11 +63,12 @@ def explain(fitted: Fitted, source: Node | Feature, target: Node, kind: str) -> 
     def named(graph: Ints | None) -> MixedGraph | None:
         return None if graph is None else fitted.named(graph, fitted.variables)
 
-    def broken_only_by(graph: Ints | None, other: Ints | None) -> tuple[Statement, ...]:
-        if graph is None or other is None:
-            return ()
-        only = fitted.contradicted(graph) & ~fitted.contradicted(other)
-        return tuple(sorted(fitted.evidence.statements(only), key=lambda s: -abs(s.weight)))
+    def heaviest_first(chosen: Flags) -> tuple[Statement, ...]:
+        return tuple(sorted(fitted.evidence.statements(chosen), key=lambda s: -abs(s.weight)))
 
-    sides = broken_only_by(without, with_it), broken_only_by(with_it, without)
-    return Explanation(feature, confidence, named(with_it), named(without), *sides)
+    if with_it is None or without is None:
+        return Explanation(feature, confidence, named(with_it), named(without), (), ())
+    broken_with, broken_without = fitted.contradicted(with_it), fitted.contradicted(without)
+    supporting = heaviest_first(broken_without & ~broken_with)
+    opposing = heaviest_first(broken_with & ~broken_without)
+    return Explanation(feature, confidence, named(with_it), named(without), supporting, opposing)
