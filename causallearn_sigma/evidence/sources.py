@@ -51,10 +51,8 @@ def build_sources(
         return _oracle_sources(study, method)
     if method.discrete:
         checks.check_categories(study, method.name)
-    testwise, largest_set = (
-        testing.missing == "testwise" or method.takes_missing,
-        testing.depth or 0,
-    )
+    testwise = testing.missing == "testwise" or method.takes_missing
+    largest_set = testing.depth or 0
     ready = ready_tests(study, method)
     tasks = [
         (
@@ -140,9 +138,10 @@ def ready_tests(study: Study, method: Method) -> Mapping[Node, Any]:
 
 def _oracle_sources(study: Study, method: Method) -> list[Source]:
     options = dict(method.options)
-    for test in list(method.ready.values() if isinstance(method.ready, Mapping) else method.ready)[
-        :1
-    ]:
+    if method.ready:
+        test = next(
+            iter(method.ready.values() if isinstance(method.ready, Mapping) else method.ready)
+        )
         options = {name: getattr(test, name) for name in method.accepts or ()}
     variables = study.variables
     if method.name == "d_separation":

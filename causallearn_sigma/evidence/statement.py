@@ -35,9 +35,9 @@ def is_variable(node: Node) -> bool:
     return not isinstance(node, Context | Selection)
 
 
-def _as_set(nodes: Any) -> frozenset[Node]:
+def one_or_several(nodes: Any) -> tuple[Any, ...]:
     several = isinstance(nodes, Iterable) and not isinstance(nodes, str)
-    return frozenset(nodes if several else [nodes])
+    return tuple(nodes) if several else (nodes,)
 
 
 def set_text(nodes: Iterable[Node]) -> str:
@@ -66,8 +66,10 @@ class Statement:
     ) -> None:
         if (type(weight) is not float and not isinstance(weight, Real)) or math.isnan(weight):
             raise ValueError(f"The weight of the statement on {x!r} and {y!r} must be a number.")
-        given = given if type(given) is frozenset else _as_set(given)
-        intervened = intervened if type(intervened) is frozenset else _as_set(intervened)
+        given = given if type(given) is frozenset else frozenset(one_or_several(given))
+        intervened = (
+            intervened if type(intervened) is frozenset else frozenset(one_or_several(intervened))
+        )
         if x == y or x in given or y in given:
             raise ValueError(
                 f"A statement needs two different nodes outside `given`, "

@@ -13,13 +13,11 @@ from typing import Any
 import numpy as np
 
 from ..graphs.nodes import Node, suggestion
+from .statement import one_or_several
 
 
 def _as_tuple(targets: Any) -> tuple[Any, ...]:
-    if targets is None:
-        return ()
-    several = isinstance(targets, Iterable) and not isinstance(targets, str)
-    return tuple(targets) if several else (targets,)
+    return () if targets is None else one_or_several(targets)
 
 
 @dataclass(frozen=True, init=False)

@@ -4,19 +4,16 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
+from .general_graph import CyclicGeneralGraph, edge_text
 from .nodes import Node, Pair
 
 if TYPE_CHECKING:
     import networkx as nx
 
-    from .general_graph import CyclicGeneralGraph
     from .mixed import MixedGraph
 
 Parts = tuple[list[Node], list[Pair], list[Pair]]
 MarkedEdge = tuple[Node, str, Node]  # such as ("a", "o->", "b")
-
-_LEFT = {"TAIL": "-", "ARROW": "<", "CIRCLE": "o"}
-_RIGHT = {"TAIL": "-", "ARROW": ">", "CIRCLE": "o"}
 
 
 def mixed_edges(graph: MixedGraph) -> list[MarkedEdge]:
@@ -29,7 +26,7 @@ def marked_edges(graph: Any) -> list[MarkedEdge]:
     return [
         (
             edge.get_node1().get_name(),
-            f"{_LEFT[edge.get_endpoint1().name]}-{_RIGHT[edge.get_endpoint2().name]}",
+            edge_text(edge.get_endpoint1().value, edge.get_endpoint2().value),
             edge.get_node2().get_name(),
         )
         for edge in graph.get_graph_edges()
@@ -37,8 +34,6 @@ def marked_edges(graph: Any) -> list[MarkedEdge]:
 
 
 def to_general_graph(graph: MixedGraph) -> CyclicGeneralGraph:
-    from .general_graph import CyclicGeneralGraph
-
     return CyclicGeneralGraph.from_edges(graph.nodes, mixed_edges(graph))
 
 

@@ -32,7 +32,13 @@ _EDGES: dict[Marks, list[Marks]] = {
     (TAIL_AND_ARROW, TAIL_AND_ARROW): [FORWARD, BACKWARD, CONFOUNDED],
 }
 _ENTRIES = {frozenset(edges): entries for entries, edges in _EDGES.items()}
-_MARKS = {"-": TAIL, "<": ARROW, ">": ARROW, "o": CIRCLE}
+_LEFT, _RIGHT = {TAIL: "-", ARROW: "<", CIRCLE: "o"}, {TAIL: "-", ARROW: ">", CIRCLE: "o"}
+_MARKS = {symbol: mark for side in (_LEFT, _RIGHT) for mark, symbol in side.items()}
+
+
+def edge_text(first: int, second: int) -> str:
+    """Write the marks at an edge's two ends, as in `o->`."""
+    return f"{_LEFT[first]}-{_RIGHT[second]}"
 
 
 def _marks_of(edge: Edge) -> Marks:

@@ -10,7 +10,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from itertools import combinations, permutations
 
-from .general_graph import ARROW, CIRCLE, TAIL, CyclicGeneralGraph
+from .general_graph import ARROW, CIRCLE, TAIL, CyclicGeneralGraph, edge_text
 from .mixed import MixedGraph
 from .nodes import Node, Pair
 
@@ -111,8 +111,7 @@ class _Marks:
 
 def partial_ancestral_graph(graph: MixedGraph) -> CyclicGeneralGraph:
     mark = _Marks(graph).mark
-    left, right = {TAIL: "-", ARROW: "<", CIRCLE: "o"}, {TAIL: "-", ARROW: ">", CIRCLE: "o"}
-    edges = [(a, f"{left[mark[b, a]]}-{right[mark[a, b]]}", b) for a, b in mark]
+    edges = [(a, edge_text(mark[b, a], mark[a, b]), b) for a, b in mark]
     pag = CyclicGeneralGraph.from_edges(graph.nodes, edges)
     pag.set_pag(True)
     return pag

@@ -43,7 +43,7 @@ class Landscape(Portable):
     @classmethod
     def of(cls, problem: Problem) -> Landscape:
         claims, size = problem.claims, problem.size
-        weight = claims.weight * np.where(claims.hard, problem.hard_cost, 1)
+        weight = problem.claim_costs
         # The verdict on a pair given a set is the sum over the regimes.
         keys = np.stack([claims.x * size + claims.y, claims.given])
         order = np.lexsort(keys[::-1])

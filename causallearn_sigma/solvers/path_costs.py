@@ -28,7 +28,7 @@ def path_costs(problem: Problem) -> Ints:
     pairs = claims.x[independent] * size + claims.y[independent]
     for pair in np.unique(pairs):
         (u, w), own = divmod(pair, size), independent[pairs == pair]
-        weight = claims.weight[own] * np.where(claims.hard[own], problem.hard_cost, 1)
+        weight = problem.claim_costs[own]
         given = claims.given[own, None] & BIT[:size] != 0
         free = claims.intervened[own, None] & BIT[:size] == 0
         # Whether an inner node lets the path through, by its number of arrowheads.

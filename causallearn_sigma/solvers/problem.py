@@ -167,6 +167,11 @@ class Problem:
         return int(np.abs(self.claims.weight[~self.claims.hard]).sum()) + SCALE
 
     @cached_property
+    def claim_costs(self) -> Ints:
+        """Each claim's signed weight, with the hard ones at `hard_cost`."""
+        return self.claims.weight * np.where(self.claims.hard, self.hard_cost, 1)
+
+    @cached_property
     def literals(self) -> list[Literal]:
         """The cells that the rules fix outright."""
         fixed = [c for rule in self.rules for c in conjuncts(rule) if isinstance(c, Literal)]

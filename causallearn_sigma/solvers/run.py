@@ -111,9 +111,9 @@ class Run:
             if self._going():
                 self.board.offer(self._kick(self.board.best, cell, gently=True))
 
-    def _standing(self, table: Table, graph: Ints) -> tuple[np.ndarray, np.ndarray]:
-        """Return each question's gap, in units, and whether the graph joins its two nodes."""
-        edges = np.logical_or(*unpack(graph[:EDGE_ROWS]))
+    def _standing(self, table: Table) -> tuple[np.ndarray, np.ndarray]:
+        """Return each question's gap, in units, and whether the best graph joins its two nodes."""
+        edges = np.logical_or(*unpack(table.best[:EDGE_ROWS]))
         gaps = (table.rival_loss[self._index] - table.best_loss[0]) / self.unit
         return gaps, (edges | edges.T)[self._index[1:]]
 
@@ -124,7 +124,7 @@ class Run:
         board, going = self.board, self._allowance(work, time_share)
         anchor = self._anchor()
         while going():
-            gaps, adjacent = self._standing(board.table, board.best)
+            gaps, adjacent = self._standing(board.table)
             # Most pairs of a large graph are far apart, and would otherwise take all the turns.
             closeness = min(0.5, 5 / self.size) / (1 + gaps) ** 2
             odds = np.where(adjacent, 1, closeness + 4 / self.size**2)
@@ -188,7 +188,7 @@ class Run:
         board, tried = self.board, set()
         if old.best_loss[0] <= board.loss:
             return
-        gaps, adjacent = self._standing(old, old.best)
+        gaps, adjacent = self._standing(old)
         for k in np.flatnonzero(adjacent | (gaps <= 0.5)).tolist():
             cell = self.questions[k]
             rival = old.rival[cell]

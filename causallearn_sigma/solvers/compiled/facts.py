@@ -34,6 +34,13 @@ def set_edge(graph: Ints, kind: int, a: int, b: int, value: int) -> None:
 
 
 @inner
+def pair_state(graph: Ints, a: int, b: int) -> int:
+    """Return one bit for each of a → b, b → a and a ↔ b that the graph has."""
+    directed = graph[DIRECTED, b] >> a & 1 | (graph[DIRECTED, a] >> b & 1) << 1
+    return directed | (graph[BIDIRECTED, b] >> a & 1) << 2
+
+
+@inner
 def neighbours(graph: Ints, v: int) -> int:
     return graph[DIRECTED, v] | graph[BIDIRECTED, v] | graph[CHILDREN, v]
 

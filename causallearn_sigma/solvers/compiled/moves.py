@@ -6,10 +6,10 @@ import numpy as np
 
 from ..problem import BIDIRECTED, CHILDREN, DIRECTED, Ints
 from .bits import count, lowest
-from .facts import neighbours, set_edge
+from .facts import neighbours, pair_state, set_edge
 from .jit import inner
 
-# A pair's state has one bit for each of a → b, b → a and a ↔ b.
+# The bits of a `pair_state`.
 FORWARD, BACKWARD, CONFOUNDED = 1, 2, 4
 
 
@@ -26,12 +26,6 @@ def pick(random: Ints, nodes: int) -> int:
     for _ in range(below(random, count(nodes))):
         nodes &= nodes - 1
     return lowest(nodes)
-
-
-@inner
-def _state(graph: Ints, a: int, b: int) -> int:
-    directed = graph[DIRECTED, b] >> a & 1 | (graph[DIRECTED, a] >> b & 1) << 1
-    return directed | (graph[BIDIRECTED, b] >> a & 1) << 2
 
 
 @inner
@@ -61,7 +55,7 @@ def _swap_nodes(graph: Ints, changed: Ints, a: int, b: int, rows: int) -> None:
     """Let `a` and `b` trade places: in their parents and spouses, or in all their edges."""
     for c in range(graph.shape[1]):
         if c != a and c != b:
-            at_a, at_b = _state(graph, c, a), _state(graph, c, b)
+            at_a, at_b = pair_state(graph, c, a), pair_state(graph, c, b)
             traded = (at_a ^ at_b) & rows
             _set_state(changed, c, a, at_a ^ traded)
             _set_state(changed, c, b, at_b ^ traded)
@@ -71,7 +65,7 @@ def _swap_nodes(graph: Ints, changed: Ints, a: int, b: int, rows: int) -> None:
 def propose(random: Ints, graph: Ints, changed: Ints, a: int, wanted: int, others: int) -> None:
     """Change the edges of `changed`, a copy of `graph`, around `a` and one of the `others`."""
     b = _partner(random, graph, a, wanted, others)
-    state, draw = _state(graph, a, b), below(random, 100)
+    state, draw = pair_state(graph, a, b), below(random, 100)
     single = 1 << below(random, 3)
     near_a, near_b = neighbours(graph, a) & ~(1 << b), neighbours(graph, b) & ~(1 << a)
     reverse = state & CONFOUNDED | (state & FORWARD) << 1 | (state & BACKWARD) >> 1
@@ -84,14 +78,14 @@ def propose(random: Ints, graph: Ints, changed: Ints, a: int, wanted: int, other
         _set_state(changed, a, pick(random, near_a), 1 << below(random, 3))
     elif draw < 80:  # exchange one edge at a node for another
         c = pick(random, near_a)
-        moved = _state(graph, a, c)
+        moved = pair_state(graph, a, c)
         moved = moved & single or moved
-        _set_state(changed, a, c, _state(graph, a, c) & ~moved)
+        _set_state(changed, a, c, pair_state(graph, a, c) & ~moved)
         _set_state(changed, a, b, state | (moved if below(random, 2) else single))
     elif draw < 90:  # flip two edges of a triple
         _set_state(changed, a, b, state ^ single)
         c, end = pick(random, near_a | near_b), a if below(random, 2) else b
-        _set_state(changed, c, end, _state(graph, c, end) ^ 1 << below(random, 3))
+        _set_state(changed, c, end, pair_state(graph, c, end) ^ 1 << below(random, 3))
     elif draw < 96:
         _set_state(changed, a, b, reverse)
         _swap_nodes(graph, changed, a, b, 7 if draw < 93 else FORWARD | CONFOUNDED)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from ..problem import BIDIRECTED, DIRECTED, EDGE_ROWS, Ints
-from .facts import copy_rows, set_edge
+from .facts import copy_rows, pair_state, set_edge
 from .jit import inner
 from .skeleton import join
 
@@ -40,20 +40,12 @@ def edge_of(pairs: Ints, pair: int, which: int) -> tuple[int, int, int]:
 
 
 @inner
-def edges_in(graph: Ints, pairs: Ints, pair: int) -> int:
-    """Return one bit for each of the pair's three edges that the graph has."""
-    a, b = pairs[pair, 0], pairs[pair, 1]
-    directed = graph[DIRECTED, b] >> a & 1 | (graph[DIRECTED, a] >> b & 1) << 1
-    return directed | (graph[BIDIRECTED, b] >> a & 1) << 2
-
-
-@inner
 def choices(tree: Tree, pair: int) -> tuple[int, bool, bool]:
     """Return the pair's undecided edges, whether it is adjacent, and whether it has an edge yet."""
-    depth, pairs = tree.counters[DEPTH], tree.pairs
-    present = edges_in(tree.graphs[depth, LOW], pairs, pair)
-    adjacent = tree.skeletons[depth, tree.trial.shape[1], pairs[pair, 0]] >> pairs[pair, 1] & 1
-    return edges_in(tree.graphs[depth, HIGH], pairs, pair) & ~present, adjacent == 1, present > 0
+    depth, a, b = tree.counters[DEPTH], tree.pairs[pair, 0], tree.pairs[pair, 1]
+    present = pair_state(tree.graphs[depth, LOW], a, b)
+    adjacent = tree.skeletons[depth, tree.trial.shape[1], a] >> b & 1
+    return pair_state(tree.graphs[depth, HIGH], a, b) & ~present, adjacent == 1, present > 0
 
 
 @inner
