@@ -5,6 +5,7 @@ from __future__ import annotations
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from .citests.registration import register_tests
 from .comparing import compare
 from .discovery import sigma_cd, solve
 from .evidence.statement import Context, Selection, Statement
@@ -15,13 +16,12 @@ from .graphs.mixed import MixedGraph
 from .mscm.mechanisms import Mechanism, neural, uniform_in_ball
 from .mscm.model import MSCM, ConvergenceError
 from .mscm.random_models import random_mscm
-from .registration import register_tests
 from .resampling import bootstrap
 from .results.result import Result
 from .results.storage import load
 
 if TYPE_CHECKING:
-    from .evidence.cit import RankFisherZ, SigmaOracle
+    from .citests.cit_classes import RankFisherZ, SigmaOracle
 
 __version__ = "0.1.0"
 
@@ -59,7 +59,7 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     # These subclass causal-learn's tests, which are slow to import.
     if name in ("RankFisherZ", "SigmaOracle"):
-        return getattr(import_module(".evidence.cit", __name__), name)
+        return getattr(import_module(".citests.cit_classes", __name__), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

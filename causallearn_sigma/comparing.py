@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import io
 import math
+import threading
 import time
 import warnings
 from collections.abc import Iterator, Mapping
@@ -14,16 +15,18 @@ from typing import Any
 import numpy as np
 
 from .discovery import answer, request_like_sigma_cd
-from .evidence.datasets import Dataset, Study
-from .evidence.sources import Source, build_sources, ready_tests
+from .evidence.sources import build_sources
 from .graphs.features import Direct, Not
 from .graphs.nodes import listing
 from .request import Request
 from .results.comparison import Comparison
 from .results.scores import read_truth
-from .runtime import Runtime, Watch
+from .runtime import Runtime, TaskControl
+from .tables.datasets import Dataset, Study
 
 _BRIDGE = "causallearn_sigma.compare"
+# The bridge's name, stdout and the warning filters belong to the whole process.
+_ONE_AT_A_TIME = threading.Lock()
 
 
 def compare(data: Any, *arguments: Any, truth: Any = None, **options: Any) -> Comparison:
@@ -36,7 +39,7 @@ def compare(data: Any, *arguments: Any, truth: Any = None, **options: Any) -> Co
     from causallearn.search.ConstraintBased.FCI import fci
     from causallearn.search.ConstraintBased.PC import pc
 
-    from .solvers.warm_up import compile_kernels
+    from .solvers.compilation import compile_kernels
 
     request, runtime = request_like_sigma_cd(
         data, *arguments, **{"show_progress": False, **options}
@@ -45,9 +48,9 @@ def compare(data: Any, *arguments: Any, truth: Any = None, **options: Any) -> Co
     notes: list[str] = []
     dataset = _observational_part(request, notes)
     names = [str(v) for v in dataset.columns]
-    shared = {"alpha": request.testing.alpha, "node_names": names, "show_progress": False}
+    shared = {"alpha": request.evidence_options.alpha, "node_names": names, "show_progress": False}
     shared["background_knowledge"] = _edge_knowledge(request, notes)
-    depth = -1 if request.testing.depth is None else int(request.testing.depth)
+    depth = -1 if request.evidence_options.depth is None else int(request.evidence_options.depth)
 
     compile_kernels(runtime)
     began = time.perf_counter()
@@ -62,22 +65,24 @@ def compare(data: Any, *arguments: Any, truth: Any = None, **options: Any) -> Co
         return pc(dataset.values, indep_test=_BRIDGE, max_k=most, **shared).G
 
     for method, run in (("fci", run_fci), ("pc", run_pc)):
-        began = time.perf_counter()
         with (
+            _ONE_AT_A_TIME,
             _bridged(request, dataset),
             contextlib.redirect_stdout(io.StringIO()),
             warnings.catch_warnings(),
         ):
             warnings.filterwarnings("ignore", "The number of features")
+            began = time.perf_counter()
             graphs[method] = run()
-        seconds[method] = time.perf_counter() - began
+            seconds[method] = time.perf_counter() - began
     return Comparison(result, graphs, seconds, tuple(notes), true_graph)
 
 
 def _observational_part(request: Request, notes: list[str]) -> Dataset:
     study = request.study
     parts = [d for d in study.datasets if d.is_observational]
-    parts = parts[:1] if request.method.ready else parts  # a test object knows only its own rows
+    has_objects = request.test.origin and request.test.origin.objects
+    parts = parts[:1] if has_objects else parts  # a test object knows only its own rows
     columns = tuple(v for v in study.variables if all(v in d.columns for d in parts))
     if not parts or len(columns) < 2:
         raise ValueError(
@@ -87,11 +92,11 @@ def _observational_part(request: Request, notes: list[str]) -> Dataset:
     values = np.vstack([d.select(columns) for d in parts])
     if len(study.datasets) > 1:
         used = ", ".join(d.title for d in parts)
-        rows = "" if request.method.oracle else f" ({len(values):,} rows)"
+        rows = "" if request.test.is_oracle else f" ({len(values):,} rows)"
         notes.append(f"FCI and PC got only the observational data: {used}{rows}.")
     if absent := [v for v in study.variables if v not in columns]:
         notes.append(f"FCI and PC did not see {listing(absent)}, which those data lack.")
-    if request.method.ready and not request.method.oracle:
+    if has_objects:
         return parts[0]
     return replace(parts[0], title="the observational data", columns=columns, values=values)
 
@@ -112,30 +117,28 @@ def _edge_knowledge(request: Request, notes: list[str]) -> Any:
     return knowledge if request.hypotheses.knowledge else None
 
 
-def _source(request: Request, dataset: Dataset) -> Source:
-    method = request.method
-    if method.ready and not method.oracle:
-        method = replace(method, ready=[ready_tests(request.study, method)[dataset.label]])
-    study = Study(request.study.variables, (dataset,))
-    return build_sources(study, method, request.testing, request.settings.seed, Runtime())[0]
-
-
 @contextlib.contextmanager
 def _bridged(request: Request, dataset: Dataset) -> Iterator[None]:
     """Offer our adapter under a name, which is the only form of test that `fci()` takes."""
     from causallearn.utils import cit
 
-    source, watch = _source(request, dataset), Watch()
-    column: Mapping[int, int] = {k: source.columns.index(v) for k, v in enumerate(dataset.columns)}
+    study, control = Study(request.study.variables, (dataset,)), TaskControl()
+    options, seed = request.evidence_options, request.settings.seed
+    (source,) = build_sources(study, request.test, options, seed, Runtime())
+    column: Mapping[int, int] = {
+        k: source.dataset.columns.index(v) for k, v in enumerate(dataset.columns)
+    }
 
     class Bridge(cit.CIT_Base):
-        method = request.method.name
+        method = request.test.title
 
         def __call__(self, X: int, Y: int, condition_set: Any = None) -> float:
             _, _, given, key = self.get_formatted_XYZ_and_cachekey(X, Y, condition_set)
             if key not in self.pvalue_cache:
                 x, y = sorted((column[X], column[Y]))
-                log_p = source.tester.run([(x, y, tuple(column[v] for v in given))], watch)[0][0]
+                log_p = source.prepared.run([(x, y, tuple(column[v] for v in given))], control)[0][
+                    0
+                ]
                 # A test that cannot be decided removes no edge.
                 self.pvalue_cache[key] = 0.0 if math.isnan(log_p) else math.exp(log_p)
             return self.pvalue_cache[key]

@@ -1,4 +1,4 @@
-"""The flow of a call: datasets → statements → problem → solution → result."""
+"""The flow of a call: tables → datasets → statements → problem → solution → result."""
 
 from __future__ import annotations
 
@@ -6,18 +6,19 @@ import inspect
 from collections.abc import Iterable
 from typing import Any
 
+from .citests.catalogue import DEFAULT_TEST
 from .evidence.gather import gather
 from .evidence.knowledge import read_knowledge
-from .evidence.methods import DEFAULT_TEST
 from .evidence.record import Evidence
 from .evidence.statement import Statement, is_variable
 from .graphs.nodes import Node, check_nodes
-from .hypotheses import Hypotheses
-from .options import Settings, start_runtime
+from .hypotheses import Hypotheses, build_problem, naming_conflicts
+from .options import Settings, runtime_options, start_runtime
 from .request import Request, read_request
-from .results.fitted import fit
+from .results.fitted import Fitted
 from .results.result import Result
 from .runtime import Runtime
+from .solvers.problem import edge_cells
 
 
 def sigma_cd(
@@ -92,7 +93,8 @@ def sigma_cd(
     **test_options
         Passed to the test.
     """
-    return answer(*read_request(locals()))
+    request, runtime = read_request(locals())  # tables → datasets
+    return answer(request, runtime)
 
 
 def request_like_sigma_cd(*arguments: Any, **options: Any) -> tuple[Request, Runtime]:
@@ -102,11 +104,26 @@ def request_like_sigma_cd(*arguments: Any, **options: Any) -> tuple[Request, Run
 
 
 def answer(request: Request, runtime: Runtime) -> Result:
-    evidence = gather(
-        request.study, request.method, request.testing, request.settings.seed, runtime
-    )
-    variables = request.study.variables
-    return Result(fit(variables, evidence, request.hypotheses, request.settings, runtime))
+    study, settings = request.study, request.settings
+    evidence = gather(study, request.test, request.evidence_options, settings.seed, runtime)
+    return _fit(study.variables, evidence, request.hypotheses, settings, runtime)
+
+
+def _fit(
+    variables: tuple[Node, ...],
+    evidence: Evidence,
+    hypotheses: Hypotheses,
+    settings: Settings,
+    runtime: Runtime,
+) -> Result:
+    from .solvers.engine import optimize  # numba is slow to import
+
+    evidence = evidence.in_canonical_order()
+    problem = build_problem(evidence, hypotheses)
+    with naming_conflicts(evidence, hypotheses):
+        solution = optimize(problem, edge_cells(problem.size), settings, runtime)
+    options = runtime_options(runtime)
+    return Result(Fitted(variables, evidence, hypotheses, settings, options, solution))
 
 
 def solve(
@@ -144,4 +161,4 @@ def solve(
     knowledge = read_knowledge(background_knowledge, variables)
     hypotheses = Hypotheses(separation, acyclic, confounders, knowledge)
     evidence = Evidence.from_statements(statements, nodes)
-    return Result(fit(variables, evidence, hypotheses, settings, runtime))
+    return _fit(variables, evidence, hypotheses, settings, runtime)

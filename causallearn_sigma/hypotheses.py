@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import combinations, permutations
 
@@ -12,8 +13,8 @@ from .evidence.record import Evidence
 from .evidence.statement import Context, Selection, is_variable
 from .graphs import features
 from .graphs.features import AllOf, AnyOf, Confounded, Direct, Feature, HasCycle
-from .graphs.mixed import SEPARATIONS
 from .graphs.nodes import Node, suggestion
+from .graphs.structure import SEPARATIONS
 from .options import check_choice, check_flag
 from .solvers.problem import (
     ANCESTOR,
@@ -134,11 +135,16 @@ def build_problem(evidence: Evidence, hypotheses: Hypotheses) -> Problem:
     )
 
 
-def conflict_error(conflict: Conflict, evidence: Evidence, hypotheses: Hypotheses) -> ValueError:
-    words = [text for text, _ in hypotheses.rules(evidence.nodes)]
-    lines = [words[k] for k in conflict.rules]
-    lines += map(str, evidence.statements(sorted(conflict.statements)))
-    return ValueError(
-        "These hard constraints conflict, so no graph meets them all. Drop one of them, or give "
-        "a statement a finite weight:" + "".join(f"\n  {line}" for line in lines)
-    )
+@contextmanager
+def naming_conflicts(evidence: Evidence, hypotheses: Hypotheses) -> Iterator[None]:
+    """Put a solver's `Conflict` in the user's words."""
+    try:
+        yield
+    except Conflict as conflict:
+        words = [text for text, _ in hypotheses.rules(evidence.nodes)]
+        lines = [words[k] for k in conflict.rules]
+        lines += map(str, evidence.statements(sorted(conflict.statements)))
+        raise ValueError(
+            "These hard constraints conflict, so no graph meets them all. Drop one of them, or "
+            "give a statement a finite weight:" + "".join(f"\n  {line}" for line in lines)
+        ) from None

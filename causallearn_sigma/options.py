@@ -55,7 +55,7 @@ class Settings:
 
 
 @dataclass(frozen=True)
-class Testing:
+class EvidenceOptions:
     """The options that decide which tests are run, and what they weigh."""
 
     alpha: float
@@ -69,6 +69,11 @@ class Testing:
             check_whole("depth", self.depth, -1)
         check_whole("selection", self.selection, 0)
         check_choice("missing", self.missing, ("error", "testwise"))
+
+
+def runtime_options(runtime: Runtime) -> dict[str, Any]:
+    names = ("time_limit", "n_jobs", "show_progress", "verbose")
+    return {name: getattr(runtime, name) for name in names}
 
 
 def start_runtime(

@@ -6,21 +6,23 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from .evidence.datasets import Study, read_study
+from .citests.catalogue import DEFAULT_TEST, choose_test, factory_options, settle_test
+from .citests.protocol import IndependenceTest
 from .evidence.knowledge import read_knowledge
-from .evidence.methods import DEFAULT_TEST, Method, resolve_method
 from .evidence.statement import Context
 from .evidence.targets import Soft
+from .foreign_options import without_foreign_options
 from .hypotheses import Hypotheses
-from .options import Settings, Testing, start_runtime
+from .options import EvidenceOptions, Settings, start_runtime
 from .runtime import Runtime
+from .tables.datasets import Study, read_study
 
 
 @dataclass(frozen=True, eq=False)
 class Request:
     study: Study
-    method: Method
-    testing: Testing
+    test: IndependenceTest
+    evidence_options: EvidenceOptions
     hypotheses: Hypotheses
     settings: Settings
 
@@ -37,10 +39,17 @@ def read_request(arguments: Mapping[str, Any]) -> tuple[Request, Runtime]:
     if "indep_test" in options and not (isinstance(test, str) and test == DEFAULT_TEST):
         raise TypeError("Give the test once: indep_test is an alias of independence_test_method.")
     spellings = {*arguments, "indep_test"} - {"test_options"}
-    method = resolve_method(options.pop("indep_test", test), options, sorted(spellings))
-    testing = Testing(*take("alpha", "depth", "selection", "missing"))
-    dataset, targets, regime, names = take("dataset", "targets", "regime", "node_names")
-    study = read_study(dataset, targets, regime, names, method, testing.missing == "testwise")
+    test = options.pop("indep_test", test)
+    options = without_foreign_options(options, factory_options(test, options))
+    test = choose_test(test, options, sorted(spellings))
+    evidence_options = EvidenceOptions(*take("alpha", "depth", "selection", "missing"))
+    testwise = evidence_options.missing == "testwise" or test.takes_gaps
+    study = read_study(
+        *take("dataset", "targets", "regime", "node_names"),
+        allow_gaps=testwise,
+        names_only=test.is_oracle,
+    )
+    test = settle_test(test, study, testwise=testwise)
     hypotheses = Hypotheses(
         arguments["separation"],
         arguments["acyclic"],
@@ -53,4 +62,4 @@ def read_request(arguments: Mapping[str, Any]) -> tuple[Request, Runtime]:
         ),
     )
     hypotheses.check_names(study.variables)
-    return Request(study, method, testing, hypotheses, settings), runtime
+    return Request(study, test, evidence_options, hypotheses, settings), runtime

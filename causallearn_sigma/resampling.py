@@ -12,7 +12,7 @@ from .discovery import answer, request_like_sigma_cd
 from .options import check_whole
 from .request import Request
 from .results.result import Result
-from .runtime import Runtime, Watch
+from .runtime import Runtime, TaskControl
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -46,7 +46,7 @@ def bootstrap(dataset: Any, *arguments: Any, resamples: int = 100, **options: An
     """
     check_whole("resamples", resamples, 1)
     request, runtime = request_like_sigma_cd(dataset, *arguments, **options)
-    if request.method.ready or request.method.oracle:
+    if request.test.is_oracle or (request.test.origin and request.test.origin.objects):
         raise ValueError(
             "independence_test_method: a test object or an oracle cannot follow the resampled "
             "rows. Pass a test's name, class or factory."
@@ -55,11 +55,11 @@ def bootstrap(dataset: Any, *arguments: Any, resamples: int = 100, **options: An
     rng = np.random.default_rng(request.settings.seed)
     signs: list[Any] = []
     skipped: list[Any] = []
-    with runtime.stage("Resampling", resamples) as watch:
+    with runtime.stage("Resampling", resamples) as control:
         tasks = ((request, int(rng.integers(2**32))) for _ in range(resamples))
-        for outcome in runtime.map(_resample, tasks, watch, prefer="processes"):
+        for outcome in runtime.map(_resample, tasks, control, prefer="processes"):
             (skipped if isinstance(outcome, str) else signs).append(outcome)
-            watch.advance(1)
+            control.advance(1)
     if not signs:
         raise ValueError(f"No resample could be used. The first: {skipped[0]}")
     shares = np.mean(np.array(signs) > 0, axis=0), np.mean(np.array(signs) < 0, axis=0)
@@ -67,10 +67,10 @@ def bootstrap(dataset: Any, *arguments: Any, resamples: int = 100, **options: An
     return Bootstrap(result, table, len(signs), tuple(skipped))
 
 
-def _resample(request: Request, seed: int, watch: Watch) -> Any:
+def _resample(request: Request, seed: int, control: TaskControl) -> Any:
     """Return each edge's settled sign in one resample, or the reason that there is none."""
     too_late = "It did not finish within time_limit. Raise that, or lower effort."
-    if watch.expired:
+    if control.expired:
         return too_late
     rng = np.random.default_rng(seed)
     datasets = tuple(
@@ -82,10 +82,10 @@ def _resample(request: Request, seed: int, watch: Watch) -> Any:
         replace(request.settings, seed=seed),
     )
     runtime = Runtime()
-    runtime.time_limit = watch.deadline - runtime.started
+    runtime.time_limit = control.deadline - runtime.started
     try:
         table = answer(replace(request, study=study, settings=settings), runtime).edge_table
     except (ValueError, TimeoutError) as error:  # as when a rare value is not drawn
         return str(error)
     signs = np.where(table["status"] == "unstable", 0, np.sign(table["confidence"]))
-    return too_late if watch.expired else signs
+    return too_late if control.expired else signs

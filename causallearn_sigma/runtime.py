@@ -24,7 +24,7 @@ def _ignore(amount: float) -> None:
 
 
 @dataclass(frozen=True)
-class Watch:
+class TaskControl:
     """What a task consults between slices of work: whether to stop, and whom to tell."""
 
     deadline: float = math.inf  # wall clock, so that it means the same on another machine
@@ -35,13 +35,13 @@ class Watch:
     def expired(self) -> bool:
         return self.cancelled.is_set() or time.time() >= self.deadline
 
-    def share(self, fraction: float) -> Watch:
-        """Return a watch that expires after this fraction of the time left."""
+    def share(self, fraction: float) -> TaskControl:
+        """Return a control that expires after this fraction of the time left."""
         now = time.time()
         return replace(self, deadline=min(self.deadline, now + fraction * (self.deadline - now)))
 
-    def __reduce__(self) -> tuple[type[Watch], tuple[float]]:
-        return Watch, (self.deadline,)
+    def __reduce__(self) -> tuple[type[TaskControl], tuple[float]]:
+        return TaskControl, (self.deadline,)
 
 
 @dataclass
@@ -55,8 +55,8 @@ class Runtime:
     started: float = field(default_factory=time.time)
 
     @property
-    def watch(self) -> Watch:
-        return Watch(math.inf if self.time_limit is None else self.started + self.time_limit)
+    def control(self) -> TaskControl:
+        return TaskControl(math.inf if self.time_limit is None else self.started + self.time_limit)
 
     @property
     def workers(self) -> int:
@@ -70,7 +70,7 @@ class Runtime:
         return replace(self, n_jobs=1)
 
     def announce(self, message: str) -> None:
-        if self.show_progress or self.verbose:
+        if (self.show_progress or self.verbose) and sys.stderr is not None:
             print(message, file=sys.stderr, flush=True)
 
     def log(self, message: str) -> None:
@@ -78,10 +78,10 @@ class Runtime:
             self.announce(f"[{time.time() - self.started:6.2f} s] {message}")
 
     @contextmanager
-    def stage(self, title: str, total: float | None) -> Iterator[Watch]:
-        """Yield a watch that drives a progress bar, which appears if the stage takes long."""
-        if not self.show_progress:
-            yield self.watch
+    def stage(self, title: str, total: float | None) -> Iterator[TaskControl]:
+        """Yield a control that drives a progress bar, which appears if the stage takes long."""
+        if not self.show_progress or sys.stderr is None:  # a program without a console has none
+            yield self.control
             return
         from tqdm import tqdm
 
@@ -98,37 +98,40 @@ class Runtime:
             def advance(amount: float) -> None:
                 bar.update(min(amount, total - bar.n) if total else amount)
 
-            yield replace(self.watch, advance=advance)
+            yield replace(self.control, advance=advance)
 
     def map(
         self,
         function: Callable[..., T],
         tasks: Iterable[tuple[Any, ...]],
-        watch: Watch,
+        control: TaskControl,
         *,
         prefer: str = "threads",
     ) -> Iterator[T]:
-        """Yield `function(*task, watch)` for each task, in order."""
+        """Yield `function(*task, control)` for each task, in order."""
         if self.n_jobs == 1:
-            yield from (function(*task, watch) for task in tasks)
+            yield from (function(*task, control) for task in tasks)
             return
         from joblib import Parallel, delayed
 
-        watch = replace(watch, cancelled=threading.Event())
+        control = replace(control, cancelled=threading.Event())
         # Bound first: Dask would keep bare arguments on one worker, and lose them with it.
-        calls = (delayed(partial(function, *task, watch))() for task in tasks)
+        calls = (delayed(partial(function, *task, control))() for task in tasks)
+        options = {"n_jobs": self.n_jobs, "prefer": prefer, "batch_size": 1}
         try:
-            yield from Parallel(self.n_jobs, prefer=prefer, return_as="generator", batch_size=1)(
-                calls
-            )
+            parallel = Parallel(return_as="generator", **options)
+        except ValueError:  # some backends, such as multiprocessing, can only return a list
+            parallel = Parallel(**options)
+        try:
+            yield from parallel(calls)
         finally:
-            watch.cancelled.set()  # after Ctrl-C or an error, this stops the other threads
+            control.cancelled.set()  # after Ctrl-C or an error, this stops the other threads
 
 
-def run_interruptibly(function: Callable[[], T], watch: Watch) -> T:
+def run_interruptibly(function: Callable[[], T], control: TaskControl) -> T:
     """Run native code that ignores Ctrl-C on another thread, so that this one can answer it.
 
-    Raises `TimeoutError` if the watch expires first.
+    Raises `TimeoutError` if the control expires first.
     """
     future: Future[T] = Future()
 
@@ -140,7 +143,7 @@ def run_interruptibly(function: Callable[[], T], watch: Watch) -> T:
 
     threading.Thread(target=work, daemon=True).start()
     while not wait([future], POLL_SECONDS).done:
-        watch.advance(0)
-        if watch.expired:
+        control.advance(0)
+        if control.expired:
             raise TimeoutError
     return future.result()

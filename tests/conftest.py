@@ -1,11 +1,12 @@
 import os
 
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, Phase, settings
 
 os.environ.setdefault("MPLBACKEND", "Agg")
 settings.register_profile(
     "seeded",
     derandomize=True,
+    phases=[Phase.explicit, Phase.generate],  # shrinking a failure can take many minutes
     deadline=None,
     database=None,
     suppress_health_check=list(HealthCheck),

@@ -1,4 +1,6 @@
 import math
+import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import networkx as nx
 import numpy as np
@@ -78,6 +80,15 @@ def test_a_hidden_cause_that_pc_reads_as_a_direct_one_is_a_disagreement():
 def test_a_test_object_serves_all_three():
     table = collider_table()
     assert compare(table, CIT(table.to_numpy())).graphs == compare(table, "fisherz").graphs
+
+
+def test_threads_do_not_mix_up_their_tests():
+    tables = [random_mscm(5, seed=seed).sample(300, seed=seed) for seed in range(6)]
+    stdout = sys.stdout
+    with ThreadPoolExecutor(3) as pool:
+        together = list(pool.map(compare, tables))
+    assert [c.graphs for c in together] == [compare(table).graphs for table in tables]
+    assert sys.stdout is stdout
 
 
 def test_errors():

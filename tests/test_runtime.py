@@ -118,7 +118,7 @@ assert type(CIT(numpy.eye(9), "rank_fisherz")) is causallearn_sigma.RankFisherZ
     )
 
 
-def test_compiling_is_announced_once_even_if_the_package_is_read_only(tmp_path):
+def test_the_cache_works_in_a_read_only_package_and_is_rebuilt_when_damaged(tmp_path):
     copy = tmp_path / "site" / "causallearn_sigma"
     shutil.copytree(
         causallearn_sigma.__path__[0], copy, ignore=shutil.ignore_patterns("__pycache__")
@@ -129,6 +129,35 @@ def test_compiling_is_announced_once_even_if_the_package_is_read_only(tmp_path):
     code += "import causallearn_sigma; causallearn_sigma.solve([], 'ab')"
     home = {"XDG_CACHE_HOME": str(tmp_path), "HOME": str(tmp_path), "NUMBA_CACHE_DIR": ""}
     assert ["Compiling" in python(code, **home).stderr for _ in range(2)] == [True, False]
+    for pattern in ("*connect_all*.nbi", "*connect_all*.nbc"):
+        (file,) = tmp_path.rglob(pattern)
+        file.write_bytes(file.read_bytes()[:100])
+        assert "Compiling" in python(code, **home).stderr
+    assert "Compiling" not in python(code, **home).stderr
+
+
+def test_a_program_without_a_console(monkeypatch):
+    monkeypatch.setattr(runtime, "BAR_DELAY_SECONDS", 0)
+    monkeypatch.setattr(sys, "stderr", None)
+    assert sigma_cd(collider_table(), verbose=True).exact
+
+
+def test_joblibs_multiprocessing_backend():
+    # In a process of its own, because forking beside other tests' workers can hang them.
+    code = """
+import joblib, causallearn_sigma as cs
+table = cs.random_mscm(5, seed=0).sample(200, seed=0)
+if __name__ == "__main__":
+    with joblib.parallel_config(backend="multiprocessing"):
+        assert cs.sigma_cd(table, n_jobs=2).edge_table.equals(cs.sigma_cd(table).edge_table)
+"""
+    python(code)
+
+
+def test_a_disabled_compiler_is_named():
+    code = "import pytest, causallearn_sigma as cs\n"
+    code += "with pytest.raises(RuntimeError, match='Unset.*NUMBA_DISABLE_JIT'): cs.solve([], 'ab')"
+    python(code, NUMBA_DISABLE_JIT="1")
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs an address-space limit")

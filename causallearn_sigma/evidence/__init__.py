@@ -1,1 +1,1 @@
-"""From datasets to weighted independence statements."""
+"""From datasets to statements: which tests to run, and what each weighs."""

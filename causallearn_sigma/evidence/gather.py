@@ -6,21 +6,23 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..citests.protocol import Cost, IndependenceTest
 from ..graphs.nodes import listing
-from ..options import Testing
+from ..options import EvidenceOptions
 from ..runtime import Runtime
 from ..solvers.problem import MAX_NODES
+from ..tables.datasets import Study
 from . import plan
-from .bench import Bench, refuse_too_many
-from .datasets import Study
-from .methods import Method
-from .record import Evidence, Trials, weigh_tests
+from .ledger import Ledger, refuse_too_many, without_zeros
+from .record import Evidence, TestLog, weigh_tests
 from .sources import build_sources, comparisons
 from .statement import Context, Selection
 
 
-def gather(study: Study, method: Method, testing: Testing, seed: int, runtime: Runtime) -> Evidence:
-    alpha, depth, selection = float(testing.alpha), testing.depth, int(testing.selection)
+def gather(
+    study: Study, test: IndependenceTest, options: EvidenceOptions, seed: int, runtime: Runtime
+) -> Evidence:
+    alpha, depth, selection = float(options.alpha), options.depth, int(options.selection)
     variables = sorted(study.variables, key=str)
     contexts = [Context(d.label) for d in study.datasets if d.is_context]
     if len(variables) + len(contexts) + selection > MAX_NODES:
@@ -30,47 +32,47 @@ def gather(study: Study, method: Method, testing: Testing, seed: int, runtime: R
         )
     tested = len(variables) + len(contexts)
     nodes = (*variables, *contexts, *(Selection(k + 1) for k in range(selection)))
-    if not method.fisher and not method.oracle and alpha <= method.floor:
-        raise ValueError(f"{method.name} resolves no p below {method.floor:g}. Raise alpha.")
-    breadth = plan.SLOW if method.slow else plan.FAST
+    if alpha <= test.least_p:
+        raise ValueError(f"{test.title} resolves no p below {test.least_p:g}. Raise alpha.")
+    breadth = plan.SLOW if test.cost == Cost.SLOW else plan.FAST
     if depth == -1 or (depth is None and len(variables) <= breadth.all_sets_up_to):
         depth = len(variables)
     planned = _count_tests(study, depth)
-    sources = build_sources(study, method, replace(testing, depth=depth), seed, runtime)
-    with runtime.stage("Testing", None if depth is None else planned) as watch:
-        bench = Bench(nodes, len(variables), sources, method, alpha, runtime, watch)
+    sources = build_sources(study, test, replace(options, depth=depth), seed, runtime)
+    with runtime.stage("Testing", None if depth is None else planned) as control:
+        ledger = Ledger(nodes, len(variables), sources, test, alpha, runtime, control)
         if depth is None:
-            plan.Neighbourhoods(len(variables), tested, breadth, bench.ask).ask_all()
+            plan.Neighbourhoods(len(variables), tested, breadth, ledger.ask).ask_all()
             description = "sets from each pair's neighbourhood"
         else:
-            plan.ask_all_sets(len(variables), tested, depth, bench.ask)
+            plan.ask_all_sets(len(variables), tested, depth, ledger.ask)
             every = depth >= len(variables) - (1 if contexts else 2)
             description = "all conditioning sets" if every else f"all sets up to size {depth}"
-    table, log_p = np.concatenate(bench.tables), np.concatenate(bench.log_p)
+    table, log_p = np.concatenate(ledger.tables), without_zeros(np.concatenate(ledger.log_p), test)
     source, x, y, given, intervened, rows = table.T.copy()
     labels = [d.label for d in study.datasets]
-    dataset = np.array([labels.index(s.label) for s in sources], np.int64)[source]
-    trials = Trials(
-        method.name,
-        method.oracle,
+    dataset = np.array([labels.index(s.dataset.label) for s in sources], np.int64)[source]
+    tests = TestLog(
+        test.title,
+        test.is_oracle,
         alpha,
         plan=description,
-        complete=bench.complete,
+        complete=ledger.complete,
         labels=tuple(labels),
         notes=_notes(study, rows, log_p),
         dataset=dataset,
         rows=rows,
         log_p=log_p,
     )
-    runtime.log(f"ran {len(log_p):,} {method.name} tests on {description}")
-    weight = weigh_tests(log_p, alpha, oracle=method.oracle)
-    return Evidence(nodes, x, y, given, intervened, weight, trials)
+    runtime.log(f"ran {len(log_p):,} {test.title} tests on {description}")
+    weight = weigh_tests(log_p, alpha, oracle=test.is_oracle)
+    return Evidence(nodes, x, y, given, intervened, weight, tests)
 
 
 def _count_tests(study: Study, depth: int | None) -> int:
     """Count the tests that will certainly be run, and refuse too many."""
     count = sum(plan.count_all_sets(len(d.columns), depth or 0) for d in study.datasets)
-    for baseline, dataset in comparisons(study):
+    for baseline, dataset in comparisons(study.datasets):
         shared = len(set(baseline.columns) & set(dataset.columns))
         count += plan.count_all_sets(shared, depth or 0, context=True)
     refuse_too_many(count, "Lower depth or leave it at None" if depth else "Pool or drop datasets")

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .fisher import Query
+from ..citests.protocol import Query
 
 # Runs the queries on every dataset, and returns the sum of each one's weights.
 Ask = Callable[[Sequence[Query]], np.ndarray]

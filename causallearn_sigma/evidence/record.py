@@ -31,7 +31,7 @@ def weigh_tests(log_p: np.ndarray, alpha: float, *, oracle: bool) -> np.ndarray:
 
 
 @dataclass(frozen=True, eq=False)
-class Trials:
+class TestLog:
     """The test behind each statement."""
 
     method: str
@@ -56,7 +56,7 @@ class Evidence:
     given: Ints
     intervened: Ints
     weight: np.ndarray
-    trials: Trials | None = None
+    tests: TestLog | None = None
 
     @classmethod
     def from_statements(cls, statements: Iterable[Any], nodes: tuple[Node, ...]) -> Evidence:
@@ -113,10 +113,10 @@ class Evidence:
         )
 
     def with_alpha(self, alpha: float) -> Evidence:
-        if self.trials is None:
+        if self.tests is None:
             raise ValueError("alpha: this result came from solve(), so it has no tests to reweigh.")
-        weight = weigh_tests(self.trials.log_p, alpha, oracle=self.trials.oracle)
-        return replace(self, weight=weight, trials=replace(self.trials, alpha=alpha))
+        weight = weigh_tests(self.tests.log_p, alpha, oracle=self.tests.oracle)
+        return replace(self, weight=weight, tests=replace(self.tests, alpha=alpha))
 
     def in_canonical_order(self) -> Evidence:
         """Order the nodes by their evidence, so that ties break alike for any column order."""
@@ -126,7 +126,7 @@ class Evidence:
 
         def key(v: int) -> tuple[float, float, float, str]:
             given, cut = (
-                weight[sets & BIT[v] != 0].sum() for sets in (self.given, self.intervened)
+                weight[(sets & BIT[v]) != 0].sum() for sets in (self.given, self.intervened)
             )
             return ends[v], given, cut, repr(self.nodes[v])
 

@@ -8,8 +8,8 @@ from functools import cached_property
 from itertools import combinations_with_replacement
 from typing import Any
 
-from .mixed import MixedGraph
 from .nodes import Node, Pair, check_edges, check_nodes, listing, node_set, query_sets
+from .structure import Structure
 from .walks import Step, Walk, find_walk, steps_of, survives_conditioning
 
 
@@ -42,7 +42,7 @@ class ConnectionGraph:
         undirected: Iterable[Any] = (),
         partition: Iterable[Iterable[Node]] | None = None,
     ) -> None:
-        graph = MixedGraph(check_nodes(nodes), directed, bidirected)
+        graph = Structure(check_nodes(nodes), directed, bidirected)
         classes = graph.components if partition is None else _check_partition(partition, graph)
         object.__setattr__(self, "nodes", graph.nodes)
         object.__setattr__(self, "directed", graph.directed)
@@ -51,8 +51,8 @@ class ConnectionGraph:
         object.__setattr__(self, "partition", frozenset(classes))
 
     def _key(self) -> tuple[Any, ...]:
-        graph = MixedGraph(self.nodes, self.directed, self.bidirected)
-        return graph, frozenset(map(frozenset, self.undirected)), self.partition
+        unordered = (frozenset(map(frozenset, own)) for own in (self.bidirected, self.undirected))
+        return frozenset(self.nodes), frozenset(self.directed), *unordered, self.partition
 
     def __eq__(self, other: object) -> bool:
         return self._key() == other._key() if isinstance(other, ConnectionGraph) else NotImplemented
@@ -116,14 +116,14 @@ class ConnectionGraph:
 
 
 def _check_partition(
-    partition: Iterable[Iterable[Node]], graph: MixedGraph
+    partition: Iterable[Iterable[Node]], graph: Structure
 ) -> list[frozenset[Node]]:
     classes = [node_set(list(loop), graph.nodes, "partition") for loop in partition]
     for node in graph.nodes:
         if (uses := sum(node in loop for loop in classes)) != 1:
             raise ValueError(f"partition has {node!r} in {uses} classes. Put each node in one.")
     for loop in classes:
-        inside = MixedGraph(loop, [edge for edge in graph.directed if loop.issuperset(edge)])
+        inside = Structure(loop, [edge for edge in graph.directed if loop.issuperset(edge)])
         if len(inside.components) != 1:
             members = listing(v for v in graph.nodes if v in loop)
             raise ValueError(

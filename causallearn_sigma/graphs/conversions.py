@@ -2,54 +2,28 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from .general_graph import CyclicGeneralGraph, edge_text
+from .general_graph import CyclicGeneralGraph, MarkedEdge
 from .nodes import Node, Pair
+from .structure import Structure
 
 if TYPE_CHECKING:
     import networkx as nx
 
-    from .mixed import MixedGraph
-
 Parts = tuple[list[Node], list[Pair], list[Pair]]
-MarkedEdge = tuple[Node, str, Node]  # such as ("a", "o->", "b")
 
 
-def mixed_edges(graph: MixedGraph) -> list[MarkedEdge]:
+def mixed_edges(graph: Structure) -> list[MarkedEdge]:
     directed = [(a, "-->", b) for a, b in graph.directed]
     return directed + [(a, "<->", b) for a, b in graph.bidirected]
 
 
-def marked_edges(graph: Any) -> list[MarkedEdge]:
-    """List a `GeneralGraph`'s edges, by the names of their nodes."""
-    return [
-        (
-            edge.get_node1().get_name(),
-            edge_text(edge.get_endpoint1().value, edge.get_endpoint2().value),
-            edge.get_node2().get_name(),
-        )
-        for edge in graph.get_graph_edges()
-    ]
-
-
-def to_general_graph(graph: MixedGraph) -> CyclicGeneralGraph:
+def to_general_graph(graph: Structure) -> CyclicGeneralGraph:
     return CyclicGeneralGraph.from_edges(graph.nodes, mixed_edges(graph))
 
 
-def general_graph_edges(graph: Any) -> Parts:
-    edges = marked_edges(graph)
-    for a, edge, b in edges:
-        if edge not in ("-->", "<->"):
-            raise ValueError(
-                f"The edge {a} {edge} {b} stands for several causal graphs. Orient it, or use "
-                "result.best_graph."
-            )
-    directed = [(a, b) for a, edge, b in edges if edge == "-->"]
-    return graph.get_node_names(), directed, [(a, b) for a, edge, b in edges if edge == "<->"]
-
-
-def to_networkx(graph: MixedGraph) -> nx.MultiDiGraph:
+def to_networkx(graph: Structure) -> nx.MultiDiGraph:
     import networkx as nx
 
     multigraph = nx.MultiDiGraph()
@@ -58,6 +32,21 @@ def to_networkx(graph: MixedGraph) -> nx.MultiDiGraph:
     for kind, edges in (("directed", graph.directed), ("bidirected", both_ways)):
         multigraph.add_edges_from((a, b, kind, {"kind": kind}) for a, b in edges)
     return multigraph
+
+
+def with_hidden_nodes(graph: Structure) -> nx.DiGraph:
+    import networkx as nx
+
+    digraph = nx.DiGraph()
+    digraph.add_nodes_from(graph.nodes)
+    digraph.add_edges_from(graph.directed, kind="directed")
+    for a, b in graph.bidirected:
+        hidden = f"hidden({a}, {b})"
+        while hidden in digraph:
+            hidden += "'"
+        digraph.add_node(hidden, observed="no")
+        digraph.add_edges_from([(hidden, a), (hidden, b)], kind="directed")
+    return digraph
 
 
 def networkx_edges(graph: nx.DiGraph) -> Parts:

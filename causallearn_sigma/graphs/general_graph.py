@@ -17,10 +17,12 @@ from causallearn.graph.GeneralGraph import GeneralGraph
 from causallearn.graph.GraphNode import GraphNode
 from causallearn.graph.Node import Node
 
-from .nodes import reachable
+from .nodes import Pair, reachable
+from .structure import Structure
 
 TAIL, ARROW, CIRCLE, TAIL_AND_ARROW, ARROW_AND_ARROW = -1, 1, 2, 4, 5
 Marks = tuple[int, int]
+MarkedEdge = tuple[Any, str, Any]  # such as ("a", "o->", "b")
 FORWARD, BACKWARD, CONFOUNDED = (TAIL, ARROW), (ARROW, TAIL), (ARROW, ARROW)
 
 # The matrix entries at two nodes, and the edges that they stand for, where that is not one edge.
@@ -39,6 +41,30 @@ _MARKS = {symbol: mark for side in (_LEFT, _RIGHT) for mark, symbol in side.item
 def edge_text(first: int, second: int) -> str:
     """Write the marks at an edge's two ends, as in `o->`."""
     return f"{_LEFT[first]}-{_RIGHT[second]}"
+
+
+def marked_edges(graph: Any) -> list[MarkedEdge]:
+    """List a `GeneralGraph`'s edges, by the names of their nodes."""
+    return [
+        (
+            edge.get_node1().get_name(),
+            edge_text(edge.get_endpoint1().value, edge.get_endpoint2().value),
+            edge.get_node2().get_name(),
+        )
+        for edge in graph.get_graph_edges()
+    ]
+
+
+def general_graph_edges(graph: Any) -> tuple[list[Any], list[Pair], list[Pair]]:
+    edges = marked_edges(graph)
+    for a, edge, b in edges:
+        if edge not in ("-->", "<->"):
+            raise ValueError(
+                f"The edge {a} {edge} {b} stands for several causal graphs. Orient it, or use "
+                "result.best_graph."
+            )
+    directed = [(a, b) for a, edge, b in edges if edge == "-->"]
+    return graph.get_node_names(), directed, [(a, b) for a, edge, b in edges if edge == "<->"]
 
 
 def _marks_of(edge: Edge) -> Marks:
@@ -183,10 +209,8 @@ class CyclicGeneralGraph(GeneralGraph):
 
     def is_dconnected_to(self, node1: Node, node2: Node, z: list[Node]) -> bool:
         """Decide d-connection. This needs a graph without circles."""
-        from .mixed import MixedGraph
-
         x, y, *given = (node.get_name() for node in (node1, node2, *z))
-        return not MixedGraph.from_general_graph(self).is_separated(x, y, given, separation="d")
+        return not Structure(*general_graph_edges(self)).is_separated(x, y, given, separation="d")
 
     def subgraph(self, nodes: list[Node]) -> CyclicGeneralGraph:
         positions = [self.node_map[node] for node in nodes]

@@ -16,8 +16,9 @@ Pair = tuple[Node, Node]
 def suggestion(wrong: object, choices: Iterable[object]) -> str:
     """Return a sentence that offers the nearest choice, or lists them."""
     by_text = {str(choice).casefold(): choice for choice in choices}
-    for nearest in difflib.get_close_matches(str(wrong).strip().casefold(), by_text, 1, 0.7):
-        return f"Did you mean {by_text[nearest]!r}?"
+    nearest = difflib.get_close_matches(str(wrong).strip().casefold(), by_text, 1, 0.7)
+    if nearest:
+        return f"Did you mean {by_text[nearest[0]]!r}?"
     return f"Choose from {listing(by_text.values())}." if by_text else "There are none."
 
 
@@ -55,7 +56,8 @@ def node_set(value: Any, nodes: Collection[Node], argument: str) -> frozenset[No
         return frozenset([value])
     several = isinstance(value, Iterable) and not isinstance(value, str | bytes)
     chosen = frozenset(value if several else [value])
-    for unknown in chosen.difference(nodes):
+    if strangers := chosen.difference(nodes):
+        unknown = min(strangers, key=str)
         raise ValueError(f"{argument}: {unknown!r} is not a node. {suggestion(unknown, nodes)}")
     return chosen
 

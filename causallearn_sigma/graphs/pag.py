@@ -11,8 +11,8 @@ from collections.abc import Iterator
 from itertools import combinations, permutations
 
 from .general_graph import ARROW, CIRCLE, TAIL, CyclicGeneralGraph, edge_text
-from .mixed import MixedGraph
 from .nodes import Node, Pair
+from .structure import Structure, acyclic_edges
 
 
 class _Marks:
@@ -22,8 +22,8 @@ class _Marks:
     from the ancestral graph.
     """
 
-    def __init__(self, graph: MixedGraph) -> None:
-        acyclic = graph.acyclify()
+    def __init__(self, graph: Structure) -> None:
+        acyclic = Structure(graph.nodes, *acyclic_edges(graph))
         pairs = [pair for pair in combinations(graph.nodes, 2) if not graph.is_separable(*pair)]
         pairs += [(b, a) for a, b in pairs]
         self.true = {(a, b): TAIL if b in acyclic.ancestors([a]) else ARROW for a, b in pairs}
@@ -109,7 +109,7 @@ class _Marks:
                     frontier.append(step)
 
 
-def partial_ancestral_graph(graph: MixedGraph) -> CyclicGeneralGraph:
+def partial_ancestral_graph(graph: Structure) -> CyclicGeneralGraph:
     mark = _Marks(graph).mark
     edges = [(a, edge_text(mark[b, a], mark[a, b]), b) for a, b in mark]
     pag = CyclicGeneralGraph.from_edges(graph.nodes, edges)

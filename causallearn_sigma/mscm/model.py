@@ -84,7 +84,8 @@ class MSCM:
                 raise TypeError(f"Node {node!r} needs a Mechanism(parents, function) or neural().")
             if node in self._latents:
                 raise ValueError(f"{node!r} is both a node and a latent. Rename one of them.")
-            for parent in set(mechanism.parents).difference(everything):
+            if strangers := set(mechanism.parents).difference(everything):
+                parent = min(strangers, key=str)
                 raise ValueError(
                     f"Parent {parent!r} of {node!r} is neither a node nor a latent. "
                     + suggestion(parent, everything)

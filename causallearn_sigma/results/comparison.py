@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from ..graphs.conversions import marked_edges
+from ..graphs.general_graph import marked_edges
 from ..graphs.mixed import MixedGraph
 from ..graphs.walks import Step
 from .marks import Mark
@@ -82,7 +82,7 @@ class Comparison:
 
     def draw(self) -> Figure:
         """Draw the three graphs in one figure, with each node in the same place in all."""
-        from .drawing import Canvas, add_legend, legend_height, new_figure, styles_of
+        from .pictures.drawing import Canvas, add_legend, legend_height, new_figure, styles_of
 
         marks = {method: self._marks(method) for method in self.graphs}
         canvas = Canvas(self.result.nodes, [mark for own in marks.values() for mark in own])

@@ -12,9 +12,9 @@ from ..graphs.mixed import MixedGraph
 from ..graphs.nodes import Node
 from ..options import check_choice
 from ..solvers.problem import Flags, Ints
-from .fitted import Fitted
 from .marks import Confidence
-from .summary import statement_table
+from .questions import Questions
+from .tabulation import statement_table
 
 MOST_SHOWN = 5
 
@@ -54,11 +54,12 @@ class Explanation:
         return "\n".join(lines)
 
 
-def explain(fitted: Fitted, source: Node | Feature, target: Node, kind: str) -> Explanation:
+def explain(questions: Questions, source: Node | Feature, target: Node, kind: str) -> Explanation:
     check_choice("kind", kind, ("directed", "bidirected"))
     edge = Direct if kind == "directed" else Confounded
     feature = source if isinstance(source, Feature) else edge(source, target)
-    confidence, with_it, without = fitted.examine(feature, {})
+    fitted = questions.fitted
+    confidence, with_it, without = questions.examine(feature, {})
 
     def named(graph: Ints | None) -> MixedGraph | None:
         return None if graph is None else fitted.named(graph, fitted.variables)

@@ -4,33 +4,33 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, reduce
-from itertools import combinations, permutations
 from operator import or_
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from ..evidence.knowledge import read_knowledge
 from ..evidence.statement import Statement
 from ..graphs.features import Direct, Feature
 from ..graphs.general_graph import CyclicGeneralGraph
 from ..graphs.mixed import MixedGraph
 from ..graphs.nodes import Node
-from ..options import check_positive
+from ..options import check_choice
 from ..solvers.problem import ANCESTOR, BIDIRECTED, DIRECTED
-from . import summary
-from .fitted import Fitted, fit
+from . import exports, summary, tabulation
+from .document import read_document, to_document
+from .explanation import Explanation, explain
+from .files import write_file
+from .fitted import Fitted
 from .marks import Confidence
+from .questions import Questions
 
 if TYPE_CHECKING:
     import networkx as nx
     from causallearn.graph.Edge import Edge
     from causallearn.graph.GeneralGraph import GeneralGraph
     from matplotlib.axes import Axes
-
-    from .explanation import Explanation
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -55,16 +55,17 @@ class Result:
         return (self.G, self.edges)[index]
 
     def __repr__(self) -> str:
-        return summary.as_text(self)
+        return summary.as_text(self._fitted, lambda: self.selection_table)
 
     def _repr_html_(self) -> str:
-        return summary.as_html(self)
+        return summary.as_html(self._fitted, repr(self))
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        from .storage import from_document, to_document
-
+    def __getstate__(self) -> dict[str, Any]:
         # As the saved format, so that a pickle outlives changes to the classes inside.
-        return from_document, (to_document(self._fitted, for_pickle=True),)
+        return to_document(self._fitted, for_pickle=True)
+
+    def __setstate__(self, document: dict[str, Any]) -> None:
+        object.__setattr__(self, "_fitted", read_document(document))
 
     # The graphs
 
@@ -93,21 +94,19 @@ class Result:
         """The PAG of `best_graph`, to compare with FCI's like for like."""
         return self.best_graph.to_pag()
 
-    def to_networkx(self, min_confidence: float = 0.0) -> nx.MultiDiGraph:
-        """Return the confirmed edges, with their `kind`, `confidence` and `status`."""
-        marks = [mark for mark in self._fitted.marks(min_confidence) if mark.confidence is not None]
-        directed, bidirected = (
-            [(m.source, m.target) for m in marks if m.edge == e] for e in ("-->", "<->")
-        )
-        graph = MixedGraph(self.nodes, directed, bidirected).to_networkx()
-        for a, b, kind, attributes in graph.edges(keys=True, data=True):
-            value = self._fitted.of_pair(DIRECTED if kind == "directed" else BIDIRECTED, a, b)
-            attributes.update(confidence=float(value), status=value.status)
-        return graph
+    def to_networkx(
+        self, min_confidence: float = 0.0, *, hidden_as_nodes: bool = False
+    ) -> nx.DiGraph:
+        """Return the confirmed edges, with their `kind`, `confidence` and `status`.
+
+        It warns if `G` has other edges. `hidden_as_nodes` is as in `MixedGraph.to_networkx`.
+        """
+        marks = self._fitted.marks(min_confidence)
+        return exports.as_networkx(self.nodes, marks, hidden_as_nodes=hidden_as_nodes)
 
     def to_dot(self, min_confidence: float = 0.0) -> str:
         """Return `G` as Graphviz text, in which every name stays plain text."""
-        return summary.as_dot(self.nodes, self._fitted.marks(min_confidence))
+        return exports.as_dot(self.nodes, self._fitted.marks(min_confidence))
 
     # The confidences
 
@@ -124,10 +123,7 @@ class Result:
     @property
     def edge_table(self) -> pd.DataFrame:
         """Every possible edge, with its confidence and status."""
-        edges = [(a, b, "directed", DIRECTED) for a, b in permutations(self.nodes, 2)]
-        edges += [(a, b, "bidirected", BIDIRECTED) for a, b in combinations(self.nodes, 2)]
-        rows = [(a, b, word, self._fitted.of_pair(kind, a, b)) for a, b, word, kind in edges]
-        return _with_status(rows, ["source", "target", "kind"])
+        return tabulation.edge_table(self._fitted)
 
     @property
     def ancestors(self) -> pd.DataFrame:
@@ -145,9 +141,7 @@ class Result:
 
     @property
     def target_table(self) -> pd.DataFrame:
-        pairs = [(context, v) for context in self._fitted.contexts for v in self.nodes]
-        rows = [(c.condition, v, self._fitted.of_pair(DIRECTED, c, v)) for c, v in pairs]
-        return _with_status(rows, ["condition", "target"])
+        return tabulation.target_table(self._fitted)
 
     @property
     def selection(self) -> pd.Series:
@@ -156,7 +150,7 @@ class Result:
 
     @property
     def selection_table(self) -> pd.DataFrame:
-        return _with_status(self._drivers, ["variable"])
+        return tabulation.with_status(self._drivers, ["variable"])
 
     def confidence(self, feature: Feature, **options: Any) -> Confidence:
         """Return the confidence of any feature, such as `Ancestor("a", "b") & ~HasCycle()`.
@@ -164,15 +158,13 @@ class Result:
         `options` replace this result's `solver`, `prove`, `effort`, `seed`, `time_limit`,
         `n_jobs`, `show_progress` and `verbose` for this question.
         """
-        return self._fitted.examine(feature, options)[0]
+        return self._questions.examine(feature, options)[0]
 
     def explain(
         self, source: Node | Feature, target: Node = None, kind: str = "directed"
     ) -> Explanation:
         """Return the statements that weigh most for and against an edge, or any feature."""
-        from .explanation import explain
-
-        return explain(self._fitted, source, target, kind)
+        return explain(self._questions, source, target, kind)
 
     # The fit
 
@@ -206,7 +198,7 @@ class Result:
     @property
     def tests(self) -> pd.DataFrame:
         """The tests that were run, with the rows that each used. Empty after `solve`."""
-        return summary.table_of_tests(self._fitted.evidence)
+        return tabulation.table_of_tests(self._fitted.evidence)
 
     def refit(self, **changes: Any) -> Result:
         """Solve again without repeating the tests.
@@ -214,18 +206,7 @@ class Result:
         Takes `alpha`, `separation`, `acyclic`, `confounders`, `background_knowledge` and the
         solver's options. Whatever is not named stays as it was.
         """
-        evidence, hypotheses = self._fitted.evidence, self._fitted.hypotheses
-        if "alpha" in changes:
-            check_positive("alpha", changes["alpha"], below=1)
-            evidence = evidence.with_alpha(float(changes.pop("alpha")))
-        if "background_knowledge" in changes:
-            knowledge = read_knowledge(changes.pop("background_knowledge"), self.nodes)
-            hypotheses = replace(hypotheses, knowledge=knowledge)
-        model = {
-            k: changes.pop(k) for k in ("separation", "acyclic", "confounders") if k in changes
-        }
-        hypotheses = replace(hypotheses, **model)
-        return Result(fit(self.nodes, evidence, hypotheses, *self._fitted.options(changes)))
+        return Result(self._questions.refit(changes))
 
     # Pictures and files
 
@@ -238,31 +219,30 @@ class Result:
         legend: bool = True,
     ) -> Axes:
         """Draw `G` with matplotlib. `pos` may map each node to its coordinates."""
-        from .drawing import draw_marks
+        from .pictures.drawing import draw_marks
 
         return draw_marks(self.nodes, self._fitted.marks(min_confidence), ax, pos, legend=legend)
 
     def heatmap(self, kind: str = "directed", ax: Axes | None = None) -> Axes:
         """Draw the `directed`, `bidirected`, `ancestors` or `targets` confidences."""
-        from .heatmap import draw_heatmap
+        from .pictures.heatmap import AXIS_NAMES, draw_heatmap
 
-        return draw_heatmap(self, kind, ax)
+        check_choice("kind", kind, AXIS_NAMES)
+        return draw_heatmap(*self._grid(kind), kind, ax)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the result as JSON, which `load` reads."""
-        from .storage import save
-
-        save(self._fitted, path)
+        write_file(to_document(self._fitted), path)
 
     def _grid(self, name: str) -> tuple[pd.DataFrame, pd.DataFrame]:
-        """Return one of the matrices of confidences, and that of their statuses."""
-        kind = {"bidirected": BIDIRECTED, "ancestors": ANCESTOR}.get(name, DIRECTED)
-        sources: Any = self._fitted.contexts if name == "targets" else self.nodes
-        cells = [[self._fitted.of_pair(kind, a, b) for b in self.nodes] for a in sources]
-        rows = _index(c.condition for c in sources) if name == "targets" else _index(sources)
-        statuses = [[cell.status for cell in row] for row in cells]
-        columns = _index(self.nodes)
-        return pd.DataFrame(cells, rows, columns, float), pd.DataFrame(statuses, rows, columns)
+        if name == "ancestors":
+            return tabulation.grid(self._fitted, ANCESTOR, self._questions.ancestry)
+        kind = BIDIRECTED if name == "bidirected" else DIRECTED
+        return tabulation.grid(self._fitted, kind, of_targets=name == "targets")
+
+    @cached_property
+    def _questions(self) -> Questions:
+        return Questions(self._fitted)
 
     @cached_property
     def _drivers(self) -> list[tuple[Node, Confidence]]:
@@ -271,13 +251,3 @@ class Result:
             (v, self.confidence(reduce(or_, [Direct(v, s) for s in selectors])))
             for v in (self.nodes if selectors else ())
         ]
-
-
-def _index(labels: Any) -> pd.Index:
-    return pd.Index(list(labels), tupleize_cols=False)
-
-
-def _with_status(rows: list[Any], columns: list[str]) -> pd.DataFrame:
-    """Tabulate rows that end in a `Confidence`."""
-    table = [(*labels, float(value), value.status) for *labels, value in rows]
-    return pd.DataFrame(table, columns=[*columns, "confidence", "status"])

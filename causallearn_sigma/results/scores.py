@@ -9,8 +9,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from ..evidence.oracle import as_mixed_graph
-from ..graphs.mixed import MixedGraph
+from ..graphs.mixed import MixedGraph, as_mixed_graph
 from ..graphs.nodes import Node, Pair, listing
 
 

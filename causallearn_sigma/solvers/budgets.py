@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from ..options import Settings
-from .board import Landscape
+from .packed import PackedProblem
 from .problem import Problem, edge_cells
 
 # The most open edges (those of 5, 8 and 16 nodes), and the work for proofs up to there.
@@ -20,9 +20,9 @@ PROOF_WORK = ((30, 1e9), (84, 4e8), (400, 2e7))
 GENEROUS_PROOF_WORK = 1e10
 
 
-def search_work(problem: Problem, landscape: Landscape, settings: Settings) -> float:
+def search_work(problem: Problem, packed: PackedProblem, settings: Settings) -> float:
     """Allow a number of graphs that grows with the nodes, up to a limit of work."""
-    size, blocks = problem.size, len(landscape.lanes.ends)
+    size, blocks = problem.size, len(packed.lanes.ends)
     graphs, work_per_graph = 40 * 4.0**size, 15 + 2.5 * size * blocks
     limit = np.interp(size, [10, 20, 50], [1e8, 4e8, 4e9])
     return settings.effort * min(graphs * work_per_graph, float(limit))

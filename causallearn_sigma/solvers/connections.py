@@ -6,7 +6,7 @@ import numpy as np
 
 from .compiled.bits import WORDS
 from .compiled.reach import LOOP, TAIL, connect_all
-from .layout import build_lanes, plan_queries, vectors
+from .lanes import build_lanes, plan_queries, vectors
 from .problem import BIT, EDGE_ROWS, GRAPH_ROWS, Flags, Ints, Problem
 
 
@@ -18,4 +18,4 @@ def connected(problem: Problem, edges: Ints) -> Flags:
     graph[:EDGE_ROWS] = edges[:EDGE_ROWS]
     state = vectors(len(lanes.ends), problem.size, LOOP + 1)
     connect_all(lanes, graph, state)
-    return state[word // WORDS, queries.end, TAIL, word % WORDS] & BIT[bit] != 0
+    return (state[word // WORDS, queries.end, TAIL, word % WORDS] & BIT[bit]) != 0

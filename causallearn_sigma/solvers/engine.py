@@ -8,10 +8,10 @@ from contextlib import suppress
 import numpy as np
 
 from ..options import Settings
-from ..runtime import Runtime, Watch
-from . import asp
-from .board import Board, Landscape
+from ..runtime import Runtime, TaskControl
 from .budgets import search_work
+from .compilation import compile_kernels
+from .packed import PackedProblem
 from .problem import (
     BIDIRECTED,
     EDGE_ROWS,
@@ -24,10 +24,11 @@ from .problem import (
     Table,
     unpack,
 )
-from .proving import prove
-from .search import Findings, search
+from .proofs import asp
+from .proofs.strategy import prove
+from .scorer import Scorer
+from .search.independent_runs import Findings, search
 from .solution import Solution, margins
-from .warm_up import compile_kernels
 
 FOLLOW_UP_SHARE = 0.25  # of the search's work, for a question asked of a finished result
 SEARCH_TIME_SHARE = 0.9
@@ -65,39 +66,56 @@ def _optimize(
     runtime: Runtime,
     known: Solution | None,
 ) -> Solution:
-    board = Board(Landscape.of(problem))
-    floor = np.where(unpack(problem.fixed[0] | problem.fixed[1]), UNSEEN, 0)
+    scorer = Scorer(PackedProblem.of(problem))
+    lower_bound = np.where(unpack(problem.fixed[0] | problem.fixed[1]), UNSEEN, 0)
     questions = [cell for cell in questions if problem.is_open(cell)]
-    work = search_work(problem, board.landscape, settings)
+    work = search_work(problem, scorer.packed, settings)
     if known is None:
-        _start(board, problem, runtime.watch)
+        _start(scorer, problem, runtime.control)
     else:
         work *= FOLLOW_UP_SHARE
-        _resume(board, problem, known, runtime.watch)
+        _resume(scorer, problem, known, runtime.control)
         _find_missing_rivals(
-            board, problem, [q for q in questions if q.kind == FORMULA], floor, runtime.watch
+            scorer,
+            problem,
+            [q for q in questions if q.kind == FORMULA],
+            lower_bound,
+            runtime.control,
         )
 
-    with runtime.stage("Searching", work) as watch:
+    with runtime.stage("Searching", work) as control:
         starts = None if known is None else known.finalists
         findings = search(
-            board, questions, starts, work, settings.seed, runtime, watch.share(SEARCH_TIME_SHARE)
+            scorer,
+            questions,
+            starts,
+            work,
+            settings.seed,
+            runtime,
+            control.share(SEARCH_TIME_SHARE),
         )
-    runtime.log(f"the search reached a loss of {(board.loss + problem.claims.offset) / 1000:.3f}")
-    if board.loss >= problem.hard_cost:
-        _meet_hard_statements(board, problem, runtime.watch)
-    _find_missing_rivals(board, problem, questions, floor, runtime.watch)
+    runtime.log(f"the search reached a loss of {(scorer.loss + problem.claims.offset) / 1000:.3f}")
+    if scorer.loss >= problem.hard_cost:
+        _meet_hard_statements(scorer, problem, runtime.control)
+    _find_missing_rivals(scorer, problem, questions, lower_bound, runtime.control)
 
-    optimal = board.loss == 0 or (known is not None and known.optimal)
+    optimal = scorer.loss == 0 or (known is not None and known.optimal)
     optimal = prove(
-        problem, board, questions, floor, settings, runtime, optimal=optimal, prune=known is None
+        problem,
+        scorer,
+        questions,
+        lower_bound,
+        settings,
+        runtime,
+        optimal=optimal,
+        prune=known is None,
     )
     runtime.log(f"the least loss is {'proved' if optimal else 'not proved'}")
-    floor[BIDIRECTED] = np.maximum(floor[BIDIRECTED], floor[BIDIRECTED].T)
+    lower_bound[BIDIRECTED] = np.maximum(lower_bound[BIDIRECTED], lower_bound[BIDIRECTED].T)
     return Solution(
-        board.table,
-        floor,
-        _agreement(board.table, findings, problem.hard_cost),
+        scorer.table,
+        lower_bound,
+        _agreement(scorer.table, findings, problem.hard_cost),
         optimal,
         np.array([table.best[:EDGE_ROWS] for table in findings.tables]),
         problem.hard_cost,
@@ -105,48 +123,52 @@ def _optimize(
     )
 
 
-def _start(board: Board, problem: Problem, watch: Watch) -> None:
-    if board.offer(problem.fixed[1]) == UNSEEN:
-        board.offer(asp.satisfy(problem, watch, with_statements=False))
+def _start(scorer: Scorer, problem: Problem, control: TaskControl) -> None:
+    if scorer.offer(problem.fixed[1]) == UNSEEN:
+        scorer.offer(asp.satisfy(problem, control, with_statements=False))
 
 
-def _resume(board: Board, problem: Problem, known: Solution, watch: Watch) -> None:
+def _resume(scorer: Scorer, problem: Problem, known: Solution, control: TaskControl) -> None:
     table = known.table
-    board.offer(table.best)
+    scorer.offer(table.best)
     if problem.question is None:
-        board.absorb(table)
+        scorer.absorb(table)
         return
     # The old table knows nothing of the new question, so its graphs are scored again.
     for graph in np.unique(table.rival[table.rival_loss < UNSEEN], axis=0):
-        if not watch.expired:
-            board.offer(graph)
+        if not control.expired:
+            scorer.offer(graph)
 
 
-def _meet_hard_statements(board: Board, problem: Problem, watch: Watch) -> None:
+def _meet_hard_statements(scorer: Scorer, problem: Problem, control: TaskControl) -> None:
     if asp.ground_size(problem, hard_only=True) > asp.MAX_GROUND_RULES:
         raise ValueError(
             "The search found no graph that meets all hard statements, and there are too many to "
             "tell whether one exists. Raise effort, or give the statements finite weights."
         )
-    board.offer(asp.satisfy(problem, watch, with_statements=True))
+    scorer.offer(asp.satisfy(problem, control, with_statements=True))
 
 
 def _find_missing_rivals(
-    board: Board, problem: Problem, questions: Sequence[Cell], floor: Ints, watch: Watch
+    scorer: Scorer,
+    problem: Problem,
+    questions: Sequence[Cell],
+    lower_bound: Ints,
+    control: TaskControl,
 ) -> None:
     """Where no rival was seen, find one that obeys the rules, or prove that there is none."""
-    missing = [q for q in questions if board.rival_loss(q) == UNSEEN and floor[q] < UNSEEN]
-    if not missing or watch.expired:
+    missing = [q for q in questions if scorer.rival_loss(q) == UNSEEN and lower_bound[q] < UNSEEN]
+    if not missing or control.expired:
         return
     with suppress(TimeoutError):
-        rulebook = asp.Rulebook(problem, board.best, watch, questions=missing)
+        rulebook = asp.Rulebook(problem, scorer.best, control, questions=missing)
         for cell in missing:
-            if board.rival_loss(cell) == UNSEEN and not watch.expired:
-                outcome = rulebook.find(board.flipped(cell), watch)
+            if scorer.rival_loss(cell) == UNSEEN and not control.expired:
+                outcome = rulebook.find(scorer.flipped(cell), control)
                 if outcome.graph is not None:
-                    board.offer(outcome.graph)
+                    scorer.offer(outcome.graph)
                 elif outcome.complete:
-                    floor[cell] = UNSEEN
+                    lower_bound[cell] = UNSEEN
 
 
 def _agreement(table: Table, findings: Findings, hard_cost: int) -> Flags:

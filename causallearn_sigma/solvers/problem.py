@@ -75,7 +75,7 @@ def holds(graph: Ints, cell: Cell) -> bool:
 def put(graph: Ints, cell: Cell, value: bool) -> None:
     kind, a, b = cell
     for bit, column in ((a, b), (b, a)) if kind == BIDIRECTED else ((a, b),):
-        graph[kind, column] = graph[kind, column] & ~BIT[bit] | (BIT[bit] if value else 0)
+        graph[kind, column] = (graph[kind, column] & ~BIT[bit]) | (BIT[bit] if value else 0)
 
 
 def unpack(rows: Ints) -> Flags:
@@ -154,7 +154,8 @@ class Problem:
         starts, claim = np.flatnonzero(first), np.cumsum(first) - 1
         net = np.where(hard[starts], weight[starts], np.add.reduceat(weight, starts))
         opposed = (weight > 0) != (net[claim] > 0)
-        for clash in np.flatnonzero(opposed & hard)[:1]:
+        if (opposed & hard).any():
+            clash = np.argmax(opposed & hard)
             raise Conflict([int(order[starts[claim[clash]]]), int(order[clash])], [])
         kept = starts[net != 0]
         intervened, given, x, y = keys[:, kept]

@@ -19,7 +19,7 @@ def margins(table: Table, hard_cost: int) -> np.ndarray:
 @dataclass(frozen=True, eq=False)
 class Solution:
     table: Table
-    floor: Ints  # [kind, a, b]: the rival's loss is proved to be at least this
+    lower_bound: Ints  # [kind, a, b]: the rival's loss is proved to be at least this
     agreed: Flags  # [kind, a, b]: whether the independent runs all found the table's sign
     optimal: bool
     finalists: Ints  # the edge rows of each run's best graph
@@ -33,7 +33,7 @@ class Solution:
     @cached_property
     def _unexamined(self) -> Flags:
         """Cells that time left without any rival, which is no reason for certainty."""
-        return (self.table.rival_loss == UNSEEN) & (self.floor < self.hard_cost)
+        return (self.table.rival_loss == UNSEEN) & (self.lower_bound < self.hard_cost)
 
     @cached_property
     def confidence(self) -> np.ndarray:
@@ -41,11 +41,11 @@ class Solution:
 
     @cached_property
     def status(self) -> np.ndarray:
-        met = self.floor >= np.minimum(self.table.rival_loss, self.hard_cost)
+        met = self.lower_bound >= np.minimum(self.table.rival_loss, self.hard_cost)
         return np.select(
             [
-                (met & self.optimal) | (self.floor >= self.hard_cost),
-                self.floor > self.table.best_loss[0],
+                (met & self.optimal) | (self.lower_bound >= self.hard_cost),
+                self.lower_bound > self.table.best_loss[0],
                 self.agreed & ~self._unexamined,
             ],
             ["exact", "sign", "estimate"],

@@ -2,7 +2,6 @@
 
 import contextlib
 import io
-import itertools
 import json
 import multiprocessing
 import resource
@@ -11,10 +10,9 @@ from pathlib import Path
 
 import numpy as np
 from causallearn.search.ConstraintBased.FCI import fci
-from sklearn.metrics import roc_auc_score
 
 from causallearn_sigma import random_mscm, sigma_cd
-from causallearn_sigma.graphs.conversions import marked_edges
+from causallearn_sigma.graphs.general_graph import marked_edges
 
 RESULTS = Path(".benchmarks")
 ALPHA = 0.05
@@ -32,33 +30,10 @@ def discover(*arguments, **options):
     return sigma_cd(*arguments, show_progress=False, **options)
 
 
-def run_fci(table, alpha=ALPHA):
+def run_fci(table, alpha=ALPHA, test="rank_fisherz"):
     with contextlib.redirect_stdout(io.StringIO()):
-        names = list(table.columns)
-        return fci(table.to_numpy(), "rank_fisherz", alpha, show_progress=False, node_names=names)[
-            0
-        ]
-
-
-def adjacency_f1(truth, graph):
-    true = {frozenset(edge) for edge in truth.directed + truth.bidirected}
-    found = {frozenset((a, b)) for a, _, b in marked_edges(graph)}
-    return 2 * len(true & found) / (len(true) + len(found))
-
-
-def directed_area(truth, score):
-    """Return the ROC area of `score(a, b)` as a sign of a direct cause."""
-    pairs = list(itertools.permutations(truth.nodes, 2))
-    scores = np.clip([score(*pair) for pair in pairs], -1e12, 1e12)
-    return roc_auc_score([pair in truth.directed for pair in pairs], scores)
-
-
-def fci_ranking(graph):
-    rank = {}
-    for a, edge, b in marked_edges(graph):
-        rank[a, b] = {"-->": 3, "o->": 2, "o-o": 1}.get(edge, 0)
-        rank[b, a] = int(edge == "o-o")
-    return lambda a, b: rank.get((a, b), 0)
+        graph, _ = fci(table.to_numpy(), test, alpha, show_progress=False, node_names=list(table))
+    return marked_edges(graph)
 
 
 def timed(function, *arguments, **options):

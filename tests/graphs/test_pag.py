@@ -6,7 +6,7 @@ import pytest
 from causallearn.search.ConstraintBased.FCI import fci
 
 from causallearn_sigma import MixedGraph
-from causallearn_sigma.graphs.conversions import marked_edges
+from causallearn_sigma.graphs.general_graph import marked_edges
 
 from .. import reference
 from ..examples import FOUR_CYCLE, edge_texts, queries, random_graph

@@ -122,3 +122,13 @@ def test_a_label_that_json_cannot_hold_can_be_pickled(tmp_path):
     with pytest.raises(TypeError, match="cannot be saved as JSON"):
         result.save(tmp_path / "result.json")
     assert pickle.loads(pickle.dumps(result)).nodes == result.nodes
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs file modes")
+@pytest.mark.parametrize("mode", [0o600, 0o664])
+def test_saving_over_a_file_keeps_its_mode(mode, tmp_path):
+    path = tmp_path / "result.json"
+    path.touch()
+    path.chmod(mode)
+    load(SAMPLE).save(path)
+    assert path.stat().st_mode & 0o777 == mode

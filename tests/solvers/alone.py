@@ -9,12 +9,13 @@ from causallearn_sigma.evidence.record import Evidence
 from causallearn_sigma.hypotheses import Hypotheses, build_problem
 from causallearn_sigma.options import Settings
 from causallearn_sigma.results.fitted import Fitted
-from causallearn_sigma.runtime import Runtime, Watch
-from causallearn_sigma.solvers.asp import Clingo
-from causallearn_sigma.solvers.board import Board, Landscape
-from causallearn_sigma.solvers.branch_and_bound import BranchAndBound
+from causallearn_sigma.runtime import Runtime, TaskControl
+from causallearn_sigma.solvers.packed import PackedProblem
 from causallearn_sigma.solvers.problem import BIDIRECTED, UNSEEN, edge_cells
-from causallearn_sigma.solvers.proofs import Proofs
+from causallearn_sigma.solvers.proofs.asp import Clingo
+from causallearn_sigma.solvers.proofs.branch_and_bound import BranchAndBound
+from causallearn_sigma.solvers.proofs.lower_bounds import Proofs
+from causallearn_sigma.solvers.scorer import Scorer
 from causallearn_sigma.solvers.solution import Solution
 
 PROVERS = ("clingo", "branch")
@@ -27,24 +28,24 @@ def prove_alone(prover, statements, size, *, rivals=True, n_jobs=1, in_slices=Fa
         Hypotheses(**model),
     )
     problem = build_problem(evidence, hypotheses)
-    board = Board(Landscape.of(problem))
+    scorer = Scorer(PackedProblem.of(problem))
     solver = (
-        Clingo(problem, Watch())
+        Clingo(problem, TaskControl())
         if prover == "clingo"
-        else BranchAndBound(problem, board.landscape, Runtime(n_jobs=n_jobs))
+        else BranchAndBound(problem, scorer.packed, Runtime(n_jobs=n_jobs))
     )
     if in_slices:
         solver.slice_work = 3000
-    proofs = Proofs(board, solver, math.inf, Watch())
+    proofs = Proofs(scorer, solver, math.inf, TaskControl())
     assert proofs.optimum()
-    if board.loss == UNSEEN:
+    if scorer.loss == UNSEEN:
         return None
-    floor = np.full(board.table.rival_loss.shape, board.loss)
+    lower_bound = np.full(scorer.table.rival_loss.shape, scorer.loss)
     if rivals:
-        assert proofs.rivals(edge_cells(size), floor, problem.hard_cost)
-    floor[BIDIRECTED] = np.maximum(floor[BIDIRECTED], floor[BIDIRECTED].T)
-    no_runs = np.zeros(floor.shape, bool)
+        assert proofs.rivals(edge_cells(size), lower_bound, problem.hard_cost)
+    lower_bound[BIDIRECTED] = np.maximum(lower_bound[BIDIRECTED], lower_bound[BIDIRECTED].T)
+    no_runs = np.zeros(lower_bound.shape, bool)
     solution = Solution(
-        board.table, floor, no_runs, True, None, problem.hard_cost, problem.claims.offset
+        scorer.table, lower_bound, no_runs, True, None, problem.hard_cost, problem.claims.offset
     )
     return Result(Fitted(evidence.nodes, evidence, hypotheses, Settings(), {}, solution))

@@ -9,13 +9,13 @@ from .bits import any_set, load, lowest, store
 from .facts import Rules, copy_rows, derive, may_obey, set_edge
 from .jit import inner
 from .reach import DEPENDENT, HEAD, INDEPENDENT, SOURCE, TAIL, Lanes, connect, spread, weigh
-from .skeleton import join, raise_floor, total_floor
+from .skeleton import join, raise_bound, total_bound
 from .tree import DEPTH, HIGH, LOW, WORK, Tree, edge_of
 
 
 @inner
-def _charge(lanes: Lanes, floors: Ints, paid: Ints, block: int, v: int, broken: Any) -> int:
-    """Add broken independences to what each pair has paid. Return the rise of the floors."""
+def _charge(lanes: Lanes, lower_bounds: Ints, paid: Ints, block: int, v: int, broken: Any) -> int:
+    """Add broken independences to what each pair has paid. Return the rise of the lower bounds."""
     rise, sources = 0, lanes.sources[block]
     while sources:
         u = lowest(sources)
@@ -23,7 +23,7 @@ def _charge(lanes: Lanes, floors: Ints, paid: Ints, block: int, v: int, broken: 
         own = broken & load(lanes.masks, block, u, SOURCE)
         if any_set(own):
             paid[min(u, v), max(u, v)] += weigh(lanes, block, v, own, lanes.independent_planes)
-            rise += raise_floor(floors, u, v, paid[min(u, v), max(u, v)])
+            rise += raise_bound(lower_bounds, u, v, paid[min(u, v), max(u, v)])
     return rise
 
 
@@ -50,7 +50,7 @@ def evaluate(lanes: Lanes, tree: Tree, side: int) -> tuple[int, int]:
             broken = ~connected & load(lanes.masks, block, v, DEPENDENT)
             if any_set(broken):
                 dependence += weigh(lanes, block, v, broken, lanes.planes.shape[2])
-    part = total_floor(tree.skeletons[depth]) if side == LOW else dependence
+    part = total_bound(tree.skeletons[depth]) if side == LOW else dependence
     return independence + dependence, part
 
 
@@ -58,13 +58,13 @@ def evaluate(lanes: Lanes, tree: Tree, side: int) -> tuple[int, int]:
 def _is_ancestral(graph: Ints) -> bool:
     bad = 0
     for v in range(graph.shape[1]):
-        bad |= graph[ANCESTOR, v] & (graph[BIDIRECTED, v] | 1 << v)
+        bad |= graph[ANCESTOR, v] & (graph[BIDIRECTED, v] | (1 << v))
     return bad == 0
 
 
 @inner
 def probe_adjacency(tree: Tree, pair: int) -> int:
-    """Return how much making a pair adjacent raises the floors, which is cheap to find."""
+    """Return how much making a pair adjacent raises the lower bounds, which is cheap to find."""
     copy_rows(tree.trial_skeleton, tree.skeletons[tree.counters[DEPTH]], len(tree.trial_skeleton))
     tree.counters[WORK] += 3
     return join(tree.trial_skeleton, tree.costs, tree.pairs[pair, 0], tree.pairs[pair, 1])
@@ -81,7 +81,7 @@ def probe(
     node, trial, size = tree.graphs[tree.counters[DEPTH]], tree.trial, tree.trial.shape[1]
     copy_rows(trial, node[side], EDGE_ROWS)
     for which in range(3):
-        if edges >> which & 1:
+        if (edges >> which) & 1:
             kind, a, b = edge_of(tree.pairs, pair, which)
             set_edge(trial, kind, a, b, 1 - side)
     derive(trial)
@@ -89,9 +89,9 @@ def probe(
     low, high = (trial, node[HIGH]) if side == LOW else (node[LOW], trial)
     if not may_obey(rules, low, high) or (tree.ancestral and not _is_ancestral(low)):
         return enough
-    pending = 1 << tree.pairs[pair, 0] | 1 << tree.pairs[pair, 1]
+    pending = (1 << tree.pairs[pair, 0]) | (1 << tree.pairs[pair, 1])
     for v in range(size):
-        pending |= trial[LOOP_MATES, v] | side << v  # a new edge can close a loop far away
+        pending |= trial[LOOP_MATES, v] | (side << v)  # a new edge can close a loop far away
     rise = 0
     if side == LOW:
         rise = probe_adjacency(tree, pair)

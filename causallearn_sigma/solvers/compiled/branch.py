@@ -3,7 +3,7 @@
 A node is a pair of graphs: LOW holds the edges decided present, and HIGH those not decided absent.
 Adding an edge never closes a walk, so every graph between the two breaks the independences that
 LOW breaks and the dependences that HIGH breaks. Adjacent pairs whose edges are still open put
-floors under the first of these. Each open choice is probed both ways, and a way that reaches the
+bounds under the first of these. Each open choice is probed both ways, and a way that reaches the
 best loss known is closed.
 """
 
@@ -64,8 +64,8 @@ def _probe_stale(
             must_have_edge = adjacent and not has_edge
             whole = gap if must_have_edge else probe(lanes, rules, tree, side, pair, edges, gap)
         for which in range(3):
-            if edges >> which & 1:
-                rise = whole if edges == 1 << which else 0
+            if (edges >> which) & 1:
+                rise = whole if edges == (1 << which) else 0
                 # One edge matters no more than its whole pair.
                 if side == LOW or (whole >= gap and not rise and oriented):
                     rise = probe(lanes, rules, tree, side, pair, 1 << which, gap)
@@ -86,7 +86,7 @@ def _close(tree: Tree, side: int, ceiling: int) -> bool:
         if edges and not adjacent and len(tree.costs):
             edges |= 1 << WHOLE
         for which in range(WHOLE + 1):
-            if edges >> which & 1 and tree.probes[depth, side, pair, which] >= ceiling:
+            if (edges >> which) & 1 and tree.probes[depth, side, pair, which] >= ceiling:
                 decide(tree, depth, 1 - side, pair, which)
                 closed = True
     return closed
@@ -104,7 +104,7 @@ def _split(tree: Tree, independence: int, dependence: int) -> None:
         if by_pairs and edges:
             edges = 1 << WHOLE
         for which in range(WHOLE + 1):
-            if edges >> which & 1:
+            if (edges >> which) & 1:
                 present = max(probes[LOW, pair, which] - independence, 0) / gap
                 absent = max(probes[HIGH, pair, which] - dependence, 0) / gap
                 score = (present + HEAD_START) * (absent + HEAD_START)
@@ -143,7 +143,7 @@ def explore(lanes: Lanes, rules: Rules, tree: Tree, work_limit: int) -> None:
             return
         node = tree.graphs[counters[DEPTH]]
         for side in range(2):
-            if not known >> side & 1:
+            if not (known >> side) & 1:
                 loss, part = evaluate(lanes, tree, side)
                 independence = part if side == LOW else independence
                 dependence = part if side == HIGH else dependence
@@ -155,7 +155,7 @@ def explore(lanes: Lanes, rules: Rules, tree: Tree, work_limit: int) -> None:
             counters[DEPTH] -= 1
             known = 0
             continue
-        if known != 1 << LOW:
+        if known != (1 << LOW):
             _probe_adjacencies(tree, independence)
         known = 3
         for side in range(2):

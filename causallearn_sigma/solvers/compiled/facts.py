@@ -28,16 +28,16 @@ def copy_rows(target: Ints, source: Ints, rows: int) -> None:
 
 @inner
 def set_edge(graph: Ints, kind: int, a: int, b: int, value: int) -> None:
-    graph[kind, b] = graph[kind, b] & ~(1 << a) | value << a
+    graph[kind, b] = (graph[kind, b] & ~(1 << a)) | (value << a)
     if kind == BIDIRECTED:
-        graph[kind, a] = graph[kind, a] & ~(1 << b) | value << b
+        graph[kind, a] = (graph[kind, a] & ~(1 << b)) | (value << b)
 
 
 @inner
 def pair_state(graph: Ints, a: int, b: int) -> int:
     """Return one bit for each of a → b, b → a and a ↔ b that the graph has."""
-    directed = graph[DIRECTED, b] >> a & 1 | (graph[DIRECTED, a] >> b & 1) << 1
-    return directed | (graph[BIDIRECTED, b] >> a & 1) << 2
+    directed = ((graph[DIRECTED, b] >> a) & 1) | (((graph[DIRECTED, a] >> b) & 1) << 1)
+    return directed | (((graph[BIDIRECTED, b] >> a) & 1) << 2)
 
 
 @inner
@@ -61,7 +61,7 @@ def derive(graph: Ints) -> None:
         above = graph[ANCESTOR, via]
         if above and graph[CHILDREN, via]:
             for v in range(size):
-                graph[ANCESTOR, v] |= above & -(graph[ANCESTOR, v] >> via & 1)
+                graph[ANCESTOR, v] |= above & -((graph[ANCESTOR, v] >> via) & 1)
     for v in range(size):
         graph[LOOP_MATES, v] = 0
     for v in range(size):
@@ -80,9 +80,9 @@ def true_formulas(rules: Rules, for_true: Ints, for_false: Ints) -> int:
     for step in range(len(steps)):
         operation, kind, a, b = steps[step, 0], steps[step, 1], steps[step, 2], steps[step, 3]
         if operation == IS_TRUE:
-            value = for_true[kind, b] >> a & 1
+            value = (for_true[kind, b] >> a) & 1
         elif operation == IS_FALSE:
-            value = ~for_false[kind, b] >> a & 1
+            value = (~for_false[kind, b] >> a) & 1
         else:  # `a` is the number of parts
             value = 1 if tally[step] >= (a if operation == ALL_OF else 1) else 0
             tally[step] = 0

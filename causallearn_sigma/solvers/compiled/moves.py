@@ -18,7 +18,7 @@ def below(random: Ints, limit: int) -> int:
     """Draw an integer from 0 to `limit - 1`, with Knuth's 64-bit linear congruential generator."""
     state = np.uint64(random[0]) * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
     random[0] = state
-    return np.int64((state >> np.uint64(32)) * np.uint64(limit) >> np.uint64(32))  # type: ignore[return-value]
+    return np.int64(((state >> np.uint64(32)) * np.uint64(limit)) >> np.uint64(32))  # type: ignore[return-value]
 
 
 @inner
@@ -31,8 +31,8 @@ def pick(random: Ints, nodes: int) -> int:
 @inner
 def _set_state(graph: Ints, a: int, b: int, state: int) -> None:
     set_edge(graph, DIRECTED, a, b, state & 1)
-    set_edge(graph, DIRECTED, b, a, state >> 1 & 1)
-    set_edge(graph, BIDIRECTED, a, b, state >> 2 & 1)
+    set_edge(graph, DIRECTED, b, a, (state >> 1) & 1)
+    set_edge(graph, BIDIRECTED, a, b, (state >> 2) & 1)
 
 
 @inner
@@ -68,7 +68,7 @@ def propose(random: Ints, graph: Ints, changed: Ints, a: int, wanted: int, other
     state, draw = pair_state(graph, a, b), below(random, 100)
     single = 1 << below(random, 3)
     near_a, near_b = neighbours(graph, a) & ~(1 << b), neighbours(graph, b) & ~(1 << a)
-    reverse = state & CONFOUNDED | (state & FORWARD) << 1 | (state & BACKWARD) >> 1
+    reverse = (state & CONFOUNDED) | ((state & FORWARD) << 1) | ((state & BACKWARD) >> 1)
     if draw < 30:
         _set_state(changed, a, b, state ^ single)
     elif draw < 55 or not near_a:
@@ -85,7 +85,7 @@ def propose(random: Ints, graph: Ints, changed: Ints, a: int, wanted: int, other
     elif draw < 90:  # flip two edges of a triple
         _set_state(changed, a, b, state ^ single)
         c, end = pick(random, near_a | near_b), a if below(random, 2) else b
-        _set_state(changed, c, end, pair_state(graph, c, end) ^ 1 << below(random, 3))
+        _set_state(changed, c, end, pair_state(graph, c, end) ^ (1 << below(random, 3)))
     elif draw < 96:
         _set_state(changed, a, b, reverse)
         _swap_nodes(graph, changed, a, b, 7 if draw < 93 else FORWARD | CONFOUNDED)

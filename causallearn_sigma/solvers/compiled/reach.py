@@ -64,7 +64,7 @@ def _label_loops(masks: Ints, block: int, graph: Ints, state: Ints, slot: int) -
             v = lowest(rest)
             rest &= rest - 1
             label = load(state, slot, v, LOOP)
-            store(state, slot, v, LOOP, label | above & where_equal(label & via, via))
+            store(state, slot, v, LOOP, label | (above & where_equal(label & via, via)))
 
 
 @inner
@@ -109,8 +109,8 @@ def spread(
         given, free = load(masks, block, v, GIVEN), load(masks, block, v, FREE)
         by_head &= free
         old_tail, old_head = load(state, slot, v, TAIL), load(state, slot, v, HEAD)
-        tail = old_tail | (by_head | by_tail) & ~given
-        head = old_head | by_head & given | by_tail & ~given & free
+        tail = old_tail | ((by_head | by_tail) & ~given)
+        head = old_head | (by_head & given) | (by_tail & ~given & free)
         store(state, slot, v, TAIL, tail)
         store(state, slot, v, HEAD, head)
         if any_set(tail ^ old_tail):
@@ -135,7 +135,7 @@ def connect(lanes: Lanes, block: int, graph: Ints, state: Ints, slot: int) -> in
 @inner
 def contradicted(masks: Ints, block: int, v: int, connected: Any) -> Any:
     broken = connected & load(masks, block, v, INDEPENDENT)
-    return broken | ~connected & load(masks, block, v, DEPENDENT)
+    return broken | (~connected & load(masks, block, v, DEPENDENT))
 
 
 @inner

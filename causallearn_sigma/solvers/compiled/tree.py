@@ -44,7 +44,7 @@ def choices(tree: Tree, pair: int) -> tuple[int, bool, bool]:
     """Return the pair's undecided edges, whether it is adjacent, and whether it has an edge yet."""
     depth, a, b = tree.counters[DEPTH], tree.pairs[pair, 0], tree.pairs[pair, 1]
     present = pair_state(tree.graphs[depth, LOW], a, b)
-    adjacent = tree.skeletons[depth, tree.trial.shape[1], a] >> b & 1
+    adjacent = (tree.skeletons[depth, tree.trial.shape[1], a] >> b) & 1
     return pair_state(tree.graphs[depth, HIGH], a, b) & ~present, adjacent == 1, present > 0
 
 

@@ -41,7 +41,7 @@ def _score(lanes: Lanes, walker: Walker, graph: Ints, touched: int, give_up: int
     loss, work = walker.loss[0], 8
     for home in range(1, -1, -1):
         for block in range(len(lanes.ends)):
-            if (lanes.sources[block] & touched != 0) != home:
+            if ((lanes.sources[block] & touched) != 0) != home:
                 continue
             if loss > give_up and not home:
                 walker.work[0] += work
@@ -124,10 +124,10 @@ def walk(
             touched = 0
             for kind in range(EDGE_ROWS):
                 for v in range(size):
-                    edges = proposal[kind, v] & ~rules.fixed[0, kind, v] | rules.fixed[1, kind, v]
+                    edges = (proposal[kind, v] & ~rules.fixed[0, kind, v]) | rules.fixed[1, kind, v]
                     proposal[kind, v] = edges
                     if edges != graph[kind, v]:
-                        touched |= edges ^ graph[kind, v] | 1 << v
+                        touched |= (edges ^ graph[kind, v]) | (1 << v)
             temperature *= cooling
             if not touched:
                 continue

@@ -1,0 +1,80 @@
+"""Our two tests, as classes that `fci()` and `pc()` can use. Importing this registers them."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from causallearn.utils.cit import NO_SPECIFIED_PARAMETERS_MSG, CIT_Base, register_ci_test
+
+from ..graphs.mixed import as_mixed_graph
+from ..graphs.nodes import node_set
+from ..tables.scales import normal_scores
+from .oracle import observed_nodes
+from .partial_correlation import PartialCorrelation
+
+
+class RankFisherZ(CIT_Base):
+    """Fisher's z test after mapping each column's ranks to normal quantiles: `"rank_fisherz"`."""
+
+    def __init__(self, data: np.ndarray, **options: Any) -> None:
+        super().__init__(np.asarray(data, float), **options)
+        self.check_cache_method_consistent("rank_fisherz", NO_SPECIFIED_PARAMETERS_MSG)
+        if not np.isfinite(self.data).all():
+            column = np.argmin(np.isfinite(self.data).all(axis=0))
+            raise ValueError(
+                f"Column {column} holds NaN or infinity, which rank_fisherz cannot take. "
+                "Drop those rows, or use 'mv_fisherz'."
+            )
+        self._test = PartialCorrelation(normal_scores(self.data))
+
+    def log_p(self, X: int, Y: int, condition_set: Any = None) -> float:
+        """Return the logarithm of the p-value, which stays finite where that rounds to 0."""
+        (x,), (y,), given, _ = self.get_formatted_XYZ_and_cachekey(X, Y, condition_set)
+        log_p = float(self._test.log_p([(x, y, tuple(given))])[0])
+        if math.isnan(log_p):
+            raise ValueError(
+                f"rank_fisherz cannot test columns {x} and {y} given {given}: there are too few "
+                "rows, or one of these columns is constant or collinear and should be dropped."
+            )
+        return log_p
+
+    def __call__(self, X: int, Y: int, condition_set: Any = None) -> float:
+        return math.exp(self.log_p(X, Y, condition_set))
+
+
+class SigmaOracle(CIT_Base):
+    """A perfect test: 1 where `true_graph` σ-separates, else 0. Its name is `"sigma_separation"`.
+
+    Only the number of columns of `data` is read. They stand for the `observed` nodes, by default
+    the graph's first ones; the others are hidden. `selected` nodes are always conditioned on.
+    """
+
+    def __init__(
+        self,
+        data: np.ndarray,
+        true_graph: Any = None,
+        observed: Any = None,
+        selected: Any = (),
+        **options: Any,
+    ) -> None:
+        super().__init__(np.asarray(data), **options)
+        self.check_cache_method_consistent("sigma_separation", NO_SPECIFIED_PARAMETERS_MSG)
+        self.true_graph = as_mixed_graph(true_graph, "true_graph")
+        if observed is None and set(getattr(data, "columns", [self])) <= set(self.true_graph.nodes):
+            observed = data.columns  # type: ignore[attr-defined]
+        self.observed = observed_nodes(self.true_graph, observed, self.num_features)
+        self.selected = node_set(selected, self.true_graph.nodes, "selected")
+
+    def __call__(self, X: int, Y: int, condition_set: Any = None) -> float:
+        (x,), (y,), given, key = self.get_formatted_XYZ_and_cachekey(X, Y, condition_set)
+        if key not in self.pvalue_cache:
+            nodes = [*self.selected, *(self.observed[v] for v in given)]
+            separated = self.true_graph.is_separated([self.observed[x]], [self.observed[y]], nodes)
+            self.pvalue_cache[key] = float(separated)
+        return self.pvalue_cache[key]
+
+
+register_ci_test("rank_fisherz", RankFisherZ)
+register_ci_test("sigma_separation", SigmaOracle)

@@ -1,0 +1,30 @@
+"""Fisher's z test of partial correlation: z = √(n − |given| − 3) · artanh r, in log space."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from ..tables.datasets import Dataset
+from ..tables.scales import standardized
+from .partial_correlation import MechanismChange, PartialCorrelation
+from .protocol import Answers, Cost, IndependenceTest
+
+
+class FisherZ(IndependenceTest):
+    name, cit_class, cost = "fisherz", "FisherZ", Cost.LOOKUP
+
+    def read(self, dataset: Dataset) -> Dataset:
+        return replace(dataset, values=self.origin.values_seen(dataset)) if self.origin else dataset
+
+    def encode(self, dataset: Dataset) -> Dataset:
+        return replace(dataset, values=standardized(dataset.values))
+
+    def prepare(self, dataset: Dataset, seed: int) -> Answers:
+        kind = MechanismChange if dataset.is_comparison else PartialCorrelation
+        return kind(dataset.values).log_p
+
+
+class MvFisherZ(FisherZ):
+    """The same, on the rows that are complete for each query."""
+
+    name, cit_class, takes_gaps = "mv_fisherz", "MV_FisherZ", True

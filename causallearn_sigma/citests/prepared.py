@@ -1,0 +1,93 @@
+"""Running one test on one table, each query on the rows that are complete for it."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from ..runtime import TaskControl
+from ..tables.checks import MIN_ROWS
+from ..tables.datasets import Dataset
+from .protocol import Answers, Cost, IndependenceTest, Query
+
+UNTESTED = -1  # the row count of a test that time did not allow
+BATCH = {Cost.LOOKUP: 5000, Cost.SCAN: 1, Cost.SLOW: 1}  # queries between looks at the clock
+
+
+@dataclass
+class PreparedTest:
+    test: IndependenceTest
+    dataset: Dataset  # as the test encoded it
+    seed: int
+    testwise: bool = False
+    _whole: Answers | None = field(default=None, init=False)
+
+    def __post_init__(self) -> None:
+        deletes = self.testwise and self.test.deletes_rows()
+        gappy = np.isnan(self.dataset.values).any(axis=0) if deletes else []
+        self._gappy = frozenset(np.flatnonzero(gappy).tolist())
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "_whole": None}
+
+    def run(self, queries: Sequence[Query], control: TaskControl) -> tuple[np.ndarray, np.ndarray]:
+        """Return each query's log p-value, NaN if undecidable, and the number of rows it used."""
+        log_p, rows = np.full(len(queries), np.nan), np.full(len(queries), UNTESTED)
+        # Tests that meet the same incomplete columns use the same rows.
+        groups: dict[frozenset[int], list[int]] = defaultdict(list)
+        for k, (x, y, given) in enumerate(queries):
+            groups[self._gappy and self._gappy.intersection((x, y, *given))].append(k)
+        for gaps, positions in groups.items():
+            if control.expired:
+                break
+            chosen = [queries[k] for k in positions]
+            if self._gappy:
+                log_p[positions], rows[positions] = self._run_complete(gaps, chosen, control)
+            else:
+                self._whole = self._whole or self.test.prepare(self.dataset, self.seed)
+                log_p[positions], done = self._in_batches(self._whole, chosen, control)
+                rows[positions[:done]] = 0 if self.test.is_oracle else len(self.dataset.values)
+        return log_p, rows
+
+    def _run_complete(
+        self, gaps: frozenset[int], queries: list[Query], control: TaskControl
+    ) -> tuple[np.ndarray, np.ndarray]:
+        whole = self.dataset
+        complete = ~np.isnan(whole.values[:, sorted(gaps)]).any(axis=1)
+        log_p, rows = np.full(len(queries), np.nan), np.full(len(queries), complete.sum())
+        if complete.sum() < MIN_ROWS:
+            return log_p, rows
+        used = sorted({v for x, y, given in queries for v in (x, y, *given)})
+        if self.test.origin:  # it may know columns by position
+            used = list(range(len(whole.columns)))
+        values = np.nan_to_num(whole.values[np.ix_(complete, used)])
+        varies = dict(zip(used, values.min(axis=0) < values.max(axis=0), strict=True))
+        at = {column: k for k, column in enumerate(used)}
+        # A column that is constant in these rows cannot be an end, and is given by itself.
+        kept = [k for k, (x, y, _) in enumerate(queries) if varies[x] and varies[y]]
+        local = [
+            (at[x], at[y], tuple(at[v] for v in given if varies[v]))
+            for x, y, given in (queries[k] for k in kept)
+        ]
+        if local:
+            part = replace(whole, columns=tuple(whole.columns[v] for v in used), values=values)
+            log_p[kept], done = self._in_batches(self.test.prepare(part, self.seed), local, control)
+            rows[kept[done:]] = UNTESTED
+        return log_p, rows
+
+    def _in_batches(
+        self, answers: Answers, queries: list[Query], control: TaskControl
+    ) -> tuple[np.ndarray, int]:
+        """Return the log p-values, and how many of them there was time for."""
+        log_p, size = np.full(len(queries), np.nan), BATCH[self.test.cost]
+        for first in range(0, len(queries), size):
+            if control.expired:
+                return log_p, first
+            batch = queries[first : first + size]
+            log_p[first : first + size] = answers(batch)
+            control.advance(len(batch))
+        return log_p, len(queries)

@@ -1,0 +1,100 @@
+"""What every independence test is: one class that knows its columns, options, cost and limits."""
+
+from __future__ import annotations
+
+import sys
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from enum import IntEnum
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ..tables import checks
+from ..tables.datasets import Dataset, Study
+from .origin import Origin
+
+CIT_MODULE = "causallearn.utils.cit"
+
+Query = tuple[int, int, tuple[int, ...]]  # two columns, and those given
+# Each query's log p-value: NaN where the rows cannot decide it, and -inf where p rounded to 0.
+Answers = Callable[[Sequence[Query]], np.ndarray]
+
+
+class Cost(IntEnum):
+    """What one query costs, which decides how many are planned and whether workers share them."""
+
+    LOOKUP = 0  # nothing that grows with the rows
+    SCAN = 1  # a few passes over the rows
+    SLOW = 2
+
+
+@dataclass(frozen=True, eq=False)
+class IndependenceTest(ABC):
+    """A test with its options. A new one needs a `name` and `prepare`; the rest has defaults."""
+
+    options: Mapping[str, Any] = field(default_factory=dict)
+    origin: Origin | None = None  # the user's class, factory or objects, if it came as one
+
+    name: ClassVar[str]
+    option_names: ClassVar[tuple[str, ...]] = ()
+    cit_class: ClassVar[str] = ""  # the name of its class for causal-learn
+    cost: ClassVar[Cost] = Cost.SCAN
+    takes_labels: ClassVar[bool] = False  # nominal columns; every test takes the other kinds
+    takes_gaps: ClassVar[bool] = False  # missing values, without being asked to
+    is_oracle: ClassVar[bool] = False  # it reads no values, and is never wrong
+
+    @classmethod
+    def options_of(cls, built: Any) -> Mapping[str, Any] | None:
+        """Return the options of one of causal-learn's objects, or None if it is another test."""
+        return {} if cls.stands_for(type(built)) else None
+
+    @classmethod
+    def stands_for(cls, kind: type) -> bool:
+        """Return whether this is the test of a causal-learn class. A subclass is the user's own."""
+        known = kind.__module__ in (CIT_MODULE, f"{__package__}.cit_classes")
+        return known and kind.__name__ == cls.cit_class
+
+    @property
+    def title(self) -> str:
+        return self.name
+
+    @property
+    def least_p(self) -> float:
+        """The least p-value that it can tell from 0."""
+        return 0.0
+
+    def for_study(self, study: Study) -> IndependenceTest:
+        """Return the test to run on these datasets."""
+        return self
+
+    def read(self, dataset: Dataset) -> Dataset:
+        """Return the values that the test is about, which the user's factory may have changed."""
+        return dataset
+
+    def check(self, datasets: Sequence[Dataset], *, testwise: bool) -> None:
+        """Refuse data on which the test would fail, or would quietly be wrong."""
+        for dataset in datasets:
+            if not self.takes_labels:
+                checks.refuse_labels(dataset)
+            if not testwise:
+                checks.refuse_missing(dataset, self.title)
+            checks.refuse_linear_functions(dataset)
+
+    def encode(self, dataset: Dataset) -> Dataset:
+        """Transform whole columns, before any incomplete rows are left out."""
+        return dataset
+
+    def deletes_rows(self) -> bool:
+        """Return whether it can be prepared again on just the rows that are complete."""
+        return True
+
+    @abstractmethod
+    def prepare(self, dataset: Dataset, seed: int) -> Answers:
+        """Return the function that answers queries about the columns of a table."""
+
+
+def registered_tests() -> Mapping[str, Any]:
+    # Until causal-learn's slow test module is imported, nothing can have been registered.
+    return getattr(sys.modules.get(CIT_MODULE), "_custom_ci_tests", {})

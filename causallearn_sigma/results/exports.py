@@ -1,0 +1,53 @@
+"""A result's graph for other tools: networkx and Graphviz."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from ..graphs.mixed import MixedGraph
+from ..graphs.nodes import Node, listing
+from .marks import Mark
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+
+def as_networkx(
+    nodes: Sequence[Node], marks: Sequence[Mark], *, hidden_as_nodes: bool
+) -> nx.DiGraph:
+    if left_out := [f"{m.source} {m.edge} {m.target}" for m in marks if m.confidence is None]:
+        warnings.warn(
+            f"to_networkx() keeps confirmed edges only, and leaves out {listing(left_out, 5)}. "
+            "An effect estimated on the rest can be wrong. For a whole graph, export "
+            "result.best_graph.to_networkx(hidden_as_nodes=True).",
+            stacklevel=3,
+        )
+    confirmed = {(m.source, m.target, m.edge): m for m in marks if m.confidence is not None}
+    edges = ([(a, b) for a, b, edge in confirmed if edge == kind] for kind in ("-->", "<->"))
+    graph = MixedGraph(nodes, *edges).to_networkx(hidden_as_nodes=hidden_as_nodes)
+    for a, b, attributes in graph.edges(data=True):
+        if graph.nodes[a].get("observed") == "no":
+            (a, b), edge = graph[a], "<->"
+        else:
+            edge = "-->" if attributes["kind"] == "directed" else "<->"
+        mark = confirmed.get((a, b, edge)) or confirmed[b, a, edge]
+        attributes.update(confidence=mark.confidence, status=mark.status)
+    return graph
+
+
+def as_dot(nodes: Sequence[Node], marks: Sequence[Mark]) -> str:
+    def quoted(name: Node) -> str:
+        text = str(name).replace("\\", "\\\\").replace('"', '\\"').replace("\n", "\\n")
+        return '"' + text.replace("&", "&amp;") + '"'
+
+    shapes = {"-": "none", "<": "normal", ">": "normal", "o": "odot"}
+    lines = [f"{k} [label={quoted(node)}];" for k, node in enumerate(nodes)]
+    for source, edge, target, _, _ in marks:
+        style = "dashed" if edge == "<->" else "solid"
+        lines.append(
+            f"{nodes.index(source)} -> {nodes.index(target)} [dir=both, "
+            f"arrowtail={shapes[edge[0]]}, arrowhead={shapes[edge[2]]}, style={style}];"
+        )
+    return "digraph {\n" + "".join(f"  {line}\n" for line in lines) + "}\n"

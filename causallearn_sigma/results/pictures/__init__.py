@@ -1,0 +1,1 @@
+"""Drawing results. Importing any of these modules loads matplotlib."""

@@ -1,0 +1,1 @@
+"""The exact solvers, and the lower bounds that they prove."""

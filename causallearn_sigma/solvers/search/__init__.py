@@ -1,0 +1,1 @@
+"""Local search for the best graph and its rivals. It proves nothing."""

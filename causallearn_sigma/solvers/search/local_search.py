@@ -1,0 +1,229 @@
+"""One run of local search, for the best graph and for each question's best rival.
+
+A run tempers, then challenges its best graph one question at a time: it flips the cell, and lets a
+short walk repair the graph around it.
+"""
+
+from __future__ import annotations
+
+import random
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from ...runtime import TaskControl
+from ..problem import (
+    ANCESTOR,
+    BIDIRECTED,
+    BIT,
+    DIRECTED,
+    EDGE_ROWS,
+    FORMULA,
+    UNSEEN,
+    Cell,
+    Ints,
+    Table,
+    edge_cells,
+    holds,
+    members,
+    put,
+    unpack,
+)
+from ..scorer import Scorer
+
+TEMPERATURES = np.geomspace(0.01, 0.3, 6)  # in the packed problem's unit
+STEPS_PER_ROUND = 100  # of tempering, between trades
+STEPS_PER_FOCUS = 50  # of a repair, for each node in its focus
+
+
+class Run:
+    def __init__(
+        self, scorer: Scorer, questions: Sequence[Cell], seed: int, control: TaskControl
+    ) -> None:
+        self.scorer = scorer
+        self.questions = questions
+        self._index = tuple(np.array(questions, int).reshape(-1, 3).T)
+        self.random = random.Random(seed)
+        self.control = control
+        self.size = scorer.packed.size
+        self.unit = scorer.packed.unit
+        self.everyone = int(BIT[: self.size].sum())
+        self._reported = scorer.work
+
+    def _going(self) -> bool:
+        self.control.advance(self.scorer.work - self._reported)
+        self._reported = self.scorer.work
+        return not self.control.expired
+
+    def _allowance(self, work: float, time_share: float) -> Callable[[], bool]:
+        """Return a test of whether a phase may go on, leaving time for the phases after it."""
+        until, control = self.scorer.work + work, self.control.share(time_share)
+        return lambda: self._going() and self.scorer.work < until and not control.expired
+
+    def _guess(self, start: Ints) -> Ints:
+        """Join the pairs that no test separates, in a random causal order, if the rules allow."""
+        fixed, likely = self.scorer.packed.fixed, self.scorer.packed.likely
+        graph, earlier = self.scorer.graph(start), 0
+        for v in self.random.sample(range(self.size), self.size):
+            graph[DIRECTED, v] |= likely[v] & earlier & ~fixed[0, DIRECTED, v]
+            earlier |= BIT[v]
+        return graph if self.scorer.offer(graph) < UNSEEN else self.scorer.graph(start)
+
+    def temper(self, start: Ints, work: float, time_share: float) -> None:
+        """Parallel tempering: walks at several temperatures that trade their graphs."""
+        scorer, going = self.scorer, self._allowance(work, time_share)
+        heats = (self.unit * TEMPERATURES).tolist()
+        graphs = [self._guess(start) for _ in heats]
+        losses = [scorer.offer(graph) for graph in graphs]
+        while going():
+            for k, heat in enumerate(heats):
+                if self._going():
+                    losses[k] = scorer.walk(graphs[k], STEPS_PER_ROUND, self.everyone, heat)
+            for k in reversed(range(len(heats) - 1)):
+                gain = (losses[k] - losses[k + 1]) * (1 / heats[k] - 1 / heats[k + 1])
+                if gain > -self.random.expovariate(1):
+                    graphs[k], graphs[k + 1] = graphs[k + 1], graphs[k]
+                    losses[k], losses[k + 1] = losses[k + 1], losses[k]
+
+    def _kick(self, origin: Ints, cell: Cell, *, gently: bool) -> Ints:
+        """Return a graph near `origin` that probably differs from the best one in the cell."""
+        scorer, (kind, a, b) = self.scorer, cell
+        graph, value = scorer.graph(origin), not holds(scorer.best, cell)
+        if kind == ANCESTOR and not value:
+            for child in members(BIT[b] | scorer.best[ANCESTOR, b]):
+                if holds(graph, Cell(DIRECTED, a, child)):
+                    put(graph, Cell(DIRECTED, a, child), False)
+                    put(graph, Cell(BIDIRECTED, a, child), not gently)
+        elif kind <= ANCESTOR:
+            edge = Cell(BIDIRECTED if kind == BIDIRECTED else DIRECTED, a, b)
+            if not gently:
+                others = [Cell(DIRECTED, a, b), Cell(DIRECTED, b, a), Cell(BIDIRECTED, a, b)]
+                others.remove(edge)
+                kept = None if value else self.random.choice(others)
+                for other in others:
+                    put(graph, other, other == kept)
+            put(graph, edge, value)
+        fixed = scorer.packed.fixed[:, :EDGE_ROWS]
+        graph[:EDGE_ROWS] = (graph[:EDGE_ROWS] & ~fixed[0]) | fixed[1]
+        return graph
+
+    def sweep(self) -> None:
+        """Try the simplest way to flip each question."""
+        for cell in self.questions:
+            if self._going():
+                self.scorer.offer(self._kick(self.scorer.best, cell, gently=True))
+
+    def _standing(self, table: Table) -> tuple[np.ndarray, np.ndarray]:
+        """Return each question's gap, in units, and whether the best graph joins its two nodes."""
+        edges = np.logical_or(*unpack(table.best[:EDGE_ROWS]))
+        gaps = (table.rival_loss[self._index] - table.best_loss[0]) / self.unit
+        return gaps, (edges | edges.T)[self._index[1:]]
+
+    def challenge(self, work: float, time_share: float) -> None:
+        """Flip questions and repair the graph around them, favouring the close calls."""
+        if not self.questions:
+            return
+        scorer, going = self.scorer, self._allowance(work, time_share)
+        anchor = self._anchor()
+        while going():
+            gaps, adjacent = self._standing(scorer.table)
+            # Most pairs of a large graph are far apart, and would otherwise take all the turns.
+            closeness = min(0.5, 5 / self.size) / (1 + gaps) ** 2
+            odds = np.where(adjacent, 1, closeness + 4 / self.size**2)
+            for cell in self.random.choices(self.questions, odds.tolist(), k=self.size * 2):
+                if going():
+                    self._repair(cell)
+            if going():
+                scorer.walk(scorer.graph(scorer.best), 20 * self.size, self.everyone, 0.0)
+        self.rebase(anchor)
+
+    def _repair(self, cell: Cell) -> None:
+        scorer, draw = self.scorer, self.random.random()
+        if cell.kind == FORMULA:
+            return self._repair_formula(cell)
+        if draw < 0.3 and scorer.rival_loss(cell) < UNSEEN:
+            graph = scorer.graph(scorer.table.rival[cell])
+        else:
+            origin = scorer.best
+            if draw > 0.7:
+                # A tied or nearly tied graph next door may give way more easily.
+                end = self.random.choice(cell[1:])
+                near = scorer.table.rival_loss[:EDGE_ROWS, :, end] + 0.0
+                near[:, cell.a + cell.b - end] = UNSEEN
+                close = np.argwhere(near <= min(near.min() + 0.1 * self.unit, UNSEEN / 2))
+                if len(close):
+                    origin = scorer.table.rival[(*close[self.random.randrange(len(close))], end)]
+            graph = self._kick(origin, cell, gently=self.random.random() < 0.4)
+        changed = np.bitwise_or.reduce(graph[:EDGE_ROWS] ^ scorer.best[:EDGE_ROWS], axis=0)
+        focus = int(BIT[cell.a] | BIT[cell.b])
+        if self.random.random() < 0.6:
+            around = scorer.best[:EDGE_ROWS, cell[1:]].ravel() if draw < 0.5 else changed
+            focus |= int(np.bitwise_or.reduce(around))
+        self._cool(graph, cell, focus)
+
+    def _repair_formula(self, cell: Cell) -> None:
+        """Start from the formula's rival, or from some edge's rival that happens to flip it."""
+        table = self.scorer.table
+        origin = self.random.choice([cell, self.random.choice(edge_cells(self.size))])
+        if table.rival_loss[origin] < UNSEEN:
+            graph = self.scorer.graph(table.rival[origin])
+            changed = int(np.bitwise_or.reduce((graph ^ table.best)[:EDGE_ROWS], axis=None))
+            self._cool(graph, cell, self.random.choice([changed, self.everyone]))
+
+    def _cool(self, graph: Ints, cell: Cell, focus: int) -> None:
+        scorer = self.scorer
+        steps = STEPS_PER_FOCUS * min(4, focus.bit_count())
+        heat = self.unit * self.random.choice(TEMPERATURES)
+        rules = scorer.packed.rules(scorer.flipped(cell))
+        scorer.walk(graph, steps, focus, heat, cooling=0.05 ** (1 / steps), rules=rules)
+
+    def _anchor(self) -> Table:
+        """Return the table with its present best graph frozen. Its rivals stay up to date."""
+        table = self.scorer.table
+        return table._replace(best=table.best.copy(), best_loss=table.best_loss.copy())
+
+    def rebase(self, old: Table) -> None:
+        """Carry the rivals of an old best graph over to the present one.
+
+        Otherwise a gain in one part of the graph would pass for evidence about all the others.
+        """
+        scorer, tried = self.scorer, set()
+        if old.best_loss[0] <= scorer.loss:
+            return
+        gaps, adjacent = self._standing(old)
+        for k in np.flatnonzero(adjacent | (gaps <= 0.5)).tolist():
+            cell = self.questions[k]
+            rival = old.rival[cell]
+            if old.rival_loss[cell] < UNSEEN and rival.tobytes() not in tried and self._going():
+                tried.add(rival.tobytes())
+                change = rival ^ old.best[:EDGE_ROWS]
+                scorer.offer((scorer.best[:EDGE_ROWS] & ~change) | (rival & change))
+
+    def pool(self, tables: Sequence[Table]) -> None:
+        """Take in other runs' tables, and the best parts of their graphs."""
+        for table in tables:
+            self.scorer.absorb(table)
+        self._cross([table.best for table in tables])
+        for table in tables:
+            self.rebase(table)
+
+    def _cross(self, graphs: Sequence[Ints]) -> None:
+        """Adopt each connected piece in which another graph differs, where that lowers the loss."""
+        from scipy.sparse.csgraph import connected_components
+
+        scorer = self.scorer
+        for graph in graphs:
+            change = (graph ^ scorer.best)[:EDGE_ROWS]
+            pieces = connected_components(unpack(change).any(axis=0), directed=False)[1]
+            for piece in np.unique(pieces[change.any(axis=0)]):
+                mask = np.where(pieces == piece, change, 0)
+                if self._going():
+                    scorer.offer((scorer.best[:EDGE_ROWS] & ~mask) | (graph[:EDGE_ROWS] & mask))
+
+    def settle(self) -> None:
+        """Sweep until the best graph stays, so that no rival predates it."""
+        loss = UNSEEN
+        while self.scorer.loss < loss:
+            loss, anchor = self.scorer.loss, self._anchor()
+            self.sweep()
+            self.rebase(anchor)

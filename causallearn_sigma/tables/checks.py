@@ -1,0 +1,100 @@
+"""Refusing data on which a test would fail, or would quietly give a wrong answer."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..graphs.nodes import Node, listing
+from .datasets import Dataset
+from .scales import COLLINEAR, covariance, standardized
+
+MIN_ROWS = 10
+SPARE_ROWS = 4  # a test needs this many more rows than it has conditioning variables
+
+
+def check_size(dataset: Dataset, largest_set: int) -> None:
+    rows = len(dataset.values)
+    needed = max(MIN_ROWS, min(largest_set, len(dataset.columns) - 2) + SPARE_ROWS)
+    if rows < needed:
+        remedy = "lower depth" if rows >= MIN_ROWS else "leave it out"
+        raise ValueError(
+            f"There are too few rows in {dataset.title}: {rows}, where the tests need {needed}. "
+            f"Add rows, or {remedy}."
+        )
+
+
+def refuse_missing(dataset: Dataset, test: str) -> None:
+    for name, gaps in zip(dataset.columns, np.isnan(dataset.values).sum(axis=0), strict=True):
+        if gaps:
+            raise ValueError(
+                f"Column {name!r} of {dataset.title} has {gaps} missing value(s) (NaN), which "
+                f"{test} cannot take. Pass missing='testwise' or the test 'mv_fisherz' to use, "
+                "in each test, the rows that are complete for it."
+            )
+
+
+def fixed_columns(dataset: Dataset) -> frozenset[Node]:
+    """Return the columns that an intervention holds at one value. Refuse any other constant."""
+    constant = np.nanmin(dataset.values, axis=0) == np.nanmax(dataset.values, axis=0)
+    fixed = [name for name, flat in zip(dataset.columns, constant, strict=True) if flat]
+    for name in fixed:
+        if name not in dataset.perfect_targets and not dataset.is_context:
+            raise ValueError(
+                f"Column {name!r} of {dataset.title} is constant. If it was held at that value, "
+                "list it in targets; otherwise drop it from this dataset."
+            )
+    return frozenset(fixed)
+
+
+def refuse_collinear(values: np.ndarray, names: Sequence[Node], title: str, how: str) -> None:
+    """Refuse a column that earlier ones determine. `values` are on a moderate scale."""
+    complete = values[~np.isnan(values).any(axis=1)] if np.isnan(values).any() else values
+    if len(complete) < MIN_ROWS:
+        return
+    matrix = covariance(complete)
+    varying = np.flatnonzero(np.diagonal(matrix) > COLLINEAR)
+    spread = np.sqrt(np.diagonal(matrix)[varying])
+    matrix = matrix[np.ix_(varying, varying)] / spread / spread[:, None]
+    for k in range(1, len(varying)):
+        # With few rows, any column is a combination of enough others; then only twins count.
+        enough = k + SPARE_ROWS < len(complete)
+        others = np.arange(k) if enough else np.abs(matrix[k, :k]).argmax(keepdims=True)
+        weights = np.linalg.solve(matrix[np.ix_(others, others)], matrix[others, k])
+        if 1 - matrix[k, others] @ weights < 10 * COLLINEAR:
+            causes = [names[v] for v in varying[others[np.abs(weights) > 1e-4]]]
+            raise ValueError(
+                f"Column {names[varying[k]]!r} of {title} is collinear: it is {how} of "
+                f"{listing(causes)}. Tests cannot separate such columns, so drop one of them."
+            )
+
+
+def refuse_linear_functions(dataset: Dataset) -> None:
+    values = standardized(dataset.values)
+    refuse_collinear(values, dataset.columns, dataset.title, "a linear function")
+
+
+def refuse_continuous(name: Node, values: np.ndarray, test: str) -> None:
+    levels = np.unique(values[~np.isnan(values)])
+    most = max(10, math.isqrt(len(values)))
+    if (levels != np.round(levels)).any():
+        most = min(most, 20)
+    if len(levels) > min(most, max(2, len(values) // 2)):
+        raise ValueError(
+            f"Column {name!r} has {len(levels)} different values in {len(values)} rows, so it "
+            f"looks continuous, and {test} needs categories. Bin it, as with pandas.qcut(), "
+            "use 'rank_fisherz', or drop it if it is an identifier."
+        )
+
+
+def refuse_labels(dataset: Dataset) -> None:
+    """Refuse a column of labels, for a test that would read their codes as amounts."""
+    for name in dataset.columns:
+        if (label := dataset.kinds[name].label) is not None:
+            raise ValueError(
+                f"Column {name!r} of {dataset.title} holds text, such as {label!r}. Correct it or "
+                f"drop the column. If it names conditions, pass regime={name!r}; for categories, "
+                "use 'chisq' or 'gsq'."
+            )

@@ -1,0 +1,120 @@
+"""From what the user passes to datasets whose columns are aligned by name."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..evidence.targets import Intervention, Soft, Unknown
+from ..graphs.nodes import Node, plain
+from ..solvers.problem import MAX_NODES
+from .columns import BINARY, CONTINUOUS, Column, read_variable
+from .conditions import frames_by_condition, read_intervention, target_entries
+from .frames import check_rows
+from .labels import refuse_lookalikes
+
+
+@dataclass(frozen=True, eq=False)
+class Dataset:
+    label: Node
+    title: str  # how messages refer to it
+    columns: tuple[Node, ...]  # the variables that it measures, in its own order
+    values: np.ndarray
+    intervention: Intervention
+    kinds: Mapping[Node, Column]
+    is_comparison: bool = False  # then the last column is 1 in a condition and 0 in its baseline
+
+    @property
+    def is_context(self) -> bool:
+        return isinstance(self.intervention, Soft | Unknown)
+
+    @property
+    def perfect_targets(self) -> frozenset[Node]:
+        return self.intervention if isinstance(self.intervention, frozenset) else frozenset()
+
+    @property
+    def is_observational(self) -> bool:
+        return self.intervention == frozenset()
+
+    def select(self, columns: Sequence[Node]) -> np.ndarray:
+        return self.values[:, [self.columns.index(name) for name in columns]]
+
+    def with_columns(self, columns: Sequence[Node]) -> Dataset:
+        if tuple(columns) == self.columns:
+            return self
+        return replace(self, columns=tuple(columns), values=self.select(columns))
+
+    def compared_with(self, baseline: Dataset, marker: Node) -> Dataset:
+        """Return both datasets' rows, with a last column that tells them apart."""
+        shared = [v for v in self.columns if v in baseline.columns]
+        marks = np.repeat([0.0, 1.0], [len(baseline.values), len(self.values)])
+        values = np.column_stack([np.vstack([baseline.select(shared), self.select(shared)]), marks])
+        title = f"{self.title} pooled with {baseline.title}"
+        kinds = {**self.kinds, marker: Column(BINARY)}
+        return Dataset(self.label, title, (*shared, marker), values, frozenset(), kinds, True)
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    variables: tuple[Node, ...]
+    datasets: tuple[Dataset, ...]
+
+
+def read_study(
+    data: Any,
+    targets: Any,
+    regime: Any,
+    node_names: Iterable[Node] | None,
+    *,
+    allow_gaps: bool,
+    names_only: bool,
+) -> Study:
+    """Read the arguments of `sigma_cd` that describe data. With `names_only`, no value is read."""
+    names = None if node_names is None else list(node_names)
+    frames, titles = frames_by_condition(data, regime, names)
+    variables = tuple(
+        dict.fromkeys(plain(name) for frame in frames.values() for name in frame.columns)
+    )
+    if len(variables) > MAX_NODES:
+        raise ValueError(
+            f"dataset has {len(variables)} variables, and the limit is {MAX_NODES}. Keep the "
+            "ones that matter most, and check that rows are samples and columns are variables."
+        )
+    if len(variables) < 2:
+        raise ValueError(f"dataset needs at least two variables, but has {len(variables)}.")
+    refuse_lookalikes(variables, "The column names", [set(f.columns) for f in frames.values()])
+    for label, frame in frames.items():
+        if not (allow_gaps or names_only):
+            check_rows(frame, titles[label])
+    entries = target_entries(targets, list(frames), by_regime=regime is not None)
+    numbers: dict[Node, dict[Node, np.ndarray]] = {label: {} for label in frames}
+    kinds: dict[Node, Column] = {}
+    for name in variables:
+        having = [label for label, frame in frames.items() if name in frame.columns]
+        raw = [frames[label].iloc[:, frames[label].columns.get_loc(name)] for label in having]
+        if names_only:
+            kinds[name], columns = Column(CONTINUOUS), [np.zeros(1) for _ in raw]
+        else:
+            kinds[name], columns = read_variable(name, raw, [titles[k] for k in having])
+        if all(np.isnan(column).all() for column in columns) and any(map(len, columns)):
+            raise ValueError(f"Column {name!r} has no values at all. Drop it.")
+        for label, column in zip(having, columns, strict=True):
+            if not len(column) or not np.isnan(column).all():  # else not measured in this dataset
+                numbers[label][name] = column
+    datasets = []
+    for (label, frame), entry in zip(frames.items(), entries, strict=True):
+        measured = tuple(name for name in frame.columns if name in numbers[label])
+        if len(measured) < 2:
+            raise ValueError(f"{titles[label]} measures fewer than two variables. Leave it out.")
+        values = np.array([numbers[label].pop(name) for name in measured]).T
+        intervention = read_intervention(entry, variables, titles[label])
+        datasets.append(Dataset(label, titles[label], measured, values, intervention, kinds))
+    if any(d.is_context for d in datasets) and not any(d.is_observational for d in datasets):
+        raise ValueError(
+            "targets: Soft and Unknown conditions are compared with a baseline, but no dataset is "
+            "observational. Give the control condition the entry []."
+        )
+    return Study(variables, tuple(datasets))

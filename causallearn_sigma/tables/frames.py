@@ -1,0 +1,73 @@
+"""Reading one table as people load it, and saying what went wrong when it was loaded badly."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..graphs.nodes import listing, plain
+
+
+def as_frame(table: Any, title: str) -> tuple[pd.DataFrame, bool]:
+    """Return a table as a DataFrame, and whether its columns came with names."""
+    if isinstance(table, pd.DataFrame):
+        _check_header(table, title)
+        return table, True
+    if isinstance(table, np.ma.MaskedArray):
+        table = np.where(np.ma.getmaskarray(table), np.nan, table.data)
+    if isinstance(table, np.ndarray) and table.dtype.names:
+        return as_frame(pd.DataFrame(table), title)
+    if isinstance(table, str | bytes) or hasattr(table, "__fspath__"):
+        raise TypeError(f"{title} is a file name. Load it first, as with pandas.read_csv().")
+    if hasattr(table, "to_pandas"):
+        return as_frame(table.to_pandas(), title)
+    array = table if isinstance(table, np.ndarray) else np.array(table, object)
+    if array.ndim != 2:
+        raise ValueError(
+            f"{title} must be a table with a row a sample and a column a variable: a 2-D array or "
+            f"a DataFrame. Got {type(table).__name__} with shape {array.shape}."
+        )
+    return pd.DataFrame(np.asarray(array), columns=default_names(array.shape[1])), False
+
+
+def default_names(count: int) -> list[str]:
+    return [f"X{k + 1}" for k in range(count)]
+
+
+def _check_header(frame: pd.DataFrame, title: str) -> None:
+    names = list(frame.columns)
+    if frame.columns.has_duplicates:
+        name = frame.columns[frame.columns.duplicated()][0]
+        raise ValueError(f"{title} has more than one column named {name!r}. Rename or drop one.")
+    unnamed = [name for name in names if isinstance(name, str) and name.startswith("Unnamed: ")]
+    if len(unnamed) > 1 and len(unnamed) >= len(names) - 1:
+        raise ValueError(
+            f"{title} has no column names, only {listing(names, 3)}: a title line was probably "
+            "read as the header. Load it with skiprows=."
+        )
+    if unnamed:
+        name = unnamed[0]
+        remedy = "index_col=0" if name == "Unnamed: 0" else "usecols="
+        raise ValueError(
+            f"Column {name!r} of {title} had no header, and is probably a saved index or a stray "
+            f"separator. Load the file with {remedy}, or drop or name the column."
+        )
+    if len(names) == 1:
+        first = " ".join(map(str, [names[0], *frame.iloc[:1, 0]]))
+        for separator in "\t;,| ":
+            if first.count(separator) >= (2 if separator != " " else 3):
+                raise ValueError(
+                    f"{title} has one column, {names[0]!r}, that seems to hold whole lines. "
+                    f"Load the file with sep={separator!r}, and skiprows= if it has a title line."
+                )
+
+
+def check_rows(frame: pd.DataFrame, title: str) -> None:
+    empty = frame.index[frame.isna().all(axis=1)]
+    if len(empty):
+        raise ValueError(
+            f"{title} has {len(empty)} empty row(s), the first at index {plain(empty[0])!r}. "
+            "Remove them with table.dropna(how='all')."
+        )
