@@ -4,35 +4,28 @@ import numpy as np
 
 from .common import (
     Journal,
-    adjacency_f1,
-    directed_area,
     discover,
-    fci_ranking,
     print_table,
     run_fci,
     simulate,
     spread,
     timed,
 )
+from .scoring import scores, scores_of_result
 
 MODELS = {10: 30, 20: 20, 50: 10}
 
 
-def scores(size, interventions, seed):
+def both(size, interventions, seed):
     truth, data, targets = simulate(size, interventions, 2000, seed)
     result, seconds = timed(discover, data, targets=targets)
     pag, fci_seconds = timed(run_fci, data[0])
-    directed, confirmed = result.directed, result.to_networkx().edges(keys=True)
-    arrows = [(a, b) for a, b, kind in confirmed if kind == "directed"]
+    theirs = {f"fci_{name}": value for name, value in scores(truth, pag).items()}
     return {
         "seconds": seconds,
         "fci_seconds": fci_seconds,
-        "f1": adjacency_f1(truth, result.G),
-        "fci_f1": adjacency_f1(truth, pag),
-        "area": directed_area(truth, lambda a, b: directed.loc[a, b]),
-        "fci_area": directed_area(truth, fci_ranking(pag)),
-        "arrows": len(arrows),
-        "true_arrows": sum(arrow in truth.directed for arrow in arrows),
+        **scores_of_result(truth, result),
+        **theirs,
     }
 
 
@@ -40,7 +33,7 @@ def large():
     journal, costs, quality = Journal("large"), [], []
     for size, models in MODELS.items():
         for interventions in (0, 5):
-            rows = [journal.measure(scores, size, interventions, seed) for seed in range(models)]
+            rows = [journal.measure(both, size, interventions, seed) for seed in range(models)]
             case = [size, interventions]
             times = spread(rows, "seconds", 1), spread(rows, "fci_seconds", 1)
             costs.append([*case, models, *times, spread(rows, "megabytes", 0)])
@@ -51,12 +44,10 @@ def large():
                     *case,
                     *(spread(rows, column, 3, min) for column in ("f1", "fci_f1")),
                     f"{gain.mean():+.3f} ± {gain.std(ddof=1) / len(gain) ** 0.5:.3f}",
-                    *(spread(rows, column, 2, min) for column in ("area", "fci_area")),
+                    *(spread(rows, column, 2, min) for column in ("ap", "fci_ap")),
                     f"{true} of {shown}",
                 ]
             )
     case = ["variables", "interventions"]
     print_table([*case, "models", "ours, s", "fci, s", "ours, MB"], costs)
-    print_table(
-        [*case, "F1", "FCI's F1", "mean F1 gain", "ROC area", "FCI's area", "true `-->`"], quality
-    )
+    print_table([*case, "F1", "FCI's F1", "mean F1 gain", "AP", "FCI's AP", "true `-->`"], quality)

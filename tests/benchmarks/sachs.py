@@ -13,7 +13,8 @@ import pandas as pd
 
 from causallearn_sigma import MixedGraph, Soft, Unknown, compare
 
-from .common import adjacency_f1, directed_area, discover, fci_ranking, print_table, run_fci, timed
+from .common import discover, print_table, run_fci, timed
+from .scoring import scores, scores_of_result
 
 USUAL_TARGETS = {
     "baseline": [],
@@ -34,32 +35,20 @@ READINGS = {
 
 
 def against_consensus(table, truth):
+    def cells(row):
+        ranks = [f"{row[measure]:.2f}" for measure in ("ap", "area", "f1")]
+        return [*ranks, f"{row['true_arrows']} of {row['arrows']}"]
+
     lines = []
     for name, targets in READINGS.items():
         result, seconds = timed(discover, table, regime="condition", targets=targets)
-        area = directed_area(truth, lambda a, b, directed=result.directed: directed.loc[a, b])
-        arrows = [
-            (a, b) for a, b, kind in result.to_networkx().edges(keys=True) if kind == "directed"
-        ]
-        agree, reverse = (sum(pair[::way] in truth.directed for pair in arrows) for way in (1, -1))
-        counts = f"{agree} / {reverse} / {len(arrows)}"
-        lines.append(
-            [name, f"{area:.2f}", f"{adjacency_f1(truth, result.G):.2f}", counts, f"{seconds:.0f}"]
-        )
-    print(result, end="\n\n")
+        lines.append([name, *cells(scores_of_result(truth, result)), f"{seconds:.0f}"])
+        print(result, end="\n\n")
     unperturbed = table["condition"].isin([name for name, v in USUAL_TARGETS.items() if not v])
     for name, rows in (("FCI, unperturbed", table[unperturbed]), ("FCI, all pooled", table)):
-        pag, seconds = timed(run_fci, rows.drop(columns="condition"))
-        scores = directed_area(truth, fci_ranking(pag)), adjacency_f1(truth, pag)
-        lines.append([name, *(f"{score:.2f}" for score in scores), "", f"{seconds:.0f}"])
-    header = [
-        "targets",
-        "directed ROC area",
-        "adjacency F1",
-        "`-->` agreeing / reversed / all",
-        "s",
-    ]
-    print_table(header, lines)
+        edges, seconds = timed(run_fci, rows.drop(columns="condition"))
+        lines.append([name, *cells(scores(truth, edges)), f"{seconds:.0f}"])
+    print_table(["targets", "AP", "ROC area", "F1", "`-->` in the consensus", "s"], lines)
 
 
 def across_seeds(table):
