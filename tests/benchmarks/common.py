@@ -30,9 +30,11 @@ def discover(*arguments, **options):
     return sigma_cd(*arguments, show_progress=False, **options)
 
 
-def run_fci(table, alpha=ALPHA, test="rank_fisherz"):
+def run_fci(table, alpha=ALPHA, test="rank_fisherz", **options):
     with contextlib.redirect_stdout(io.StringIO()):
-        graph, _ = fci(table.to_numpy(), test, alpha, show_progress=False, node_names=list(table))
+        graph, _ = fci(
+            table.to_numpy(), test, alpha, show_progress=False, node_names=list(table), **options
+        )
     return marked_edges(graph)
 
 

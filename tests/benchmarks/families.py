@@ -1,0 +1,160 @@
+"""The simulated families, each with two hidden causes, and the public data with known graphs."""
+
+import itertools
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from causallearn_sigma import MSCM, Mechanism, MixedGraph, neural
+
+from .common import simulate
+
+LATENTS = ["U1", "U2"]
+
+
+class Case(NamedTuple):
+    truth: MixedGraph
+    data: list
+    targets: list
+
+
+def random_parents(rng, size, degree, backward=0.0):
+    """Return each node's parents, hidden ones included. Edges turned backward make loops."""
+    names = [f"X{v + 1}" for v in range(size)]
+    parents = {v: [] for v in names}
+    for a, b in itertools.combinations(rng.permutation(names).tolist(), 2):
+        if rng.random() < degree / (size - 1):
+            a, b = (b, a) if rng.random() < backward else (a, b)
+            parents[b].append(a)
+    for latent in LATENTS:
+        for v in rng.choice(names, 2, replace=False).tolist():
+            parents[v].append(latent)
+    return parents
+
+
+def signed(rng, low, high, count):
+    return rng.uniform(low, high, count) * rng.choice([-1, 1], count)
+
+
+def linear_model(rng, size, degree=3, activation="linear"):
+    while True:
+        weights = {
+            v: dict(zip(own, signed(rng, 0.25, 0.8, len(own)).tolist(), strict=True))
+            for v, own in random_parents(rng, size, degree, backward=0.1).items()
+        }
+        matrix = np.array([[own.get(v, 0) for v in weights] for own in weights.values()])
+        matrix = matrix if activation == "linear" else np.abs(matrix)
+        if np.abs(np.linalg.eigvals(matrix)).max() < 0.9:
+            return MSCM({v: neural(own, 0, activation) for v, own in weights.items()}, LATENTS)
+
+
+def saturate(weights, bias, *parents):
+    return 1.5 * np.tanh(sum(w * x for w, x in zip(weights, parents, strict=True)) + bias)
+
+
+def saturating_model(rng, size):
+    def mechanism(parents):
+        function = partial(saturate, signed(rng, 0.7, 1.6, len(parents)), rng.normal(0, 0.5))
+        return Mechanism(parents, function, 0.6) if parents else neural({})
+
+    return MSCM({v: mechanism(own) for v, own in random_parents(rng, size, 2.5).items()}, LATENTS)
+
+
+def observed(model, rng, rows, interventions):
+    """Return a baseline, and datasets in which one variable is drawn anew with a shifted mean."""
+    targets = [[], *([model.nodes[v]] for v in rng.permutation(len(model.nodes))[:interventions])]
+    shifted = [{v: lambda rng, n: rng.normal(1, 1, n) for v in own} for own in targets]
+    return Case(model.graph, [model.sample(rows, do, rng) for do in shifted], targets)
+
+
+def weak(seed, size=20, interventions=0):
+    return Case(*simulate(size, interventions, 2000, seed))
+
+
+def linear(seed, size=20, interventions=0, degree=3):
+    rng = np.random.default_rng([1, degree, size, seed])
+    return observed(linear_model(rng, size, degree), rng, 1000, interventions)
+
+
+def saturating(seed, size=10, interventions=0):
+    rng = np.random.default_rng([2, size, seed])
+    return observed(saturating_model(rng, size), rng, 2000, interventions)
+
+
+def knockouts(seed, size=8, activation="linear", batch=0.0, rows=300):
+    """A baseline, and each variable in turn held at -2. A batch effect moves what is measured."""
+    rng = np.random.default_rng([3, size, seed])
+    model = linear_model(rng, size, activation=activation)
+    targets = [[], *([v] for v in model.nodes)]
+    data = [model.sample(rows if do else 300, dict.fromkeys(do, -2.0), rng) for do in targets]
+    return Case(model.graph, [table + rng.normal(0, batch, size) for table in data], targets)
+
+
+def mixed(seed, size=12, rows=2000):
+    """Acyclic, with continuous, ordinal, binary and nominal variables."""
+    rng = np.random.default_rng([4, size, seed])
+    parents = random_parents(rng, size, 2.5)
+    truth = MSCM({v: neural(dict.fromkeys(own, 1.0)) for v, own in parents.items()}, LATENTS).graph
+    effects, table = {u: rng.normal(size=rows) for u in LATENTS}, {}
+    for (v,) in truth.components:
+        weights = signed(rng, 0.4, 0.9, len(parents[v]))
+        drive = rng.normal(size=rows) + sum(
+            w * effects[u] for w, u in zip(weights, parents[v], strict=True)
+        )
+        levels = rng.choice([0, 0, 2, 4, 5])
+        if levels:
+            cuts = np.quantile(drive, np.cumsum(rng.dirichlet([8] * levels))[:-1])
+            codes = np.searchsorted(cuts, drive)
+            effect = rng.permutation(levels)[codes] if levels == 4 else codes
+            words = np.array(list("abcd"))[rng.permutation(4)][codes] if levels == 4 else codes
+            table[v] = words.astype(bool) if levels == 2 else words
+        else:
+            table[v], effect = drive, np.tanh(drive) if rng.random() < 0.5 else drive
+        effects[v] = (effect - effect.mean()) / effect.std()
+    return Case(truth, [pd.DataFrame(table)[list(truth.nodes)]], [[]])
+
+
+def discrete(seed, size=20, rows=5000):
+    """Acyclic, with two to four levels and tables of chances that are often lopsided."""
+    rng = np.random.default_rng([5, size, seed])
+    parents = random_parents(rng, size, 2.5)
+    truth = MSCM({v: neural(dict.fromkeys(own, 1.0)) for v, own in parents.items()}, LATENTS).graph
+    table = {u: rng.integers(2, size=rows) for u in LATENTS}
+    for (v,) in truth.components:
+        cells = np.unique(
+            [np.zeros(rows), *map(table.get, parents[v])], axis=1, return_inverse=True
+        )[1].ravel()
+        chances = rng.dirichlet([0.5 if parents[v] else 3] * rng.integers(2, 5), cells.max() + 1)
+        table[v] = (rng.random((rows, 1)) > chances.cumsum(axis=1)[cells, :-1]).sum(axis=1)
+    return Case(truth, [pd.DataFrame(table)[list(truth.nodes)]], [[]])
+
+
+FAMILIES = {
+    "weak": weak,
+    "linear": linear,
+    "dense": partial(linear, degree=4),
+    "linear, 50": partial(linear, size=50),
+    "saturating": saturating,
+    "mixed": mixed,
+    "discrete": discrete,
+    "weak, 5 randomized": partial(weak, interventions=5),
+    "linear, 5 randomized": partial(linear, interventions=5),
+    "knockouts": knockouts,
+    "knockouts, tanh": partial(knockouts, activation="tanh"),
+    "knockouts, batches": partial(knockouts, batch=0.3),
+}
+
+
+def public(folder, name, conditions=False):
+    """Read NAME.csv.gz, whose true direct edges are in NAME.edges.csv."""
+    table = pd.read_csv(Path(folder) / f"{name}.csv.gz")
+    labels = table.pop("condition") if "condition" in table else pd.Series("reference", table.index)
+    truth = MixedGraph(
+        table.columns, pd.read_csv(Path(folder) / f"{name}.edges.csv").to_numpy().tolist()
+    )
+    kept = labels.unique() if conditions else ["reference"]
+    targets = [[] if label == "reference" else [label] for label in kept]
+    return Case(truth, [table[labels == label] for label in kept], targets)
