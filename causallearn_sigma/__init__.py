@@ -19,9 +19,10 @@ from .mscm.random_models import random_mscm
 from .resampling import bootstrap
 from .results.result import Result
 from .results.storage import load
+from .tables.series import lagged
 
 if TYPE_CHECKING:
-    from .citests.cit_classes import RankFisherZ, SigmaOracle
+    from .citests.cit_classes import RankFisherZ, ResidualTest, SigmaOracle
 
 __version__ = "0.1.0"
 
@@ -38,6 +39,7 @@ __all__ = [
     "Mechanism",
     "MixedGraph",
     "RankFisherZ",
+    "ResidualTest",
     "Result",
     "SameLoop",
     "Selection",
@@ -47,6 +49,7 @@ __all__ = [
     "Unknown",
     "bootstrap",
     "compare",
+    "lagged",
     "load",
     "neural",
     "random_mscm",
@@ -58,7 +61,7 @@ __all__ = [
 
 def __getattr__(name: str) -> Any:
     # These subclass causal-learn's tests, which are slow to import.
-    if name in ("RankFisherZ", "SigmaOracle"):
+    if name in ("RankFisherZ", "ResidualTest", "SigmaOracle"):
         return getattr(import_module(".citests.cit_classes", __name__), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 

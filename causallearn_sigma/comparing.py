@@ -32,14 +32,13 @@ _ONE_AT_A_TIME = threading.Lock()
 def compare(data: Any, *arguments: Any, truth: Any = None, **options: Any) -> Comparison:
     """Run `sigma_cd`, `fci` and `pc` with the same test, alpha, names and knowledge, quietly.
 
-    The other arguments are those of `sigma_cd`. FCI and PC get the observational rows only.
+    The other arguments are those of `sigma_cd`. FCI and PC get the observational rows only, and
+    their own default of 0.05 if no alpha is given.
     `truth`, a `MixedGraph`, `GeneralGraph` or networkx graph, adds scores. `time_limit` and the
     model class apply to `sigma_cd` alone.
     """
     from causallearn.search.ConstraintBased.FCI import fci
     from causallearn.search.ConstraintBased.PC import pc
-
-    from .solvers.compilation import compile_kernels
 
     request, runtime = request_like_sigma_cd(
         data, *arguments, **{"show_progress": False, **options}
@@ -48,14 +47,18 @@ def compare(data: Any, *arguments: Any, truth: Any = None, **options: Any) -> Co
     notes: list[str] = []
     dataset = _observational_part(request, notes)
     names = [str(v) for v in dataset.columns]
-    shared = {"alpha": request.evidence_options.alpha, "node_names": names, "show_progress": False}
+    shared = {
+        "alpha": request.evidence_options.alpha or 0.05,
+        "node_names": names,
+        "show_progress": False,
+    }
     shared["background_knowledge"] = _edge_knowledge(request, notes)
     depth = -1 if request.evidence_options.depth is None else int(request.evidence_options.depth)
 
-    compile_kernels(runtime)
-    began = time.perf_counter()
+    began, started = time.perf_counter(), runtime.started
     result = answer(request, runtime)
     graphs, seconds = {"sigma_cd": result.G}, {"sigma_cd": time.perf_counter() - began}
+    seconds["sigma_cd"] -= runtime.started - started  # which compiling has moved on
 
     def run_fci() -> Any:
         return fci(dataset.values, _BRIDGE, depth=depth, **shared)[0]

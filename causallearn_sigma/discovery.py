@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from .citests.catalogue import DEFAULT_TEST
-from .evidence.gather import gather
+from .evidence.inquiry import Inquiry
 from .evidence.knowledge import read_knowledge
 from .evidence.record import Evidence
 from .evidence.statement import Statement, is_variable
@@ -16,15 +16,16 @@ from .hypotheses import Hypotheses, build_problem, naming_conflicts
 from .options import Settings, runtime_options, start_runtime
 from .request import Request, read_request
 from .results.fitted import Fitted
+from .results.marks import default_margin
 from .results.result import Result
 from .runtime import Runtime
-from .solvers.problem import edge_cells
+from .solvers.problem import Flags, edge_cells
 
 
 def sigma_cd(
     dataset: Any,
     independence_test_method: Any = DEFAULT_TEST,
-    alpha: float = 0.05,
+    alpha: float | None = None,
     depth: int | None = None,
     *,
     targets: Any = None,
@@ -33,7 +34,8 @@ def sigma_cd(
     acyclic: bool = False,
     confounders: bool = True,
     selection: int = 0,
-    missing: str = "error",
+    missing: str | None = None,
+    kinds: Any = None,
     background_knowledge: Any = None,
     node_names: Iterable[Node] | None = None,
     solver: str = "auto",
@@ -54,13 +56,15 @@ def sigma_cd(
         An array or DataFrame with a row a sample, or a list or dict of them. Columns are aligned
         by name, and datasets may measure different variables.
     independence_test_method
-        A name that causal-learn's `CIT` knows, a `CIT_Base` subclass, a function `data -> test`,
+        The default, `"residual"`, takes any mix of columns and non-linear effects. Otherwise a
+        name that causal-learn's `CIT` knows, a `CIT_Base` subclass, a function `data -> test`,
         or a test object for each dataset. `indep_test=` is an alias.
     alpha
         A test weighs `log p - log alpha`: for independence above alpha, for dependence below.
+        None chooses it from the numbers of rows and of pairs.
     depth
         Test every conditioning set up to this size; -1 for all. None tests all sets on small
-        problems, and sets from each pair's neighbourhood on larger ones.
+        problems, else those that a quick score search and the best graph make claims about.
     targets
         For each dataset, what was intervened on: a list of names or column positions, `[]` for
         nothing, `Soft([...])` or `Unknown()`. A dict if `regime` is given.
@@ -71,7 +75,11 @@ def sigma_cd(
     selection
         The number of selection nodes to allow.
     missing
-        `"testwise"` lets each test use the rows that are complete for it.
+        `"testwise"` lets each test use the rows that are complete for it, and `"error"` refuses
+        missing values. None is the first, with a warning, for the default test, else the second.
+    kinds
+        Overrides how columns are read: a dict of `"continuous"`, `"ordinal"`, `"binary"` or
+        `"nominal"` by name, or one of these for all.
     background_knowledge
         causal-learn's `BackgroundKnowledge`, a feature that must hold, or a list of these.
     node_names
@@ -104,26 +112,49 @@ def request_like_sigma_cd(*arguments: Any, **options: Any) -> tuple[Request, Run
 
 
 def answer(request: Request, runtime: Runtime) -> Result:
-    study, settings = request.study, request.settings
-    evidence = gather(study, request.test, request.evidence_options, settings.seed, runtime)
-    return _fit(study.variables, evidence, request.hypotheses, settings, runtime)
+    study, hypotheses, settings = request.study, request.hypotheses, request.settings
+    # Datasets → statements. A guided plan goes on to test what the best graph so far claims.
+    inquiry = Inquiry(study, request.test, request.evidence_options, settings.seed, runtime)
+    graphs = inquiry.begin(hypotheses.allowed_arrows(inquiry.nodes))
+    for _ in range(inquiry.rounds):
+        graphs = _draft(inquiry.evidence(), hypotheses, graphs, settings, runtime)
+        if not inquiry.check(graphs[0]):
+            break
+    return _fit(study.variables, inquiry.evidence(), hypotheses, graphs, settings, runtime)
+
+
+def _draft(
+    evidence: Evidence,
+    hypotheses: Hypotheses,
+    starts: Sequence[Flags],
+    settings: Settings,
+    runtime: Runtime,
+) -> list[Flags]:
+    from .solvers.engine import draft  # numba is slow to import
+
+    with naming_conflicts(evidence, hypotheses):
+        return draft(build_problem(evidence, hypotheses), starts, settings, runtime)
 
 
 def _fit(
     variables: tuple[Node, ...],
     evidence: Evidence,
     hypotheses: Hypotheses,
+    starts: Sequence[Flags],
     settings: Settings,
     runtime: Runtime,
 ) -> Result:
+    """Statements → problem → solution → result."""
     from .solvers.engine import optimize  # numba is slow to import
 
-    evidence = evidence.in_canonical_order()
+    nodes, evidence = evidence.nodes, evidence.in_canonical_order()
+    starts = [evidence.renumbered(graph, nodes) for graph in starts]
     problem = build_problem(evidence, hypotheses)
     with naming_conflicts(evidence, hypotheses):
-        solution = optimize(problem, edge_cells(problem.size), settings, runtime)
+        solution = optimize(problem, edge_cells(problem.size), settings, runtime, starts=starts)
+    margin = default_margin(evidence)
     options = runtime_options(runtime)
-    return Result(Fitted(variables, evidence, hypotheses, settings, options, solution))
+    return Result(Fitted(variables, evidence, hypotheses, settings, options, solution, margin))
 
 
 def solve(
@@ -161,4 +192,4 @@ def solve(
     knowledge = read_knowledge(background_knowledge, variables)
     hypotheses = Hypotheses(separation, acyclic, confounders, knowledge)
     evidence = Evidence.from_statements(statements, nodes)
-    return _fit(variables, evidence, hypotheses, settings, runtime)
+    return _fit(variables, evidence, hypotheses, (), settings, runtime)

@@ -23,6 +23,7 @@ from .solvers.problem import (
     SCALE,
     Cell,
     Conflict,
+    Flags,
     Formula,
     Junction,
     Literal,
@@ -51,6 +52,16 @@ class Hypotheses:
     def check_names(self, variables: tuple[Node, ...]) -> None:
         for feature in self.knowledge:
             to_formula(feature, variables, "background_knowledge")
+
+    def allowed_arrows(self, nodes: tuple[Node, ...]) -> Flags:
+        """Return False where the knowledge forbids `row → column` outright."""
+        allowed, position = np.ones((len(nodes),) * 2, bool), {v: k for k, v in enumerate(nodes)}
+        for feature in self.knowledge:
+            if isinstance(feature, features.Not) and isinstance(
+                feature.part, Direct | features.Ancestor
+            ):
+                allowed[position[feature.part.a], position[feature.part.b]] = False
+        return allowed
 
     def rules(self, nodes: tuple[Node, ...]) -> Iterator[tuple[str, Feature]]:
         """Yield what every graph must satisfy, with the words that name it in a conflict."""

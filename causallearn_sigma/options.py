@@ -58,13 +58,14 @@ class Settings:
 class EvidenceOptions:
     """The options that decide which tests are run, and what they weigh."""
 
-    alpha: float
+    alpha: float | None
     depth: int | None
     selection: int
     missing: str
 
     def __post_init__(self) -> None:
-        check_positive("alpha", self.alpha, below=1)
+        if self.alpha is not None:
+            check_positive("alpha", self.alpha, below=1)
         if self.depth is not None:
             check_whole("depth", self.depth, -1)
         check_whole("selection", self.selection, 0)

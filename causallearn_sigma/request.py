@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from .citests.catalogue import DEFAULT_TEST, choose_test, factory_options, settle_test
@@ -12,10 +13,12 @@ from .evidence.knowledge import read_knowledge
 from .evidence.statement import Context
 from .evidence.targets import Soft
 from .foreign_options import without_foreign_options
+from .graphs.nodes import listing
 from .hypotheses import Hypotheses
 from .options import EvidenceOptions, Settings, start_runtime
 from .runtime import Runtime
 from .tables.datasets import Study, read_study
+from .tables.series import autocorrelation_warning
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,10 +45,13 @@ def read_request(arguments: Mapping[str, Any]) -> tuple[Request, Runtime]:
     test = options.pop("indep_test", test)
     options = without_foreign_options(options, factory_options(test, options))
     test = choose_test(test, options, sorted(spellings))
-    evidence_options = EvidenceOptions(*take("alpha", "depth", "selection", "missing"))
+    missing = arguments["missing"]
+    if missing is None:
+        missing = "testwise" if test.gaps_by_default else "error"
+    evidence_options = EvidenceOptions(*take("alpha", "depth", "selection"), missing)
     testwise = evidence_options.missing == "testwise" or test.takes_gaps
     study = read_study(
-        *take("dataset", "targets", "regime", "node_names"),
+        *take("dataset", "targets", "regime", "node_names", "kinds"),
         allow_gaps=testwise,
         names_only=test.is_oracle,
     )
@@ -62,4 +68,20 @@ def read_request(arguments: Mapping[str, Any]) -> tuple[Request, Runtime]:
         ),
     )
     hypotheses.check_names(study.variables)
+    study = _with_cautions(study, unasked=arguments["missing"] is None and test.gaps_by_default)
     return Request(study, test, evidence_options, hypotheses, settings), runtime
+
+
+def _with_cautions(study: Study, *, unasked: bool) -> Study:
+    """Warn of rows that are not independent, and of incomplete ones if `missing` was not given."""
+    if unasked and study.incomplete:
+        warnings.warn(
+            f"Values are missing in {listing(study.incomplete)}, so each test uses only the rows "
+            "that are complete for it. Pass missing='testwise' to accept that.",
+            stacklevel=4,
+        )
+    caution = next(filter(None, map(autocorrelation_warning, study.datasets)), None)
+    if caution is None:
+        return study
+    warnings.warn(caution, stacklevel=4)
+    return replace(study, cautions=(caution,))

@@ -40,6 +40,9 @@ class TaskControl:
         now = time.time()
         return replace(self, deadline=min(self.deadline, now + fraction * (self.deadline - now)))
 
+    def until(self, deadline: float) -> TaskControl:
+        return replace(self, deadline=min(self.deadline, deadline))
+
     def __reduce__(self) -> tuple[type[TaskControl], tuple[float]]:
         return TaskControl, (self.deadline,)
 
@@ -57,6 +60,10 @@ class Runtime:
     @property
     def control(self) -> TaskControl:
         return TaskControl(math.inf if self.time_limit is None else self.started + self.time_limit)
+
+    def deadline(self, fraction: float) -> float:
+        """Return when this fraction of the time limit will have passed."""
+        return self.started + fraction * (self.time_limit or math.inf)
 
     @property
     def workers(self) -> int:

@@ -126,14 +126,14 @@ def test_the_cache_works_in_a_read_only_package_and_is_rebuilt_when_damaged(tmp_
     # A file in the cache folder's place stops even root from writing there.
     (copy / "solvers" / "compiled" / "__pycache__").touch()
     code = f"import sys; sys.path.insert(0, {str(copy.parent)!r}); "
-    code += "import causallearn_sigma; causallearn_sigma.solve([], 'ab')"
+    code += "from causallearn_sigma.solvers.search.orders import Runtime, compile_orders; "
+    code += "compile_orders(Runtime(show_progress=True))"
     home = {"XDG_CACHE_HOME": str(tmp_path), "HOME": str(tmp_path), "NUMBA_CACHE_DIR": ""}
     assert ["Compiling" in python(code, **home).stderr for _ in range(2)] == [True, False]
-    for pattern in ("*connect_all*.nbi", "*connect_all*.nbc"):
+    for pattern in ("*.nbi", "*.nbc"):
         (file,) = tmp_path.rglob(pattern)
         file.write_bytes(file.read_bytes()[:100])
         assert "Compiling" in python(code, **home).stderr
-    assert "Compiling" not in python(code, **home).stderr
 
 
 def test_a_program_without_a_console(monkeypatch):

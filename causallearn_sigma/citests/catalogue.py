@@ -22,12 +22,13 @@ from .origin import Origin
 from .protocol import CIT_MODULE, IndependenceTest, registered_tests
 from .rank_fisherz import RankFisherZ
 from .rcit import Rcit
+from .residual import Residual
 
-DEFAULT_TEST = RankFisherZ.name
+DEFAULT_TEST = Residual.name
 TESTS: dict[str, type[IndependenceTest]] = {
     kind.name: kind
     for kind in (
-        *(RankFisherZ, FisherZ, MvFisherZ, ChiSq, GSq),
+        *(Residual, RankFisherZ, FisherZ, MvFisherZ, ChiSq, GSq),
         *(Kci, FastKci, Rcit, SigmaSeparation, DSeparation),
     )
 }

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -11,7 +13,14 @@ import numpy as np
 from ..tables import checks
 from ..tables.datasets import Dataset
 from .adapter import Adapter
-from .protocol import Answers
+from .counts import Counts
+from .protocol import Answers, Query
+from .regression import Table
+
+# Looser limits let more tests count, and reject more true independences.
+MOST_BIAS = 0.75  # of the statistic under independence, in its standard deviations
+ROWS_PER_FREEDOM = 4
+MOST_CELLS_PER_ROW = 20
 
 
 class ChiSq(Adapter):
@@ -41,9 +50,41 @@ class ChiSq(Adapter):
             checks.refuse_continuous(name, np.concatenate(columns).ravel(), self.name)
         super().check(datasets, testwise=testwise)
 
+    def support(self, dataset: Dataset) -> Callable[[Query], bool]:
+        if np.isnan(dataset.values).any():
+            dataset = replace(
+                dataset, values=np.nan_to_num(dataset.values, nan=np.nanmin(dataset.values))
+            )
+        return cache(partial(self._supports, Table(dataset.values, ())))
+
+    def _supports(self, table: Table, query: Query) -> bool:
+        """The χ² distribution must be near the truth: sparse tables push the statistic above it."""
+        x, y, given = query
+        cells, count = np.zeros(table.rows, np.intp), 1
+        for v in given:
+            cells, count = table.crossed(cells, count, v)
+        if count * table.codes(x)[1] * table.codes(y)[1] > MOST_CELLS_PER_ROW * table.rows:
+            return False
+        counts = Counts(cells, table.codes(x), table.codes(y))
+        if not 0 < counts.freedom * ROWS_PER_FREEDOM <= counts.rows:
+            return False
+        return self.null_mean(counts) - counts.freedom <= MOST_BIAS * math.sqrt(2 * counts.freedom)
+
+    def null_mean(self, counts: Counts) -> float:
+        return counts.mean_of_pearson()
+
     def prepare(self, dataset: Dataset, seed: int) -> Answers:
-        return self.prepare_by_name(dataset, seed)  # `read` took all that the origin had
+        ask = self.prepare_by_name(dataset, seed)  # `read` took all that the origin had
+        supports = self.support(dataset)
+
+        def answers(queries: Sequence[Query]) -> np.ndarray:
+            return np.array([ask([query])[0] if supports(query) else np.nan for query in queries])
+
+        return answers
 
 
 class GSq(ChiSq):
     name = "gsq"
+
+    def null_mean(self, counts: Counts) -> float:
+        return counts.mean_of_g_squared()

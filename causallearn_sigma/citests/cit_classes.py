@@ -1,4 +1,4 @@
-"""Our two tests, as classes that `fci()` and `pc()` can use. Importing this registers them."""
+"""Our tests, as classes that `fci()` and `pc()` can use. Importing this registers them."""
 
 from __future__ import annotations
 
@@ -10,9 +10,13 @@ from causallearn.utils.cit import NO_SPECIFIED_PARAMETERS_MSG, CIT_Base, registe
 
 from ..graphs.mixed import as_mixed_graph
 from ..graphs.nodes import node_set
+from ..runtime import TaskControl
+from ..tables.datasets import read_study
 from ..tables.scales import normal_scores
 from .oracle import observed_nodes
 from .partial_correlation import PartialCorrelation
+from .prepared import PreparedTest
+from .residual import Residual
 
 
 class RankFisherZ(CIT_Base):
@@ -42,6 +46,35 @@ class RankFisherZ(CIT_Base):
 
     def __call__(self, X: int, Y: int, condition_set: Any = None) -> float:
         return math.exp(self.log_p(X, Y, condition_set))
+
+
+class ResidualTest(CIT_Base):
+    """The default test, for any mix of columns and non-linear effects: `"residual"`.
+
+    A column with at most ten different values is ordinal. `kinds` may say otherwise, as in
+    `kinds={0: "nominal"}`. Each test uses the rows that are complete for it. One that the rows
+    cannot decide answers 0, so that it removes no edge.
+    """
+
+    def __init__(self, data: Any, kinds: Any = None, **options: Any) -> None:
+        study = read_study(data, None, None, None, kinds, allow_gaps=True)
+        (dataset,) = study.datasets
+        super().__init__(dataset.values, **options)
+        self.check_cache_method_consistent("residual", repr(kinds))
+        self.kinds = [dataset.kinds[name] for name in dataset.columns]
+        self._test = PreparedTest(Residual(), dataset, seed=0, testwise=True)
+
+    def log_p(self, X: int, Y: int, condition_set: Any = None) -> float:
+        """Return the logarithm of the p-value, or NaN if the rows cannot decide."""
+        (x,), (y,), given, _ = self.get_formatted_XYZ_and_cachekey(X, Y, condition_set)
+        return float(self._test.run([(x, y, tuple(given))], TaskControl())[0][0])
+
+    def __call__(self, X: int, Y: int, condition_set: Any = None) -> float:
+        key = self.get_formatted_XYZ_and_cachekey(X, Y, condition_set)[3]
+        if key not in self.pvalue_cache:
+            log_p = self.log_p(X, Y, condition_set)
+            self.pvalue_cache[key] = 0.0 if math.isnan(log_p) else math.exp(log_p)
+        return self.pvalue_cache[key]
 
 
 class SigmaOracle(CIT_Base):
@@ -76,5 +109,6 @@ class SigmaOracle(CIT_Base):
         return self.pvalue_cache[key]
 
 
+register_ci_test("residual", ResidualTest)
 register_ci_test("rank_fisherz", RankFisherZ)
 register_ci_test("sigma_separation", SigmaOracle)

@@ -65,6 +65,12 @@ class SigmaSeparation(IndependenceTest):
     def check(self, datasets: Sequence[Dataset], *, testwise: bool) -> None:
         """There are no values to refuse."""
 
+    def known_graph(self, variables: Sequence[Node]) -> MixedGraph:
+        name = {self.node[v]: v for v in variables}
+        graph = self.graph.latent_projection([v for v in self.graph.nodes if v not in name])
+        edges = ([(name[a], name[b]) for a, b in own] for own in (graph.directed, graph.bidirected))
+        return MixedGraph(variables, *edges)
+
     def prepare(self, dataset: Dataset, seed: int) -> Answers:
         nodes = [self.node[v] for v in dataset.columns]
         graph = self.graph.intervene([self.node[v] for v in dataset.perfect_targets])

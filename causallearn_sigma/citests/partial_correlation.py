@@ -6,10 +6,11 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import chdtrc, gammaln, log_ndtr
+from scipy.special import log_ndtr
 
 from ..tables.scales import COLLINEAR, covariance
 from .protocol import Query
+from .tails import log_chi2_tail
 
 TINY = np.finfo(float).eps
 BATCH_CELLS = 2_000_000
@@ -29,13 +30,6 @@ def residual_covariances(matrix: np.ndarray, columns: np.ndarray, kept: int) -> 
     lost = ~(np.diagonal(block, axis1=1, axis2=2) > least[:, :kept]).all(axis=1)
     block[lost] = np.nan
     return block
-
-
-def log_chi2_tail(statistic: np.ndarray, freedom: int) -> np.ndarray:
-    tail = chdtrc(freedom, statistic)
-    shape, x = freedom / 2, np.maximum(statistic / 2, 1)
-    far_tail = (shape - 1) * np.log(x) - x - gammaln(shape) + np.log1p(max(shape - 1, 0) / x)
-    return np.where(tail > 1e-300, np.log(np.maximum(tail, 1e-300)), far_tail)
 
 
 class PartialCorrelation:

@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ..runtime import TaskControl
-from ..tables.checks import MIN_ROWS
-from ..tables.datasets import Dataset
+from ..tables.datasets import MIN_ROWS, Dataset
 from .protocol import Answers, Cost, IndependenceTest, Query
 
 UNTESTED = -1  # the row count of a test that time did not allow
@@ -32,7 +32,11 @@ class PreparedTest:
         self._gappy = frozenset(np.flatnonzero(gappy).tolist())
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "_whole": None}
+        return {k: v for k, v in vars(self).items() if k != "supports"} | {"_whole": None}
+
+    @cached_property
+    def supports(self) -> Callable[[Query], bool]:
+        return self.test.support(self.dataset)
 
     def run(self, queries: Sequence[Query], control: TaskControl) -> tuple[np.ndarray, np.ndarray]:
         """Return each query's log p-value, NaN if undecidable, and the number of rows it used."""

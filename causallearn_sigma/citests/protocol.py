@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import sys
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
@@ -11,11 +12,15 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from ..graphs.mixed import MixedGraph
+from ..graphs.nodes import Node
 from ..tables import checks
+from ..tables.columns import Column
 from ..tables.datasets import Dataset, Study
 from .origin import Origin
 
 CIT_MODULE = "causallearn.utils.cit"
+ROWS_PER_GIVEN = 5
 
 Query = tuple[int, int, tuple[int, ...]]  # two columns, and those given
 # Each query's log p-value: NaN where the rows cannot decide it, and -inf where p rounded to 0.
@@ -42,7 +47,8 @@ class IndependenceTest(ABC):
     cit_class: ClassVar[str] = ""  # the name of its class for causal-learn
     cost: ClassVar[Cost] = Cost.SCAN
     takes_labels: ClassVar[bool] = False  # nominal columns; every test takes the other kinds
-    takes_gaps: ClassVar[bool] = False  # missing values, without being asked to
+    takes_gaps: ClassVar[bool] = False  # missing values, whatever `missing` says
+    gaps_by_default: ClassVar[bool] = False  # the same, unless it says "error"
     is_oracle: ClassVar[bool] = False  # it reads no values, and is never wrong
 
     @classmethod
@@ -82,9 +88,22 @@ class IndependenceTest(ABC):
                 checks.refuse_missing(dataset, self.title)
             checks.refuse_linear_functions(dataset)
 
+    def reading(self, column: Column) -> str | None:
+        """Return the kind that it takes a column for, if kinds make a difference to it."""
+        return None
+
     def encode(self, dataset: Dataset) -> Dataset:
         """Transform whole columns, before any incomplete rows are left out."""
         return dataset
+
+    def support(self, dataset: Dataset) -> Callable[[Query], bool]:
+        """Return a quick check that a query has enough rows, so that a plan can do without it."""
+        most = math.inf if self.is_oracle else len(dataset.values) // ROWS_PER_GIVEN
+        return lambda query: len(query[2]) <= most
+
+    def known_graph(self, variables: Sequence[Node]) -> MixedGraph | None:
+        """Return the graph that guides the tests, for a test that has no values to search."""
+        return None
 
     def deletes_rows(self) -> bool:
         """Return whether it can be prepared again on just the rows that are complete."""

@@ -1,40 +1,23 @@
-"""Choosing which tests to run.
+"""Choosing which tests to run: every conditioning set, or those that a graph makes claims about.
 
-Small problems get every conditioning set. Larger ones get sets from each pair's neighbourhood, in
-three steps: screening finds the pairs that can be separated, probing shows how the nodes around
-such a pair behave, and balancing gives the pairs that matter comparable numbers of tests.
+In any graph, two nodes that some set separates are separated by their *shields*: their Markov
+blankets among their joint ancestors. Without loops and hidden causes these are their parents.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import partial
-from itertools import combinations, islice
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
+from itertools import combinations
 
 import numpy as np
 
 from ..citests.protocol import Query
+from ..solvers.connections import loop_labels
+from ..solvers.problem import BIDIRECTED, DIRECTED, Flags
 
-# Runs the queries on every dataset, and returns the sum of each one's weights.
-Ask = Callable[[Sequence[Query]], np.ndarray]
-
-
-class Breadth(NamedTuple):
-    all_sets_up_to: int  # variables
-    depth: int  # the largest set tried in screening
-    sets_per_depth: int  # the most sets of each size tried in screening
-    sets_if_adjacent: int
-    sets_if_separated: int
-
-
-FAST = Breadth(
-    all_sets_up_to=8, depth=3, sets_per_depth=12, sets_if_adjacent=32, sets_if_separated=6
-)
-SLOW = Breadth(all_sets_up_to=4, depth=2, sets_per_depth=2, sets_if_adjacent=2, sets_if_separated=0)
 LARGEST_SET = 12  # around a hub, only the closest nodes are given
-CLEAR_DEPENDENCE = 1.0  # a weight; below it, a pair has too little to gain from an edge
+MOST_TOGGLES = 4  # for one pair
 
 
 def count_all_sets(variables: int, depth: int, *, context: bool = False) -> int:
@@ -44,95 +27,81 @@ def count_all_sets(variables: int, depth: int, *, context: bool = False) -> int:
     return pairs * sum(math.comb(rest, size) for size in range(min(depth, rest) + 1))
 
 
-def _pairs(variables: int, nodes: int) -> list[tuple[int, int]]:
+def pairs(variables: int, nodes: int) -> list[tuple[int, int]]:
     """Variables are numbered first, then context nodes, which pair only with variables."""
     return [(x, y) for x in range(variables) for y in range(x + 1, nodes)]
 
 
-def ask_all_sets(variables: int, nodes: int, depth: int, ask: Ask) -> None:
-    for size in range(min(depth, variables - 1) + 1):
-        ask(
-            [
-                (x, y, given)
-                for x, y in _pairs(variables, nodes)
-                for given in combinations([v for v in range(variables) if v not in (x, y)], size)
-            ]
-        )
+def all_sets(variables: int, nodes: int, size: int) -> list[Query]:
+    return [
+        (x, y, given)
+        for x, y in pairs(variables, nodes)
+        for given in combinations([v for v in range(variables) if v not in (x, y)], size)
+    ]
 
 
-def _subsets(ranked: Sequence[int], sizes: range) -> Iterator[tuple[int, ...]]:
-    """Yield non-empty subsets, using up the best-ranked nodes before the next one joins."""
-    for k, newest in enumerate(ranked):
-        for size in sizes:
-            for rest in combinations(ranked[:k], size - 1):
-                yield (*rest, newest)
+def reach(directed: Flags) -> Flags:
+    """Return whether each row is an ancestor of each column, or the same node."""
+    above = directed | np.eye(len(directed), dtype=bool)
+    for via in range(len(above)):
+        above[above[:, via]] |= above[via]
+    return above
 
 
-class Neighbourhoods:
-    """Every step depends only on the steps before it, so the order of the pairs does not matter."""
+class Claims:
+    """The tests by which one graph can be checked. Sets list the closest nodes first."""
 
-    def __init__(self, variables: int, nodes: int, breadth: Breadth, ask: Ask) -> None:
+    def __init__(self, edges: Flags, variables: int, tested: int) -> None:
         self.variables = variables
-        self.breadth = breadth
-        self.ask = ask
-        self.pairs = _pairs(variables, nodes)
-        # Each pair's evidence for dependence, in its least and in its most favourable test.
-        self.weakest = np.full((nodes, nodes), np.nan)
-        self.strongest = np.zeros((nodes, nodes))
-        self.separator: dict[tuple[int, int], tuple[int, ...]] = {}  # the set of the weakest test
+        directed, size = edges[DIRECTED], len(edges[DIRECTED])
+        labels = loop_labels(directed)
+        # A loop ties its nodes together as a hidden cause does, and so does selection.
+        selected = directed[:, tested:]
+        tied = edges[BIDIRECTED] | (selected @ selected.T)
+        tied |= (directed | directed.T) & (labels[:, None] == labels)
+        tied[variables:] = tied[:, variables:] = False
+        self.above = reach(directed)
+        self.parents = [np.flatnonzero(own[:variables]).tolist() for own in directed.T]
+        self.spouses = [np.flatnonzero(own).tolist() for own in tied]
+        self.adjacent = (directed | directed.T | tied) & ~np.eye(size, dtype=bool)
+        self.neighbours = [set(np.flatnonzero(own[:variables]).tolist()) for own in self.adjacent]
+        self.depth = self.above.sum(axis=0).tolist()
 
-    def ask_all(self) -> None:
-        self._run(lambda x, y: [()])
-        for size in range(1, self.breadth.depth + 1):
-            self._run(partial(self._screen, size))
-        self._run(self._probe)
-        self._run(self._balance)
+    def shield(self, v: int, other: int) -> list[int]:
+        district, shield = [v], list(self.parents[v])
+        for member in district:
+            for u in self.spouses[member]:
+                if u not in district and (self.above[u, v] or self.above[u, other]):
+                    district.append(u)
+                    shield += [u, *self.parents[u]]
+        return [u for u in dict.fromkeys(shield) if u != v and u != other]
 
-    def _run(self, choose: Callable[[int, int], Iterable[Iterable[int]]]) -> None:
-        queries = [(x, y, tuple(sorted(given))) for x, y in self.pairs for given in choose(x, y)]
-        for (x, y, given), weight in zip(queries, self.ask(queries).tolist(), strict=True):
-            if math.isnan(weight):
-                continue
-            if not self.weakest[x, y] <= -weight:
-                self.weakest[x, y] = self.weakest[y, x] = -weight
-                self.separator[x, y] = given
-            self.strongest[x, y] = self.strongest[y, x] = max(self.strongest[x, y], -weight)
+    def is_near(self, x: int, y: int) -> bool:
+        return self.adjacent[x, y] or not self.neighbours[x].isdisjoint(self.neighbours[y])
 
-    def _around(self, x: int, y: int) -> list[int]:
-        """Rank the variables next to either node, those next to both first."""
-        ties = np.fmax(self.weakest[[x, y], : self.variables], 0)
-        ranked = np.lexsort((-ties.max(axis=0), -ties.min(axis=0)))
-        return [v for v in ranked[ties.any(axis=0)[ranked]].tolist() if v not in (x, y)]
+    def _shields(self, x: int, y: int) -> tuple[list[int], list[int]]:
+        """Return the later node's shield, which usually separates by itself, and the other's."""
+        earlier, later = (x, y) if self.depth[x] <= self.depth[y] and y < self.variables else (y, x)
+        return self.shield(later, earlier), self.shield(earlier, later)
 
-    def _others(self, x: int, y: int, taken: Sequence[int]) -> list[int]:
-        """Rank the remaining variables, from the most related to the pair to the least."""
-        related = self.strongest[[x, y], : self.variables].max(axis=0)
-        return [v for v in np.argsort(-related, kind="stable").tolist() if v not in (x, y, *taken)]
+    def separator(self, x: int, y: int) -> Query:
+        first, second = self._shields(x, y)
+        return _query(x, y, first + second)
 
-    def _screen(self, size: int, x: int, y: int) -> Iterable[Iterable[int]]:
-        if not self.weakest[x, y] > 0:
-            return []
-        sets = _subsets(self._around(x, y), range(size, size + 1))
-        return islice(sets, self.breadth.sets_per_depth)
+    def around(self, x: int, y: int, *, thorough: bool) -> Iterator[Query]:
+        """Yield the tests of a pair that is adjacent or shares a neighbour."""
+        first, second = self._shields(x, y)
+        shared = sorted(self.neighbours[x] & self.neighbours[y])[:MOST_TOGGLES]
+        both = [v for v in shared if v in first + second] + first + second
+        yield _query(x, y, both)
+        # With and without each node between them, which tells colliders from the others.
+        for v in shared:
+            yield _query(x, y, [u for u in both if u != v] if v in both else [v, *both])
+        if thorough:
+            yield _query(x, y, first)
+            if self.adjacent[x, y]:
+                yield _query(x, y, second)
 
-    def _probe(self, x: int, y: int) -> Iterable[Iterable[int]]:
-        if not self.weakest[x, y] <= 0:
-            return []
-        around = self._around(x, y)[:LARGEST_SET]
-        at_x, at_y = ({v for v in around if self.weakest[end, v] > 0} for end in (x, y))
-        if at_x & at_y:  # with and without the nodes between them, which tells colliders apart
-            return [at_x & at_y, at_x ^ at_y, around]
-        return [at_x, at_y, around] if self.breadth.sets_if_separated else []
 
-    def _balance(self, x: int, y: int) -> Iterable[Iterable[int]]:
-        """Keep a weak edge from being outvoted by the many pairs that it barely connects, and a
-        separated pair from being joined for the sake of its other tests."""
-        if self.weakest[x, y] > 0:
-            around = self._around(x, y)
-            sets = _subsets(around + self._others(x, y, around), range(1, LARGEST_SET))
-            return islice(sets, self.breadth.sets_if_adjacent - 1)
-        if self.strongest[x, y] > CLEAR_DEPENDENCE:
-            separator = self.separator[x, y]
-            unrelated = self._others(x, y, separator)[::-1]
-            return [(*separator, v) for v in unrelated[: self.breadth.sets_if_separated]]
-        return []
+def _query(x: int, y: int, given: Sequence[int]) -> Query:
+    return x, y, tuple(dict.fromkeys(given))[:LARGEST_SET]

@@ -11,23 +11,14 @@ from typing import Any
 import numpy as np
 
 from ..graphs.nodes import Node, suggestion
-from ..solvers.problem import BIT, MAX_NODES, MAX_STATEMENTS, SCALE, Ints, members
+from ..solvers.problem import BIT, MAX_NODES, MAX_STATEMENTS, SCALE, Flags, Ints, members
 from .statement import Statement, is_variable
-
-WEIGHT_CAP = 1000.0
+from .weights import WEIGHT_CAP, weigh_tests
 
 
 def node_mask(positions: Iterable[int]) -> int:
     mask = sum(1 << position for position in set(positions))
     return mask - (1 << 64) if mask >> 63 else mask
-
-
-def weigh_tests(log_p: np.ndarray, alpha: float, *, oracle: bool) -> np.ndarray:
-    """Weigh tests. One that could not be decided weighs nothing."""
-    if oracle:
-        return np.where(log_p == 0, np.inf, -np.inf)
-    weight = np.clip(np.nan_to_num(log_p - np.log(alpha)), -WEIGHT_CAP, WEIGHT_CAP)
-    return np.round(weight * SCALE) / SCALE
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +35,8 @@ class TestLog:
     dataset: Ints
     rows: Ints
     log_p: np.ndarray
+    alpha_chosen: bool = False  # from the rows and the number of pairs, and not by the user
+    guided: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,7 +109,15 @@ class Evidence:
         if self.tests is None:
             raise ValueError("alpha: this result came from solve(), so it has no tests to reweigh.")
         weight = weigh_tests(self.tests.log_p, alpha, oracle=self.tests.oracle)
-        return replace(self, weight=weight, tests=replace(self.tests, alpha=alpha))
+        return replace(
+            self, weight=weight, tests=replace(self.tests, alpha=alpha, alpha_chosen=False)
+        )
+
+    def renumbered(self, graph: Flags, nodes: Sequence[Node]) -> Flags:
+        """Return a graph `[kind, a, b]` on these nodes in this evidence's order."""
+        position = {node: k for k, node in enumerate(nodes)}
+        order = [position[node] for node in self.nodes]
+        return graph[:, order][:, :, order]
 
     def in_canonical_order(self) -> Evidence:
         """Order the nodes by their evidence, so that ties break alike for any column order."""

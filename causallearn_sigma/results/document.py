@@ -17,9 +17,11 @@ from ..options import Settings
 from ..solvers.problem import EDGE_ROWS, FACT_ROWS, UNSEEN, Table
 from ..solvers.solution import Solution
 from .fitted import Fitted
+from .marks import Margin
 
 FORMAT, VERSION = "causallearn-sigma result", 1
 _TEST_FACTS = ("method", "oracle", "alpha", "plan", "complete", "labels", "notes")
+_TEST_FACTS += ("alpha_chosen", "guided")
 
 _RECORDS: dict[str, type] = {
     kind.__name__: kind
@@ -124,6 +126,7 @@ def to_document(fitted: Fitted, *, for_pickle: bool = False) -> dict[str, Any]:
             "log_p": list(map(_float, tests.log_p.tolist())),
         },
         "model": {f.name: encode(getattr(fitted.hypotheses, f.name)) for f in fields(Hypotheses)},
+        "margin": list(fitted.margin),
         "settings": asdict(fitted.settings),
         "runtime": {name: encode(value) for name, value in fitted.runtime_options.items()},
         "solution": {
@@ -151,7 +154,7 @@ def read_document(document: dict[str, Any]) -> Fitted:
         )
     nodes, statements, tests = _decode(document["nodes"]), document["statements"], document["tests"]
     log = tests and TestLog(
-        **{name: _decode(tests[name]) for name in _TEST_FACTS},
+        **{name: _decode(tests[name]) for name in _TEST_FACTS if name in tests},
         dataset=np.array(tests["dataset"], np.int64),
         rows=np.array(tests["rows"], np.int64),
         log_p=np.array(list(map(float, tests["log_p"]))),
@@ -172,6 +175,7 @@ def read_document(document: dict[str, Any]) -> Fitted:
         Settings(**document["settings"]),
         {name: _decode(value) for name, value in document["runtime"].items()},
         _solution(document["solution"], len(nodes)),
+        Margin(*document.get("margin", ())),
     )
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import permutations
 from typing import Any
@@ -16,6 +16,7 @@ from ..graphs.mixed import MixedGraph
 from ..graphs.nodes import Node, Pair
 from ..hypotheses import Hypotheses, build_problem
 from ..options import Settings, check_positive
+from ..solvers.connections import Connections
 from ..solvers.problem import (
     BIDIRECTED,
     DIRECTED,
@@ -28,7 +29,7 @@ from ..solvers.problem import (
     unpack,
 )
 from ..solvers.solution import Solution
-from .marks import Confidence, Mark, settled_marks
+from .marks import Confidence, Margin, Mark, settled_marks
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +40,7 @@ class Fitted:
     settings: Settings
     runtime_options: Mapping[str, Any]  # the runtime options, which later questions inherit
     solution: Solution
+    margin: Margin = field(default_factory=Margin)
 
     @cached_property
     def problem(self) -> Problem:
@@ -89,10 +91,11 @@ class Fitted:
         )
         return MixedGraph(kept, directed, bidirected)
 
-    def marks(self, minimum: float = 0.0) -> list[Mark]:
+    def marks(self, minimum: float | None = None) -> list[Mark]:
         """Return the edges of `G`."""
-        if minimum not in (0, np.inf):
+        if minimum not in (None, 0, np.inf):
             check_positive("min_confidence", minimum)
+        margin = self.margin if minimum is None else Margin(minimum, minimum)
         whole = self.named(self.solution.table.best, self.evidence.nodes)
         given = [v for v in whole.nodes if not is_variable(v)]
 
@@ -103,10 +106,14 @@ class Fitted:
             return {pair: self.of_pair(kind, *pair) for pair in permutations(self.variables, 2)}
 
         edges = confidences(DIRECTED), confidences(BIDIRECTED)
-        return list(settled_marks(self.variables, *edges, inseparable, minimum, self.optimal))
+        return list(settled_marks(self.variables, *edges, inseparable, margin, self.optimal))
 
     def contradicted(self, graph: Ints) -> Flags:
-        from ..solvers.connections import connected  # numba is slow to import
-
         weight = self.problem.weight
-        return np.where(connected(self.problem, graph), weight > 0, weight < 0)
+        return np.where(
+            self._connections.connected(unpack(graph[:EDGE_ROWS])), weight > 0, weight < 0
+        )
+
+    @cached_property
+    def _connections(self) -> Connections:
+        return Connections(self.problem)

@@ -6,9 +6,25 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import combinations
 from typing import NamedTuple
 
+from ..evidence.record import Evidence
 from ..graphs.nodes import Node
 
 STATUSES = ("exact", "sign", "estimate", "unstable")  # from the most proved to the least
+
+
+class Margin(NamedTuple):
+    """The least confidence at which `G` shows a claim. A weaker one becomes a circle."""
+
+    arrows: float = 0.0
+    hidden: float = 0.0  # for `<->`, which tests support far more often than it is true
+
+
+DEFAULT_MARGIN = Margin(arrows=3.0, hidden=8.0)
+
+
+def default_margin(evidence: Evidence) -> Margin:
+    """Tests on data err, by amounts that are known. Other weights are taken as they come."""
+    return DEFAULT_MARGIN if evidence.tests and not evidence.tests.oracle else Margin()
 
 
 class Confidence(float):
@@ -48,13 +64,14 @@ def settled_marks(
     directed: Mapping[tuple[Node, Node], Confidence],
     bidirected: Mapping[tuple[Node, Node], Confidence],
     inseparable: Callable[[Node, Node], bool],
-    minimum: float,
+    margin: Margin,
     optimal: bool,
 ) -> Iterator[Mark]:
     """Yield each pair's confirmed edges, or else one edge that says what is not ruled out."""
 
-    def exceeds(value: float, status: str) -> bool:
-        return status != "unstable" and value > 0 and value >= minimum
+    def exceeds(value: float, status: str, edge: str = "-->") -> bool:
+        least = margin.hidden if edge == "<->" else margin.arrows
+        return status != "unstable" and value > 0 and value >= least
 
     for a, b in combinations(variables, 2):
         edges = {
@@ -62,7 +79,9 @@ def settled_marks(
             (b, "-->", a): directed[b, a],
             (a, "<->", b): bidirected[a, b],
         }
-        confirmed = [Mark(*e, float(c), c.status) for e, c in edges.items() if exceeds(c, c.status)]
+        confirmed = [
+            Mark(*e, float(c), c.status) for e, c in edges.items() if exceeds(c, c.status, e[1])
+        ]
         ruled_out = [exceeds(-c, c.status) for c in edges.values()]
         excluded = all(c < 0 and c.status != "unstable" for c in edges.values())
         if confirmed:
@@ -71,6 +90,10 @@ def settled_marks(
             statuses = [c.status for c in edges.values()] + ["exact" if optimal else "estimate"]
             status = max(statuses, key=STATUSES.index)
             head_at_a, head_at_b = ruled_out[:2]
+            weaker = max(directed[a, b], directed[b, a])
+            if head_at_a and head_at_b and -weaker < margin.hidden:
+                # Two arrows that lose are not yet a hidden cause: the closer call stays open.
+                head_at_a, head_at_b = directed[a, b] < weaker, directed[b, a] < weaker
             if head_at_a and not head_at_b:
                 yield Mark(b, "o->", a, None, status)
             else:

@@ -23,6 +23,7 @@ from ..solvers.problem import (
     Literal,
     Problem,
     edge_cells,
+    unpack,
 )
 from ..solvers.solution import Solution
 from .fitted import Fitted
@@ -89,7 +90,16 @@ class Questions:
             replace(self.fitted.hypotheses, **model),
         )
         settings, runtime = self._options(changes)
-        problem = build_problem(evidence, hypotheses)
+        problem, before = build_problem(evidence, hypotheses), self.fitted
+        starts = []
+        if evidence.tests and evidence.tests.guided:  # the graphs that the tests were chosen for
+            starts = [
+                evidence.renumbered(g, before.evidence.nodes)
+                for g in unpack(before.solution.finalists)
+            ]
         with naming_conflicts(evidence, hypotheses):
-            solution = _optimize(problem, edge_cells(problem.size), settings, runtime)
-        return Fitted(variables, evidence, hypotheses, settings, runtime_options(runtime), solution)
+            solution = _optimize(
+                problem, edge_cells(problem.size), settings, runtime, starts=starts
+            )
+        options = runtime_options(runtime)
+        return Fitted(variables, evidence, hypotheses, settings, options, solution, before.margin)

@@ -78,8 +78,11 @@ class Result:
     def edges(self) -> list[Edge]:
         return self.G.get_graph_edges()
 
-    def to_general_graph(self, min_confidence: float = 0.0) -> GeneralGraph:
-        """Return `G`, with an edge confirmed or ruled out only by at least this confidence."""
+    def to_general_graph(self, min_confidence: float | None = None) -> GeneralGraph:
+        """Return `G`, with an edge confirmed or ruled out only by at least this confidence.
+
+        None takes the margins of `G`, which the summary names.
+        """
         return CyclicGeneralGraph.from_edges(
             self.nodes, (m[:3] for m in self._fitted.marks(min_confidence))
         )
@@ -95,7 +98,7 @@ class Result:
         return self.best_graph.to_pag()
 
     def to_networkx(
-        self, min_confidence: float = 0.0, *, hidden_as_nodes: bool = False
+        self, min_confidence: float | None = None, *, hidden_as_nodes: bool = False
     ) -> nx.DiGraph:
         """Return the confirmed edges, with their `kind`, `confidence` and `status`.
 
@@ -104,7 +107,7 @@ class Result:
         marks = self._fitted.marks(min_confidence)
         return exports.as_networkx(self.nodes, marks, hidden_as_nodes=hidden_as_nodes)
 
-    def to_dot(self, min_confidence: float = 0.0) -> str:
+    def to_dot(self, min_confidence: float | None = None) -> str:
         """Return `G` as Graphviz text, in which every name stays plain text."""
         return exports.as_dot(self.nodes, self._fitted.marks(min_confidence))
 
@@ -214,7 +217,7 @@ class Result:
         self,
         ax: Axes | None = None,
         *,
-        min_confidence: float = 0.0,
+        min_confidence: float | None = None,
         pos: Any = None,
         legend: bool = True,
     ) -> Axes:

@@ -40,6 +40,7 @@ def _heading(fitted: Fitted) -> Iterator[str]:
             f"Evidence: {_count(len(evidence.x), tests.method + ' test')} on "
             f"{_count(len(tests.labels), 'dataset')}, {tests.plan}"
             + ("" if tests.oracle else f", alpha {tests.alpha:g}")
+            + (" (chosen)" if tests.alpha_chosen and not tests.oracle else "")
         )
         yield from tests.notes
         if not tests.complete:
@@ -52,6 +53,9 @@ def _heading(fitted: Fitted) -> Iterator[str]:
     statuses = Counter(edge_table(fitted)["status"])
     counts = [f"{statuses[s]} {s} ({MEANINGS[s]})" for s in STATUSES if statuses[s]]
     yield f"Confidences: {', '.join(counts)}"
+    if any(fitted.margin):
+        arrows, hidden = fitted.margin
+        yield f"Margin: an arrow needs a confidence of {arrows:g}, and <-> of {hidden:g}"
 
 
 def _extra_nodes(fitted: Fitted, drivers: Callable[[], pd.DataFrame]) -> Iterator[str]:

@@ -7,6 +7,7 @@ work is about one update of one node in one block of lanes.
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,12 +21,23 @@ PROOF_WORK = ((30, 1e9), (84, 4e8), (400, 2e7))
 GENEROUS_PROOF_WORK = 1e10
 
 
-def search_work(problem: Problem, packed: PackedProblem, settings: Settings) -> float:
+class SearchBudget(NamedTuple):
+    most: float  # work, after which a search stops even if it has not settled
+    patience: float  # scales how long it must find nothing before it counts as settled
+    tempers: bool = True  # False when the starts are the best graphs of an earlier search
+
+    def share(self, fraction: float) -> SearchBudget:
+        return self._replace(most=self.most * fraction)
+
+
+def search_budget(problem: Problem, packed: PackedProblem, settings: Settings) -> SearchBudget:
     """Allow a number of graphs that grows with the nodes, up to a limit of work."""
     size, blocks = problem.size, len(packed.lanes.ends)
     graphs, work_per_graph = 40 * 4.0**size, 15 + 2.5 * size * blocks
-    limit = np.interp(size, [10, 20, 50], [1e8, 4e8, 4e9])
-    return settings.effort * min(graphs * work_per_graph, float(limit))
+    limit = np.interp(size, [10, 20, 50], [1e8, 2e8, 6e8])
+    return SearchBudget(
+        settings.effort * min(graphs * work_per_graph, float(limit)), settings.effort
+    )
 
 
 def proof_work(problem: Problem, settings: Settings) -> float:

@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 
 import numpy as np
 
 from ..options import Settings
 from ..runtime import Runtime, TaskControl
-from .budgets import search_work
-from .compilation import compile_kernels
+from .budgets import SearchBudget, search_budget
 from .packed import PackedProblem
 from .problem import (
     BIDIRECTED,
@@ -22,15 +21,18 @@ from .problem import (
     Ints,
     Problem,
     Table,
+    pack,
     unpack,
 )
 from .proofs import asp
 from .proofs.strategy import prove
-from .scorer import Scorer
+from .scorer import Scorer, compile_search
 from .search.independent_runs import Findings, search
+from .search.local_search import Run
 from .solution import Solution, margins
 
 FOLLOW_UP_SHARE = 0.25  # of the search's work, for a question asked of a finished result
+DRAFT_SHARE = 0.15  # of the search's work and time, for each round of a guided plan
 SEARCH_TIME_SHARE = 0.9
 
 
@@ -40,8 +42,9 @@ def optimize(
     settings: Settings,
     runtime: Runtime,
     known: Solution | None = None,
+    starts: Sequence[Flags] = (),
 ) -> Solution:
-    """Find the best graph and the questions' rivals, building on a `known` solution if given.
+    """Find the best graph and the questions' rivals, from `starts` or a `known` solution if given.
 
     Raises `Conflict` if no graph meets the hard constraints.
     """
@@ -50,13 +53,9 @@ def optimize(
             f"solver='asp' would ground about {size:,} rules, and its limit is "
             f"{asp.MAX_GROUND_RULES:,}. Use solver='auto', a lower depth or fewer variables."
         )
-    compile_kernels(runtime)
-    try:
-        return _optimize(problem, questions, settings, runtime, known)
-    except TimeoutError:
-        raise TimeoutError(
-            "No graph that meets the hard constraints was found within time_limit. Raise it."
-        ) from None
+    compile_search(runtime)
+    with _explaining_timeouts():
+        return _optimize(problem, questions, settings, runtime, known, starts)
 
 
 def _optimize(
@@ -65,15 +64,16 @@ def _optimize(
     settings: Settings,
     runtime: Runtime,
     known: Solution | None,
+    starts: Sequence[Flags],
 ) -> Solution:
     scorer = Scorer(PackedProblem.of(problem))
     lower_bound = np.where(unpack(problem.fixed[0] | problem.fixed[1]), UNSEEN, 0)
     questions = [cell for cell in questions if problem.is_open(cell)]
-    work = search_work(problem, scorer.packed, settings)
+    budget = search_budget(problem, scorer.packed, settings)
     if known is None:
         _start(scorer, problem, runtime.control)
     else:
-        work *= FOLLOW_UP_SHARE
+        budget = budget.share(FOLLOW_UP_SHARE)._replace(tempers=False)
         _resume(scorer, problem, known, runtime.control)
         _find_missing_rivals(
             scorer,
@@ -83,13 +83,13 @@ def _optimize(
             runtime.control,
         )
 
-    with runtime.stage("Searching", work) as control:
-        starts = None if known is None else known.finalists
+    with runtime.stage("Searching", budget.most) as control:
+        origins = list(map(pack, starts) if known is None else known.finalists)
         findings = search(
             scorer,
             questions,
-            starts,
-            work,
+            origins,
+            budget,
             settings.seed,
             runtime,
             control.share(SEARCH_TIME_SHARE),
@@ -121,6 +121,49 @@ def _optimize(
         problem.hard_cost,
         problem.claims.offset,
     )
+
+
+def draft(
+    problem: Problem, starts: Sequence[Flags], settings: Settings, runtime: Runtime
+) -> list[Flags]:
+    """Return each start after a short search, the best first. No rivals are looked for."""
+    compile_search(runtime)
+    packed = PackedProblem.of(problem)
+    budget = search_budget(problem, packed, settings).share(DRAFT_SHARE / len(starts))
+    lawful = Scorer(packed)
+    with _explaining_timeouts():
+        _start(lawful, problem, runtime.control)
+    seeds = np.random.SeedSequence([settings.seed, len(problem.x)]).generate_state(len(starts))
+    tasks = [
+        (packed, pack(s), lawful.best, budget, int(seed))
+        for s, seed in zip(starts, seeds, strict=True)
+    ]
+    found = runtime.map(_drafted, tasks, runtime.control.share(DRAFT_SHARE))
+    return [unpack(graph[:EDGE_ROWS]) for _, graph in sorted(found, key=lambda own: own[0])]
+
+
+def _drafted(
+    packed: PackedProblem,
+    start: Ints,
+    lawful: Ints,
+    budget: SearchBudget,
+    seed: int,
+    control: TaskControl,
+) -> tuple[int, Ints]:
+    scorer = Scorer(packed, seed=seed)
+    Run(scorer, (), seed, control).temper(start, lawful, budget, 1.0)
+    scorer.prune()
+    return scorer.loss, scorer.best
+
+
+@contextmanager
+def _explaining_timeouts() -> Iterator[None]:
+    try:
+        yield
+    except TimeoutError:
+        raise TimeoutError(
+            "No graph that meets the hard constraints was found within time_limit. Raise it."
+        ) from None
 
 
 def _start(scorer: Scorer, problem: Problem, control: TaskControl) -> None:

@@ -69,10 +69,10 @@ def _place(queries: Queries) -> tuple[Ints, Ints]:
     return word_of_leader[np.cumsum(bit == 0) - 1], bit
 
 
-def build_lanes(
-    size: int, queries: Queries, weight: Ints, hard: np.ndarray, hard_cost: int, sigma: bool
-) -> tuple[Lanes, Ints, Ints]:
-    """Return the lanes, and the word and bit of each claim."""
+def problem_lanes(problem: Problem) -> Lanes:
+    size, claims = problem.size, problem.claims
+    weight, hard = claims.weight, claims.hard
+    queries = plan_queries(claims.intervened, claims.given, claims.x, claims.y)
     word, bit = _place(queries)
     blocks = int(word.max(initial=0)) // WORDS + 1
     if blocks * size > MAX_VECTORS:
@@ -104,13 +104,4 @@ def build_lanes(
 
     light = int(magnitude[weight > 0].max(initial=0)).bit_length()
     sources, ends = nodes_with(SOURCE), nodes_with(INDEPENDENT, DEPENDENT)
-    lanes = Lanes(masks, planes, sources, ends, light, hard_cost, sigma)
-    return lanes, word[queries.of_claim], bit[queries.of_claim]
-
-
-def problem_lanes(problem: Problem) -> Lanes:
-    claims = problem.claims
-    queries = plan_queries(claims.intervened, claims.given, claims.x, claims.y)
-    return build_lanes(
-        problem.size, queries, claims.weight, claims.hard, problem.hard_cost, problem.sigma
-    )[0]
+    return Lanes(masks, planes, sources, ends, light, problem.hard_cost, problem.sigma)

@@ -83,6 +83,11 @@ def unpack(rows: Ints) -> Flags:
     return (rows[..., None, :] & BIT[: rows.shape[-1], None]) != 0
 
 
+def pack(cells: Flags) -> Ints:
+    """Undo `unpack`."""
+    return (cells * BIT[: cells.shape[-1], None]).sum(axis=-2)
+
+
 def members(nodes: int) -> list[int]:
     return np.flatnonzero(BIT & nodes).tolist()
 
@@ -193,3 +198,9 @@ class Problem:
 
     def is_open(self, cell: Cell) -> bool:
         return not (holds(self.fixed[0], cell) or holds(self.fixed[1], cell))
+
+
+def tiny_problem() -> Problem:
+    """Return one statement on two nodes, which is enough to compile a kernel."""
+    zero, one = np.zeros(1, np.int64), np.ones(1, np.int64)
+    return Problem(2, zero, one, zero, zero, one, np.zeros(1, bool))

@@ -4,12 +4,17 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..runtime import Runtime
+from .compilation import compile_kernel
 from .compiled.facts import Rules
 from .compiled.reach import LOOP
 from .compiled.walk import Walker, walk
 from .lanes import vectors
 from .packed import PackedProblem
 from .problem import (
+    BIDIRECTED,
+    BIT,
+    DIRECTED,
     EDGE_ROWS,
     FACT_ROWS,
     GRAPH_ROWS,
@@ -18,9 +23,9 @@ from .problem import (
     Ints,
     Literal,
     Table,
-    edge_cells,
     holds,
     put,
+    tiny_problem,
     unpack,
 )
 
@@ -82,6 +87,14 @@ class Scorer:
         """Score and record a graph. Return its loss, or UNSEEN if it breaks the rules."""
         return self.walk(self.graph(edges), 0, 0, 0.0, wins_ties=wins_ties)
 
+    def offer_flips(self, cells: Ints) -> None:
+        """Score the best graph with each of these edges, `[kind, a, b]`, added or taken away."""
+        graphs = np.repeat(self.best[None], len(cells), axis=0)
+        k, (kind, a, b) = np.arange(len(cells)), cells.T
+        graphs[k, kind, b] ^= BIT[a]
+        graphs[k, kind, a] ^= np.where(kind == BIDIRECTED, BIT[b], 0)
+        self.walk(graphs, 0, 0, 0.0)
+
     def walk(
         self,
         graph: Ints,
@@ -98,7 +111,7 @@ class Scorer:
             rules or self.rules,
             self.table,
             self._walker,
-            graph,
+            graph if graph.ndim == 3 else graph[None],
             steps,
             focus,
             temperature,
@@ -124,12 +137,19 @@ class Scorer:
 
     def prune(self) -> None:
         """Drop edges from the best graph until each one left would cost something to drop."""
-        cells = edge_cells(self.packed.size)[::-1]
         before = ~self.best
         while not np.array_equal(before, self.best):
             before = self.best.copy()
-            for cell in cells:
-                if holds(self.best, cell):
+            for cell in map(Cell._make, np.argwhere(unpack(before[:EDGE_ROWS]))[::-1].tolist()):
+                if holds(self.best, cell) and (cell.kind == DIRECTED or cell.a < cell.b):
                     graph = self.graph(self.best)
                     put(graph, cell, False)
                     self.offer(graph, wins_ties=True)
+
+
+def compile_search(runtime: Runtime) -> None:
+    def use() -> None:
+        scorer = Scorer(PackedProblem.of(tiny_problem()))
+        scorer.offer(scorer.best)
+
+    compile_kernel(walk, "the search", use, runtime)

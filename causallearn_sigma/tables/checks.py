@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Sequence
 
 import numpy as np
 
 from ..graphs.nodes import Node, listing
-from .datasets import Dataset
+from .datasets import MIN_ROWS, Dataset
+from .labels import refuse_all
 from .scales import COLLINEAR, covariance, standardized
 
-MIN_ROWS = 10
+KEY_NAME = re.compile(r"(^|[\W_])(?i:id|key|index)$|[a-z](Id|ID)$")
 SPARE_ROWS = 4  # a test needs this many more rows than it has conditioning variables
 
 
@@ -27,26 +29,22 @@ def check_size(dataset: Dataset, largest_set: int) -> None:
 
 
 def refuse_missing(dataset: Dataset, test: str) -> None:
-    for name, gaps in zip(dataset.columns, np.isnan(dataset.values).sum(axis=0), strict=True):
-        if gaps:
-            raise ValueError(
-                f"Column {name!r} of {dataset.title} has {gaps} missing value(s) (NaN), which "
-                f"{test} cannot take. Pass missing='testwise' or the test 'mv_fisherz' to use, "
-                "in each test, the rows that are complete for it."
+    refuse_all(
+        [
+            f"Column {name!r} of {dataset.title} has {gaps} missing value(s) (NaN), which {test} "
+            "cannot take unless you pass missing='testwise'. Each test then uses its complete rows."
+            for name, gaps in zip(
+                dataset.columns, np.isnan(dataset.values).sum(axis=0), strict=True
             )
+            if gaps
+        ]
+    )
 
 
 def fixed_columns(dataset: Dataset) -> frozenset[Node]:
-    """Return the columns that an intervention holds at one value. Refuse any other constant."""
+    """Return the columns that have one value, which no test can have as an end."""
     constant = np.nanmin(dataset.values, axis=0) == np.nanmax(dataset.values, axis=0)
-    fixed = [name for name, flat in zip(dataset.columns, constant, strict=True) if flat]
-    for name in fixed:
-        if name not in dataset.perfect_targets and not dataset.is_context:
-            raise ValueError(
-                f"Column {name!r} of {dataset.title} is constant. If it was held at that value, "
-                "list it in targets; otherwise drop it from this dataset."
-            )
-    return frozenset(fixed)
+    return frozenset(name for name, flat in zip(dataset.columns, constant, strict=True) if flat)
 
 
 def refuse_collinear(values: np.ndarray, names: Sequence[Node], title: str, how: str) -> None:
@@ -85,16 +83,40 @@ def refuse_continuous(name: Node, values: np.ndarray, test: str) -> None:
         raise ValueError(
             f"Column {name!r} has {len(levels)} different values in {len(values)} rows, so it "
             f"looks continuous, and {test} needs categories. Bin it, as with pandas.qcut(), "
-            "use 'rank_fisherz', or drop it if it is an identifier."
+            "use the default test, or drop it if it is an identifier."
         )
 
 
 def refuse_labels(dataset: Dataset) -> None:
-    """Refuse a column of labels, for a test that would read their codes as amounts."""
-    for name in dataset.columns:
-        if (label := dataset.kinds[name].label) is not None:
-            raise ValueError(
-                f"Column {name!r} of {dataset.title} holds text, such as {label!r}. Correct it or "
-                f"drop the column. If it names conditions, pass regime={name!r}; for categories, "
-                "use 'chisq' or 'gsq'."
-            )
+    """Refuse columns of labels, for a test that would read their codes as amounts."""
+    refuse_all(
+        [
+            f"Column {name!r} of {dataset.title} holds labels, such as {label!r}, which this test "
+            f"would take for amounts. Use the default test or 'chisq', or pass regime={name!r} if "
+            "it names conditions."
+            for name in dataset.columns
+            if (label := dataset.kinds[name].label) is not None
+        ]
+    )
+
+
+def refuse_identifiers(datasets: Sequence[Dataset]) -> None:
+    """Refuse whole numbers that never repeat, if they count the rows or are named like a key."""
+    faults = {}
+    for dataset in datasets:
+        for name, column in zip(dataset.columns, dataset.values.T, strict=True):
+            if (
+                len(column) < 2 * MIN_ROWS
+                or dataset.kinds[name].declared
+                or (column[:99] % 1).any()
+            ):
+                continue
+            counts_rows = (np.diff(column) == 1).all()
+            if counts_rows or (
+                KEY_NAME.search(str(name)) and len(np.unique(column)) == len(column)
+            ):
+                faults[name] = (
+                    f"Column {name!r} of {dataset.title} numbers the rows, so it looks like an "
+                    "identifier or a date. Drop it, or list it in kinds as 'continuous'."
+                )
+    refuse_all(list(faults.values()))

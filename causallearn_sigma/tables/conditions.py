@@ -137,8 +137,20 @@ def target_entries(targets: Any, labels: list[Node], *, by_regime: bool) -> list
     return entries
 
 
+def find_variable(name: Any, names: Sequence[Node], argument: str) -> Node:
+    """Return the variable meant. A number that is no name is a column position."""
+    if not isinstance(name, bool | np.bool_ | list | np.ndarray):
+        if name in names:
+            return names[names.index(name)]
+        # Among numeric names, a position could silently mean another column.
+        by_position = not any(isinstance(other, Integral) for other in names)
+        if by_position and isinstance(name, Integral) and 0 <= int(name) < len(names):
+            return names[int(name)]
+    raise ValueError(f"{argument}: {name!r} is not a variable. {suggestion(name, names)}")
+
+
 def read_intervention(entry: Any, names: Sequence[Node], title: str) -> Intervention:
-    """Turn one entry of `targets` into names. A number that is no name is a column position."""
+    """Turn one entry of `targets` into names."""
 
     def resolve(target: Any) -> Node:
         if isinstance(target, Soft | Unknown) or target is Soft or target is Unknown:
@@ -146,16 +158,7 @@ def read_intervention(entry: Any, names: Sequence[Node], title: str) -> Interven
                 f"targets for {title}: write Soft([...]) or Unknown() as the whole entry, "
                 "with its parentheses and not inside a list."
             )
-        if not isinstance(target, bool | np.bool_ | list | np.ndarray):
-            if target in names:
-                return names[names.index(target)]
-            # Among numeric names, a position could silently mean another column.
-            by_position = not any(isinstance(name, Integral) for name in names)
-            if by_position and isinstance(target, Integral) and 0 <= int(target) < len(names):
-                return names[int(target)]
-        raise ValueError(
-            f"targets for {title}: {target!r} is not a variable. {suggestion(target, names)}"
-        )
+        return find_variable(target, names, f"targets for {title}")
 
     if isinstance(entry, Unknown):
         return entry

@@ -9,12 +9,14 @@ from typing import Any
 import numpy as np
 
 from ..evidence.targets import Intervention, Soft, Unknown
-from ..graphs.nodes import Node, plain
+from ..graphs.nodes import Node, listing, plain
 from ..solvers.problem import MAX_NODES
-from .columns import BINARY, CONTINUOUS, Column, read_variable
-from .conditions import frames_by_condition, read_intervention, target_entries
+from .columns import BINARY, CONTINUOUS, KINDS, Column, read_variable
+from .conditions import find_variable, frames_by_condition, read_intervention, target_entries
 from .frames import check_rows
-from .labels import refuse_lookalikes
+from .labels import refuse_all, refuse_lookalikes
+
+MIN_ROWS = 10  # for a test within one dataset
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +63,13 @@ class Dataset:
 class Study:
     variables: tuple[Node, ...]
     datasets: tuple[Dataset, ...]
+    cautions: tuple[str, ...] = ()  # warnings, which the summary repeats
+
+    @property
+    def incomplete(self) -> list[Node]:
+        """The variables that have missing values in a dataset that measures them."""
+        gaps = ((d, np.flatnonzero(np.isnan(d.values).any(axis=0))) for d in self.datasets)
+        return list(dict.fromkeys(d.columns[v] for d, own in gaps for v in own))
 
 
 def read_study(
@@ -68,9 +77,10 @@ def read_study(
     targets: Any,
     regime: Any,
     node_names: Iterable[Node] | None,
+    declared_kinds: Any = None,
     *,
     allow_gaps: bool,
-    names_only: bool,
+    names_only: bool = False,
 ) -> Study:
     """Read the arguments of `sigma_cd` that describe data. With `names_only`, no value is read."""
     names = None if node_names is None else list(node_names)
@@ -90,27 +100,42 @@ def read_study(
         if not (allow_gaps or names_only):
             check_rows(frame, titles[label])
     entries = target_entries(targets, list(frames), by_regime=regime is not None)
+    interventions = [
+        read_intervention(entry, variables, titles[label])
+        for label, entry in zip(frames, entries, strict=True)
+    ]
+    declared = _declared(declared_kinds, variables)
     numbers: dict[Node, dict[Node, np.ndarray]] = {label: {} for label in frames}
     kinds: dict[Node, Column] = {}
+    faults = []
     for name in variables:
         having = [label for label, frame in frames.items() if name in frame.columns]
         raw = [frames[label].iloc[:, frames[label].columns.get_loc(name)] for label in having]
         if names_only:
             kinds[name], columns = Column(CONTINUOUS), [np.zeros(1) for _ in raw]
         else:
-            kinds[name], columns = read_variable(name, raw, [titles[k] for k in having])
+            where = [titles[label] for label in having]
+            try:
+                kinds[name], columns = read_variable(
+                    name, raw, where, declared.get(name), allow_gaps=allow_gaps
+                )
+            except ValueError as error:
+                faults.append(str(error))
+                continue
         if all(np.isnan(column).all() for column in columns) and any(map(len, columns)):
-            raise ValueError(f"Column {name!r} has no values at all. Drop it.")
+            faults.append(f"Column {name!r} has no values at all. Drop it.")
         for label, column in zip(having, columns, strict=True):
             if not len(column) or not np.isnan(column).all():  # else not measured in this dataset
                 numbers[label][name] = column
+    if not names_only:
+        faults += _stray_constants(numbers, dict(zip(frames, interventions, strict=True)), titles)
+    refuse_all(faults)
     datasets = []
-    for (label, frame), entry in zip(frames.items(), entries, strict=True):
+    for (label, frame), intervention in zip(frames.items(), interventions, strict=True):
         measured = tuple(name for name in frame.columns if name in numbers[label])
         if len(measured) < 2:
             raise ValueError(f"{titles[label]} measures fewer than two variables. Leave it out.")
         values = np.array([numbers[label].pop(name) for name in measured]).T
-        intervention = read_intervention(entry, variables, titles[label])
         datasets.append(Dataset(label, titles[label], measured, values, intervention, kinds))
     if any(d.is_context for d in datasets) and not any(d.is_observational for d in datasets):
         raise ValueError(
@@ -118,3 +143,28 @@ def read_study(
             "observational. Give the control condition the entry []."
         )
     return Study(variables, tuple(datasets))
+
+
+def _declared(kinds: Any, variables: tuple[Node, ...]) -> dict[Node, str]:
+    if kinds is None or isinstance(kinds, str):
+        kinds = dict.fromkeys(variables, kinds) if kinds else {}
+    if not isinstance(kinds, Mapping):
+        raise TypeError(f"kinds must be a dict such as {{'region': 'nominal'}}, not {kinds!r}.")
+    if wrong := [kind for kind in kinds.values() if not isinstance(kind, str) or kind not in KINDS]:
+        raise ValueError(f"kinds must be among {listing(KINDS)}, not {wrong[0]!r}.")
+    return {find_variable(name, variables, "kinds"): kind for name, kind in kinds.items()}
+
+
+def _stray_constants(
+    numbers: Mapping[Node, Mapping[Node, np.ndarray]],
+    interventions: Mapping[Node, Intervention],
+    titles: Mapping[Node, str],
+) -> list[str]:
+    return [
+        f"Column {name!r} of {titles[label]} is constant. If it was held at that value, list it in "
+        "targets; otherwise drop it from this dataset."
+        for label, targets in interventions.items()
+        for name, column in numbers[label].items()
+        if isinstance(targets, frozenset) and name not in targets
+        if len(column) >= MIN_ROWS and np.nanmin(column) == np.nanmax(column)
+    ]

@@ -21,7 +21,14 @@ def as_frame(table: Any, title: str) -> tuple[pd.DataFrame, bool]:
         return as_frame(pd.DataFrame(table), title)
     if isinstance(table, str | bytes) or hasattr(table, "__fspath__"):
         raise TypeError(f"{title} is a file name. Load it first, as with pandas.read_csv().")
-    if hasattr(table, "to_pandas"):
+    is_polars = type(table).__module__.startswith("polars.")
+    if hasattr(table, "toarray"):
+        raise TypeError(f"{title} is a sparse matrix. Pass table.toarray().")
+    if is_polars and hasattr(table, "collect"):
+        raise TypeError(f"{title} is a LazyFrame, which has no rows yet. Pass table.collect().")
+    if is_polars and hasattr(table, "get_columns"):
+        return as_frame(pd.DataFrame({c.name: _from_polars(c) for c in table.get_columns()}), title)
+    if hasattr(table, "to_pandas") and not is_polars:
         return as_frame(table.to_pandas(), title)
     array = table if isinstance(table, np.ndarray) else np.array(table, object)
     if array.ndim != 2:
@@ -30,6 +37,14 @@ def as_frame(table: Any, title: str) -> tuple[pd.DataFrame, bool]:
             f"a DataFrame. Got {type(table).__name__} with shape {array.shape}."
         )
     return pd.DataFrame(np.asarray(array), columns=default_names(array.shape[1])), False
+
+
+def _from_polars(column: Any) -> Any:
+    """Convert a column without pyarrow, which polars' own conversion needs."""
+    kind = str(column.dtype.base_type())
+    if kind == "Enum":
+        return pd.Categorical(column.to_list(), column.dtype.categories.to_list(), ordered=True)
+    return pd.Categorical(column.to_list()) if kind == "Categorical" else column.to_numpy()
 
 
 def default_names(count: int) -> list[str]:

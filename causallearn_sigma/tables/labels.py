@@ -1,4 +1,4 @@
-"""Catching names and labels that were typed in two ways."""
+"""Catching labels that were typed in two ways, and reporting several faults at once."""
 
 from __future__ import annotations
 
@@ -31,3 +31,11 @@ def refuse_lookalikes(
                 f"{what} {first!r} and {second!r} differ only in case, spaces or type. "
                 "Spell them alike if they are the same, or give them clearly different names."
             )
+
+
+def refuse_all(faults: list[str]) -> None:
+    """Name every faulty column at once, so that one pass can mend them all."""
+    if len(faults) > 1:
+        raise ValueError(f"{len(faults)} columns cannot be used:\n  " + "\n  ".join(faults))
+    if faults:
+        raise ValueError(faults[0])

@@ -7,12 +7,13 @@ from .common import Journal, discover, how_many, print_table, run_fci, simulate,
 
 MODELS = 12
 LIMIT = 60.0
+PAPER = "rank_fisherz", 0.05, -1
 
 
 def five_variables(seed):
     """The paper's setting: 10,000 rows and alpha 0.001."""
     _, data, targets = simulate(5, seed % 6, 10_000, seed)
-    return timed(discover, data, alpha=0.001, targets=targets), data
+    return timed(discover, data, "rank_fisherz", 0.001, -1, targets=targets), data
 
 
 def ours_five(seed):
@@ -52,7 +53,7 @@ def five():
 
 def proved(size, seed, prove):
     _, data, targets = simulate(size, seed % 4, 1000, seed)
-    return timed(discover, data, targets=targets, prove=prove, time_limit=LIMIT)
+    return timed(discover, data, *PAPER, targets=targets, prove=prove, time_limit=LIMIT)
 
 
 def ours(size, seed, prove):

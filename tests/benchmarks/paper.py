@@ -85,7 +85,7 @@ def one_model(noise, seed, prove):
     if noise:
         data = [model.sample(ROWS, do, rng) for do in targets]
         statements = discover(
-            data, alpha=ALPHA, targets=targets, prove="none", effort=0.01
+            data, "rank_fisherz", ALPHA, targets=targets, prove="none", effort=0.01
         ).statements
     else:
         samples = [(noiseless_sample(model, do, rng), model.nodes, do) for do in targets]
@@ -126,7 +126,7 @@ def one_nested_model(size, weights, seed):
     model = strengthened(model) if weights == "strong" else model
     targets = [[], *([model.nodes[v]] for v in rng.permutation(size)[:3])]
     data = [model.sample(ROWS, do, rng) for do in targets]
-    sigma = discover(data, alpha=ALPHA, targets=targets, prove="none", effort=0.3)
+    sigma = discover(data, "rank_fisherz", ALPHA, targets=targets, prove="none", effort=0.3)
     tables = {"sigma": sigma.edge_table, "d": sigma.refit(separation="d").edge_table}
     row = {name: table["confidence"].tolist() for name, table in tables.items()}
     return {**row, "truth": truths(model.graph, tables["d"])}

@@ -18,8 +18,6 @@ _DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdi
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 _INNER_OPTIONS: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True}
 
-ENTRIES: list[Any] = []
-
 
 def inner(function: Callable[..., Any]) -> Any:
     """Compile a function that only other kernels call."""
@@ -30,7 +28,6 @@ def entry(function: Callable[..., Any]) -> Any:
     """Compile a function that Python calls. It releases the GIL."""
     function.__qualname__ += f"_{_DIGEST}"
     try:
-        ENTRIES.append(njit(nogil=True, cache=True, **_OPTIONS)(function))
+        return njit(nogil=True, cache=True, **_OPTIONS)(function)
     except RuntimeError:  # neither the package's folder nor the user's cache is writable
-        ENTRIES.append(njit(nogil=True, **_OPTIONS)(function))
-    return ENTRIES[-1]
+        return njit(nogil=True, **_OPTIONS)(function)

@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 
 from ..problem import BIDIRECTED, CHILDREN, DIRECTED, LOOP_MATES, Ints
 from .bits import any_set, counts, load, lowest, splat, store, total, where_equal
-from .facts import derive, neighbours
-from .jit import entry, inner
+from .facts import neighbours
+from .jit import inner
 
 SOURCE, GIVEN, FREE, INDEPENDENT, DEPENDENT, HARD = range(6)  # FREE: not intervened on
 TAIL, HEAD, LOOP = range(3)
@@ -146,10 +146,3 @@ def weigh(lanes: Lanes, block: int, v: int, statements: Any, planes: int) -> int
         weight = weight + weight + counts(statements & load(lanes.planes, block, v, plane))
     hard = statements & load(lanes.masks, block, v, HARD)
     return total(weight) + (lanes.hard_cost * total(counts(hard)) if any_set(hard) else 0)
-
-
-@entry
-def connect_all(lanes: Lanes, graph: Ints, state: Ints) -> None:
-    derive(graph)
-    for block in range(len(lanes.ends)):
-        connect(lanes, block, graph, state, block)

@@ -95,6 +95,39 @@ def walk(
     rules: Rules,
     table: Table,
     walker: Walker,
+    graphs: Ints,
+    steps: int,
+    focus: int,
+    temperature: float,
+    cooling: float,
+    patience: int,
+    wins_ties: bool,
+) -> int:
+    """Walk from each graph in turn, and return the last one's final loss."""
+    loss = UNSEEN
+    for k in range(len(graphs)):
+        loss = _walk_from(
+            lanes,
+            rules,
+            table,
+            walker,
+            graphs[k],
+            steps,
+            focus,
+            temperature,
+            cooling,
+            patience,
+            wins_ties,
+        )
+    return loss
+
+
+@inner
+def _walk_from(
+    lanes: Lanes,
+    rules: Rules,
+    table: Table,
+    walker: Walker,
     graph: Ints,
     steps: int,
     focus: int,

@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from ...runtime import Runtime, TaskControl
+from ..compilation import compile_kernel
 from ..compiled.branch import explore
 from ..compiled.reach import LOOP
 from ..compiled.tree import BOUND, DEPTH, HIGH, LOW, WHOLE, WORK, Tree
 from ..lanes import vectors
 from ..packed import PackedProblem, Portable
-from ..problem import BIT, EDGE_ROWS, GRAPH_ROWS, Ints, Literal, Problem
+from ..problem import BIT, EDGE_ROWS, GRAPH_ROWS, Ints, Literal, Problem, tiny_problem
 from .path_costs import path_costs
 from .protocol import Outcome
 
@@ -137,3 +139,12 @@ class BranchAndBound:
                     bound, found = report.bound, report.found
             stacks = _shared_out([report.stack for report in reports])
         return Outcome(found, not stacks, spent)
+
+
+def compile_prover(runtime: Runtime) -> None:
+    def use() -> None:
+        problem = tiny_problem()
+        prover = BranchAndBound(problem, PackedProblem.of(problem), Runtime())
+        prover.minimize((), 1, math.inf, TaskControl())
+
+    compile_kernel(explore, "the prover", use, runtime)

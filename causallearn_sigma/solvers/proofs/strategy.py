@@ -14,7 +14,7 @@ from ..budgets import proof_work
 from ..problem import Cell, Ints, Problem
 from ..scorer import Scorer
 from . import asp
-from .branch_and_bound import BranchAndBound
+from .branch_and_bound import BranchAndBound, compile_prover
 from .lower_bounds import Proofs
 from .protocol import Prover
 
@@ -34,6 +34,8 @@ def prove(
 ) -> bool:
     """Raise the lower bounds while the budget lasts. Return whether the best graph is optimal."""
     budget = proof_work(problem, settings)
+    if budget and settings.solver != "asp" and not runtime.control.expired:
+        compile_prover(runtime)
     with (
         runtime.stage("Proving", budget if budget < math.inf else None) as control,
         suppress(TimeoutError),

@@ -1,17 +1,19 @@
 """One run of local search, for the best graph and for each question's best rival.
 
 A run tempers, then challenges its best graph one question at a time: it flips the cell, and lets a
-short walk repair the graph around it.
+short walk repair the graph around it. Each phase stops when it no longer finds anything.
 """
 
 from __future__ import annotations
 
+import math
 import random
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
 from ...runtime import TaskControl
+from ..budgets import SearchBudget
 from ..problem import (
     ANCESTOR,
     BIDIRECTED,
@@ -34,6 +36,11 @@ from ..scorer import Scorer
 TEMPERATURES = np.geomspace(0.01, 0.3, 6)  # in the packed problem's unit
 STEPS_PER_ROUND = 100  # of tempering, between trades
 STEPS_PER_FOCUS = 50  # of a repair, for each node in its focus
+FLIPS_AT_ONCE = 64
+# More of any of these finds better graphs and closer rivals, in proportionally more time.
+PATIENCE, PATIENCE_FROM_START = 2.0, 0.5  # fruitless rounds of tempering, for each node
+REPAIRS_PER_QUESTION = 1.0  # in a round of challenges, for each question that is a close call
+QUIET_ROUNDS = 1  # of challenges, that must change no sign
 
 
 class Run:
@@ -69,13 +76,23 @@ class Run:
             earlier |= BIT[v]
         return graph if self.scorer.offer(graph) < UNSEEN else self.scorer.graph(start)
 
-    def temper(self, start: Ints, work: float, time_share: float) -> None:
-        """Parallel tempering: walks at several temperatures that trade their graphs."""
-        scorer, going = self.scorer, self._allowance(work, time_share)
+    def temper(
+        self, start: Ints | None, lawful: Ints, budget: SearchBudget, time_share: float
+    ) -> None:
+        """Parallel tempering: walks at several temperatures that trade their graphs.
+
+        They begin at `start` if the rules allow. They end when the best graph has stood for as
+        many rounds as it took to find, and for the budget's patience.
+        """
+        scorer, going = self.scorer, self._allowance(budget.most, time_share)
         heats = (self.unit * TEMPERATURES).tolist()
-        graphs = [self._guess(start) for _ in heats]
+        usable = start is not None and scorer.offer(self._with_fixed(start)) < UNSEEN
+        graphs = [scorer.graph(scorer.best) if usable else self._guess(lawful) for _ in heats]
         losses = [scorer.offer(graph) for graph in graphs]
-        while going():
+        patience = budget.patience * self.size * (PATIENCE_FROM_START if usable else PATIENCE)
+        rounds, found_in, least = 0, 0, scorer.loss
+        while going() and rounds < found_in + max(found_in, patience):
+            rounds += 1
             for k, heat in enumerate(heats):
                 if self._going():
                     losses[k] = scorer.walk(graphs[k], STEPS_PER_ROUND, self.everyone, heat)
@@ -84,6 +101,12 @@ class Run:
                 if gain > -self.random.expovariate(1):
                     graphs[k], graphs[k + 1] = graphs[k + 1], graphs[k]
                     losses[k], losses[k + 1] = losses[k + 1], losses[k]
+            if scorer.loss < least:
+                found_in, least = rounds, scorer.loss
+
+    def _with_fixed(self, edges: Ints) -> Ints:
+        fixed = self.scorer.packed.fixed[:, :EDGE_ROWS]
+        return self.scorer.graph((edges[:EDGE_ROWS] & ~fixed[0]) | fixed[1])
 
     def _kick(self, origin: Ints, cell: Cell, *, gently: bool) -> Ints:
         """Return a graph near `origin` that probably differs from the best one in the cell."""
@@ -103,14 +126,17 @@ class Run:
                 for other in others:
                     put(graph, other, other == kept)
             put(graph, edge, value)
-        fixed = scorer.packed.fixed[:, :EDGE_ROWS]
-        graph[:EDGE_ROWS] = (graph[:EDGE_ROWS] & ~fixed[0]) | fixed[1]
-        return graph
+        return self._with_fixed(graph)
 
     def sweep(self) -> None:
         """Try the simplest way to flip each question."""
-        for cell in self.questions:
+        cells = np.column_stack(self._index)
+        edges = cells[cells[:, 0] < EDGE_ROWS]
+        for first in range(0, len(edges), FLIPS_AT_ONCE):
             if self._going():
+                self.scorer.offer_flips(edges[first : first + FLIPS_AT_ONCE])
+        for cell in self.questions if len(edges) < len(cells) else ():
+            if cell.kind >= EDGE_ROWS and self._going():
                 self.scorer.offer(self._kick(self.scorer.best, cell, gently=True))
 
     def _standing(self, table: Table) -> tuple[np.ndarray, np.ndarray]:
@@ -119,23 +145,37 @@ class Run:
         gaps = (table.rival_loss[self._index] - table.best_loss[0]) / self.unit
         return gaps, (edges | edges.T)[self._index[1:]]
 
-    def challenge(self, work: float, time_share: float) -> None:
-        """Flip questions and repair the graph around them, favouring the close calls."""
+    def challenge(self, budget: SearchBudget, time_share: float) -> None:
+        """Flip questions and repair the graph around them, until no sign changes any more."""
         if not self.questions:
             return
-        scorer, going = self.scorer, self._allowance(work, time_share)
-        anchor = self._anchor()
-        while going():
-            gaps, adjacent = self._standing(scorer.table)
+        scorer, going = self.scorer, self._allowance(budget.most, time_share)
+        quiet = 0
+        while going() and quiet < QUIET_ROUNDS:
+            anchor, (gaps, adjacent) = self._anchor(), self._standing(scorer.table)
             # Most pairs of a large graph are far apart, and would otherwise take all the turns.
             closeness = min(0.5, 5 / self.size) / (1 + gaps) ** 2
-            odds = np.where(adjacent, 1, closeness + 4 / self.size**2)
-            for cell in self.random.choices(self.questions, odds.tolist(), k=self.size * 2):
-                if going():
-                    self._repair(cell)
+            odds = np.where(adjacent, 1, closeness + 1 / self.size**2) * np.where(gaps, 1, 0.1)
+            turns = max(odds.sum(), 12) * REPAIRS_PER_QUESTION * budget.patience
+            for cell in self._in_turn(odds, turns):
+                if not going():
+                    break
+                self._repair(cell)
             if going():
                 scorer.walk(scorer.graph(scorer.best), 20 * self.size, self.everyone, 0.0)
-        self.rebase(anchor)
+            self.rebase(anchor)
+            ties = (self._standing(scorer.table)[0] == 0).sum()
+            same = scorer.loss == anchor.best_loss[0] and ties == (gaps == 0).sum()
+            quiet = quiet + 1 if same else 0
+
+    def _in_turn(self, odds: np.ndarray, turns: float) -> Iterator[Cell]:
+        """Yield questions in proportion to their odds, so evenly that none is passed over."""
+        passes = math.ceil(turns / odds.sum())
+        ends = np.cumsum(odds) * turns / passes / odds.sum()
+        for _ in range(passes):
+            chosen = np.searchsorted(ends, np.arange(self.random.random(), ends[-1])).tolist()
+            self.random.shuffle(chosen)
+            yield from (self.questions[k] for k in chosen)
 
     def _repair(self, cell: Cell) -> None:
         scorer, draw = self.scorer, self.random.random()

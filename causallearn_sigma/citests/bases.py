@@ -1,0 +1,116 @@
+"""The terms by which a column enters a regression. Terms are rows, so that each is contiguous."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+
+import numpy as np
+from scipy.linalg.lapack import dpotrf, dtrtri
+from scipy.special import ndtr
+
+from ..tables.columns import CONTINUOUS, NOMINAL
+
+RARE = 5  # labels with fewer rows than this share one term
+MOST_SKEW = 2.0  # beyond it, a positive column is tried on the log scale
+FENCE = 2.0  # values further out than this many times the central 98% are pulled in
+ENOUGH_ROWS = 50_000  # to place quantiles
+
+
+def _thinned(values: np.ndarray) -> np.ndarray:
+    return values[:: len(values) // ENOUGH_ROWS + 1]
+
+
+def _skew(values: np.ndarray) -> float:
+    own = centred(_thinned(values))
+    return float(abs(own * own @ own) * len(own) ** 0.5 / max((own @ own) ** 1.5, 1e-300))
+
+
+def _quantiles(values: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    ordered = np.sort(_thinned(values))
+    return np.interp(shares * (len(ordered) - 1), np.arange(len(ordered)), ordered)
+
+
+def tamed(values: np.ndarray) -> np.ndarray:
+    """Return a continuous column on a scale where no few rows outweigh all the others.
+
+    Ranks would do that too, but they bend sums of causes, which a regression then misses.
+    """
+    values = values / max(np.abs(values).max(), np.finfo(float).tiny)
+    if values.min() > 0 and _skew(values) > max(MOST_SKEW, 2 * _skew(np.log(values))):
+        values = np.log(values)
+    low, high = _quantiles(values, np.array([0.01, 0.99]))
+    if low == high:
+        return values
+    return np.clip(values, low - FENCE * (high - low), high + FENCE * (high - low))
+
+
+def orthonormal(terms: np.ndarray, least: float = 1e-9) -> np.ndarray:
+    """Return uncorrelated terms of unit variance, in order, without those that add nothing."""
+    rows = terms.shape[1]
+    gram = (terms @ terms.T).astype(float) / rows
+    while len(gram):
+        factor, failed = dpotrf(gram, lower=True)
+        useless = np.diagonal(factor) ** 2 <= least * np.maximum(np.diagonal(gram), 1)
+        useless[failed - 1] |= failed > 0
+        if not useless.any():
+            return dtrtri(factor, lower=True)[0].astype(terms.dtype) @ terms
+        kept = np.arange(len(gram)) != useless.argmax()
+        terms, gram = terms[kept], gram[np.ix_(kept, kept)]
+    return terms
+
+
+def centred(terms: np.ndarray) -> np.ndarray:
+    return terms - terms.sum(axis=-1, keepdims=True) / terms.shape[-1]
+
+
+def bends(values: np.ndarray, knots: np.ndarray) -> np.ndarray:
+    """Return the terms that a natural cubic spline has besides the straight line."""
+    cubes = np.maximum(values[..., None, :] - knots[:, None], 0)
+    cubes *= cubes * cubes
+    return _spline_weights(tuple(knots.tolist())).astype(values.dtype) @ cubes
+
+
+@lru_cache(64)
+def _spline_weights(knots: tuple[float, ...]) -> np.ndarray:
+    """Return the combinations of truncated cubes that are straight beyond the last knot."""
+    unit = np.eye(len(knots))
+    ramps = (unit[:-1] - unit[-1]) / (knots[-1] - np.array(knots[:-1]))[:, None]
+    return ramps[:-1] - ramps[-1]
+
+
+def spline_terms(values: np.ndarray, count: int) -> np.ndarray:
+    """Return a straight line, and up to `count - 1` terms that bend it."""
+    line = centred(tamed(values))
+    line /= max(line.std(), np.finfo(float).tiny)
+    terms = [line]
+    if count > 1:
+        reach = 1.3 + 0.15 * count  # in standard deviations, were the column normal
+        knots = np.unique(_quantiles(line, ndtr(np.linspace(-reach, reach, count + 1))))
+        terms += list(bends(line, knots)) if len(knots) > 2 else []
+        # A heap at the lowest value, as in counts, is often a state of its own.
+        heap = line == line.min()
+        terms += [heap * 1.0] if 0.1 < heap.mean() < 1 else []
+        # What taming took away may still act on other columns.
+        terms += [values / np.abs(values).max()] if count > 2 and values.any() else []
+    return orthonormal(centred(np.array(terms)))
+
+
+def level_terms(values: np.ndarray, count: int, *, ordered: bool) -> np.ndarray:
+    """Return the trend of ordered levels, and then indicators of the commonest ones."""
+    levels, first, codes, sizes = np.unique(
+        values, return_index=True, return_inverse=True, return_counts=True
+    )
+    # Ties go by first appearance, so that the names of the labels do not matter.
+    common = np.lexsort((first, -sizes))[: max((sizes >= RARE).sum(), 1)]
+    terms = [codes == level for level in common[:count]]
+    if ordered:
+        trend = values / max(np.abs(levels).max(), np.finfo(float).tiny)
+        trend = centred(trend) / max(trend.std(), np.finfo(float).tiny)
+        terms = [trend, trend**2, *terms] if count < len(common) - 1 else [trend, *terms]
+    return orthonormal(centred(np.array(terms, float)))[:count]
+
+
+def terms_of(values: np.ndarray, kind: str, count: int) -> np.ndarray:
+    if kind == CONTINUOUS:
+        return spline_terms(values, count)
+    return level_terms(values, count, ordered=kind != NOMINAL)

@@ -1,0 +1,54 @@
+"""Tables of counts of two discrete columns, one for each cell of a conditioning set."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+from scipy.special import gammaln, xlogy
+
+SMALL_COUNT, LARGEST_SUMMED = 8, 32  # above the first, a count is as good as normal
+
+
+class Counts:
+    def __init__(self, cells: np.ndarray, x: tuple[np.ndarray, int], y: tuple[np.ndarray, int]):
+        (x_codes, x_levels), (y_codes, y_levels) = x, y
+        size = (int(cells.max()) + 1) * x_levels * y_levels
+        flat = np.bincount((cells * x_levels + x_codes) * y_levels + y_codes, minlength=size)
+        counts = flat.reshape(-1, x_levels, y_levels)
+        freedoms = (counts.any(axis=2).sum(axis=1) - 1) * (counts.any(axis=1).sum(axis=1) - 1)
+        # A cell in which either column is constant says nothing.
+        self.counts, self.freedoms = counts[freedoms > 0], freedoms[freedoms > 0]
+        self.freedom, self.rows = int(self.freedoms.sum()), int(self.counts.sum())
+        self.of_x = self.counts.sum(axis=2, keepdims=True)
+        self.of_y = self.counts.sum(axis=1, keepdims=True)
+        self.totals = self.of_x.sum(axis=1, keepdims=True)
+
+    @cached_property
+    def expected(self) -> np.ndarray:
+        return self.of_x * self.of_y / self.totals
+
+    def g_squared(self) -> float:
+        return 2 * float(xlogy(self.counts, self.counts / np.maximum(self.expected, 1e-300)).sum())
+
+    def mean_of_pearson(self) -> float:
+        """Return the exact mean of Pearson's statistic under independence, given the margins."""
+        totals = self.totals.ravel()
+        return float((self.freedoms * totals / (totals - 1)).sum())
+
+    def mean_of_g_squared(self) -> float:
+        """The same for G²: each count is hypergeometric."""
+        seen = self.expected > 0
+        r, c, n = (
+            np.broadcast_to(a, seen.shape)[seen] for a in (self.of_x, self.of_y, self.totals)
+        )
+        mean, small = self.expected[seen], self.expected[seen] < SMALL_COUNT
+        large = ((n - r) * (n - c) / (n * (n - 1.0)) * (1 + 1 / (6 * mean)))[~small].sum()
+        r, c, n, mean = (a[small, None] for a in (r, c, n, mean))
+        k = np.arange(1, LARGEST_SUMMED)
+        possible = (k <= np.minimum(r, c)) & (k >= r + c - n)
+        log_factorial = gammaln(np.arange(n.max(initial=0) + LARGEST_SUMMED) + 1.0)
+        above = sum(log_factorial[a] for a in (r, c, n - r, n - c)) - log_factorial[n]
+        below = sum(log_factorial[np.maximum(a, 0)] for a in (k, r - k, c - k, n - r - c + k))
+        chance = np.exp(np.where(possible, above - below, -np.inf))
+        return float(large + 2 * (chance * k * np.log(k / mean)).sum())

@@ -1,0 +1,131 @@
+"""The default test: are two columns still related once the given ones are regressed out?
+
+It is a generalised covariance measure (Shah and Peters, 2020). With residuals a and b, it asks
+whether the mean of a·b is 0, and the same of a against bends of b, and of b against bends of a.
+A discrete column has one residual for each contrast of its levels. When all columns are discrete,
+a G² test with its exact mean adds the effects that differ from cell to cell.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy.linalg.lapack import dsyev
+
+from ..tables import checks
+from ..tables.columns import NOMINAL, Column
+from ..tables.datasets import Dataset
+from .bases import orthonormal
+from .counts import Counts
+from .protocol import Answers, IndependenceTest, Query
+from .regression import Regression, Table
+from .tails import combined, log_tail
+
+# How alpha is split. More for the trend finds weaker straight effects, and fewer bent ones.
+TREND_SHARE, BEND_SHARE, TABLE_SHARE = 0.8, 0.1, 0.4
+LEAST_FREEDOM = 6
+ROWS_PER_PRODUCT = 10
+ROWS_PER_TABLE_FREEDOM = 5
+DETERMINED = 1e-7  # a share of variance that is left only by the regression's own error
+MOST_TABLE_SIZE = 1_000_000
+
+
+class Residual(IndependenceTest):
+    name, cit_class, takes_labels = "residual", "ResidualTest", True
+
+    gaps_by_default = True
+
+    def read(self, dataset: Dataset) -> Dataset:
+        if not self.origin:
+            return dataset
+        kinds = dict(zip(dataset.columns, self.origin.build(dataset).kinds, strict=True))
+        # A factory sees codes, so it cannot know which were labels.
+        kinds |= {v: own for v, own in dataset.kinds.items() if own.kind == NOMINAL}
+        return replace(dataset, values=self.origin.values_seen(dataset), kinds=kinds)
+
+    def check(self, datasets: Sequence[Dataset], *, testwise: bool) -> None:
+        checks.refuse_identifiers(datasets)
+        super().check(datasets, testwise=testwise)
+
+    def reading(self, column: Column) -> str:
+        return column.kind
+
+    def prepare(self, dataset: Dataset, seed: int) -> Answers:
+        table = Table(dataset.values, [dataset.kinds[v].kind for v in dataset.columns])
+
+        def answers(queries: Sequence[Query]) -> np.ndarray:
+            return np.array([log_p(table, *query) for query in queries])
+
+        return answers
+
+
+def log_p(table: Table, x: int, y: int, given: Sequence[int]) -> float:
+    of_x, of_y = table.main_terms(x), table.main_terms(y)
+    if not len(of_x) or not len(of_y):
+        return math.nan
+    regression = Regression(table, given, np.array([of_x[0], of_y[0]]))
+    if regression.freedom < LEAST_FREEDOM:
+        return math.nan
+    both = regression.residuals(np.concatenate([of_x, of_y]))
+    a, b = orthonormal(both[: len(of_x)], DETERMINED), orthonormal(both[len(of_x) :], DETERMINED)
+    if not len(a) or not len(b):
+        return math.nan
+    (a, a_bends), (b, b_bends) = (_parts(regression, v, own) for v, own in ((x, a), (y, b)))
+    freedom = regression.freedom
+    parts = [
+        (TREND_SHARE, _uncorrelated(a, b, freedom)),
+        (BEND_SHARE, _uncorrelated(a, b_bends, freedom)),
+        (BEND_SHARE, _uncorrelated(a_bends, b, freedom)),
+    ]
+    if not (table.is_continuous(x) or table.is_continuous(y)):
+        parts.append((BEND_SHARE, _uncorrelated(a_bends, b_bends, freedom)))
+        parts.append((TABLE_SHARE, _by_counts(regression, x, y)))
+    return combined(parts)
+
+
+def _parts(regression: Regression, v: int, residuals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Split what is left of a column into its trend and its bends. Labels are all trend."""
+    if regression.table.kinds[v] == NOMINAL:
+        return residuals, residuals[:0]
+    if not regression.table.is_continuous(v):
+        return residuals[:1], residuals[1:]
+    # Bounded, as ranks are, but without sorting.
+    squashed = np.tanh(0.6 * residuals)
+    square = squashed * squashed
+    powers = regression.residuals(np.concatenate([square, square * squashed]))
+    return residuals, orthonormal(np.concatenate([residuals, powers]), 1e-4)[1:]
+
+
+def _uncorrelated(a: np.ndarray, b: np.ndarray, freedom: int) -> float:
+    """Return the log p-value that all products of two sets of unit residuals have mean 0.
+
+    In each direction the variance is the larger of the products' own (the sandwich estimate) and
+    that under a constant spread. The first fails on rare events, and the second on uneven noise.
+    """
+    while len(a) * len(b) > max(freedom // ROWS_PER_PRODUCT, 2):
+        a, b = (
+            (a[:-1], b) if len(a) > len(b) else (a, b[:-1]) if len(b) > len(a) else (a[:-1], b[:-1])
+        )
+    if not len(a) or not len(b):
+        return math.nan
+    rows = a.shape[1]
+    products = (a[:, None] * b).reshape(-1, rows)
+    means, squares = products.sum(axis=1) / rows, products @ products.T / rows
+    if len(means) == 1:
+        return log_tail(freedom * float(means[0]) ** 2 / max(float(squares[0, 0]), 1), 1)
+    variances, directions = dsyev(squares)[:2]
+    statistic = freedom * ((means @ directions) ** 2 / np.maximum(variances, 1)).sum()
+    return log_tail(float(statistic), len(means))
+
+
+def _by_counts(regression: Regression, x: int, y: int) -> float:
+    of_x, of_y = regression.table.codes(x), regression.table.codes(y)
+    if not regression.is_saturated or regression.cell_count * of_x[1] * of_y[1] > MOST_TABLE_SIZE:
+        return math.nan
+    counts = Counts(regression.cells, of_x, of_y)
+    if not 0 < counts.freedom * ROWS_PER_TABLE_FREEDOM <= counts.rows:
+        return math.nan
+    return log_tail(max(counts.g_squared(), 0), max(counts.mean_of_g_squared(), 1))

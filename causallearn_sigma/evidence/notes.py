@@ -1,0 +1,39 @@
+"""What the user should know about the data behind the statements."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..citests.protocol import IndependenceTest
+from ..graphs.nodes import listing
+from ..tables.columns import KINDS
+from ..tables.datasets import Study
+
+MOST_NAMED = 6
+
+
+def notes_on_data(study: Study, test: IndependenceTest) -> Iterator[str]:
+    by_kind = defaultdict(list)
+    for name in study.variables:
+        by_kind[test.reading(study.datasets[0].kinds[name])].append(name)
+    if len(by_kind) == 1 and None not in by_kind:
+        yield f"Columns: all {next(iter(by_kind))}"
+    elif None not in by_kind:
+        read = [f"{kind} {listing(by_kind[kind], MOST_NAMED)}" for kind in KINDS if by_kind[kind]]
+        yield f"Columns: {'; '.join(read)}"
+    for dataset in study.datasets:
+        if absent := [v for v in study.variables if v not in dataset.columns]:
+            yield f"Not measured in {dataset.title}: {listing(absent)}."
+
+
+def notes_on_tests(study: Study, rows: np.ndarray, log_p: np.ndarray) -> Iterator[str]:
+    if len(rows) and (gappy := study.incomplete):
+        yield (
+            f"Values are missing in {listing(gappy, MOST_NAMED)}: each test used {rows.min():,} to "
+            f"{rows.max():,} rows."
+        )
+    if np.isnan(log_p).any():
+        yield f"{np.isnan(log_p).sum():,} tests had too little data, and weigh nothing."

@@ -1,0 +1,56 @@
+"""What a test weighs: `log p - log alpha`, for independence above alpha and against it below."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..solvers.problem import SCALE, Ints
+
+WEIGHT_CAP = 1000.0
+# Raising either finds fainter edges, and more false ones.
+FALSE_EDGES = 1.5  # that pure noise may give, up to `ROWS` rows
+LARGEST_ALPHA, ROWS = 0.01, 2000  # at that many rows, however few the pairs
+# A dependence is sure, but an independence may be an effect too faint to see.
+DEPENDENCE_FACTOR = 4.0
+SEPARATOR_FACTOR = 2.0  # for the test that separates a pair best, so that no edge overrides it
+SMALL_GROUP = 30  # rows in a condition, with which "no shift" counts half
+
+
+def chosen_alpha(rows: int, variables: int, least_p: float) -> float:
+    """Return an alpha that falls with the number of pairs and, as BIC's does, with √rows."""
+    scale = math.sqrt(ROWS / max(rows, 1))
+    alpha = min(FALSE_EDGES / math.comb(variables, 2) * min(scale, 1), LARGEST_ALPHA * scale, 0.05)
+    return float(f"{max(alpha, min(10 * least_p, 0.05)):.2g}")
+
+
+def default_weights(weight: np.ndarray, question: Ints, group_rows: np.ndarray) -> np.ndarray:
+    """Rebalance `log p - log alpha`. Tests of one pair in one dataset share a `question`.
+
+    `group_rows` is the size of the smaller group in a comparison, and infinite in other tests.
+    """
+    order = np.lexsort((-weight, question))
+    best = order[np.flatnonzero(np.diff(question[order], prepend=-1))]
+    factor = 1 / (1 + SMALL_GROUP / group_rows)
+    factor[best] *= SEPARATOR_FACTOR
+    return _rounded(weight * np.where(weight > 0, factor, DEPENDENCE_FACTOR))
+
+
+def _rounded(weight: np.ndarray) -> np.ndarray:
+    return np.round(np.clip(weight, -WEIGHT_CAP, WEIGHT_CAP) * SCALE) / SCALE
+
+
+def weigh_tests(log_p: np.ndarray, alpha: float, *, oracle: bool) -> np.ndarray:
+    """Weigh tests. One that could not be decided weighs nothing."""
+    if oracle:
+        return np.where(log_p == 0, np.inf, -np.inf)
+    return _rounded(np.nan_to_num(log_p - np.log(alpha)))
+
+
+def without_zeros(log_p: np.ndarray, least_p: float) -> np.ndarray:
+    """Read a p-value of 0 as the least that the test resolves, or has been seen to."""
+    if not least_p:
+        return log_p
+    least = log_p[np.isfinite(log_p)].min(initial=math.log(least_p))
+    return np.where(np.isneginf(log_p), least, log_p)

@@ -1,0 +1,49 @@
+"""Finding a good acyclic graph by annealing its causal order."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...runtime import Runtime, TaskControl
+from ..compilation import compile_kernel
+from ..compiled.orders import Chain, Regressions, move_nodes
+from ..problem import BIT, Flags
+
+SWEEPS = 12  # over all nodes; more find the best order more often
+HOTTEST, COLDEST = 0.6, 0.1  # temperatures, in the penalty of one term
+MOST_TERMS = 24  # in one regression
+
+
+def anneal(data: Regressions, seed: int, control: TaskControl) -> tuple[float, Flags]:
+    """Return the BIC of the graph found, and whether each row is a parent of each column."""
+    data = Regressions(*map(np.array, data))  # writable, as compiled; joblib may map them read-only
+    rng, size = np.random.default_rng(seed), len(data.partners)
+    width = max(data.owner.shape[1], data.partners.shape[1], MOST_TERMS + 1)
+    chain = Chain(
+        place=rng.permutation(size).astype(float),
+        chosen=np.zeros(len(data.rows), np.int64),
+        cost=np.zeros(len(data.rows)),
+        random=np.full(1, seed, np.int64),
+        factor=np.zeros((MOST_TERMS + 1, width)),
+        left=np.zeros((2, width)),
+        picked=np.zeros((2, width), np.int64),
+    )
+    move_nodes(data, chain, np.arange(size, dtype=np.int64), -1.0)
+    unit = float(np.median(data.penalty)) if len(data.penalty) else 0.0
+    for heat in [*np.geomspace(HOTTEST, COLDEST, SWEEPS), 1e-6, 1e-6]:
+        if control.expired:
+            break
+        move_nodes(data, chain, rng.permutation(size).astype(np.int64), unit * heat)
+        chain.place[:] = np.argsort(np.argsort(chain.place))
+    response, slot = np.nonzero(chain.chosen[:, None] & BIT[: data.owner.shape[1]])
+    parents = np.zeros((size, size), bool)
+    parents[data.owner[response, slot], np.searchsorted(data.first, response, "right") - 1] = True
+    np.fill_diagonal(parents, False)
+    return float(chain.cost.sum()), parents
+
+
+def compile_orders(runtime: Runtime) -> None:
+    one, first = np.ones(1), np.arange(2, dtype=np.int64)
+    none = np.full((1, 1), -1, np.int64)
+    data = Regressions(np.ones((1, 1, 1)), none + 1, one, one, first, none)
+    compile_kernel(move_nodes, "the guide", lambda: anneal(data, 0, TaskControl()), runtime)

@@ -1,0 +1,145 @@
+"""How often the default test rejects independences that are true, and finds effects that exist."""
+
+import numpy as np
+from scipy.special import expit
+
+from causallearn_sigma.citests import residual
+from causallearn_sigma.citests.partial_correlation import PartialCorrelation
+from causallearn_sigma.citests.regression import Table
+from causallearn_sigma.tables.columns import NOMINAL, kind_of_numbers
+
+from .common import print_table
+
+
+def through(effect, count=1):
+    def draw(rng, n):
+        z = rng.normal(size=(count, n))
+        return [*(effect(*z) + rng.normal(size=(2, n))), *z]
+
+    return draw
+
+
+def growing_variance(rng, n):
+    z = rng.normal(size=n)
+    return [*(z + np.exp(z / 2) * rng.normal(size=(2, n))), z]
+
+
+def heavy_tails(rng, n):
+    z = rng.lognormal(size=n)
+    return [*(z + rng.standard_t(3, (2, n))), z]
+
+
+def labels(rng, drive, levels):
+    """Labels in no order, whose chances follow `drive`."""
+    scores = np.outer(drive, np.linspace(-1, 1, levels)) + rng.gumbel(size=(len(drive), levels))
+    return rng.permutation(levels)[scores.argmax(axis=1)] + 0.5
+
+
+def rating(rng, drive):
+    return np.clip(np.round(drive + rng.normal(size=len(drive))), -2, 2)
+
+
+def category_given(rng, n):
+    z = rng.integers(3, size=n)
+    return [*(np.array([0, 2, 0.5])[z] + rng.normal(size=(2, n))), z + 0.5]
+
+
+def rare_labels(rng, n):
+    z = np.minimum(rng.geometric(0.3, n), 15)
+    return [*(np.sin(z * 2) + rng.normal(size=(2, n))), z + 0.5]
+
+
+def ends(make_x, make_y, make_z=lambda rng, n: rng.normal(size=(2, n))):
+    def draw(rng, n):
+        z = make_z(rng, n)
+        drive = (z - z.mean(axis=1, keepdims=True)).sum(axis=0) * 0.7
+        return [make_x(rng, drive), make_y(rng, drive), *z]
+
+    return draw
+
+
+def amount(rng, drive):
+    return drive + rng.normal(size=len(drive))
+
+
+def flag(rng, drive, offset=0):
+    return (rng.random(len(drive)) < expit(drive + offset)) * 1.0
+
+
+def rare(rng, drive):
+    return flag(rng, drive, -4.3)
+
+
+def counts(rng, drive):
+    return rng.poisson(np.exp(0.5 * drive + 1.5)) * (rng.random(len(drive)) < 0.3)
+
+
+def four_labels(rng, drive):
+    return labels(rng, drive, 4)
+
+
+def ratings(rng, n):
+    return np.array([rating(rng, np.zeros(n)) for _ in range(3)])
+
+
+NULLS = {
+    "z1 + z2": through(np.add, 2),
+    "sum of four": through(lambda *z: sum(z), 4),
+    "2 tanh z": through(lambda z: 2 * np.tanh(z)),
+    "z²": through(np.square),
+    "2 tanh(z1 + z2)": through(lambda a, b: 2 * np.tanh(a + b), 2),
+    "z1·z2": through(np.multiply, 2),
+    "variance grows with z": growing_variance,
+    "lognormal z, t₃ noise": heavy_tails,
+    "three labels given": category_given,
+    "rare labels given": rare_labels,
+    "labels and an amount": ends(four_labels, amount),
+    "labels and labels": ends(four_labels, four_labels),
+    "ratings and a flag": ends(rating, flag),
+    "ratings given three ratings": ends(rating, rating, ratings),
+    "labels given three ratings": ends(four_labels, four_labels, ratings),
+    "amounts given three ratings": ends(amount, amount, ratings),
+    "rare flags": ends(rare, rare),
+    "rare flags, nothing given": ends(rare, rare, lambda rng, n: np.zeros((0, n))),
+    "zero-heavy counts": ends(counts, counts),
+}
+
+
+def weak_line(rng, n):
+    x, noise, z = rng.normal(size=(3, n))
+    return [x + z, x * 3 / np.sqrt(n) + noise + z, z]
+
+
+def square(rng, n):
+    x, noise = rng.normal(size=(2, n))
+    return [x, 0.3 * x**2 + noise]
+
+
+def p_values(draw, rows, repeats, seed=0, fisher=False):
+    """Labels are drawn as halves, to tell them from numbers."""
+    rng, log_p = np.random.default_rng([seed, rows]), []
+    for _ in range(repeats):
+        values = np.array(draw(rng, rows), float).T
+        query = 0, 1, tuple(range(2, values.shape[1]))
+        kinds = [NOMINAL if (c % 1 == 0.5).all() else kind_of_numbers(c) for c in values.T]
+        if fisher:
+            log_p.append(PartialCorrelation(values).log_p([query])[0])
+        else:
+            log_p.append(residual.log_p(Table(values, kinds), *query))
+    return np.exp(log_p)
+
+
+def levels(sizes=((200, 1000), (2000, 1000), (20_000, 300)), seed=1):
+    header = [f"{rows:,} rows" for rows, _ in sizes]
+    lines = []
+    for name, draw in NULLS.items():
+        found = [p_values(draw, *size, seed) for size in sizes]
+        lines.append(
+            [name, *(f"{(p < 0.05).mean():.1%} / {(p < 0.001).mean():.1%}" for p in found)]
+        )
+    print_table(["true independence", *header], lines)
+    lines = []
+    for name, draw in (("a line, three standard errors", weak_line), ("0.3 x²", square)):
+        found = [[(p_values(draw, *size, seed, f) < 0.05).mean() for f in (0, 1)] for size in sizes]
+        lines.append([name, *(f"{ours:.2f} / {theirs:.2f}" for ours, theirs in found)])
+    print_table(["effect: ours / Fisher's z", *header], lines)
