@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from .citests.registration import register_tests
 from .comparing import compare
 from .discovery import sigma_cd, solve
-from .evidence.statement import Context, Selection, Statement
+from .evidence.statement import Context, Selection, Shift, Statement
 from .evidence.targets import Soft, Unknown
 from .graphs.connection import ConnectionGraph
 from .graphs.features import Ancestor, Confounded, Direct, Feature, HasCycle, SameLoop
@@ -43,6 +43,7 @@ __all__ = [
     "Result",
     "SameLoop",
     "Selection",
+    "Shift",
     "SigmaOracle",
     "Soft",
     "Statement",

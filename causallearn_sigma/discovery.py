@@ -12,14 +12,14 @@ from .evidence.knowledge import read_knowledge
 from .evidence.record import Evidence
 from .evidence.statement import Statement, is_variable
 from .graphs.nodes import Node, check_nodes
-from .hypotheses import Hypotheses, build_problem, naming_conflicts
+from .hypotheses import Hypotheses, build_problem, check_wide, naming_conflicts
 from .options import Settings, runtime_options, start_runtime
 from .request import Request, read_request
 from .results.fitted import Fitted
 from .results.marks import default_margin
 from .results.result import Result
 from .runtime import Runtime
-from .solvers.problem import Flags, edge_cells
+from .solvers.problem import Flags
 
 
 def sigma_cd(
@@ -36,6 +36,7 @@ def sigma_cd(
     selection: int = 0,
     missing: str | None = None,
     kinds: Any = None,
+    shifts: bool | None = None,
     background_knowledge: Any = None,
     node_names: Iterable[Node] | None = None,
     solver: str = "auto",
@@ -80,6 +81,9 @@ def sigma_cd(
     kinds
         Overrides how columns are read: a dict of `"continuous"`, `"ordinal"`, `"binary"` or
         `"nominal"` by name, or one of these for all.
+    shifts
+        Whether to compare conditions that have known targets with the baseline. None does so for
+        held and soft targets. Pass False if the conditions also differ by batch.
     background_knowledge
         causal-learn's `BackgroundKnowledge`, a feature that must hold, or a list of these.
     node_names
@@ -114,6 +118,10 @@ def request_like_sigma_cd(*arguments: Any, **options: Any) -> tuple[Request, Run
 def answer(request: Request, runtime: Runtime) -> Result:
     study, hypotheses, settings = request.study, request.hypotheses, request.settings
     # Datasets → statements. A guided plan goes on to test what the best graph so far claims.
+    contexts = sum(dataset.is_context for dataset in study.datasets)
+    check_wide(
+        len(study.variables) + contexts + request.evidence_options.selection, hypotheses, settings
+    )
     inquiry = Inquiry(study, request.test, request.evidence_options, settings.seed, runtime)
     graphs = inquiry.begin(hypotheses.allowed_arrows(inquiry.nodes))
     for _ in range(inquiry.rounds):
@@ -151,7 +159,7 @@ def _fit(
     starts = [evidence.renumbered(graph, nodes) for graph in starts]
     problem = build_problem(evidence, hypotheses)
     with naming_conflicts(evidence, hypotheses):
-        solution = optimize(problem, edge_cells(problem.size), settings, runtime, starts=starts)
+        solution = optimize(problem, starts, settings, runtime)
     margin = default_margin(evidence)
     options = runtime_options(runtime)
     return Result(Fitted(variables, evidence, hypotheses, settings, options, solution, margin))
@@ -192,4 +200,5 @@ def solve(
     knowledge = read_knowledge(background_knowledge, variables)
     hypotheses = Hypotheses(separation, acyclic, confounders, knowledge)
     evidence = Evidence.from_statements(statements, nodes)
+    check_wide(len(evidence.nodes), hypotheses, settings)
     return _fit(variables, evidence, hypotheses, (), settings, runtime)

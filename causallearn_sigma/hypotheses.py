@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import combinations, permutations
@@ -15,12 +15,14 @@ from .graphs import features
 from .graphs.features import AllOf, AnyOf, Confounded, Direct, Feature, HasCycle
 from .graphs.nodes import Node, suggestion
 from .graphs.structure import SEPARATIONS
-from .options import check_choice, check_flag
+from .options import Settings, check_choice, check_flag
+from .solvers.masks import for_problem, mask_array, node_mask
 from .solvers.problem import (
     ANCESTOR,
     BIDIRECTED,
     DIRECTED,
     SCALE,
+    WORD_NODES,
     Cell,
     Conflict,
     Flags,
@@ -50,8 +52,9 @@ class Hypotheses:
         check_flag("confounders", self.confounders)
 
     def check_names(self, variables: tuple[Node, ...]) -> None:
+        position = {node: k for k, node in enumerate(variables)}
         for feature in self.knowledge:
-            to_formula(feature, variables, "background_knowledge")
+            to_formula(feature, position, "background_knowledge")
 
     def allowed_arrows(self, nodes: tuple[Node, ...]) -> Flags:
         """Return False where the knowledge forbids `row → column` outright."""
@@ -73,6 +76,8 @@ class Hypotheses:
             pairs = combinations(filter(is_variable, nodes), 2)
             yield "confounders=False", AllOf(tuple(~Confounded(a, b) for a, b in pairs))
         for context, targets in self.soft_targets:
+            if context not in nodes:  # it has a node only in results of release 0.1.0
+                continue
             others = (v for v in nodes if is_variable(v) and v not in targets)
             spared = AllOf(tuple(~Direct(context, v) for v in others))
             yield f"{context} targets only {list(targets)}", spared
@@ -92,9 +97,7 @@ def _roles(nodes: tuple[Node, ...]) -> Iterator[Feature]:
         yield Confounded(a, b) if both_contexts else ~Confounded(a, b)
 
 
-def to_formula(feature: Feature, nodes: tuple[Node, ...], argument: str) -> Formula:
-    position = {node: k for k, node in enumerate(nodes)}
-
+def to_formula(feature: Feature, position: Mapping[Node, int], argument: str) -> Formula:
     def fact(kind: int, a: int, b: int) -> Literal:
         return Literal(Cell(kind, a, b), True)
 
@@ -104,7 +107,7 @@ def to_formula(feature: Feature, nodes: tuple[Node, ...], argument: str) -> Form
         if isinstance(feature, AllOf | AnyOf):
             return Junction(isinstance(feature, AllOf), tuple(map(translate, feature.parts)))
         if isinstance(feature, HasCycle):
-            return Junction(False, tuple(fact(ANCESTOR, v, v) for v in range(len(nodes))))
+            return Junction(False, tuple(fact(ANCESTOR, v, v) for v in range(len(position))))
         if not isinstance(feature, features.PairFeature):
             raise TypeError(
                 f"{argument} must be built from Direct, Confounded, Ancestor, SameLoop and "
@@ -112,7 +115,9 @@ def to_formula(feature: Feature, nodes: tuple[Node, ...], argument: str) -> Form
             )
         for end in (feature.a, feature.b):
             if end not in position:
-                raise ValueError(f"{argument}: {end!r} is not a variable. {suggestion(end, nodes)}")
+                raise ValueError(
+                    f"{argument}: {end!r} is not a variable. {suggestion(end, position)}"
+                )
         a, b = position[feature.a], position[feature.b]
         if isinstance(feature, Confounded):
             return fact(BIDIRECTED, min(a, b), max(a, b))
@@ -131,19 +136,43 @@ def build_problem(evidence: Evidence, hypotheses: Hypotheses) -> Problem:
             "statements: the weights are too large to add exactly. Scale them down, and use "
             "math.inf for those that must hold."
         )
-    nodes = evidence.nodes
-    rules = tuple(to_formula(f, nodes, "background_knowledge") for _, f in hypotheses.rules(nodes))
+    nodes, size = evidence.nodes, len(evidence.nodes)
+    position = {node: k for k, node in enumerate(nodes)}
+    rules = tuple(
+        to_formula(f, position, "background_knowledge") for _, f in hypotheses.rules(nodes)
+    )
+    targets = [[position[v] for v in shift.targets] for shift in evidence.shifts]
+    entered = mask_array([0] * size + list(map(node_mask, targets)))[evidence.y]
+    first_target = np.array([0] * size + list(map(min, targets)), np.int64)[evidence.y]
+    is_shift = evidence.y >= size
     return Problem(
-        len(nodes),
-        evidence.x,
-        evidence.y,
-        evidence.given,
-        evidence.intervened,
+        size,
+        np.where(is_shift, first_target, evidence.x),
+        np.where(is_shift, evidence.x, evidence.y),
+        for_problem(evidence.given, size),
+        for_problem(evidence.intervened, size),
+        for_problem(entered, size),
         weight.astype(np.int64),
         hard,
         hypotheses.separation == "sigma",
         rules,
     )
+
+
+def check_wide(size: int, hypotheses: Hypotheses, settings: Settings) -> None:
+    """Refuse what only a problem in one piece can have."""
+    if size <= WORD_NODES:
+        return
+    beyond = f"Beyond {WORD_NODES} nodes the graph is solved a neighbourhood at a time, so"
+    if settings.prove not in ("auto", "none") or settings.solver == "asp":
+        raise ValueError(f"{beyond} nothing can be proved. Leave prove and solver at 'auto'.")
+    for feature in hypotheses.knowledge:
+        edge = feature.part if isinstance(feature, features.Not) else feature
+        if not isinstance(edge, Direct | Confounded) and feature != ~HasCycle():
+            raise ValueError(
+                f"{beyond} background_knowledge can only require or forbid edges, and forbid "
+                f"cycles. Leave out '{feature}', or use fewer variables."
+            )
 
 
 @contextmanager

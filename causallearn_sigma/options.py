@@ -62,6 +62,7 @@ class EvidenceOptions:
     depth: int | None
     selection: int
     missing: str
+    shifts: bool | None = None
 
     def __post_init__(self) -> None:
         if self.alpha is not None:
@@ -70,6 +71,8 @@ class EvidenceOptions:
             check_whole("depth", self.depth, -1)
         check_whole("selection", self.selection, 0)
         check_choice("missing", self.missing, ("error", "testwise"))
+        if self.shifts is not None:
+            check_flag("shifts", self.shifts)
 
 
 def runtime_options(runtime: Runtime) -> dict[str, Any]:

@@ -45,10 +45,12 @@ def read_request(arguments: Mapping[str, Any]) -> tuple[Request, Runtime]:
     test = options.pop("indep_test", test)
     options = without_foreign_options(options, factory_options(test, options))
     test = choose_test(test, options, sorted(spellings))
-    missing = arguments["missing"]
+    alpha, depth, selection, missing, shifts = take(
+        "alpha", "depth", "selection", "missing", "shifts"
+    )
     if missing is None:
         missing = "testwise" if test.gaps_by_default else "error"
-    evidence_options = EvidenceOptions(*take("alpha", "depth", "selection"), missing)
+    evidence_options = EvidenceOptions(alpha, depth, selection, missing, shifts)
     testwise = evidence_options.missing == "testwise" or test.takes_gaps
     study = read_study(
         *take("dataset", "targets", "regime", "node_names", "kinds"),

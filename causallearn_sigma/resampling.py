@@ -81,8 +81,7 @@ def _resample(request: Request, seed: int, control: TaskControl) -> Any:
         replace(request.study, datasets=datasets),
         replace(request.settings, seed=seed),
     )
-    runtime = Runtime()
-    runtime.time_limit = control.deadline - runtime.started
+    runtime = Runtime.until(control)
     try:
         table = answer(replace(request, study=study, settings=settings), runtime).edge_table
     except (ValueError, TimeoutError) as error:  # as when a rare value is not drawn

@@ -57,6 +57,12 @@ class Runtime:
     verbose: bool = False
     started: float = field(default_factory=time.time)
 
+    @classmethod
+    def until(cls, control: TaskControl) -> Runtime:
+        """Return a quiet runtime on one core, for a task that is a whole call of its own."""
+        now = time.time()
+        return cls(control.deadline - now, started=now)
+
     @property
     def control(self) -> TaskControl:
         return TaskControl(math.inf if self.time_limit is None else self.started + self.time_limit)

@@ -17,6 +17,8 @@ from .protocol import Answers, IndependenceTest, Query
 
 
 class Adapter(IndependenceTest):
+    compares = True  # through a 0/1 column
+
     @property
     def least_p(self) -> float:
         return float(np.finfo(float).eps)  # what `1 - cdf` can resolve

@@ -85,7 +85,9 @@ def spline_terms(values: np.ndarray, count: int) -> np.ndarray:
     terms = [line]
     if count > 1:
         reach = 1.3 + 0.15 * count  # in standard deviations, were the column normal
-        knots = np.unique(_quantiles(line, ndtr(np.linspace(-reach, reach, count + 1))))
+        # Among the distinct values, lest a heap of ties takes all the knots.
+        distinct = np.unique(_thinned(line))
+        knots = np.unique(_quantiles(distinct, ndtr(np.linspace(-reach, reach, count + 1))))
         terms += list(bends(line, knots)) if len(knots) > 2 else []
         # A heap at the lowest value, as in counts, is often a state of its own.
         heap = line == line.min()

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from ..tables.datasets import Dataset
 from ..tables.scales import standardized
-from .partial_correlation import MechanismChange, PartialCorrelation
+from .partial_correlation import PartialCorrelation
 from .protocol import Answers, Cost, IndependenceTest
 
 
@@ -20,8 +20,7 @@ class FisherZ(IndependenceTest):
         return replace(dataset, values=standardized(dataset.values))
 
     def prepare(self, dataset: Dataset, seed: int) -> Answers:
-        kind = MechanismChange if dataset.is_comparison else PartialCorrelation
-        return kind(dataset.values).log_p
+        return PartialCorrelation(dataset.values).log_p
 
 
 class MvFisherZ(FisherZ):

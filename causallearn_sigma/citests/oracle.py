@@ -9,8 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..evidence.statement import Context
-from ..evidence.targets import Soft
+from ..evidence.statement import Context, Shift
 from ..graphs.mixed import MixedGraph, as_mixed_graph
 from ..graphs.nodes import Node, listing, node_set
 from ..tables.datasets import Dataset, Study
@@ -37,6 +36,7 @@ class SigmaSeparation(IndependenceTest):
     always_given: frozenset[Node] = frozenset()
 
     name, cit_class, cost, is_oracle = "sigma_separation", "SigmaOracle", Cost.LOOKUP, True
+    compares = True
     option_names = ("true_graph", "observed", "selected")
 
     @classmethod
@@ -55,9 +55,12 @@ class SigmaSeparation(IndependenceTest):
         nodes = observed_nodes(graph, self.observed(graph, variables), len(variables))
         node = dict(zip(variables, nodes, strict=True))
         for dataset in study.datasets:
-            if dataset.is_context:
-                node[Context(dataset.label)] = Context(dataset.label)
-                graph = _with_context(graph, dataset, node)
+            context = Context(dataset.label)
+            if dataset.is_context and context not in graph.nodes:
+                raise ValueError(
+                    f"The oracle cannot know the targets of {dataset.title}. Give true_graph a "
+                    f"node {context!r} whose children they are."
+                )
         given = node_set(self.options.get("selected", ()), graph.nodes, "selected")
         given |= {v for v in graph.nodes if isinstance(v, Context)}
         return replace(self, origin=None, graph=graph, node=node, always_given=given)
@@ -72,8 +75,15 @@ class SigmaSeparation(IndependenceTest):
         return MixedGraph(variables, *edges)
 
     def prepare(self, dataset: Dataset, seed: int) -> Answers:
-        nodes = [self.node[v] for v in dataset.columns]
+        nodes = [self.node.get(v, v) for v in dataset.columns]
         graph = self.graph.intervene([self.node[v] for v in dataset.perfect_targets])
+        if isinstance(shift := nodes[-1], Shift):
+            nodes[-1] = Context(shift.condition)
+            if nodes[-1] not in graph.nodes:
+                edges = [(nodes[-1], self.node[target]) for target in shift.targets]
+                graph = MixedGraph(
+                    [*graph.nodes, nodes[-1]], [*graph.directed, *edges], graph.bidirected
+                )
         always = self.always_given.difference(nodes)
 
         def log_p(queries: Sequence[Query]) -> np.ndarray:
@@ -94,17 +104,3 @@ class DSeparation(SigmaSeparation):
 
     def observed(self, graph: MixedGraph, variables: tuple[Node, ...]) -> Any:
         return range(len(variables))
-
-
-def _with_context(graph: MixedGraph, dataset: Dataset, node: Mapping[Node, Node]) -> MixedGraph:
-    """Return the true graph with a node for the condition."""
-    context = Context(dataset.label)
-    if context in graph.nodes:
-        return graph
-    if not isinstance(dataset.intervention, Soft):
-        raise ValueError(
-            f"The oracle cannot know the targets of {dataset.title}. Give true_graph a node "
-            f"{context!r} whose children they are."
-        )
-    edges = [(context, node[target]) for target in dataset.intervention.targets]
-    return MixedGraph([*graph.nodes, context], [*graph.directed, *edges], graph.bidirected)

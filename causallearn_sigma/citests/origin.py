@@ -66,7 +66,7 @@ class Origin:
         if len(given) != len(labels) or set(objects) != set(labels) or compares:
             raise ValueError(
                 "independence_test_method: a test object is tied to one table, so give one for "
-                f"each of the {len(labels)} dataset(s). Soft and Unknown conditions need a class "
+                f"each of the {len(labels)} dataset(s). Unknown conditions need a class "
                 "or factory."
             )
         for dataset in study.datasets:

@@ -49,6 +49,7 @@ class IndependenceTest(ABC):
     takes_labels: ClassVar[bool] = False  # nominal columns; every test takes the other kinds
     takes_gaps: ClassVar[bool] = False  # missing values, whatever `missing` says
     gaps_by_default: ClassVar[bool] = False  # the same, unless it says "error"
+    compares: ClassVar[bool] = False  # a condition with its baseline; else the change test does
     is_oracle: ClassVar[bool] = False  # it reads no values, and is never wrong
 
     @classmethod

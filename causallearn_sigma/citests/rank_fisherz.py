@@ -15,6 +15,5 @@ class RankFisherZ(FisherZ):
 
     def encode(self, dataset: Dataset) -> Dataset:
         scores = normal_scores(dataset.values)
-        if not dataset.is_comparison:
-            checks.refuse_collinear(scores, dataset.columns, dataset.title, "a monotone function")
+        checks.refuse_collinear(scores, dataset.columns, dataset.title, "a monotone function")
         return replace(dataset, values=scores)

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.linalg.lapack import dpotrf, dpotrs
 
 from ..tables.columns import CONTINUOUS
+from ..tables.datasets import Dataset
 from .bases import bends, terms_of
 
 ROWS_PER_TERM = 12  # fewer terms keep a test's level on few rows; more fit the effects better
@@ -29,6 +30,10 @@ class Table:
         self.spline_terms = int(np.clip(self.rows**0.22, 2, 8))
         self._terms: dict[tuple[int, int], np.ndarray] = {}
         self._codes: dict[int, tuple[np.ndarray, int]] = {}
+
+    @classmethod
+    def of(cls, dataset: Dataset) -> Table:
+        return cls(dataset.values, [dataset.kinds[v].kind for v in dataset.columns])
 
     def is_continuous(self, v: int) -> bool:
         return self.kinds[v] == CONTINUOUS

@@ -54,7 +54,7 @@ class Residual(IndependenceTest):
         return column.kind
 
     def prepare(self, dataset: Dataset, seed: int) -> Answers:
-        table = Table(dataset.values, [dataset.kinds[v].kind for v in dataset.columns])
+        table = Table.of(dataset)
 
         def answers(queries: Sequence[Query]) -> np.ndarray:
             return np.array([log_p(table, *query) for query in queries])
@@ -76,12 +76,12 @@ def log_p(table: Table, x: int, y: int, given: Sequence[int]) -> float:
     (a, a_bends), (b, b_bends) = (_parts(regression, v, own) for v, own in ((x, a), (y, b)))
     freedom = regression.freedom
     parts = [
-        (TREND_SHARE, _uncorrelated(a, b, freedom)),
-        (BEND_SHARE, _uncorrelated(a, b_bends, freedom)),
-        (BEND_SHARE, _uncorrelated(a_bends, b, freedom)),
+        (TREND_SHARE, uncorrelated(a, b, freedom)),
+        (BEND_SHARE, uncorrelated(a, b_bends, freedom)),
+        (BEND_SHARE, uncorrelated(a_bends, b, freedom)),
     ]
     if not (table.is_continuous(x) or table.is_continuous(y)):
-        parts.append((BEND_SHARE, _uncorrelated(a_bends, b_bends, freedom)))
+        parts.append((BEND_SHARE, uncorrelated(a_bends, b_bends, freedom)))
         parts.append((TABLE_SHARE, _by_counts(regression, x, y)))
     return combined(parts)
 
@@ -99,7 +99,7 @@ def _parts(regression: Regression, v: int, residuals: np.ndarray) -> tuple[np.nd
     return residuals, orthonormal(np.concatenate([residuals, powers]), 1e-4)[1:]
 
 
-def _uncorrelated(a: np.ndarray, b: np.ndarray, freedom: int) -> float:
+def uncorrelated(a: np.ndarray, b: np.ndarray, freedom: int) -> float:
     """Return the log p-value that all products of two sets of unit residuals have mean 0.
 
     In each direction the variance is the larger of the products' own (the sandwich estimate) and

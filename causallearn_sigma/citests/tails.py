@@ -21,9 +21,24 @@ def log_tail(statistic: float, freedom: float) -> float:
     return math.log(tail) if tail > 1e-300 else float(log_chi2_tail(np.array(statistic), freedom))
 
 
+def log_skewed_tail(z: float, skew: float) -> float:
+    """Return the two-sided log p of a standardized sum, allowing for a long tail on its side."""
+    normal, lean = log_tail(z * z, 1), skew * math.copysign(1, z)
+    if lean < 0.01:
+        return normal
+    freedom = 8 / lean**2  # of the χ² distribution with that skew
+    return max(
+        normal, min(math.log(2) + log_tail(freedom + abs(z) * math.sqrt(2 * freedom), freedom), 0)
+    )
+
+
 def combined(parts: list[tuple[float, float]]) -> float:
-    """Combine `(share, log p)` pairs by Bonferroni's rule, leaving out those that are NaN."""
+    """Combine `(share of alpha, log p)` pairs by Šidák's rule, leaving out those that are NaN."""
     parts = [(share, log_p) for share, log_p in parts if not math.isnan(log_p)]
     whole = sum(share for share, _ in parts)
     least = min((log_p - math.log(share / whole) for share, log_p in parts), default=math.nan)
-    return least if math.isnan(least) else min(least, 0.0)
+    if not least > -20:  # the rule is then Bonferroni's, to nine digits
+        return least
+    return math.log(
+        1 - math.prod(max(1 - share / whole * math.exp(least), 0) for share, _ in parts)
+    )

@@ -8,7 +8,7 @@ indicators), and is scored on the datasets in which it was not intervened on.
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -49,18 +49,17 @@ def find_guides(
     alpha: float,
     seed: int,
     runtime: Runtime,
-    *,
-    comparable: bool = False,
+    comparable: Collection[Node],
 ) -> list[Flags]:
     """Return independent searches' graphs, the best first, as `[parent, child]`.
 
-    `comparable` says that a mean differs between datasets only through their interventions.
+    `comparable` labels the datasets whose means differ only through their interventions.
     """
     from ..solvers.search.orders import anneal, compile_orders  # numba is slow to import
 
     order = _by_content(datasets, variables)
     variables, back = [variables[v] for v in order], np.argsort(order)
-    terms = _terms(datasets, variables, comparable=comparable)
+    terms = _terms(datasets, variables, comparable)
     data = _regressions(terms, variables, allowed[np.ix_(order, order)], alpha)
     compile_orders(runtime)
     tasks = [(data, own) for own in np.random.SeedSequence(seed).generate_state(GUIDES).tolist()]
@@ -91,7 +90,9 @@ def _by_content(datasets: Sequence[Dataset], variables: Sequence[Node]) -> list[
     return sorted(range(len(variables)), key=key)
 
 
-def _terms(datasets: Sequence[Dataset], variables: Sequence[Node], *, comparable: bool) -> Terms:
+def _terms(
+    datasets: Sequence[Dataset], variables: Sequence[Node], comparable: Collection[Node]
+) -> Terms:
     blocks, seen_rows, is_response = [], [], []
     for name in variables:
         values, kind = _pooled(datasets, name), datasets[0].kinds[name].kind
@@ -106,11 +107,17 @@ def _terms(datasets: Sequence[Dataset], variables: Sequence[Node], *, comparable
     terms, seen = np.vstack(blocks), np.array(seen_rows, float)
     sizes = [len(d.values[:: len(d.values) // MOST_ROWS + 1]) for d in datasets]
     cut_rows = []
+    rows = np.repeat([d.label in comparable for d in datasets], sizes)
+
+    def means(chosen: slice | Flags) -> np.ndarray:
+        return terms[:, chosen].sum(axis=1) / np.maximum(seen[:, chosen].sum(axis=1), 1)[owner]
+
+    terms -= seen[owner] * means(rows)[:, None]
     for dataset, end, size in zip(datasets, np.cumsum(sizes), sizes, strict=True):
-        part, own = terms[:, end - size : end], seen[:, end - size : end]
-        if not comparable or dataset.is_context:
-            part -= own[owner] * (part.sum(axis=1) / np.maximum(own.sum(axis=1), 1)[owner])[:, None]
-        cut_rows.append((dataset.perfect_targets, part, own))
+        part = slice(end - size, end)
+        if dataset.label not in comparable:
+            terms[:, part] -= seen[owner, part] * means(part)[:, None]
+        cut_rows.append((dataset.cut, terms[:, part], seen[:, part]))
     return Terms(owner, np.array(is_response, bool), terms @ terms.T, seen @ seen.T, cut_rows)
 
 

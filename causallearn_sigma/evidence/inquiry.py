@@ -2,25 +2,30 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from ..citests.protocol import Cost, IndependenceTest
+from ..citests.protocol import Cost, IndependenceTest, Query
 from ..options import EvidenceOptions
 from ..runtime import Runtime
 from ..solvers.problem import BIDIRECTED, DIRECTED, EDGE_ROWS, MAX_NODES, Flags
 from ..tables.datasets import Study
 from . import plan
+from .comparisons import comparisons
 from .guide import find_guides
-from .ledger import Entry, Ledger, refuse_too_many
-from .notes import notes_on_data, notes_on_tests
-from .record import Evidence, TestLog
-from .sources import build_sources, comparisons
-from .statement import Context, Selection
-from .weights import chosen_alpha, default_weights, weigh_tests, without_zeros
+from .ledger import Ledger, refuse_too_many
+from .notes import notes_on_data
+from .record import Evidence
+from .sources import build_sources
+from .statement import Context, Selection, Shift
+from .verdicts import weigh
+from .weights import chosen_alpha
 
 ALL_SETS_UP_TO = 5  # variables; beyond, a guide chooses better tests
+# The most datasets that are asked about a near pair and a far one. More see fainter effects.
+NEAR_DATASETS, FAR_DATASETS = 6, 1
 
 
 class Inquiry:
@@ -40,7 +45,7 @@ class Inquiry:
         contexts = [Context(d.label) for d in study.datasets if d.is_context]
         if len(variables) + len(contexts) + options.selection > MAX_NODES:
             raise ValueError(
-                f"{len(variables)} variables, {len(contexts)} soft or unknown conditions and "
+                f"{len(variables)} variables, {len(contexts)} unknown conditions and "
                 f"{options.selection} selection nodes are more than the limit of {MAX_NODES}. "
                 "Drop some."
             )
@@ -55,8 +60,8 @@ class Inquiry:
             self.depth = self.variables
         self._refuse_too_many()
         sources = build_sources(study, test, replace(options, depth=self.depth), seed, runtime)
-        self.notes = (*notes_on_data(study, test), *study.cautions)
-        self.ledger = Ledger(self.nodes, self.variables, sources, test, runtime)
+        self.notes = (*notes_on_data(study, test, options.shifts), *study.cautions)
+        self.ledger = Ledger(self.nodes, self.variables, sources, runtime)
 
     @property
     def rounds(self) -> int:
@@ -65,8 +70,9 @@ class Inquiry:
 
     def _refuse_too_many(self) -> None:
         datasets, depth = self.study.datasets, self.depth or 0
-        count = sum(plan.count_all_sets(len(d.columns), depth) for d in datasets)
-        for baseline, dataset in comparisons(datasets):
+        counts = [plan.count_all_sets(len(d.columns), depth) for d in datasets]
+        count = max(counts) if self.depth is None else sum(counts)
+        for baseline, dataset, *_ in comparisons(datasets, self.options.shifts):
             shared = len(set(baseline.columns) & set(dataset.columns))
             count += plan.count_all_sets(shared, depth, context=True)
         refuse_too_many(
@@ -76,13 +82,25 @@ class Inquiry:
     def begin(self, allowed: Flags) -> list[Flags]:
         """Run the first tests, and return the guides behind them, if any, as `[kind, a, b]`."""
         if self.depth is not None:
+            ends = plan.pairs(self.variables, self.tested)
+            ends += [(v, shift) for v, shift, _ in self._shift_ends()]
             for size in range(min(self.depth, self.variables - 1) + 1):
-                queries = plan.all_sets(self.variables, self.tested, size)
+                queries = ((query, None) for query in plan.all_sets(self.variables, ends, size))
                 self.ledger.ask(queries, trimming=self.options.depth is None)
             return []
         guides = self._guides(allowed[: self.variables, : self.variables])
         self.check(guides[0], everywhere=True)
         return guides
+
+    def _shift_ends(self) -> Iterator[tuple[int, int, list[int]]]:
+        """Yield each variable that may or may not shift in a condition, that, and its targets."""
+        position = self.ledger.position
+        held = {s.comparison.marker: s.comparison.held for s in self.ledger.sources if s.comparison}
+        for shift in self.ledger.shifts:
+            targets = [position[v] for v in shift.targets]
+            for v in range(self.variables):
+                if self.nodes[v] not in held[shift]:
+                    yield v, position[shift], targets
 
     def _guides(self, allowed: Flags) -> list[Flags]:
         size, variables = len(self.nodes), self.nodes[: self.variables]
@@ -93,8 +111,10 @@ class Inquiry:
                 edges[kind, [at[a] for a, _ in own], [at[b] for _, b in own]] = True
             edges[BIDIRECTED] |= edges[BIDIRECTED].T
             return [edges]
+        compared = [s.comparison for s in self.ledger.sources if s.comparison]
+        comparable = {d.label for c in compared if isinstance(c.marker, Shift) for d in c[:2]}
         found = find_guides(
-            self.study.datasets, variables, allowed, self.alpha, self.seed, self.runtime
+            self.study.datasets, variables, allowed, self.alpha, self.seed, self.runtime, comparable
         )
         guides = np.zeros((len(found), EDGE_ROWS, size, size), bool)
         guides[:, DIRECTED, : self.variables, : self.variables] = found
@@ -102,47 +122,40 @@ class Inquiry:
 
     def check(self, graph: Flags, *, everywhere: bool = False) -> bool:
         """Test what a graph claims. Return whether any of that was new."""
-        claims, queries = plan.Claims(graph, self.variables, self.tested), []
-        linked = {(e.x, e.y) for e in self.ledger.entries if not e.log_p > np.log(self.alpha)}
-        for x, y in plan.pairs(self.variables, self.tested):
-            if claims.is_near(x, y):
-                queries += claims.around(x, y, thorough=self.test.cost != Cost.SLOW)
-            elif everywhere or (x, y) in linked:
-                queries.append(claims.separator(x, y))
-        return self.ledger.ask(queries, trimming=True) > 0
+        claims, thorough = (
+            plan.Claims(graph, self.variables, self.tested),
+            self.test.cost != Cost.SLOW,
+        )
+        threshold = np.log(self.alpha)
+        linked = {(e.x, e.y) for e in self.ledger.entries if not e.log_p > threshold}
+
+        def queries() -> Iterator[tuple[Query, int | None]]:
+            for x, y in plan.pairs(self.variables, self.tested):
+                if claims.is_near(x, y):
+                    yield from ((q, NEAR_DATASETS) for q in claims.around(x, y, thorough=thorough))
+                elif everywhere or (x, y) in linked:
+                    yield claims.separator(x, y), FAR_DATASETS
+            for ends in self._shift_ends():
+                yield from ((query, None) for query in claims.of_shift(*ends))
+
+        return self.ledger.ask(queries(), trimming=True) > 0
 
     def evidence(self) -> Evidence:
-        test, entries = self.test, self.ledger.entries
-        columns = Entry(*(zip(*entries, strict=True) if entries else [()] * len(Entry._fields)))
-        log_p = without_zeros(np.array(columns.log_p, float), test.least_p)
-        source, x, y, given, intervened, rows = (np.array(c, np.int64) for c in columns[:6])
-        labels = [d.label for d in self.study.datasets]
-        dataset = np.array([labels.index(s.dataset.label) for s in self.ledger.sources], np.int64)
-        log = TestLog(
-            test.title,
-            test.is_oracle,
-            self.alpha,
-            plan=self._description(),
-            complete=self.ledger.complete,
-            labels=tuple(labels),
-            notes=(*self.notes, *notes_on_tests(self.study, rows, log_p)),
-            dataset=dataset[source],
-            rows=rows,
-            log_p=log_p,
-            alpha_chosen=self.options.alpha is None,
-            guided=self.depth is None,
+        """Return the statements so far."""
+        test, chosen = self.test, self.options.alpha is None
+        evidence = weigh(self.ledger, self.nodes, self.study, test, self.alpha, rebalance=chosen)
+        assert evidence.tests
+        notes = (*self.notes, *evidence.tests.notes)
+        tests = replace(
+            evidence.tests, plan=self._description(), notes=notes, guided=self.depth is None
         )
-        weight = weigh_tests(log_p, self.alpha, oracle=test.is_oracle)
-        if log.alpha_chosen and not test.is_oracle:
-            size = len(self.nodes)
-            weight = default_weights(
-                weight, (source * size + x) * size + y, np.full(len(x), np.inf)
-            )
-        self.runtime.log(f"ran {len(log_p):,} {test.title} tests on {log.plan}")
-        return Evidence(self.nodes, x, y, given, intervened, weight, log)
+        self.runtime.log(f"ran {len(evidence.x):,} {test.title} tests on {tests.plan}")
+        return replace(evidence, tests=tests)
 
     def _description(self) -> str:
         if self.depth is None:
             return "sets chosen by a first guess at the graph"
-        every = self.depth >= self.variables - (1 if self.tested > self.variables else 2)
+        every = self.depth >= self.variables - (
+            1 if self.tested > self.variables or self.ledger.shifts else 2
+        )
         return "all conditioning sets" if every else f"all sets up to size {self.depth}"

@@ -2,21 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
 from ..citests.prepared import UNTESTED, PreparedTest
-from ..citests.protocol import Cost, IndependenceTest, Query
+from ..citests.protocol import Cost, Query
 from ..graphs.nodes import Node
 from ..runtime import Runtime, TaskControl
+from ..solvers.masks import node_mask
 from ..solvers.problem import MAX_STATEMENTS
-from .record import node_mask
 from .sources import Source
+from .statement import Shift
 
 TIME_SHARE = 0.6  # of a time limit, so that some is left for the search
 PIECES_PER_WORKER = 4
+# What sharing one test saves, in the cost of starting workers and sending them a table.
+SHARING_GAIN = {Cost.LOOKUP: 0.0, Cost.SCAN: 1 / 3000, Cost.SLOW: 1.0}
 
 
 def refuse_too_many(count: int, remedy: str) -> None:
@@ -46,18 +51,16 @@ def _run(
 
 
 class Ledger:
+    """Its positions are those of the nodes, followed by those of the shifts."""
+
     def __init__(
-        self,
-        nodes: tuple[Node, ...],
-        variables: int,
-        sources: list[Source],
-        test: IndependenceTest,
-        runtime: Runtime,
+        self, nodes: tuple[Node, ...], variables: int, sources: list[Source], runtime: Runtime
     ) -> None:
-        self.position = {node: k for k, node in enumerate(nodes)}
+        markers = dict.fromkeys(s.comparison.marker for s in sources if s.comparison)
+        self.shifts = tuple(marker for marker in markers if isinstance(marker, Shift))
+        self.position = {node: k for k, node in enumerate((*nodes, *self.shifts))}
         self.extra = node_mask(range(variables, len(nodes)))
         self.sources = sources
-        self.test = test
         self.runtime = runtime
         self.entries: list[Entry] = []
         self.complete = True
@@ -66,40 +69,59 @@ class Ledger:
             {self.position[v]: k for k, v in enumerate(s.dataset.columns) if v not in s.fixed}
             for s in sources
         ]
+        self._comparing: dict[int, list[int]] = defaultdict(list)
+        self._cutting: dict[int, list[int]] = defaultdict(list)
+        for s, source in enumerate(sources):
+            if source.comparison:
+                self._comparing[self.position[source.comparison.marker]].append(s)
+            for target in source.dataset.perfect_targets:
+                self._cutting[self.position[target]].append(s)
+        self._best_first = sorted(
+            (s for s, source in enumerate(sources) if not source.comparison),
+            key=lambda s: (
+                bool(sources[s].dataset.perfect_targets),
+                -len(sources[s].dataset.values),
+            ),
+        )
 
-    def ask(self, queries: Sequence[Query], *, trimming: bool = False) -> int:
+    def ask(self, queries: Iterable[tuple[Query, int | None]], *, trimming: bool = False) -> int:
         """Run the queries that are new, and return how many tests that took.
 
+        Each comes with the most datasets to ask, besides those that intervene on one of its ends.
         With `trimming`, a set loses its last nodes until the rows can support the test.
         """
-        local = [
-            [self._translate(s, q, trimming) for q in queries] for s in range(len(self.sources))
-        ]
-        new = [
-            [query for query in dict.fromkeys(own) if query and query not in asked]
-            for own, asked in zip(local, self._asked, strict=True)
-        ]
+        new: list[list[Query]] = [[] for _ in self.sources]
+        for query, most in queries:
+            for s in self._sources_for(query, most):
+                local = self._translate(s, query, trimming)
+                if local not in self._asked[s]:
+                    self._asked[s].add(local)
+                    new[s].append(local)
         count = sum(map(len, new))
         refuse_too_many(count + len(self.entries), "Set depth, pool or drop datasets")
         with self.runtime.stage("Testing", count) as control:
-            limit = self.runtime.deadline(TIME_SHARE)
-            results = self._run_all(new, control.until(limit))
+            results = self._run_all(new, control.until(self.runtime.deadline(TIME_SHARE)))
         for s, own in enumerate(new):
-            self._asked[s].update(own)
             self._keep(s, own, results[s])
         return count
 
-    def _translate(self, s: int, query: Query, trimming: bool) -> Query | None:
+    def _sources_for(self, query: Query, most: int | None) -> set[int]:
+        x, y, _ = query
+
+        def able(sources: Iterable[int]) -> Iterator[int]:
+            return (s for s in sources if x in self._columns[s] and y in self._columns[s])
+
+        if y in self._comparing:
+            return set(able(self._comparing[y]))
+        return {*islice(able(self._best_first), most), *able(self._cutting[x] + self._cutting[y])}
+
+    def _translate(self, s: int, query: Query, trimming: bool) -> Query:
         """Restate a query in a source's columns, leaving out of its set what is constant there."""
-        source, column, (x, y, given) = self.sources[s], self._columns[s], query
-        if x not in column or y not in column:
-            return None
-        if source.context is not None and self.position[source.context] != y:
-            return None
+        column, (x, y, given) = self._columns[s], query
         kept = [v for v in given if v in column]
         while True:
             local = column[x], column[y], tuple(column[v] for v in sorted(kept))
-            if not (trimming and kept) or source.prepared.supports(local):
+            if not (trimming and kept) or self.sources[s].prepared.supports(local):
                 return local
             kept.pop()
 
@@ -123,14 +145,15 @@ class Ledger:
 
     def _worth_sharing(self, queries: list[list[Query]]) -> bool:
         """Sending a table to another process costs more than a few quick tests on it."""
-        least = {Cost.LOOKUP: np.inf, Cost.SCAN: 1500, Cost.SLOW: 0}[self.test.cost]
-        return sum(map(len, queries)) > least
+        costs = (s.prepared.test.cost for s in self.sources)
+        work = sum(len(own) * SHARING_GAIN[cost] for own, cost in zip(queries, costs, strict=True))
+        return work > 1
 
     def _keep(self, s: int, queries: list[Query], results: dict[Query, tuple[float, int]]) -> None:
         source = self.sources[s]
         node = [self.position[v] for v in source.dataset.columns]
         always = (self.extra & ~node_mask(node)) | node_mask(self.position[v] for v in source.fixed)
-        cut = node_mask(self.position[v] for v in source.dataset.perfect_targets)
+        cut = node_mask(self.position[v] for v in source.dataset.cut)
         for x, y, given in queries:
             log_p, rows = results[x, y, given]
             if rows == UNTESTED:

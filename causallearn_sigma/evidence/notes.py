@@ -11,11 +11,14 @@ from ..citests.protocol import IndependenceTest
 from ..graphs.nodes import listing
 from ..tables.columns import KINDS
 from ..tables.datasets import Study
+from .comparisons import note_on_lost_shifts
+from .record import Evidence
 
 MOST_NAMED = 6
+MOST_UNEXPLAINED = 0.3  # the share of variables that may shift whatever is given
 
 
-def notes_on_data(study: Study, test: IndependenceTest) -> Iterator[str]:
+def notes_on_data(study: Study, test: IndependenceTest, shifts: bool | None) -> Iterator[str]:
     by_kind = defaultdict(list)
     for name in study.variables:
         by_kind[test.reading(study.datasets[0].kinds[name])].append(name)
@@ -27,6 +30,8 @@ def notes_on_data(study: Study, test: IndependenceTest) -> Iterator[str]:
     for dataset in study.datasets:
         if absent := [v for v in study.variables if v not in dataset.columns]:
             yield f"Not measured in {dataset.title}: {listing(absent)}."
+    if lost := note_on_lost_shifts(study.datasets, shifts):
+        yield lost
 
 
 def notes_on_tests(study: Study, rows: np.ndarray, log_p: np.ndarray) -> Iterator[str]:
@@ -37,3 +42,21 @@ def notes_on_tests(study: Study, rows: np.ndarray, log_p: np.ndarray) -> Iterato
         )
     if np.isnan(log_p).any():
         yield f"{np.isnan(log_p).sum():,} tests had too little data, and weigh nothing."
+
+
+def note_on_batches(evidence: Evidence) -> Iterator[str]:
+    """An intervention reaches most variables only through others. A batch reaches them directly."""
+    size = len(evidence.nodes)
+    own = (evidence.y >= size) & (evidence.weight != 0)
+    pairs = evidence.y[own] * size + evidence.x[own]
+    stubborn = np.setdiff1d(pairs, pairs[evidence.weight[own] > 0]).tolist()
+    others = [
+        p
+        for p in stubborn
+        if evidence.nodes[p % size] not in evidence.shifts[p // size - size].targets
+    ]
+    if len(others) > max(MOST_UNEXPLAINED * len(np.unique(pairs)), 5):
+        yield (
+            "Many variables shift from the baseline whatever else is given. If the conditions also "
+            "differ by batch, pass shifts=False."
+        )

@@ -7,13 +7,13 @@ blankets among their joint ancestors. Without loops and hidden causes these are 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import combinations
 
 import numpy as np
 
 from ..citests.protocol import Query
-from ..solvers.connections import loop_labels
+from ..solvers.connections import reach
 from ..solvers.problem import BIDIRECTED, DIRECTED, Flags
 
 LARGEST_SET = 12  # around a hub, only the closest nodes are given
@@ -32,20 +32,12 @@ def pairs(variables: int, nodes: int) -> list[tuple[int, int]]:
     return [(x, y) for x in range(variables) for y in range(x + 1, nodes)]
 
 
-def all_sets(variables: int, nodes: int, size: int) -> list[Query]:
+def all_sets(variables: int, ends: Iterable[tuple[int, int]], size: int) -> list[Query]:
     return [
         (x, y, given)
-        for x, y in pairs(variables, nodes)
+        for x, y in ends
         for given in combinations([v for v in range(variables) if v not in (x, y)], size)
     ]
-
-
-def reach(directed: Flags) -> Flags:
-    """Return whether each row is an ancestor of each column, or the same node."""
-    above = directed | np.eye(len(directed), dtype=bool)
-    for via in range(len(above)):
-        above[above[:, via]] |= above[via]
-    return above
 
 
 class Claims:
@@ -54,13 +46,12 @@ class Claims:
     def __init__(self, edges: Flags, variables: int, tested: int) -> None:
         self.variables = variables
         directed, size = edges[DIRECTED], len(edges[DIRECTED])
-        labels = loop_labels(directed)
+        self.above = reach(directed)
         # A loop ties its nodes together as a hidden cause does, and so does selection.
         selected = directed[:, tested:]
         tied = edges[BIDIRECTED] | (selected @ selected.T)
-        tied |= (directed | directed.T) & (labels[:, None] == labels)
+        tied |= (directed | directed.T) & self.above & self.above.T
         tied[variables:] = tied[:, variables:] = False
-        self.above = reach(directed)
         self.parents = [np.flatnonzero(own[:variables]).tolist() for own in directed.T]
         self.spouses = [np.flatnonzero(own).tolist() for own in tied]
         self.adjacent = (directed | directed.T | tied) & ~np.eye(size, dtype=bool)
@@ -101,6 +92,17 @@ class Claims:
             yield _query(x, y, first)
             if self.adjacent[x, y]:
                 yield _query(x, y, second)
+
+    def of_shift(self, v: int, shift: int, targets: Sequence[int]) -> Iterator[Query]:
+        """Yield the tests of whether a variable shifts with a condition's targets."""
+        shield = self.shield(v, v)
+        near = [t for t in targets if self.adjacent[t, v]]
+        yield _query(v, shift, [t for t in near if t in shield] + shield)
+        if v in targets or any(self.is_near(t, v) for t in targets):
+            yield _query(v, shift, [])
+        # A cause's shift passes while it is not given, and an effect's only while it is.
+        for t in near[:MOST_TOGGLES]:
+            yield _query(v, shift, [u for u in shield if u != t] if t in shield else [t, *shield])
 
 
 def _query(x: int, y: int, given: Sequence[int]) -> Query:

@@ -11,14 +11,10 @@ from typing import Any
 import numpy as np
 
 from ..graphs.nodes import Node, suggestion
-from ..solvers.problem import BIT, MAX_NODES, MAX_STATEMENTS, SCALE, Flags, Ints, members
-from .statement import Statement, is_variable
+from ..solvers.masks import as_rows, from_rows, mask_array, node_mask, nodes_of
+from ..solvers.problem import MAX_NODES, MAX_STATEMENTS, SCALE, Flags, Ints
+from .statement import Shift, Statement, is_variable
 from .weights import WEIGHT_CAP, weigh_tests
-
-
-def node_mask(positions: Iterable[int]) -> int:
-    mask = sum(1 << position for position in set(positions))
-    return mask - (1 << 64) if mask >> 63 else mask
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,20 +37,25 @@ class TestLog:
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
-    """Statements whose nodes are positions in `nodes`, and whose sets are bit masks of those."""
+    """Statements whose nodes are positions in `nodes`, and whose sets are bit masks of those.
+
+    A `y` past the nodes is a position in `shifts`.
+    """
 
     nodes: tuple[Node, ...]
     x: Ints
     y: Ints
-    given: Ints
-    intervened: Ints
+    given: np.ndarray  # of Python integers
+    intervened: np.ndarray
     weight: np.ndarray
     tests: TestLog | None = None
+    shifts: tuple[Shift, ...] = ()
 
     @classmethod
     def from_statements(cls, statements: Iterable[Any], nodes: tuple[Node, ...]) -> Evidence:
         """Read statements. Context and selection nodes need not be listed in `nodes`."""
         position: dict[Node, int] = {}
+        shifts: dict[Shift, int] = {}
 
         def add(node: Node) -> int:
             if len(position) == MAX_NODES:
@@ -62,7 +63,14 @@ class Evidence:
             return position.setdefault(node, len(position))
 
         def find(node: Node) -> int:
-            return position[node] if node in position or is_variable(node) else add(node)
+            plain = node in position or is_variable(node) or isinstance(node, Shift)
+            return position[node] if plain else add(node)
+
+        def find_end(node: Node) -> int:
+            if not isinstance(node, Shift):
+                return find(node)
+            mask(frozenset(node.targets))
+            return -1 - shifts.setdefault(node, len(shifts))
 
         @cache
         def mask(group: frozenset[Node]) -> int:
@@ -80,22 +88,24 @@ class Evidence:
                 raise TypeError(f"statements must hold Statement objects, not {item!r}.")
             s = item if isinstance(item, Statement) else Statement(*item)
             try:
-                rows.append((find(s.x), find(s.y), mask(s.given), mask(s.intervened)))
+                rows.append((find(s.x), find_end(s.y), mask(s.given), mask(s.intervened)))
             except KeyError as error:
                 raise ValueError(
                     f"The statement '{s}' mentions {error.args[0]!r}, which is not in nodes. "
                     + suggestion(error.args[0], nodes)
                 ) from None
             weights.append(s.weight)
-        x, y, given, intervened = np.array(rows, np.int64).reshape(-1, 4).T
-        return cls(tuple(position), x, y, given, intervened, np.array(weights, float))
+        x, y = (np.array([row[k] for row in rows], np.int64) for k in (0, 1))
+        given, cut = (mask_array(row[k] for row in rows) for k in (2, 3))
+        y = np.where(y < 0, len(position) - 1 - y, y)
+        return cls(tuple(position), x, y, given, cut, np.array(weights, float), None, tuple(shifts))
 
     def statements(self, positions: Any = slice(None)) -> tuple[Statement, ...]:
-        nodes = self.nodes
+        nodes = (*self.nodes, *self.shifts)
 
         @cache
         def group(mask: int) -> frozenset[Node]:
-            return frozenset(nodes[v] for v in members(mask))
+            return frozenset(nodes[v] for v in nodes_of(mask))
 
         columns = (self.x, self.y, self.given, self.intervened, self.weight)
         return tuple(
@@ -105,10 +115,17 @@ class Evidence:
             )
         )
 
+    def change_of(self, variable: Node, shift: Shift) -> float:
+        """Return the weight for a shift of the variable, in the test that shows it least."""
+        ends = self.nodes.index(variable), len(self.nodes) + self.shifts.index(shift)
+        own = self.weight[(self.x == ends[0]) & (self.y == ends[1]) & (self.weight != 0)]
+        return -float(own.max()) if len(own) else 0.0
+
     def with_alpha(self, alpha: float) -> Evidence:
         if self.tests is None:
             raise ValueError("alpha: this result came from solve(), so it has no tests to reweigh.")
         weight = weigh_tests(self.tests.log_p, alpha, oracle=self.tests.oracle)
+        weight[(self.weight == 0) & (self.y >= len(self.nodes))] = 0  # no target was seen to move
         return replace(
             self, weight=weight, tests=replace(self.tests, alpha=alpha, alpha_chosen=False)
         )
@@ -123,31 +140,16 @@ class Evidence:
         """Order the nodes by their evidence, so that ties break alike for any column order."""
         size = len(self.nodes)
         weight = np.round(np.clip(self.weight, -2 * WEIGHT_CAP, 2 * WEIGHT_CAP) * SCALE)
-        ends = np.bincount(self.x, weight, size) + np.bincount(self.y, weight, size)
-
-        def key(v: int) -> tuple[float, float, float, str]:
-            given, cut = (
-                weight[(sets & BIT[v]) != 0].sum() for sets in (self.given, self.intervened)
-            )
-            return ends[v], given, cut, repr(self.nodes[v])
-
-        return self._reordered(sorted(range(size), key=key))
-
-    def _reordered(self, order: Sequence[int]) -> Evidence:
-        moved_to = np.argsort(order)
-
-        def move(masks: Ints) -> Ints:
-            distinct, inverse = np.unique(masks, return_inverse=True)
-            moved = np.zeros_like(distinct)
-            for old, new in enumerate(moved_to):
-                moved |= np.where(distinct & BIT[old], BIT[new], 0)
-            return moved[inverse]
-
+        ends = np.bincount(self.x, weight, size) + np.bincount(self.y, weight, size)[:size]
+        sets = [as_rows(masks, size) for masks in (self.given, self.intervened)]
+        given, cut = (np.bincount(v, weight[k], size) for k, v in map(np.nonzero, sets))
+        order = sorted(range(size), key=lambda v: (ends[v], given[v], cut[v], repr(self.nodes[v])))
+        moved_to = np.argsort([*order, *range(size, size + len(self.shifts))])
         return replace(
             self,
             nodes=tuple(self.nodes[v] for v in order),
             x=moved_to[self.x],
             y=moved_to[self.y],
-            given=move(self.given),
-            intervened=move(self.intervened),
+            given=from_rows(sets[0][:, order]),
+            intervened=from_rows(sets[1][:, order]),
         )

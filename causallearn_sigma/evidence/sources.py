@@ -1,8 +1,8 @@
-"""The tables that tests run on: each dataset, and each soft condition pooled with a baseline.
+"""The tables that tests run on: each dataset, and each condition stacked on a baseline.
 
 Every statement is given all the other context nodes. For two variables that means testing within
-one dataset, and for a context node it means comparing its condition with the baseline alone.
-So no test sees a mixture of conditions, and no indicator is collinear with others.
+one dataset, and for a condition it means comparing it with the baseline alone. So no test sees a
+mixture of conditions, and no indicator is collinear with others.
 """
 
 from __future__ import annotations
@@ -10,33 +10,26 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from ..citests.change import Change
 from ..citests.prepared import PreparedTest
 from ..citests.protocol import IndependenceTest
 from ..graphs.nodes import Node
 from ..options import EvidenceOptions
 from ..runtime import Runtime, TaskControl
 from ..tables import checks
-from ..tables.datasets import Dataset, Study
-from .statement import Context
+from ..tables.datasets import MIN_ROWS, Dataset, Study
+from .comparisons import Comparison, comparisons
 
 
 @dataclass(frozen=True, eq=False)
 class Source:
     prepared: PreparedTest
     fixed: frozenset[Node]  # constant here, and so always given
+    comparison: Comparison | None = None
 
     @property
     def dataset(self) -> Dataset:
         return self.prepared.dataset
-
-    @property
-    def context(self) -> Node | None:
-        return self.dataset.columns[-1] if self.dataset.is_comparison else None
-
-
-def comparisons(datasets: Sequence[Dataset]) -> list[tuple[Dataset, Dataset]]:
-    baselines = [d for d in datasets if d.is_observational]
-    return [(base, d) for d in datasets if d.is_context for base in baselines]
 
 
 def build_sources(
@@ -44,17 +37,34 @@ def build_sources(
 ) -> list[Source]:
     testwise = options.missing == "testwise" or test.takes_gaps
     ordered = [d.with_columns(_column_order(study, test, d)) for d in study.datasets]
-    datasets = [test.read(dataset) for dataset in ordered]
+    compared = [
+        c
+        for c in comparisons(ordered, options.shifts)
+        if set(c.condition.columns) & set(c.baseline.columns)
+    ]
+    # A condition with a few rows has no tests of its own, but can still be compared.
+    excused = {c.condition.label for c in compared if 0 < len(c.condition.values) < MIN_ROWS}
+    datasets = [test.read(d) for d in ordered if test.is_oracle or d.label not in excused]
     for dataset in () if test.is_oracle else datasets:
         checks.check_size(dataset, options.depth or 0)
     test.check(datasets, testwise=testwise)
-    datasets += [
-        test.read(dataset.compared_with(baseline, Context(dataset.label)))
-        for baseline, dataset in comparisons(ordered)
-        if set(dataset.columns) & set(baseline.columns)
-    ]
-    tasks = [(dataset, test, testwise, seed) for dataset in datasets]
+    tasks: list[tuple[object, ...]] = [(d, test, testwise, seed, None) for d in datasets]
+    for comparison in compared:
+        own = test if _can_compare(test, comparison) else Change()
+        stacked = comparison.condition.compared_with(comparison.baseline, comparison.marker)
+        if not (testwise or test.origin):
+            checks.refuse_missing(comparison.condition, test.title)
+        tasks.append((own.read(stacked), own, testwise or own is not test, seed, comparison))
     return list(runtime.map(_source, tasks, runtime.control))
+
+
+def _can_compare(test: IndependenceTest, comparison: Comparison) -> bool:
+    """Only the change test knows when to abstain, which held targets and few rows call for."""
+    condition = comparison.condition
+    is_plain = not (condition.cut or len(condition.values) < MIN_ROWS)
+    return test.is_oracle or (
+        test.compares and is_plain and not (test.origin and test.origin.objects)
+    )
 
 
 def _column_order(study: Study, test: IndependenceTest, dataset: Dataset) -> Sequence[Node]:
@@ -66,8 +76,12 @@ def _column_order(study: Study, test: IndependenceTest, dataset: Dataset) -> Seq
 
 
 def _source(
-    dataset: Dataset, test: IndependenceTest, testwise: bool, seed: int, control: TaskControl
+    dataset: Dataset,
+    test: IndependenceTest,
+    testwise: bool,
+    seed: int,
+    comparison: Comparison | None,
+    control: TaskControl,
 ) -> Source:
-    varies = test.is_oracle or dataset.is_comparison
-    fixed = frozenset() if varies else checks.fixed_columns(dataset)
-    return Source(PreparedTest(test, test.encode(dataset), seed, testwise), fixed)
+    prepared = PreparedTest(test, test.encode(dataset), seed, testwise)
+    return Source(prepared, frozenset(dataset.constants), comparison)

@@ -13,7 +13,7 @@ from ..graphs.nodes import Node
 
 @dataclass(frozen=True)
 class Context:
-    """The node that stands for a soft or unknown intervention. Its children are the targets."""
+    """The node of an intervention with unknown targets. Its children are the targets."""
 
     condition: Node
 
@@ -31,8 +31,35 @@ class Selection:
         return f"selection {self.number}"
 
 
+@dataclass(frozen=True, init=False)
+class Shift:
+    """A condition with known targets, as one end of a statement. It takes up no node.
+
+    `Statement(y, shift, given)` says that `y`, given those nodes, is distributed in the condition
+    as in the baseline. That holds if a new parent of the targets would be separated from `y`.
+
+    >>> print(Statement("c", Shift("knockout", ["a"], "a is held at −2"), weight=-9))
+    c shifts when a is held at −2 (weight -9)
+    """
+
+    condition: Node
+    targets: tuple[Node, ...]
+    wording: str
+
+    def __init__(self, condition: Node, targets: Any, wording: str = "") -> None:
+        targets = tuple(sorted(set(one_or_several(targets)), key=str))
+        if not targets:
+            raise ValueError(f"The Shift of {condition!r} needs a target. List what was changed.")
+        object.__setattr__(self, "condition", condition)
+        object.__setattr__(self, "targets", targets)
+        object.__setattr__(self, "wording", wording or f"{set_text(targets)} is intervened on")
+
+    def __str__(self) -> str:
+        return f"condition {self.condition}"
+
+
 def is_variable(node: Node) -> bool:
-    return not isinstance(node, Context | Selection)
+    return not isinstance(node, Context | Selection | Shift)
 
 
 def one_or_several(nodes: Any) -> tuple[Any, ...]:
@@ -75,6 +102,10 @@ class Statement:
                 f"A statement needs two different nodes outside `given`, "
                 f"not {x!r} and {y!r} given {set_text(given)}."
             )
+        if isinstance(x, Shift):
+            x, y = y, x
+        if isinstance(y, Shift) and not is_variable(x):
+            raise ValueError(f"A Shift must be paired with a variable, not with {x!r}.")
         assign = object.__setattr__
         assign(self, "x", x)
         assign(self, "y", y)
@@ -84,6 +115,9 @@ class Statement:
 
     def __str__(self) -> str:
         text = f"{self.x} and {self.y} are {'independent' if self.weight > 0 else 'dependent'}"
+        if isinstance(self.y, Shift):
+            verb = "does not shift" if self.weight > 0 else "shifts"
+            text = f"{self.x} {verb} when {self.y.wording}" + "," * bool(self.given)
         if self.given:
             text += f" given {set_text(self.given)}"
         if self.intervened:

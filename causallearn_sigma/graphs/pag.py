@@ -11,8 +11,21 @@ from collections.abc import Iterator
 from itertools import combinations, permutations
 
 from .general_graph import ARROW, CIRCLE, TAIL, CyclicGeneralGraph, edge_text
-from .nodes import Node, Pair
+from .nodes import Node, Pair, reachable
 from .structure import Structure, acyclic_edges
+
+
+def _joined_by_colliders(graph: Structure) -> list[Pair]:
+    """Return the pairs with a path of nothing but colliders. Any other pair can be separated."""
+    spouses: dict[Node, set[Node]] = {v: set() for v in graph.nodes}
+    for a, b in graph.bidirected:
+        spouses[a].add(b)
+        spouses[b].add(a)
+    districts = {reachable([v], spouses) for v in graph.nodes}
+    joined = {
+        frozenset(p) for own in districts for p in combinations(own | graph.parents(list(own)), 2)
+    }
+    return [pair for pair in combinations(graph.nodes, 2) if frozenset(pair) in joined]
 
 
 class _Marks:
@@ -24,7 +37,7 @@ class _Marks:
 
     def __init__(self, graph: Structure) -> None:
         acyclic = Structure(graph.nodes, *acyclic_edges(graph))
-        pairs = [pair for pair in combinations(graph.nodes, 2) if not graph.is_separable(*pair)]
+        pairs = [pair for pair in _joined_by_colliders(acyclic) if not graph.is_separable(*pair)]
         pairs += [(b, a) for a, b in pairs]
         self.true = {(a, b): TAIL if b in acyclic.ancestors([a]) else ARROW for a, b in pairs}
         self.mark = dict.fromkeys(pairs, CIRCLE)

@@ -10,24 +10,34 @@ from typing import Any
 import numpy as np
 
 from ..evidence.record import Evidence, TestLog
-from ..evidence.statement import Context, Selection
+from ..evidence.statement import Context, Selection, Shift
 from ..graphs import features
 from ..hypotheses import Hypotheses
 from ..options import Settings
-from ..solvers.problem import EDGE_ROWS, FACT_ROWS, UNSEEN, Table
-from ..solvers.solution import Solution
+from ..solvers.masks import mask_array
 from .fitted import Fitted
 from .marks import Margin
+from .solution_document import read_solution, solution_document
 
-FORMAT, VERSION = "causallearn-sigma result", 1
-_TEST_FACTS = ("method", "oracle", "alpha", "plan", "complete", "labels", "notes")
-_TEST_FACTS += ("alpha_chosen", "guided")
+FORMAT, VERSION = "causallearn-sigma result", 2
+_TEST_FACTS = (
+    "method",
+    "oracle",
+    "alpha",
+    "plan",
+    "complete",
+    "labels",
+    "notes",
+    "alpha_chosen",
+    "guided",
+)
 
 _RECORDS: dict[str, type] = {
     kind.__name__: kind
     for kind in (
         Context,
         Selection,
+        Shift,
         features.Direct,
         features.Confounded,
         features.Ancestor,
@@ -77,45 +87,22 @@ def _decode(value: Any) -> Any:
     return _RECORDS[value["type"]](*_decode(value["value"]))
 
 
-def _sets(masks: np.ndarray) -> list[str]:
-    """Write bit masks in hexadecimal, since many JSON readers round large integers."""
-    return [f"{mask:x}" for mask in np.ascontiguousarray(masks).view(np.uint64).ravel().tolist()]
-
-
-def _masks(sets: list[str], *shape: int) -> np.ndarray:
-    masks = np.array([int(text, 16) for text in sets], np.uint64).view(np.int64)
-    return masks.reshape(shape or -1)
-
-
-def _losses(losses: np.ndarray) -> list[int | None]:
-    return [None if loss == UNSEEN else loss for loss in losses.ravel().tolist()]
-
-
-def _cells(losses: list[int | None], size: int) -> np.ndarray:
-    values = [UNSEEN if loss is None else loss for loss in losses]
-    return np.array(values, np.int64).reshape(FACT_ROWS, size, size)
-
-
 def to_document(fitted: Fitted, *, for_pickle: bool = False) -> dict[str, Any]:
     def encode(value: Any) -> Any:
         return _encode(value, (lambda label: label) if for_pickle else _refuse)
 
     evidence, tests, solution = fitted.evidence, fitted.evidence.tests, fitted.solution
-    table, size = solution.table, len(evidence.nodes)
-    # A rival differs little from the best graph, so only its changed columns are written.
-    seen = (table.rival_loss < UNSEEN)[..., None, None]
-    changes = np.where(seen, table.rival ^ table.best[:EDGE_ROWS], 0).reshape(-1, EDGE_ROWS * size)
-    changed = np.nonzero(changes)
     return {
         "format": FORMAT,
         "version": VERSION,
         "variables": encode(fitted.variables),
         "nodes": encode(evidence.nodes),
+        "shifts": encode(evidence.shifts),
         "statements": {
             "x": evidence.x.tolist(),
             "y": evidence.y.tolist(),
-            "given": _sets(evidence.given),
-            "intervened": _sets(evidence.intervened),
+            "given": [f"{mask:x}" for mask in evidence.given],
+            "intervened": [f"{mask:x}" for mask in evidence.intervened],
             "weight": list(map(_float, evidence.weight.tolist())),
         },
         "tests": tests
@@ -129,20 +116,7 @@ def to_document(fitted: Fitted, *, for_pickle: bool = False) -> dict[str, Any]:
         "margin": list(fitted.margin),
         "settings": asdict(fitted.settings),
         "runtime": {name: encode(value) for name, value in fitted.runtime_options.items()},
-        "solution": {
-            "best": _sets(table.best[:FACT_ROWS]),
-            "loss": int(table.best_loss[0]),
-            "rival_loss": _losses(table.rival_loss),
-            "rival_cell": changed[0].tolist(),
-            "rival_column": changed[1].tolist(),
-            "rival_change": _sets(changes[changed]),
-            "floor": _losses(solution.lower_bound),
-            "agreed": np.flatnonzero(solution.agreed).tolist(),
-            "optimal": bool(solution.optimal),
-            "finalists": _sets(solution.finalists),
-            "hard_cost": solution.hard_cost,
-            "offset": solution.offset,
-        },
+        "solution": solution_document(solution),
     }
 
 
@@ -152,6 +126,7 @@ def read_document(document: dict[str, Any]) -> Fitted:
             f"This result has format version {document['version']}, and this release reads up to "
             f"version {VERSION}. Upgrade causallearn-sigma."
         )
+    # Version 2 only added keys. Without them there are no shifts and no margin.
     nodes, statements, tests = _decode(document["nodes"]), document["statements"], document["tests"]
     log = tests and TestLog(
         **{name: _decode(tests[name]) for name in _TEST_FACTS if name in tests},
@@ -163,10 +138,11 @@ def read_document(document: dict[str, Any]) -> Fitted:
         nodes,
         np.array(statements["x"], np.int64),
         np.array(statements["y"], np.int64),
-        _masks(statements["given"]),
-        _masks(statements["intervened"]),
+        mask_array(int(text, 16) for text in statements["given"]),
+        mask_array(int(text, 16) for text in statements["intervened"]),
         np.array(list(map(float, statements["weight"]))),
         log,
+        _decode(document.get("shifts", [])),
     )
     return Fitted(
         _decode(document["variables"]),
@@ -174,24 +150,6 @@ def read_document(document: dict[str, Any]) -> Fitted:
         Hypotheses(**{name: _decode(value) for name, value in document["model"].items()}),
         Settings(**document["settings"]),
         {name: _decode(value) for name, value in document["runtime"].items()},
-        _solution(document["solution"], len(nodes)),
+        read_solution(document["solution"], len(nodes)),
         Margin(*document.get("margin", ())),
-    )
-
-
-def _solution(saved: dict[str, Any], size: int) -> Solution:
-    best, shape = _masks(saved["best"], FACT_ROWS, size), (FACT_ROWS, size, size)
-    rival = np.tile(best[:EDGE_ROWS].ravel(), (math.prod(shape), 1))
-    rival[saved["rival_cell"], saved["rival_column"]] ^= _masks(saved["rival_change"])
-    agreed = np.zeros(shape, bool)
-    agreed.flat[saved["agreed"]] = True
-    loss, rival_loss = np.array([saved["loss"]], np.int64), _cells(saved["rival_loss"], size)
-    return Solution(
-        Table(best, loss, rival.reshape(*shape, EDGE_ROWS, size), rival_loss),
-        _cells(saved["floor"], size),
-        agreed,
-        saved["optimal"],
-        _masks(saved["finalists"], -1, EDGE_ROWS, size),
-        saved["hard_cost"],
-        saved["offset"],
     )

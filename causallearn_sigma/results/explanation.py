@@ -11,7 +11,7 @@ from ..graphs.features import Confounded, Direct, Feature
 from ..graphs.mixed import MixedGraph
 from ..graphs.nodes import Node
 from ..options import check_choice
-from ..solvers.problem import Flags, Ints
+from ..solvers.problem import Flags
 from .marks import Confidence
 from .questions import Questions
 from .tabulation import statement_table
@@ -61,7 +61,7 @@ def explain(questions: Questions, source: Node | Feature, target: Node, kind: st
     fitted = questions.fitted
     confidence, with_it, without = questions.examine(feature, {})
 
-    def named(graph: Ints | None) -> MixedGraph | None:
+    def named(graph: Flags | None) -> MixedGraph | None:
         return None if graph is None else fitted.named(graph, fitted.variables)
 
     def heaviest_first(chosen: Flags) -> tuple[Statement, ...]:

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import permutations
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,7 @@ import numpy as np
 from ..evidence.record import Evidence
 from ..evidence.statement import Context, Selection, is_variable
 from ..graphs.mixed import MixedGraph
-from ..graphs.nodes import Node, Pair
+from ..graphs.nodes import Node
 from ..hypotheses import Hypotheses, build_problem
 from ..options import Settings, check_positive
 from ..solvers.connections import Connections
@@ -25,11 +24,12 @@ from ..solvers.problem import (
     Flags,
     Ints,
     Problem,
-    edge_cells,
-    unpack,
 )
 from ..solvers.solution import Solution
+from ..solvers.windows.solution import WideSolution
 from .marks import Confidence, Margin, Mark, settled_marks
+
+AnySolution = Solution | WideSolution
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +39,7 @@ class Fitted:
     hypotheses: Hypotheses
     settings: Settings
     runtime_options: Mapping[str, Any]  # the runtime options, which later questions inherit
-    solution: Solution
+    solution: AnySolution
     margin: Margin = field(default_factory=Margin)
 
     @cached_property
@@ -50,9 +50,16 @@ class Fitted:
     def position(self) -> dict[Node, int]:
         return {node: k for k, node in enumerate(self.evidence.nodes)}
 
+    @cached_property
+    def order(self) -> Ints:
+        """The position of each variable."""
+        return np.array([self.position[v] for v in self.variables])
+
     @property
     def contexts(self) -> list[Context]:
-        contexts = [v for v in self.evidence.nodes if isinstance(v, Context)]
+        """The conditions whose targets are soft or unknown."""
+        contexts = {v for v in self.evidence.nodes if isinstance(v, Context)}
+        contexts |= {context for context, _ in self.hypotheses.soft_targets}
         labels = self.evidence.tests.labels if self.evidence.tests else ()
         return sorted(contexts, key=lambda c: labels.index(c.condition) if labels else str(c))
 
@@ -71,48 +78,63 @@ class Fitted:
 
     @property
     def exact(self) -> bool:
-        cells = edge_cells(len(self.evidence.nodes))
-        return self.optimal and all(self.solution.status[cell] == "exact" for cell in cells)
+        pairs = ~np.eye(len(self.evidence.nodes), dtype=bool)
+        return self.optimal and bool((self.solution.status[:EDGE_ROWS, pairs] == "exact").all())
 
-    def read(self, solution: Solution, cell: Cell, sign: int = 1) -> Confidence:
-        status = str(solution.status[cell]) if self._complete else "unstable"
-        return Confidence(sign * solution.confidence[cell] + 0.0, status)
+    def confidence(self, value: float, status: str) -> Confidence:
+        return Confidence(value + 0.0, str(status) if self._complete else "unstable")
 
-    def of_pair(self, kind: int, a: Node, b: Node, solution: Solution | None = None) -> Confidence:
-        if a == b:
-            return Confidence(0.0)
-        return self.read(solution or self.solution, Cell(kind, self.position[a], self.position[b]))
-
-    def named(self, graph: Ints, kept: Sequence[Node]) -> MixedGraph:
-        nodes = self.evidence.nodes
-        directed, bidirected = (
-            [(nodes[a], nodes[b]) for a, b in np.argwhere(edges) if {nodes[a], nodes[b]} <= {*kept}]
-            for edges in unpack(graph[:EDGE_ROWS])
+    def matrix(
+        self, kind: int, solution: AnySolution | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return the confidences and statuses of one kind of cell, among the variables."""
+        solution, square = solution or self.solution, np.ix_(self.order, self.order)
+        values, statuses = (
+            solution.confidence[kind][square] + 0.0,
+            solution.status[kind][square].astype(object),
         )
-        return MixedGraph(kept, directed, bidirected)
+        if not self._complete:
+            statuses[:] = "unstable"
+        np.fill_diagonal(values, 0)
+        np.fill_diagonal(statuses, "exact")
+        return values, statuses
+
+    def of_target(self, context: Context, variable: Node) -> Confidence:
+        if context in self.position:
+            cell = Cell(DIRECTED, self.position[context], self.position[variable])
+            return self.confidence(self.solution.confidence[cell], self.solution.status[cell])
+        # A soft condition has no node, so its targets are judged by their own tests.
+        if variable not in dict(self.hypotheses.soft_targets)[context]:
+            return self.confidence(-np.inf, "exact")
+        shifts = [shift for shift in self.evidence.shifts if shift.condition == context.condition]
+        return self.confidence(
+            self.evidence.change_of(variable, shifts[0]) if shifts else 0, "exact"
+        )
+
+    def named(self, graph: Flags, kept: Sequence[Node]) -> MixedGraph:
+        order = [self.position[v] for v in kept]
+        edges = (
+            [(kept[a], kept[b]) for a, b in np.argwhere(own[np.ix_(order, order)])] for own in graph
+        )
+        return MixedGraph(kept, *edges)
 
     def marks(self, minimum: float | None = None) -> list[Mark]:
         """Return the edges of `G`."""
         if minimum not in (None, 0, np.inf):
             check_positive("min_confidence", minimum)
         margin = self.margin if minimum is None else Margin(minimum, minimum)
-        whole = self.named(self.solution.table.best, self.evidence.nodes)
+        whole = self.named(self.solution.edges, self.evidence.nodes)
         given = [v for v in whole.nodes if not is_variable(v)]
 
         def inseparable(a: Node, b: Node) -> bool:
             return not whole.is_separable(a, b, given, separation=self.hypotheses.separation)
 
-        def confidences(kind: int) -> dict[Pair, Confidence]:
-            return {pair: self.of_pair(kind, *pair) for pair in permutations(self.variables, 2)}
-
-        edges = confidences(DIRECTED), confidences(BIDIRECTED)
+        edges = self.matrix(DIRECTED), self.matrix(BIDIRECTED)
         return list(settled_marks(self.variables, *edges, inseparable, margin, self.optimal))
 
-    def contradicted(self, graph: Ints) -> Flags:
+    def contradicted(self, graph: Flags) -> Flags:
         weight = self.problem.weight
-        return np.where(
-            self._connections.connected(unpack(graph[:EDGE_ROWS])), weight > 0, weight < 0
-        )
+        return np.where(self._connections.connected(graph), weight > 0, weight < 0)
 
     @cached_property
     def _connections(self) -> Connections:

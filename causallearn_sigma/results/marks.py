@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from itertools import combinations
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
+
+import numpy as np
 
 from ..evidence.record import Evidence
 from ..graphs.nodes import Node
@@ -61,39 +62,49 @@ class Mark(NamedTuple):
 
 def settled_marks(
     variables: Sequence[Node],
-    directed: Mapping[tuple[Node, Node], Confidence],
-    bidirected: Mapping[tuple[Node, Node], Confidence],
+    directed: tuple[np.ndarray, np.ndarray],
+    bidirected: tuple[np.ndarray, np.ndarray],
     inseparable: Callable[[Node, Node], bool],
     margin: Margin,
     optimal: bool,
 ) -> Iterator[Mark]:
-    """Yield each pair's confirmed edges, or else one edge that says what is not ruled out."""
+    """Yield each pair's confirmed edges, or else one edge that says what is not ruled out.
+
+    Each kind of edge comes as its matrices of confidences and of statuses.
+    """
 
     def exceeds(value: float, status: str, edge: str = "-->") -> bool:
         least = margin.hidden if edge == "<->" else margin.arrows
         return status != "unstable" and value > 0 and value >= least
 
-    for a, b in combinations(variables, 2):
-        edges = {
-            (a, "-->", b): directed[a, b],
-            (b, "-->", a): directed[b, a],
-            (a, "<->", b): bidirected[a, b],
-        }
+    no_arrow, no_hidden = (
+        (values < 0) & (own != "unstable") for values, own in (directed, bidirected)
+    )
+    for i, j in np.argwhere(np.triu(~(no_arrow & no_arrow.T & no_hidden), 1)).tolist():
+        a, b = variables[i], variables[j]
+        forward, backward, hidden = (
+            Confidence(values[cell], own[cell])
+            for (values, own), cell in (
+                (directed, (i, j)),
+                (directed, (j, i)),
+                (bidirected, (i, j)),
+            )
+        )
+        edges = {(a, "-->", b): forward, (b, "-->", a): backward, (a, "<->", b): hidden}
         confirmed = [
             Mark(*e, float(c), c.status) for e, c in edges.items() if exceeds(c, c.status, e[1])
         ]
         ruled_out = [exceeds(-c, c.status) for c in edges.values()]
-        excluded = all(c < 0 and c.status != "unstable" for c in edges.values())
         if confirmed:
             yield from confirmed
-        elif not excluded and inseparable(a, b):
+        elif inseparable(a, b):
             statuses = [c.status for c in edges.values()] + ["exact" if optimal else "estimate"]
             status = max(statuses, key=STATUSES.index)
             head_at_a, head_at_b = ruled_out[:2]
-            weaker = max(directed[a, b], directed[b, a])
+            weaker = max(forward, backward)
             if head_at_a and head_at_b and -weaker < margin.hidden:
                 # Two arrows that lose are not yet a hidden cause: the closer call stays open.
-                head_at_a, head_at_b = directed[a, b] < weaker, directed[b, a] < weaker
+                head_at_a, head_at_b = forward < weaker, backward < weaker
             if head_at_a and not head_at_b:
                 yield Mark(b, "o->", a, None, status)
             else:

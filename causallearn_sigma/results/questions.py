@@ -9,31 +9,25 @@ from itertools import permutations
 from typing import Any
 
 from ..evidence.knowledge import read_knowledge
-from ..graphs.features import Feature
+from ..graphs.features import Confounded, Direct, Feature, Not
 from ..graphs.nodes import suggestion
-from ..hypotheses import build_problem, naming_conflicts, to_formula
+from ..hypotheses import build_problem, check_wide, naming_conflicts, to_formula
 from ..options import Settings, check_positive, runtime_options, start_runtime
 from ..runtime import Runtime
 from ..solvers.problem import (
     ANCESTOR,
     EDGE_ROWS,
     QUESTION,
+    WORD_NODES,
     Cell,
-    Ints,
+    Flags,
+    Formula,
     Literal,
-    Problem,
-    edge_cells,
-    unpack,
 )
 from ..solvers.solution import Solution
-from .fitted import Fitted
+from ..solvers.windows.solution import WideSolution
+from .fitted import AnySolution, Fitted
 from .marks import Confidence
-
-
-def _optimize(problem: Problem, cells: Sequence[Cell], *arguments: Any, **options: Any) -> Solution:
-    from ..solvers.engine import optimize  # numba is slow to import
-
-    return optimize(problem, cells, *arguments, **options)
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,32 +44,69 @@ class Questions:
         settings = Settings(*(options.pop(field.name) for field in fields(Settings)))
         return settings, start_runtime(**options)
 
+    def _follow_up(
+        self,
+        known: Solution,
+        cells: Sequence[Cell],
+        question: Formula | None,
+        changes: Mapping[str, Any],
+    ) -> Solution:
+        from ..solvers.whole import optimize  # numba is slow to import
+
+        problem = replace(self.fitted.problem, question=question)
+        return optimize(problem, cells, *self._options(changes), known=known)
+
     @cached_property
-    def ancestry(self) -> Solution:
-        fitted = self.fitted
-        pairs = permutations(sorted(fitted.position[v] for v in fitted.variables), 2)
-        cells = [Cell(ANCESTOR, a, b) for a, b in pairs]
-        return _optimize(fitted.problem, cells, *self._options({}), known=fitted.solution)
+    def ancestry(self) -> AnySolution:
+        solution = self.fitted.solution
+        if isinstance(solution, WideSolution):
+            return solution.with_ancestry
+        pairs = permutations(sorted(self.fitted.order.tolist()), 2)
+        return self._follow_up(solution, [Cell(ANCESTOR, a, b) for a, b in pairs], None, {})
+
+    def confidence(self, feature: Feature, changes: Mapping[str, Any]) -> Confidence:
+        fitted, edge = self.fitted, feature.part if isinstance(feature, Not) else feature
+        if (
+            isinstance(edge, Direct)
+            and edge.a in set(fitted.contexts).difference(fitted.position)
+            and edge.b in fitted.variables
+        ):
+            found = fitted.of_target(edge.a, edge.b)
+            return fitted.confidence(found if edge is feature else -found, found.status)
+        if isinstance(fitted.solution, WideSolution) and not isinstance(edge, Direct | Confounded):
+            self._options(changes)
+            value = fitted.solution.bound(to_formula(feature, fitted.position, "feature"))
+            return fitted.confidence(value, "estimate" if value else "unstable")
+        return self.examine(feature, changes)[0]
 
     def examine(
         self, feature: Feature, changes: Mapping[str, Any]
-    ) -> tuple[Confidence, Ints | None, Ints | None]:
+    ) -> tuple[Confidence, Flags | None, Flags | None]:
         """Return a feature's confidence, and the best graphs known with it and without."""
-        fitted = self.fitted
-        formula = to_formula(feature, fitted.evidence.nodes, "feature")
+        fitted, solution = self.fitted, self.fitted.solution
+        formula = to_formula(feature, fitted.position, "feature")
         cell, value = formula if isinstance(formula, Literal) else (QUESTION, True)
         only_variables = len(fitted.variables) == len(fitted.evidence.nodes)
-        if not changes and cell.kind < EDGE_ROWS:
-            solution = fitted.solution
+        if isinstance(solution, WideSolution):
+            if changes or cell.kind >= EDGE_ROWS:
+                raise ValueError(
+                    f"Beyond {WORD_NODES} nodes only single edges can be explained, and only as "
+                    "they were solved. Ask about an edge, or use refit() for other options."
+                )
         elif not changes and cell.kind == ANCESTOR and only_variables:
             solution = self.ancestry
-        else:
-            problem = replace(fitted.problem, question=formula if cell == QUESTION else None)
-            solution = _optimize(problem, [cell], *self._options(changes), known=fitted.solution)
-        confidence = fitted.read(solution, cell, 1 if value else -1)
+        elif changes or cell.kind >= EDGE_ROWS:
+            solution = self._follow_up(
+                solution, [cell], formula if cell == QUESTION else None, changes
+            )
+        confidence = fitted.confidence(
+            solution.confidence[cell] * (1 if value else -1), solution.status[cell]
+        )
         return confidence, solution.witness(cell, value), solution.witness(cell, not value)
 
     def refit(self, changes: dict[str, Any]) -> Fitted:
+        from ..solvers.engine import optimize  # numba is slow to import
+
         variables, evidence = self.fitted.variables, self.fitted.evidence
         if "alpha" in changes:
             check_positive("alpha", changes["alpha"], below=1)
@@ -91,15 +122,11 @@ class Questions:
         )
         settings, runtime = self._options(changes)
         problem, before = build_problem(evidence, hypotheses), self.fitted
+        check_wide(problem.size, hypotheses, settings)
         starts = []
         if evidence.tests and evidence.tests.guided:  # the graphs that the tests were chosen for
-            starts = [
-                evidence.renumbered(g, before.evidence.nodes)
-                for g in unpack(before.solution.finalists)
-            ]
+            starts = [evidence.renumbered(g, before.evidence.nodes) for g in before.solution.starts]
         with naming_conflicts(evidence, hypotheses):
-            solution = _optimize(
-                problem, edge_cells(problem.size), settings, runtime, starts=starts
-            )
+            solution = optimize(problem, starts, settings, runtime)
         options = runtime_options(runtime)
         return Fitted(variables, evidence, hypotheses, settings, options, solution, before.margin)

@@ -25,6 +25,7 @@ from .files import write_file
 from .fitted import Fitted
 from .marks import Confidence
 from .questions import Questions
+from .suggestions import suggest
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -90,7 +91,7 @@ class Result:
     @cached_property
     def best_graph(self) -> MixedGraph:
         """One graph of least loss, with no edge that could be dropped at no cost."""
-        return self._fitted.named(self._fitted.solution.table.best, self.nodes)
+        return self._fitted.named(self._fitted.solution.edges, self.nodes)
 
     @cached_property
     def pag(self) -> GeneralGraph:
@@ -161,13 +162,21 @@ class Result:
         `options` replace this result's `solver`, `prove`, `effort`, `seed`, `time_limit`,
         `n_jobs`, `show_progress` and `verbose` for this question.
         """
-        return self._questions.examine(feature, options)[0]
+        return self._questions.confidence(feature, options)
 
     def explain(
         self, source: Node | Feature, target: Node = None, kind: str = "directed"
     ) -> Explanation:
         """Return the statements that weigh most for and against an edge, or any feature."""
         return explain(self._questions, source, target, kind)
+
+    def suggest(self, variables: Any = None, at_once: int = 1, kind: str = "held") -> pd.DataFrame:
+        """Rank the next experiments by the open edges of `G` that each would settle.
+
+        `variables` are those that can be intervened on, by default all; `at_once` is the most in
+        one experiment; `kind` is `"held"` (at one value) or `"randomized"`.
+        """
+        return suggest(self._fitted, variables, at_once, kind)
 
     # The fit
 
@@ -195,7 +204,7 @@ class Result:
     def violated(self) -> tuple[Statement, ...]:
         """The statements that `best_graph` contradicts."""
         return self._fitted.evidence.statements(
-            self._fitted.contradicted(self._fitted.solution.table.best)
+            self._fitted.contradicted(self._fitted.solution.edges)
         )
 
     @property
@@ -220,11 +229,21 @@ class Result:
         min_confidence: float | None = None,
         pos: Any = None,
         legend: bool = True,
+        around: Any = None,
+        steps: int = 1,
     ) -> Axes:
-        """Draw `G` with matplotlib. `pos` may map each node to its coordinates."""
-        from .pictures.drawing import draw_marks
+        """Draw `G` with matplotlib. `pos` may map each node to its coordinates.
 
-        return draw_marks(self.nodes, self._fitted.marks(min_confidence), ax, pos, legend=legend)
+        `around` draws only the nodes within `steps` edges of these. Beyond 64 variables the
+        default is the neighbourhood of the best-connected one.
+        """
+        from .pictures.drawing import draw_marks
+        from .pictures.neighbourhood import neighbourhood
+
+        nodes, marks, title = neighbourhood(
+            self.nodes, self._fitted.marks(min_confidence), around, steps
+        )
+        return draw_marks(nodes, marks, ax, pos, legend=legend, title=title)
 
     def heatmap(self, kind: str = "directed", ax: Axes | None = None) -> Axes:
         """Draw the `directed`, `bidirected`, `ancestors` or `targets` confidences."""
@@ -239,9 +258,10 @@ class Result:
 
     def _grid(self, name: str) -> tuple[pd.DataFrame, pd.DataFrame]:
         if name == "ancestors":
-            return tabulation.grid(self._fitted, ANCESTOR, self._questions.ancestry)
-        kind = BIDIRECTED if name == "bidirected" else DIRECTED
-        return tabulation.grid(self._fitted, kind, of_targets=name == "targets")
+            return tabulation.grids(self._fitted, ANCESTOR, self._questions.ancestry)
+        if name == "targets":
+            return tabulation.target_grids(self._fitted)
+        return tabulation.grids(self._fitted, BIDIRECTED if name == "bidirected" else DIRECTED)
 
     @cached_property
     def _questions(self) -> Questions:

@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator
 
 import pandas as pd
 
+from ..solvers.problem import WORD_NODES
 from .fitted import Fitted
 from .marks import STATUSES
 from .tabulation import edge_table, target_table
@@ -50,9 +51,11 @@ def _heading(fitted: Fitted) -> Iterator[str]:
     yield f"Loss: {fitted.solution.loss:.3f}, " + (
         "proved to be the least" if fitted.optimal else "the least found, not proved"
     )
-    statuses = Counter(edge_table(fitted)["status"])
+    statuses = Counter(edge_table(fitted)["status"].tolist())
     counts = [f"{statuses[s]} {s} ({MEANINGS[s]})" for s in STATUSES if statuses[s]]
     yield f"Confidences: {', '.join(counts)}"
+    if len(evidence.nodes) > WORD_NODES:
+        yield "The graph was solved a neighbourhood at a time, so distant evidence is not counted."
     if any(fitted.margin):
         arrows, hidden = fitted.margin
         yield f"Margin: an arrow needs a confidence of {arrows:g}, and <-> of {hidden:g}"
@@ -93,9 +96,11 @@ def as_html(fitted: Fitted, text: str) -> str:
     from matplotlib.figure import Figure
 
     from .pictures.drawing import draw_marks
+    from .pictures.neighbourhood import neighbourhood
 
     figure, picture = Figure(), io.BytesIO()
-    draw_marks(fitted.variables, fitted.marks(), None, None, figure=figure)
+    nodes, marks, title = neighbourhood(fitted.variables, fitted.marks())
+    draw_marks(nodes, marks, None, None, figure=figure, title=title)
     figure.savefig(picture, format="png", dpi=100, bbox_inches="tight")
     source = f"data:image/png;base64,{base64.b64encode(picture.getvalue()).decode()}"
     return f'<img src="{source}" alt="The causal graph"><pre>{html.escape(text)}</pre>'

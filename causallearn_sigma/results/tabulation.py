@@ -3,17 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from itertools import combinations, permutations
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ..evidence.record import Evidence
 from ..evidence.statement import Statement
 from ..graphs.nodes import Node
 from ..solvers.problem import BIDIRECTED, DIRECTED
-from ..solvers.solution import Solution
-from .fitted import Fitted
+from .fitted import AnySolution, Fitted
 
 
 def _index(labels: Any) -> pd.Index:
@@ -26,28 +25,40 @@ def with_status(rows: list[Any], columns: list[str]) -> pd.DataFrame:
     return pd.DataFrame(table, columns=[*columns, "confidence", "status"])
 
 
-def grid(
-    fitted: Fitted, kind: int, solution: Solution | None = None, *, of_targets: bool = False
+def grids(
+    fitted: Fitted, kind: int, solution: AnySolution | None = None
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Return a matrix of confidences, and that of their statuses."""
-    sources: Any = fitted.contexts if of_targets else fitted.variables
-    cells = [[fitted.of_pair(kind, a, b, solution) for b in fitted.variables] for a in sources]
-    rows = _index(c.condition for c in sources) if of_targets else _index(sources)
+    names, (values, statuses) = _index(fitted.variables), fitted.matrix(kind, solution)
+    return pd.DataFrame(values, names, names), pd.DataFrame(statuses, names, names)
+
+
+def target_grids(fitted: Fitted) -> tuple[pd.DataFrame, pd.DataFrame]:
+    cells = [
+        [fitted.of_target(context, v) for v in fitted.variables] for context in fitted.contexts
+    ]
+    rows, columns = _index(c.condition for c in fitted.contexts), _index(fitted.variables)
     statuses = [[cell.status for cell in row] for row in cells]
-    columns = _index(fitted.variables)
     return pd.DataFrame(cells, rows, columns, float), pd.DataFrame(statuses, rows, columns)
 
 
 def edge_table(fitted: Fitted) -> pd.DataFrame:
-    edges = [(a, b, "directed", DIRECTED) for a, b in permutations(fitted.variables, 2)]
-    edges += [(a, b, "bidirected", BIDIRECTED) for a, b in combinations(fitted.variables, 2)]
-    rows = [(a, b, word, fitted.of_pair(kind, a, b)) for a, b, word, kind in edges]
-    return with_status(rows, ["source", "target", "kind"])
+    names, parts = _index(fitted.variables), []
+    others = ~np.eye(len(names), dtype=bool)
+    for word, kind, pairs in (
+        ("directed", DIRECTED, others),
+        ("bidirected", BIDIRECTED, np.triu(others)),
+    ):
+        (a, b), (values, statuses) = np.nonzero(pairs), fitted.matrix(kind)
+        ends = {"source": names[a], "target": names[b], "kind": word}
+        parts.append(pd.DataFrame({**ends, "confidence": values[a, b], "status": statuses[a, b]}))
+    return pd.concat(parts, ignore_index=True)
 
 
 def target_table(fitted: Fitted) -> pd.DataFrame:
-    pairs = [(context, v) for context in fitted.contexts for v in fitted.variables]
-    rows = [(c.condition, v, fitted.of_pair(DIRECTED, c, v)) for c, v in pairs]
+    rows = [
+        (c.condition, v, fitted.of_target(c, v)) for c in fitted.contexts for v in fitted.variables
+    ]
     return with_status(rows, ["condition", "target"])
 
 

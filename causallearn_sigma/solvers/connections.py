@@ -6,41 +6,53 @@ This is the walk of `compiled/reach.py`, with one bit of a Python integer for ea
 from __future__ import annotations
 
 from collections import deque
-from typing import Any
 
 import numpy as np
 
+from .masks import as_rows
 from .problem import BIDIRECTED, DIRECTED, Flags, Ints, Problem
 
 
-def lanes_by_node(masks: Any, size: int) -> list[int]:
+def _lanes_by_node(masks: np.ndarray, size: int) -> list[int]:
     """Turn a node set for each statement into a set of statements for each node."""
-    width = size // 8 + 1
-    raw = b"".join((mask % (1 << size)).to_bytes(width, "little") for mask in masks.tolist())
-    columns = np.frombuffer(raw, np.uint8).reshape(-1, width).T.copy()
-    return [_lanes(columns[v // 8] & (1 << (v % 8))) for v in range(size)]
+    return list(map(_lanes, as_rows(masks, size).T))
 
 
 def _lanes(chosen: np.ndarray) -> int:
     return int.from_bytes(np.packbits(chosen, bitorder="little").tobytes(), "little")
 
 
+def _lists(matrix: Flags) -> list[list[int]]:
+    lists: list[list[int]] = [[] for _ in matrix]
+    for row, column in np.argwhere(matrix).tolist():
+        lists[row].append(column)
+    return lists
+
+
+def reach(directed: Flags) -> Flags:
+    """Return whether each row is an ancestor of each column, or the same node."""
+    above = directed | np.eye(len(directed), dtype=bool)
+    for via in range(len(above)):
+        above[above[:, via]] |= above[via]
+    return above
+
+
 def loop_labels(directed: Flags) -> Ints:
     """Give two nodes the same label exactly if they share a loop."""
-    from scipy.sparse import csr_array
-    from scipy.sparse.csgraph import connected_components
-
-    return connected_components(csr_array(directed), connection="strong")[1]
+    above = reach(directed)
+    return (above & above.T).argmax(axis=1)
 
 
 class Connections:
     def __init__(self, problem: Problem) -> None:
         size, self.count, self.sigma = problem.size, len(problem.x), problem.sigma
         everything = (1 << self.count) - 1
-        self.given = lanes_by_node(problem.given, size)
+        self.given = _lanes_by_node(problem.given, size)
         self.open = [everything ^ lanes for lanes in self.given]
-        self.free = [everything ^ lanes for lanes in lanes_by_node(problem.intervened, size)]
-        self.sources = [_lanes(problem.x == v) for v in range(size)]
+        self.free = [everything ^ lanes for lanes in _lanes_by_node(problem.intervened, size)]
+        sources = np.where(problem.entered == 0, problem.x, -1)
+        self.sources = [_lanes(sources == v) for v in range(size)]
+        self.entered = _lanes_by_node(problem.entered, size)
         self.ends = [_lanes(problem.y == v) for v in range(size)]
 
     def _inside_loops(self, directed: Flags, children: list[list[int]]) -> list[dict[int, int]]:
@@ -64,13 +76,15 @@ class Connections:
     def connected(self, edges: Flags) -> Flags:
         """Return whether each statement's ends are connected. `edges` is `[kind, a, b]`."""
         parents, children, spouses = (
-            [np.flatnonzero(row).tolist() for row in rows]
-            for rows in (edges[DIRECTED].T, edges[DIRECTED], edges[BIDIRECTED])
+            _lists(rows) for rows in (edges[DIRECTED].T, edges[DIRECTED], edges[BIDIRECTED])
         )
         size = len(parents)
         mates = self._inside_loops(edges[DIRECTED], children) if self.sigma else [{}] * size
-        tail = list(self.sources)
-        head = [lanes & free for lanes, free in zip(tail, self.free, strict=True)]
+        tail = [self.sources[v] | (self.entered[v] & self.open[v]) for v in range(size)]
+        head = [
+            (self.sources[v] & self.free[v]) | (self.entered[v] & self.given[v])
+            for v in range(size)
+        ]
         pending = dict.fromkeys(range(size))
         while pending:
             v = next(iter(pending))

@@ -7,23 +7,34 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .compiled.bits import WORDS
-from .compiled.reach import DEPENDENT, FREE, GIVEN, HARD, INDEPENDENT, SOURCE, Lanes
+from .compiled.reach import (
+    DEPENDENT,
+    FIRST_HEAD,
+    FIRST_TAIL,
+    FREE,
+    GIVEN,
+    HARD,
+    INDEPENDENT,
+    SOURCE,
+    Lanes,
+)
 from .problem import BIT, Ints, Problem
 
 MAX_VECTORS = 400_000  # each takes about 2 kB, with its weights and scratch space
 
 
 class Queries(NamedTuple):
-    """The distinct (intervention, source, conditioning set) triples that answer the claims."""
+    """The distinct walks that answer the claims."""
 
     intervened: Ints
     source: Ints
     given: Ints
+    entered: Ints
     of_claim: Ints  # the query that answers each claim
     end: Ints  # and the claim's other node
 
 
-def plan_queries(intervened: Ints, given: Ints, x: Ints, y: Ints) -> Queries:
+def plan_queries(intervened: Ints, given: Ints, x: Ints, y: Ints, entered: Ints) -> Queries:
     """Ask each claim from the end that more claims with the same two sets share."""
     setting = _distinct(intervened, given)[1]
     _, position, uses = np.unique(
@@ -31,10 +42,10 @@ def plan_queries(intervened: Ints, given: Ints, x: Ints, y: Ints) -> Queries:
         return_inverse=True,
         return_counts=True,
     )
-    from_x = uses[position[: len(x)]] >= uses[position[len(x) :]]
+    from_x = (uses[position[: len(x)]] >= uses[position[len(x) :]]) | (entered != 0)
     source, end = np.where(from_x, x, y), np.where(from_x, y, x)
-    first, of_claim = _distinct(intervened, source, given)
-    return Queries(intervened[first], source[first], given[first], of_claim, end)
+    first, of_claim = _distinct(intervened, source, given, entered)
+    return Queries(intervened[first], source[first], given[first], entered[first], of_claim, end)
 
 
 def _distinct(*columns: Ints) -> tuple[Ints, Ints]:
@@ -72,7 +83,7 @@ def _place(queries: Queries) -> tuple[Ints, Ints]:
 def problem_lanes(problem: Problem) -> Lanes:
     size, claims = problem.size, problem.claims
     weight, hard = claims.weight, claims.hard
-    queries = plan_queries(claims.intervened, claims.given, claims.x, claims.y)
+    queries = plan_queries(*claims[:5])
     word, bit = _place(queries)
     blocks = int(word.max(initial=0)) // WORDS + 1
     if blocks * size > MAX_VECTORS:
@@ -90,8 +101,14 @@ def problem_lanes(problem: Problem) -> Lanes:
 
     mark(masks, np.arange(len(word)), queries.source, SOURCE)
     for v in range(size):
-        mark(masks, np.flatnonzero(queries.given & BIT[v]), v, GIVEN)
-        free = word[(bit == 0) & ((queries.intervened & BIT[v]) == 0)]
+        given, entered, cut = (
+            (sets & BIT[v]) != 0 for sets in (queries.given, queries.entered, queries.intervened)
+        )
+        starts = (queries.source == v) & (queries.entered == 0)
+        mark(masks, np.flatnonzero(given), v, GIVEN)
+        mark(masks, np.flatnonzero(starts | (entered & ~given)), v, FIRST_TAIL)
+        mark(masks, np.flatnonzero((starts & ~cut) | (entered & given)), v, FIRST_HEAD)
+        free = word[(bit == 0) & ~cut]
         masks[free // WORDS, v, FREE, free % WORDS] = -1
     for row, chosen in ((INDEPENDENT, weight > 0), (DEPENDENT, weight < 0), (HARD, hard)):
         mark(masks, queries.of_claim[chosen], queries.end[chosen], row)
@@ -103,5 +120,5 @@ def problem_lanes(problem: Problem) -> Lanes:
         return (masks[:, :, rows].any(axis=(2, 3)) * BIT[:size]).sum(axis=1)
 
     light = int(magnitude[weight > 0].max(initial=0)).bit_length()
-    sources, ends = nodes_with(SOURCE), nodes_with(INDEPENDENT, DEPENDENT)
+    sources, ends = nodes_with(SOURCE, FIRST_TAIL, FIRST_HEAD), nodes_with(INDEPENDENT, DEPENDENT)
     return Lanes(masks, planes, sources, ends, light, problem.hard_cost, problem.sigma)

@@ -53,7 +53,7 @@ class PackedProblem(Portable):
     def of(cls, problem: Problem) -> PackedProblem:
         claims, size = problem.claims, problem.size
         weight = problem.claim_costs
-        # The verdict on a pair given a set is the sum over the regimes.
+        # The verdict on a pair given a set is the sum over the regimes. A shift counts for its `x`.
         keys = np.stack([claims.x * size + claims.y, claims.given])
         order = np.lexsort(keys[::-1])
         starts = np.flatnonzero(np.diff(keys[:, order], prepend=-1).any(axis=0))

@@ -17,7 +17,8 @@ from numpy.typing import NDArray
 Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 
-MAX_NODES = 64
+MAX_NODES = 600
+WORD_NODES = 64  # the most that are solved in one piece
 MAX_STATEMENTS = 1_000_000
 SCALE = 1000  # weights are whole thousandths, so that ties are exact
 UNSEEN = 1 << 62  # above any loss
@@ -26,7 +27,7 @@ UNSEEN = 1 << 62  # above any loss
 DIRECTED, BIDIRECTED, ANCESTOR, FORMULA, CHILDREN, LOOP_MATES = range(6)
 EDGE_ROWS, FACT_ROWS, GRAPH_ROWS = 2, 4, 6
 
-BIT: Ints = (np.uint64(1) << np.arange(MAX_NODES, dtype=np.uint64)).view(np.int64)
+BIT: Ints = (np.uint64(1) << np.arange(WORD_NODES, dtype=np.uint64)).view(np.int64)
 
 
 class Cell(NamedTuple):
@@ -121,12 +122,13 @@ class Conflict(Exception):
 
 
 class Claims(NamedTuple):
-    """The distinct statements, sorted by regime, conditioning set and pair, with `x < y`."""
+    """The distinct statements, sorted by regime, set and pair, with `x < y` except in shifts."""
 
     intervened: Ints
     given: Ints
     x: Ints
     y: Ints
+    entered: Ints
     weight: Ints  # net of all repeats; just the sign when hard
     hard: Flags
     origin: Ints  # the position of one statement behind each claim
@@ -135,11 +137,18 @@ class Claims(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Problem:
+    """Statements, as columns. Beyond `WORD_NODES`, their sets are Python's own integers.
+
+    In a *shift*, walks do not start at `x`. They enter each node of `entered` by an arrowhead,
+    and `x` is merely one of those.
+    """
+
     size: int
     x: Ints
     y: Ints
     given: Ints
     intervened: Ints
+    entered: Ints
     weight: Ints  # positive for independence; just the sign when hard
     hard: Flags
     sigma: bool = True
@@ -148,9 +157,14 @@ class Problem:
 
     @cached_property
     def claims(self) -> Claims:
-        low, high = np.minimum(self.x, self.y), np.maximum(self.x, self.y)
-        order = np.flatnonzero(self.weight)
-        keys = np.stack([self.intervened, self.given, low, high])
+        turned = (self.x > self.y) & (self.entered == 0)
+        low, high = np.where(turned, self.y, self.x), np.where(turned, self.x, self.y)
+        at_target = (self.entered & BIT[self.y]) != 0  # a target shifts in every graph
+        denied = at_target & (self.weight > 0)
+        if (denied & self.hard).any():
+            raise Conflict([int(np.argmax(denied & self.hard))], [])
+        order = np.flatnonzero((self.weight != 0) & ~at_target)
+        keys = np.stack([self.intervened, self.given, low, high, self.entered])
         # Hard statements sort first among their repeats, and so stand for them.
         order = order[np.lexsort((~self.hard[order], *keys[::-1, order]))]
         keys, weight, hard = keys[:, order], self.weight[order], self.hard[order]
@@ -163,9 +177,11 @@ class Problem:
             clash = np.argmax(opposed & hard)
             raise Conflict([int(order[starts[claim[clash]]]), int(order[clash])], [])
         kept = starts[net != 0]
-        intervened, given, x, y = keys[:, kept]
-        offset = int(np.abs(weight[opposed]).sum())
-        return Claims(intervened, given, x, y, net[net != 0], hard[kept], order[kept], offset)
+        intervened, given, x, y, entered = keys[:, kept]
+        offset = int(np.abs(weight[opposed]).sum() + self.weight[denied].sum())
+        return Claims(
+            intervened, given, x, y, entered, net[net != 0], hard[kept], order[kept], offset
+        )
 
     @cached_property
     def hard_cost(self) -> int:
@@ -203,4 +219,4 @@ class Problem:
 def tiny_problem() -> Problem:
     """Return one statement on two nodes, which is enough to compile a kernel."""
     zero, one = np.zeros(1, np.int64), np.ones(1, np.int64)
-    return Problem(2, zero, one, zero, zero, one, np.zeros(1, bool))
+    return Problem(2, zero, one, zero, zero, zero, one, np.zeros(1, bool))

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .problem import FACT_ROWS, SCALE, UNSEEN, Cell, Flags, Ints, Table, holds, unpack
+from .problem import EDGE_ROWS, FACT_ROWS, SCALE, UNSEEN, Cell, Flags, Ints, Table, holds, unpack
 
 
 def margins(table: Table, hard_cost: int) -> np.ndarray:
@@ -52,8 +52,18 @@ class Solution:
             "unstable",
         )
 
-    def witness(self, cell: Cell, value: bool) -> Ints | None:
+    @cached_property
+    def edges(self) -> Flags:
+        """The best graph."""
+        return unpack(self.table.best[:EDGE_ROWS])
+
+    @property
+    def starts(self) -> list[Flags]:
+        """Good graphs, for a search with other weights or rules to begin at."""
+        return list(unpack(self.finalists))
+
+    def witness(self, cell: Cell, value: bool) -> Flags | None:
         """Return the best graph known in which the cell has this value."""
         if holds(self.table.best, cell) == value:
-            return self.table.best
-        return self.table.rival[cell] if self.table.rival_loss[cell] < UNSEEN else None
+            return self.edges
+        return unpack(self.table.rival[cell]) if self.table.rival_loss[cell] < UNSEEN else None

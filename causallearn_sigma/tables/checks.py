@@ -22,6 +22,8 @@ def check_size(dataset: Dataset, largest_set: int) -> None:
     needed = max(MIN_ROWS, min(largest_set, len(dataset.columns) - 2) + SPARE_ROWS)
     if rows < needed:
         remedy = "lower depth" if rows >= MIN_ROWS else "leave it out"
+        if 0 < rows < MIN_ROWS and not dataset.is_observational:
+            remedy += ". So few rows can be used only as shifts from a baseline, with targets []"
         raise ValueError(
             f"There are too few rows in {dataset.title}: {rows}, where the tests need {needed}. "
             f"Add rows, or {remedy}."
@@ -39,12 +41,6 @@ def refuse_missing(dataset: Dataset, test: str) -> None:
             if gaps
         ]
     )
-
-
-def fixed_columns(dataset: Dataset) -> frozenset[Node]:
-    """Return the columns that have one value, which no test can have as an end."""
-    constant = np.nanmin(dataset.values, axis=0) == np.nanmax(dataset.values, axis=0)
-    return frozenset(name for name, flat in zip(dataset.columns, constant, strict=True) if flat)
 
 
 def refuse_collinear(values: np.ndarray, names: Sequence[Node], title: str, how: str) -> None:

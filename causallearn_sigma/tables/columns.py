@@ -30,6 +30,7 @@ class Column(NamedTuple):
     kind: str
     label: str | None = None  # an example, if its values are only codes for labels in no order
     declared: bool = False  # by the argument `kinds`
+    levels: tuple[str, ...] = ()  # what the codes 0, 1, ... stand for, if its values are codes
 
 
 def read_variable(
@@ -43,7 +44,7 @@ def read_variable(
     """Return a variable's column in each dataset as floats. Labels get the same code in all."""
     where = [f"Column {name!r} of {title}" for title in titles]
     if (order := _declared_order(columns, where[0])) is not None:
-        column = Column(ORDINAL if len(order) > 2 else BINARY)
+        column = Column(ORDINAL if len(order) > 2 else BINARY, levels=tuple(map(str, order)))
         values = [own.astype(object).map(order).to_numpy(float, na_value=np.nan) for own in columns]
     else:
         column, values = _read_entries(columns, where, declared, allow_gaps=allow_gaps)
@@ -60,7 +61,7 @@ def read_variable(
     label = column.label or (
         f"{np.nanmin(values[0], initial=0):g}" if declared == NOMINAL and levels > 2 else None
     )
-    return Column(declared, label, declared=True), values
+    return Column(declared, label, True, column.levels), values
 
 
 def _declared_order(columns: Sequence[pd.Series], place: str) -> dict[Any, int] | None:
@@ -108,7 +109,9 @@ def _read_entries(
     # Two labels are a 0/1 variable, whichever is which; more have no order.
     column = Column(NOMINAL, [*words, *levels][0]) if len(levels) > 2 else Column(BINARY)
     values = np.where(codes < 0, np.nan, codes)
-    return column, np.split(values, np.cumsum([len(column) for column in columns])[:-1])
+    return column._replace(levels=tuple(levels)), np.split(
+        values, np.cumsum([len(column) for column in columns])[:-1]
+    )
 
 
 def _kind_of_columns(columns: Sequence[pd.Series], values: np.ndarray) -> str:

@@ -95,7 +95,7 @@ def _split(frame: pd.DataFrame, regime: Any, *, has_names: bool) -> dict[Node, p
             f"regime is missing at index {plain(frame.index[row])!r}. Fill it in or drop the row. "
             "If the label is 'None' or 'NA', load the file with keep_default_na=False."
         )
-    if len(conditions) > max(100, len(frame) / 5):
+    if len(conditions) > max(100, len(frame) / 2):
         raise ValueError(
             f"regime has {len(conditions):,} different values in {len(frame):,} rows, which leaves "
             "too few rows in a condition. Choose the column that names the conditions."

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ..evidence.targets import Intervention, Soft, Unknown
+from ..evidence.targets import Intervention, Unknown
 from ..graphs.nodes import Node, listing, plain
 from ..solvers.problem import MAX_NODES
 from .columns import BINARY, CONTINUOUS, KINDS, Column, read_variable
@@ -27,11 +29,30 @@ class Dataset:
     values: np.ndarray
     intervention: Intervention
     kinds: Mapping[Node, Column]
+    settings: frozenset[Node] = (
+        frozenset()
+    )  # columns that vary only between datasets, as a dose does
+    is_placeholder: bool = False  # an oracle's: only the names of its columns mean anything
     is_comparison: bool = False  # then the last column is 1 in a condition and 0 in its baseline
 
     @property
     def is_context(self) -> bool:
-        return isinstance(self.intervention, Soft | Unknown)
+        return isinstance(self.intervention, Unknown)
+
+    @property
+    def cut(self) -> frozenset[Node]:
+        """The variables that nothing else here causes."""
+        return self.perfect_targets | self.settings
+
+    @cached_property
+    def constants(self) -> dict[Node, float]:
+        if self.is_placeholder:
+            return {}
+        low, high = (
+            np.fmin.reduce(self.values, initial=np.inf),
+            np.fmax.reduce(self.values, initial=-np.inf),
+        )
+        return {self.columns[v]: float(low[v]) for v in np.flatnonzero(low == high)}
 
     @property
     def perfect_targets(self) -> frozenset[Node]:
@@ -56,7 +77,17 @@ class Dataset:
         values = np.column_stack([np.vstack([baseline.select(shared), self.select(shared)]), marks])
         title = f"{self.title} pooled with {baseline.title}"
         kinds = {**self.kinds, marker: Column(BINARY)}
-        return Dataset(self.label, title, (*shared, marker), values, frozenset(), kinds, True)
+        return Dataset(
+            self.label,
+            title,
+            (*shared, marker),
+            values,
+            frozenset(),
+            kinds,
+            self.settings,
+            self.is_placeholder,
+            True,
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,8 +158,11 @@ def read_study(
         for label, column in zip(having, columns, strict=True):
             if not len(column) or not np.isnan(column).all():  # else not measured in this dataset
                 numbers[label][name] = column
+    settings: frozenset[Node] = frozenset()
     if not names_only:
-        faults += _stray_constants(numbers, dict(zip(frames, interventions, strict=True)), titles)
+        done = dict(zip(frames, interventions, strict=True))
+        settings = _settings(numbers)
+        faults += _stray_constants(numbers, done, settings, titles)
     refuse_all(faults)
     datasets = []
     for (label, frame), intervention in zip(frames.items(), interventions, strict=True):
@@ -136,10 +170,14 @@ def read_study(
         if len(measured) < 2:
             raise ValueError(f"{titles[label]} measures fewer than two variables. Leave it out.")
         values = np.array([numbers[label].pop(name) for name in measured]).T
-        datasets.append(Dataset(label, titles[label], measured, values, intervention, kinds))
+        datasets.append(
+            Dataset(
+                label, titles[label], measured, values, intervention, kinds, settings, names_only
+            )
+        )
     if any(d.is_context for d in datasets) and not any(d.is_observational for d in datasets):
         raise ValueError(
-            "targets: Soft and Unknown conditions are compared with a baseline, but no dataset is "
+            "targets: Unknown conditions are compared with a baseline, but no dataset is "
             "observational. Give the control condition the entry []."
         )
     return Study(variables, tuple(datasets))
@@ -155,9 +193,20 @@ def _declared(kinds: Any, variables: tuple[Node, ...]) -> dict[Node, str]:
     return {find_variable(name, variables, "kinds"): kind for name, kind in kinds.items()}
 
 
+def _settings(numbers: Mapping[Node, Mapping[Node, np.ndarray]]) -> frozenset[Node]:
+    """Return the columns that are constant within each dataset, and differ between them."""
+    ranges = defaultdict(set)
+    for own in numbers.values() if len(numbers) > 1 else ():
+        for name, column in own.items():
+            if len(column):
+                ranges[name].add((np.nanmin(column), np.nanmax(column)))
+    return frozenset(v for v, own in ranges.items() if len(own) > 1 and all(a == b for a, b in own))
+
+
 def _stray_constants(
     numbers: Mapping[Node, Mapping[Node, np.ndarray]],
     interventions: Mapping[Node, Intervention],
+    settings: frozenset[Node],
     titles: Mapping[Node, str],
 ) -> list[str]:
     return [
@@ -165,6 +214,6 @@ def _stray_constants(
         "targets; otherwise drop it from this dataset."
         for label, targets in interventions.items()
         for name, column in numbers[label].items()
-        if isinstance(targets, frozenset) and name not in targets
+        if isinstance(targets, frozenset) and name not in targets | settings
         if len(column) >= MIN_ROWS and np.nanmin(column) == np.nanmax(column)
     ]

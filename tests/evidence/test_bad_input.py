@@ -8,7 +8,7 @@ import pytest
 from causallearn.utils import cit
 
 from causallearn_sigma import Direct, Soft, Statement, Unknown, sigma_cd, solve
-from causallearn_sigma.solvers import engine
+from causallearn_sigma.solvers import whole
 
 from ..examples import collider_table
 
@@ -144,7 +144,7 @@ CASES = [
 
 @pytest.fixture(autouse=True)
 def no_search(monkeypatch):
-    monkeypatch.setattr(engine, "search", lambda *_: pytest.fail("the search began"))
+    monkeypatch.setattr(whole, "search", lambda *_: pytest.fail("the search began"))
 
 
 @pytest.mark.parametrize(("data", "options", "message"), CASES, ids=[case[2] for case in CASES])

@@ -97,7 +97,7 @@ class Canvas:
         room = (np.abs(points[:, None] - points) / (self.half[:, None] + self.half + 0.55)).max(
             axis=2
         )
-        closest = room[np.triu_indices(len(points), 1)].min()
+        closest = room[np.triu_indices(len(points), 1)].min() if len(points) > 1 else 1.0
         if not closest > 0:
             raise ValueError("pos puts two nodes in the same place. Move one of them.")
         return points / closest
@@ -274,14 +274,18 @@ def draw_marks(
     *,
     legend: bool = True,
     figure: Figure | None = None,
+    title: str = "",
 ) -> Axes:
     canvas, styles = Canvas(nodes, marks, pos), styles_of(marks)
     if ax is None:
         width, height = max(canvas.size[0], 3.0), canvas.size[1]
         below = legend_height(styles, width) if legend else 0.0
-        figure = new_figure(width, height + below, figure)
-        ax = figure.add_axes((0, below / (height + below), 1, height / (height + below)))
+        total = height + below + 0.3 * bool(title)
+        figure = new_figure(width, total, figure)
+        ax = figure.add_axes((0, below / total, 1, height / total))
     canvas.draw(ax, marks, styles)
+    if title:
+        ax.set_title(title, fontsize=FONT_SIZE, parse_math=False)
     if legend:
         add_legend(ax, styles)
     return ax

@@ -15,14 +15,15 @@ from .bits import any_set, counts, load, lowest, splat, store, total, where_equa
 from .facts import neighbours
 from .jit import inner
 
-SOURCE, GIVEN, FREE, INDEPENDENT, DEPENDENT, HARD = range(6)  # FREE: not intervened on
+# FREE: not intervened on. A walk starts at its SOURCE, or in a shift at several nodes.
+SOURCE, FIRST_TAIL, FIRST_HEAD, GIVEN, FREE, INDEPENDENT, DEPENDENT, HARD = range(8)
 TAIL, HEAD, LOOP = range(3)
 
 
 class Lanes(NamedTuple):
     masks: Ints  # [block, node, SOURCE..HARD, word]
     planes: Ints  # [block, node, k, word]: bit k of the weight of each soft statement
-    sources: Ints  # [block]: the nodes that are a source
+    sources: Ints  # [block]: the nodes at which a walk starts
     ends: Ints  # [block]: the nodes at which a statement ends
     independent_planes: int  # independences weigh little, so they need fewer planes
     hard_cost: int
@@ -32,9 +33,8 @@ class Lanes(NamedTuple):
 @inner
 def start(masks: Ints, block: int, state: Ints, slot: int) -> None:
     for v in range(masks.shape[1]):
-        source = load(masks, block, v, SOURCE)
-        store(state, slot, v, TAIL, source)
-        store(state, slot, v, HEAD, source & load(masks, block, v, FREE))
+        store(state, slot, v, TAIL, load(masks, block, v, FIRST_TAIL))
+        store(state, slot, v, HEAD, load(masks, block, v, FIRST_HEAD))
 
 
 @inner

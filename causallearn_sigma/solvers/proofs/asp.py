@@ -38,20 +38,22 @@ def ground_size(problem: Problem, *, hard_only: bool = False) -> int:
     """Estimate the number of ground rules. Grounding cannot be stopped once it has begun."""
     claims = problem.claims
     kept = claims.hard if hard_only else slice(None)
-    queries = plan_queries(*(column[kept] for column in claims[:4]))
+    queries = plan_queries(*(column[kept] for column in claims[:5]))
     size = problem.size
     return 3 * size**2 * len(queries.source) + size**3 * len(np.unique(queries.intervened))
 
 
 def _statement_facts(problem: Problem, kept: np.ndarray) -> Iterator[str]:
     claims = problem.claims
-    queries = plan_queries(*(column[kept] for column in claims[:4]))
+    queries = plan_queries(*(column[kept] for column in claims[:5]))
     regimes, regime = np.unique(queries.intervened, return_inverse=True)
     for r, intervened in enumerate(regimes):
         yield f"regime({r})."
         yield from (f"cut({r},{v})." for v in members(intervened))
     for q, (source, given) in enumerate(zip(queries.source, queries.given, strict=True)):
-        yield f"query({q},{regime[q]},{source})."
+        entered = members(queries.entered[q])
+        yield f"query({q},{regime[q]},{'outside' if entered else source})."
+        yield from (f"enters({q},{v})." for v in entered)
         yield from (f"given({q},{v})." for v in members(given))
     for s, q, end in zip(kept, queries.of_claim, queries.end, strict=True):
         predicate = "independent" if claims.weight[s] > 0 else "dependent"

@@ -63,7 +63,9 @@ class Explorer(Portable):
         self.costs = path_costs(problem)
         self.pairs = np.column_stack(np.triu_indices(problem.size, 1))
         # Without interventions or rules, every graph has the σ-separations of an ancestral one.
-        self.ancestral_suffices = problem.sigma and not (problem.rules or problem.intervened.any())
+        self.ancestral_suffices = problem.sigma and not (
+            problem.rules or (problem.intervened | problem.entered).any()
+        )
 
     def root(self, assumptions: tuple[Literal, ...]) -> Stack:
         size, pairs = self.packed.size, len(self.pairs)

@@ -3,6 +3,7 @@
 % Input
 %   node(V)                      regime(R)  cut(R,V): regime R intervenes on V
 %   query(Q,R,X)  given(Q,V)     Q asks what X is connected to in regime R, given some nodes
+%   enters(Q,V)                  in a shift X is no node, and walks begin by an arrowhead into V
 %   independent(S,Q,Y)           statement S says that Q's source and Y are separated
 %   dependent(S,Q,Y)             or connected
 %   weight(S,W)                  S is soft; without a weight it is hard

@@ -24,7 +24,7 @@ def path_costs(problem: Problem) -> Ints:
     size = problem.size if problem.size <= MAX_SIZE else 0
     costs = np.zeros((size,) * 4, np.int64)
     claims, nodes = problem.claims, np.arange(size)
-    independent = np.flatnonzero(claims.weight > 0) if size else nodes
+    independent = np.flatnonzero((claims.weight > 0) & (claims.entered == 0)) if size else nodes
     pairs = claims.x[independent] * size + claims.y[independent]
     for pair in np.unique(pairs):
         (u, w), own = divmod(pair, size), independent[pairs == pair]

@@ -1,0 +1,38 @@
+"""Choosing the part of a graph that a picture shows."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+from ...graphs.nodes import Node, listing, node_set
+from ...options import check_whole
+from ..marks import Mark
+
+MOST_DRAWN = 64
+
+
+def neighbourhood(
+    nodes: Sequence[Node], marks: Sequence[Mark], around: Any = None, steps: int = 1
+) -> tuple[Sequence[Node], Sequence[Mark], str]:
+    """Return the nodes and marks to draw, and a title if they are not all."""
+    check_whole("steps", steps, 0)
+    if around is None and len(nodes) <= MOST_DRAWN:
+        return nodes, marks, ""
+    degree = Counter(end for mark in marks for end in (mark.source, mark.target))
+    centre = node_set(
+        [max(nodes, key=degree.__getitem__)] if around is None else around, nodes, "around"
+    )
+    if not centre:
+        raise ValueError("around names no variable. Give one, or leave it out.")
+    kept = set(centre)
+    for _ in range(steps):
+        kept |= {v for m in marks if kept & {m.source, m.target} for v in (m.source, m.target)}
+    names = listing((v for v in nodes if v in centre), 3)
+    title = f"Around {names}: {len(kept)} of {len(nodes)} variables"
+    return (
+        [v for v in nodes if v in kept],
+        [m for m in marks if kept >= {m.source, m.target}],
+        title,
+    )

@@ -1,0 +1,220 @@
+"""Solving a problem in one piece: find a graph that obeys the rules, search, then prove."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+
+import numpy as np
+
+from ..options import Settings
+from ..runtime import Runtime, TaskControl
+from .budgets import SearchBudget, search_budget
+from .packed import PackedProblem
+from .problem import (
+    BIDIRECTED,
+    EDGE_ROWS,
+    FORMULA,
+    UNSEEN,
+    Cell,
+    Flags,
+    Ints,
+    Problem,
+    Table,
+    pack,
+    unpack,
+)
+from .proofs import asp
+from .proofs.strategy import prove
+from .scorer import Scorer, compile_search
+from .search.independent_runs import Findings, search
+from .search.local_search import Run
+from .solution import Solution, margins
+
+FOLLOW_UP_SHARE = 0.25  # of the search's work, for a question asked of a finished result
+DRAFT_SHARE = 0.15  # of the search's work and time, for each round of a guided plan
+SEARCH_TIME_SHARE = 0.9
+
+
+def optimize(
+    problem: Problem,
+    questions: Sequence[Cell],
+    settings: Settings,
+    runtime: Runtime,
+    known: Solution | None = None,
+    starts: Sequence[Flags] = (),
+) -> Solution:
+    """Find the best graph and the questions' rivals, from `starts` or a `known` solution if given.
+
+    Raises `Conflict` if no graph meets the hard constraints.
+    """
+    if settings.solver == "asp" and (size := asp.ground_size(problem)) > asp.MAX_GROUND_RULES:
+        raise ValueError(
+            f"solver='asp' would ground about {size:,} rules, and its limit is "
+            f"{asp.MAX_GROUND_RULES:,}. Use solver='auto', a lower depth or fewer variables."
+        )
+    compile_search(runtime)
+    with _explaining_timeouts():
+        return _optimize(problem, questions, settings, runtime, known, starts)
+
+
+def _optimize(
+    problem: Problem,
+    questions: Sequence[Cell],
+    settings: Settings,
+    runtime: Runtime,
+    known: Solution | None,
+    starts: Sequence[Flags],
+) -> Solution:
+    scorer = Scorer(PackedProblem.of(problem))
+    lower_bound = np.where(unpack(problem.fixed[0] | problem.fixed[1]), UNSEEN, 0)
+    questions = [cell for cell in questions if problem.is_open(cell)]
+    budget = search_budget(problem, scorer.packed, settings)
+    if known is None:
+        _start(scorer, problem, runtime.control)
+    else:
+        budget = budget.share(FOLLOW_UP_SHARE)._replace(tempers=False)
+        _resume(scorer, problem, known, runtime.control)
+        _find_missing_rivals(
+            scorer,
+            problem,
+            [q for q in questions if q.kind == FORMULA],
+            lower_bound,
+            runtime.control,
+        )
+
+    with runtime.stage("Searching", budget.most) as control:
+        origins = list(map(pack, starts) if known is None else known.finalists)
+        findings = search(
+            scorer,
+            questions,
+            origins,
+            budget,
+            settings.seed,
+            runtime,
+            control.share(SEARCH_TIME_SHARE),
+        )
+    runtime.log(f"the search reached a loss of {(scorer.loss + problem.claims.offset) / 1000:.3f}")
+    if scorer.loss >= problem.hard_cost:
+        _meet_hard_statements(scorer, problem, runtime.control)
+    _find_missing_rivals(scorer, problem, questions, lower_bound, runtime.control)
+
+    optimal = scorer.loss == 0 or (known is not None and known.optimal)
+    optimal = prove(
+        problem,
+        scorer,
+        questions,
+        lower_bound,
+        settings,
+        runtime,
+        optimal=optimal,
+        prune=known is None,
+    )
+    runtime.log(f"the least loss is {'proved' if optimal else 'not proved'}")
+    lower_bound[BIDIRECTED] = np.maximum(lower_bound[BIDIRECTED], lower_bound[BIDIRECTED].T)
+    return Solution(
+        scorer.table,
+        lower_bound,
+        _agreement(scorer.table, findings, problem.hard_cost),
+        optimal,
+        np.array([table.best[:EDGE_ROWS] for table in findings.tables]),
+        problem.hard_cost,
+        problem.claims.offset,
+    )
+
+
+def draft(
+    problem: Problem, starts: Sequence[Flags], settings: Settings, runtime: Runtime
+) -> list[Flags]:
+    """Return each start after a short search, the best first. No rivals are looked for."""
+    compile_search(runtime)
+    packed = PackedProblem.of(problem)
+    budget = search_budget(problem, packed, settings).share(DRAFT_SHARE / len(starts))
+    lawful = Scorer(packed)
+    with _explaining_timeouts():
+        _start(lawful, problem, runtime.control)
+    seeds = np.random.SeedSequence([settings.seed, len(problem.x)]).generate_state(len(starts))
+    tasks = [
+        (packed, pack(s), lawful.best, budget, int(seed))
+        for s, seed in zip(starts, seeds, strict=True)
+    ]
+    found = runtime.map(_drafted, tasks, runtime.control.share(DRAFT_SHARE))
+    return [unpack(graph[:EDGE_ROWS]) for _, graph in sorted(found, key=lambda own: own[0])]
+
+
+def _drafted(
+    packed: PackedProblem,
+    start: Ints,
+    lawful: Ints,
+    budget: SearchBudget,
+    seed: int,
+    control: TaskControl,
+) -> tuple[int, Ints]:
+    scorer = Scorer(packed, seed=seed)
+    Run(scorer, (), seed, control).temper(start, lawful, budget, 1.0)
+    scorer.prune()
+    return scorer.loss, scorer.best
+
+
+@contextmanager
+def _explaining_timeouts() -> Iterator[None]:
+    try:
+        yield
+    except TimeoutError:
+        raise TimeoutError(
+            "No graph that meets the hard constraints was found within time_limit. Raise it."
+        ) from None
+
+
+def _start(scorer: Scorer, problem: Problem, control: TaskControl) -> None:
+    if scorer.offer(problem.fixed[1]) == UNSEEN:
+        scorer.offer(asp.satisfy(problem, control, with_statements=False))
+
+
+def _resume(scorer: Scorer, problem: Problem, known: Solution, control: TaskControl) -> None:
+    table = known.table
+    scorer.offer(table.best)
+    if problem.question is None:
+        scorer.absorb(table)
+        return
+    # The old table knows nothing of the new question, so its graphs are scored again.
+    for graph in np.unique(table.rival[table.rival_loss < UNSEEN], axis=0):
+        if not control.expired:
+            scorer.offer(graph)
+
+
+def _meet_hard_statements(scorer: Scorer, problem: Problem, control: TaskControl) -> None:
+    if asp.ground_size(problem, hard_only=True) > asp.MAX_GROUND_RULES:
+        raise ValueError(
+            "The search found no graph that meets all hard statements, and there are too many to "
+            "tell whether one exists. Raise effort, or give the statements finite weights."
+        )
+    scorer.offer(asp.satisfy(problem, control, with_statements=True))
+
+
+def _find_missing_rivals(
+    scorer: Scorer,
+    problem: Problem,
+    questions: Sequence[Cell],
+    lower_bound: Ints,
+    control: TaskControl,
+) -> None:
+    """Where no rival was seen, find one that obeys the rules, or prove that there is none."""
+    missing = [q for q in questions if scorer.rival_loss(q) == UNSEEN and lower_bound[q] < UNSEEN]
+    if not missing or control.expired:
+        return
+    with suppress(TimeoutError):
+        rulebook = asp.Rulebook(problem, scorer.best, control, questions=missing)
+        for cell in missing:
+            if scorer.rival_loss(cell) == UNSEEN and not control.expired:
+                outcome = rulebook.find(scorer.flipped(cell), control)
+                if outcome.graph is not None:
+                    scorer.offer(outcome.graph)
+                elif outcome.complete:
+                    lower_bound[cell] = UNSEEN
+
+
+def _agreement(table: Table, findings: Findings, hard_cost: int) -> Flags:
+    sign = np.sign(margins(table, hard_cost))
+    same = [np.sign(margins(own, hard_cost)) == sign for own in findings.tables]
+    return np.all(same, axis=0) & findings.complete

@@ -1,0 +1,181 @@
+"""Improving a wide graph window by window, and gathering the windows' confidences."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...options import Settings
+from ...runtime import Runtime, TaskControl
+from .. import whole
+from ..connections import Connections, loop_labels
+from ..problem import EDGE_ROWS, SCALE, Cell, Flags, Problem, edge_cells
+from ..scorer import compile_search
+from .cover import Window, cover
+from .solution import WideSolution
+from .wide import HARD_WEIGHT, Wide, part_of, square_of
+
+PASSES_FROM_SCRATCH = 6  # over all windows; with a start, one is enough
+NEAR_STEPS = 4  # a change is checked against the pairs that are at most this far apart
+
+
+class Verdict(NamedTuple):
+    """A window's findings, on its own nodes."""
+
+    edges: Flags
+    confidence: np.ndarray
+    agreed: Flags
+    rivals: dict[Cell, Flags]
+
+
+def draft(
+    problem: Problem, starts: Sequence[Flags], settings: Settings, runtime: Runtime
+) -> list[Flags]:
+    wide = Wide(problem)
+    return [_improved(wide, wide.lawful(starts[0]), settings, runtime)]
+
+
+def optimize(
+    problem: Problem, starts: Sequence[Flags], settings: Settings, runtime: Runtime
+) -> WideSolution:
+    wide = Wide(problem)
+    guess = np.stack([np.triu(wide.never_separated), np.zeros((problem.size,) * 2, bool)])
+    graph = wide.lawful(starts[0] if starts else guess)
+    for _ in range(1 if starts else PASSES_FROM_SCRATCH):
+        before, graph = graph, _improved(wide, graph, settings, runtime)
+        if np.array_equal(before, graph):
+            break
+    windows, verdicts = _in_windows(_examine, wide, graph, settings, runtime, 1.0)
+    graph = _adopted(wide, graph, windows, [v and v.edges for v in verdicts], runtime)
+    return _assembled(wide, graph, windows, verdicts)
+
+
+def _improved(wide: Wide, graph: Flags, settings: Settings, runtime: Runtime) -> Flags:
+    return _adopted(
+        wide, graph, *_in_windows(_propose, wide, graph, settings, runtime, 0.15), runtime
+    )
+
+
+def _in_windows(
+    task: Callable[..., Any],
+    wide: Wide,
+    graph: Flags,
+    settings: Settings,
+    runtime: Runtime,
+    time_share: float,
+) -> tuple[list[Window], list[Any]]:
+    compile_search(runtime)
+    connected = wide.connections.connected(graph)
+    windows, settings = cover(wide.links(graph, connected)), replace(settings, prove="none")
+    tasks = (
+        (wide.window(w.nodes, graph, connected), graph[square_of(w.nodes)], w.owned, settings)
+        for w in windows
+    )
+    found = []
+    with runtime.stage("Searching", len(windows)) as control:
+        for own in runtime.map(task, tasks, control.share(time_share), prefer="processes"):
+            found.append(own)
+            control.advance(1)
+    return windows, found
+
+
+def _propose(
+    problem: Problem, start: Flags, owned: Flags, settings: Settings, control: TaskControl
+) -> Flags | None:
+    return (
+        None
+        if control.expired
+        else whole.draft(problem, [start], settings, Runtime.until(control))[0]
+    )
+
+
+def _examine(
+    problem: Problem, start: Flags, owned: Flags, settings: Settings, control: TaskControl
+) -> Verdict | None:
+    if control.expired:
+        return None
+    questions = [cell for cell in edge_cells(problem.size) if owned[cell[1:]]]
+    solution = whole.optimize(problem, questions, settings, Runtime.until(control), starts=[start])
+    linked = (start | solution.edges).any(axis=0)
+    rivals = {
+        cell: rival
+        for cell in questions
+        if linked[cell.a, cell.b] or linked[cell.b, cell.a]
+        if (rival := solution.witness(cell, not start[cell])) is not None
+    }
+    agreed = solution.status[:EDGE_ROWS] != "unstable"
+    return Verdict(solution.edges, solution.confidence[:EDGE_ROWS], agreed, rivals)
+
+
+def _adopted(
+    wide: Wide, graph: Flags, windows: list[Window], proposals: list[Flags | None], runtime: Runtime
+) -> Flags:
+    """Take each connected piece of a window's changes by which the whole graph gains."""
+    problem, before = wide.problem, graph
+    near = wide.links(graph, wide.connections.connected(graph)) | np.eye(wide.size, dtype=bool)
+    walks = np.linalg.matrix_power(near.astype(np.float32), NEAR_STEPS)
+    checked = walks[problem.x, problem.y] > 0
+    checked = checked | wide.is_shift | problem.hard | (problem.weight < 0)
+    connections, weight = Connections(part_of(problem, checked)), wide.weight[checked]
+
+    def cost(edges: Flags) -> tuple[int, int]:
+        return int(weight[connections.connected(edges)].sum()), int(edges.sum())
+
+    least = cost(graph)
+    for window, proposal in zip(windows, proposals, strict=True):
+        if proposal is None or runtime.control.expired:
+            continue
+        square = square_of(window.nodes)
+        changed = np.logical_or(*(proposal ^ before[square]))
+        changed |= changed.T
+        pieces = loop_labels(changed)
+        for piece in np.unique(pieces[window.owned.any(axis=0) & changed.any(axis=0)]):
+            trial, own = graph.copy(), changed & (pieces == piece)
+            trial[square] = np.where(own, proposal, graph[square])
+            if (
+                not np.array_equal(trial, graph)
+                and wide.obeys(trial)
+                and (now := cost(trial)) < least
+            ):
+                graph, least = trial, now
+    return graph
+
+
+def _assembled(
+    wide: Wide, graph: Flags, windows: list[Window], verdicts: list[Verdict | None]
+) -> WideSolution:
+    connected = wide.connections.connected(graph)
+    broken = connected == (wide.weight > 0)
+    if (broken & wide.problem.hard).any():
+        raise ValueError(
+            "The search found no graph that meets all hard statements, and there are too many "
+            "nodes to tell whether one exists. Raise effort, or give the statements finite weights."
+        )
+    # A pair that shares no window is judged by its own statements.
+    confidence = -np.maximum(wide.lone_edge_costs(connected), 0) / SCALE
+    agreed, rivals = confidence < 0, {}
+    for window, verdict in zip(windows, verdicts, strict=True):
+        square, owned = square_of(window.nodes), window.owned
+        if verdict is None:
+            agreed[square] &= ~owned
+            continue
+        confidence[square] = np.where(owned, verdict.confidence, confidence[square])
+        agreed[square] = np.where(owned, verdict.agreed, agreed[square])
+        for (kind, a, b), rival in verdict.rivals.items():
+            cell, cells = (
+                Cell(kind, int(window.nodes[a]), int(window.nodes[b])),
+                np.argwhere(rival ^ graph[square]),
+            )
+            if rival[kind, a, b] != graph[cell]:
+                cells[:, 1:] = window.nodes[cells[:, 1:]]
+                rivals[cell] = cells
+    confidence[np.abs(confidence) > HARD_WEIGHT / SCALE / 2] *= np.inf
+    overruled = np.where(graph, confidence < 0, confidence > 0)  # the whole graph chose otherwise
+    confidence[overruled], agreed[overruled] = 0, False
+    confidence[wide.forbidden], confidence[wide.required] = -np.inf, np.inf
+    agreed |= wide.forbidden | wide.required
+    loss = float(np.abs(wide.weight[broken]).sum()) / SCALE
+    return WideSolution(graph, loss, confidence + 0.0, agreed, rivals)

@@ -1,0 +1,155 @@
+"""A problem of many nodes: scoring a whole graph, and cutting out a window's own problem."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, cast
+
+import numpy as np
+
+from ..connections import Connections, loop_labels
+from ..masks import as_rows, for_problem, from_rows
+from ..problem import (
+    ANCESTOR,
+    BIDIRECTED,
+    DIRECTED,
+    EDGE_ROWS,
+    SCALE,
+    Cell,
+    Conflict,
+    Flags,
+    Ints,
+    Literal,
+    Problem,
+    conjuncts,
+)
+
+HARD_WEIGHT = 10**6 * SCALE  # a window cannot tell a conflict from what it does not see
+
+
+def part_of(problem: Problem, chosen: Flags | Ints) -> Problem:
+    columns = ("x", "y", "given", "intervened", "entered", "weight", "hard")
+    return replace(problem, **{name: getattr(problem, name)[chosen] for name in columns})
+
+
+def square_of(nodes: Ints) -> Any:
+    """Return the index of a graph's cells among these nodes."""
+    return np.ix_(np.arange(EDGE_ROWS), nodes, nodes)
+
+
+class Wide:
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.size = problem, problem.size
+        self.weight = problem.weight * np.where(problem.hard, HARD_WEIGHT, 1)
+        self.given, self.cut, self.entered = (
+            as_rows(masks, self.size)
+            for masks in (problem.given, problem.intervened, problem.entered)
+        )
+        self.is_shift = problem.entered != 0
+        self.connections = Connections(problem)
+        # The rule, if any, that makes each edge false, [0], or true, [1].
+        self.rule = np.full((2, EDGE_ROWS, self.size, self.size), -1, np.int32)
+        self.acyclic: int | None = None
+        for k, rule in enumerate(problem.rules):
+            for (kind, a, b), value in cast(Iterable[Literal], conjuncts(rule)):
+                if kind == ANCESTOR:
+                    self.acyclic = k
+                else:
+                    self.rule[int(value), kind, a, b] = k
+        self.rule[:, BIDIRECTED] = np.maximum(
+            self.rule[:, BIDIRECTED], self.rule[:, BIDIRECTED].swapaxes(1, 2)
+        )
+        self.forbidden, self.required = self.rule >= 0
+
+    def lawful(self, graph: Flags) -> Flags:
+        """Return a graph near this one that obeys the rules."""
+        if (clashes := self.rule[:, self.forbidden & self.required]).size:
+            raise Conflict([], sorted(clashes[:, 0].tolist()))
+        graph = (graph & ~self.forbidden) | self.required
+        if self.acyclic is not None:
+            graph[DIRECTED] &= ~self._on_cycles(graph) | self.required[DIRECTED]
+            if (stuck := self._on_cycles(graph)).any():
+                raise Conflict([], sorted({*self.rule[1, DIRECTED][stuck].tolist(), self.acyclic}))
+        return graph
+
+    def obeys(self, graph: Flags) -> bool:
+        return self.acyclic is None or not self._on_cycles(graph).any()
+
+    def _on_cycles(self, graph: Flags) -> Flags:
+        labels = loop_labels(graph[DIRECTED])
+        return graph[DIRECTED] & (labels[:, None] == labels)
+
+    def pairs(self, chosen: Flags) -> Flags:
+        """Return the pairs that these statements are about."""
+        found = np.zeros((self.size, self.size), bool)
+        found[self.problem.x[chosen], self.problem.y[chosen]] = True
+        return (found | found.T) & ~np.eye(self.size, dtype=bool)
+
+    @cached_property
+    def never_separated(self) -> Flags:
+        plain = ~self.is_shift
+        return self.pairs(plain & (self.weight < 0)) & ~self.pairs(plain & (self.weight > 0))
+
+    def links(self, graph: Flags, connected: Flags) -> Flags:
+        """Return the pairs that have an edge, or a dependence that the graph does not explain."""
+        edges = graph[DIRECTED] | (graph[BIDIRECTED] & ~self._ties)
+        return edges | edges.T | self.never_separated | self.pairs(~connected & (self.weight < 0))
+
+    @cached_property
+    def _ties(self) -> Flags:
+        """The `↔` that the rules put between nodes that can have no parents, as contexts are."""
+        rootlike = self.forbidden[DIRECTED].sum(axis=0) >= self.size - 1
+        return self.required[BIDIRECTED] & rootlike & rootlike[:, None]
+
+    def window(self, nodes: Ints, graph: Flags, connected: Flags) -> Problem:
+        """Return the problem on these nodes. `connected` is the whole graph's verdict."""
+        problem, size = self.problem, len(nodes)
+        at = np.full(self.size, -1)
+        at[nodes] = np.arange(size)
+        chosen = np.flatnonzero((at[problem.y] >= 0) & ((at[problem.x] >= 0) | self.is_shift))
+        given, cut, entered = (
+            rows[np.ix_(chosen, nodes)] for rows in (self.given, self.cut, self.entered)
+        )
+        x = np.where(self.is_shift[chosen], entered.argmax(axis=1), at[problem.x[chosen]])
+        square = square_of(nodes)
+        rules = [
+            Literal(Cell(kind, a, b), value)
+            for value, cells in ((False, self.forbidden), (True, self.required))
+            for kind, a, b in np.argwhere(cells[square]).tolist()
+            if kind == DIRECTED or a < b
+        ]
+        if self.acyclic is not None:
+            rules += [Literal(Cell(ANCESTOR, v, v), False) for v in range(size)]
+        sets = [for_problem(from_rows(rows), size) for rows in (given, cut, entered)]
+        soft = np.zeros(len(chosen), bool)
+        local = Problem(
+            size,
+            x,
+            at[problem.y[chosen]],
+            sets[0],
+            sets[1],
+            sets[2],
+            self.weight[chosen],
+            soft,
+            problem.sigma,
+            tuple(rules),
+        )
+        same = Connections(local).connected(graph[square]) == connected[chosen]
+        return part_of(local, same & (entered.any(axis=1) == self.is_shift[chosen]))
+
+    def lone_edge_costs(self, connected: Flags) -> np.ndarray:
+        """Return what each absent edge would cost by its own pair's statements alone."""
+        costs, x, y = np.zeros((EDGE_ROWS, self.size, self.size)), self.problem.x, self.problem.y
+        rows = np.arange(len(x))
+        weight = np.where(connected | self.is_shift, 0, self.weight)
+        into_x, into_y = ~self.cut[rows, x], ~self.cut[rows, y]
+        np.add.at(costs[DIRECTED], (x, y), weight * into_y)
+        np.add.at(costs[DIRECTED], (y, x), weight * into_x)
+        np.add.at(costs[BIDIRECTED], (x, y), weight * (into_x & into_y))
+        costs[BIDIRECTED] += costs[BIDIRECTED].T
+        # A held target is never an end, but its edge would pass its shift on.
+        k, target = np.nonzero(self.entered & ~self.given & ~connected[:, None])
+        np.add.at(costs[DIRECTED], (target, y[k]), self.weight[k] * into_y[k])
+        return costs
