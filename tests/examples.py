@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from causallearn_sigma import MixedGraph, Statement
+from causallearn_sigma import MSCM, MixedGraph, Statement, neural
 
 from . import reference
 
@@ -89,3 +89,34 @@ def assert_sound(result, truth):
         edges = truth.directed if kind == "directed" else truth.bidirected
         is_true = (a, b) in edges or (kind == "bidirected" and (b, a) in edges)
         assert confidence in (0, math.inf if is_true else -math.inf), (a, b, kind)
+
+
+def linear_system(**parents):
+    return MSCM({v: neural(weights, activation="linear") for v, weights in parents.items()})
+
+
+CHAIN = linear_system(a={}, b={"a": 0.8}, c={"b": 0.8})
+
+
+def knockout_study(model, rows=300, seed=0):
+    """A baseline, and each variable in turn held at -2, as arguments of `sigma_cd`."""
+    rng, targets = np.random.default_rng(seed), [[], *([v] for v in model.nodes)]
+    data = [model.sample(rows if do else 300, dict.fromkeys(do, -2.0), rng) for do in targets]
+    return {"dataset": data, "targets": targets}
+
+
+def adjacencies(result):
+    return {frozenset((e.get_node1().get_name(), e.get_node2().get_name())) for e in result.edges}
+
+
+def pairs(*texts):
+    return {frozenset(text.split()) for text in texts}
+
+
+def as_array(graph):
+    edges = np.zeros((2, len(graph.nodes), len(graph.nodes)), bool)
+    for kind, own in enumerate((graph.directed, graph.bidirected)):
+        for a, b in own:
+            edges[kind, a, b] = True
+    edges[1] |= edges[1].T
+    return edges

@@ -60,8 +60,12 @@ def connected(nodes, directed, bidirected, xs, ys, given, sigma=None, undirected
 def separated(graph, x, y, given=frozenset(), intervened=frozenset(), separation="sigma"):
     directed = [(a, b) for a, b in graph.directed if b not in intervened]
     bidirected = [edge for edge in graph.bidirected if not set(edge) & set(intervened)]
-    sigma = {v: {v} for v in graph.nodes} if separation == "d" else None
-    return not connected(graph.nodes, directed, bidirected, {x}, {y}, given, sigma)
+    nodes = list(graph.nodes)
+    if hasattr(y, "targets"):  # a shift is a new node, and a parent of its targets
+        nodes.append(y)
+        directed += [(y, target) for target in y.targets]
+    sigma = {v: {v} for v in nodes} if separation == "d" else None
+    return not connected(nodes, directed, bidirected, {x}, {y}, given, sigma)
 
 
 def contradicted(graph, statements, separation="sigma"):

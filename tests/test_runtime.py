@@ -43,9 +43,7 @@ def test_a_bar_on_long_work_and_silence_on_request(capfd, monkeypatch):
     sigma_cd(collider_table(), verbose=True)
     out, err = capfd.readouterr()
     assert not out
-    assert all(
-        word in err for word in ("Testing", "Searching", "Proving", "ran 24 rank_fisherz tests")
-    )
+    assert all(word in err for word in ("Testing", "Searching", "Proving", "ran 24 residual tests"))
 
 
 @pytest.mark.parametrize("stage", STAGES)
@@ -172,8 +170,8 @@ for table, options in [
     (data[:, :60], {"depth": -1}),
     (data[:, :60], {"depth": 2}),
     (data[:, :5], {"selection": 10**9}),
-    ([data[:, :60]] * 600, {"targets": [[]] * 600}),
-    (data[:, :30], {"depth": 2, "solver": "asp"}),
+    ([data[:, :60]] * 600, {"targets": [[]] * 600, "depth": 0}),
+    (data[:, :30], {"indep_test": "fisherz", "depth": 2, "solver": "asp"}),
 ]:
     with pytest.raises(ValueError, match="limit"):
         cs.sigma_cd(table, **options)

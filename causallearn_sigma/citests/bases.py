@@ -47,10 +47,13 @@ def tamed(values: np.ndarray) -> np.ndarray:
 def orthonormal(terms: np.ndarray, least: float = 1e-9) -> np.ndarray:
     """Return uncorrelated terms of unit variance, in order, without those that add nothing."""
     rows = terms.shape[1]
+    if len(terms) == 1:
+        variance = float(terms[0] @ terms[0]) / rows
+        return terms * variance**-0.5 if variance > least else terms[:0]
     gram = (terms @ terms.T).astype(float) / rows
     while len(gram):
         factor, failed = dpotrf(gram, lower=True)
-        useless = np.diagonal(factor) ** 2 <= least * np.maximum(np.diagonal(gram), 1)
+        useless = factor.diagonal() ** 2 <= least * np.maximum(gram.diagonal(), 1)
         useless[failed - 1] |= failed > 0
         if not useless.any():
             return dtrtri(factor, lower=True)[0].astype(terms.dtype) @ terms
@@ -84,7 +87,7 @@ def spline_terms(values: np.ndarray, count: int) -> np.ndarray:
     line /= max(line.std(), np.finfo(float).tiny)
     terms = [line]
     if count > 1:
-        reach = 1.3 + 0.15 * count  # in standard deviations, were the column normal
+        reach = 1.9 + 0.1 * count  # in standard deviations, were the column normal
         # Among the distinct values, lest a heap of ties takes all the knots.
         distinct = np.unique(_thinned(line))
         knots = np.unique(_quantiles(distinct, ndtr(np.linspace(-reach, reach, count + 1))))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from functools import cache, partial
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -16,9 +16,10 @@ from .adapter import Adapter
 from .counts import Counts
 from .protocol import Answers, Query
 from .regression import Table
+from .tails import log_tail
 
 # Looser limits let more tests count, and reject more true independences.
-MOST_BIAS = 0.75  # of the statistic under independence, in its standard deviations
+MOST_BIAS = 0.5  # of the statistic under independence, in its standard deviations
 ROWS_PER_FREEDOM = 4
 MOST_CELLS_PER_ROW = 20
 
@@ -51,40 +52,51 @@ class ChiSq(Adapter):
         super().check(datasets, testwise=testwise)
 
     def support(self, dataset: Dataset) -> Callable[[Query], bool]:
-        if np.isnan(dataset.values).any():
-            dataset = replace(
-                dataset, values=np.nan_to_num(dataset.values, nan=np.nanmin(dataset.values))
-            )
-        return cache(partial(self._supports, Table(dataset.values, ())))
+        values = np.nan_to_num(dataset.values, nan=np.nanmin(dataset.values))
+        table = Table(values, ())
+        return cache(lambda query: self.can_decide(_counts(table, query)))
 
-    def _supports(self, table: Table, query: Query) -> bool:
-        """The χ² distribution must be near the truth: sparse tables push the statistic above it."""
-        x, y, given = query
-        cells, count = np.zeros(table.rows, np.intp), 1
-        for v in given:
-            cells, count = table.crossed(cells, count, v)
-        if count * table.codes(x)[1] * table.codes(y)[1] > MOST_CELLS_PER_ROW * table.rows:
-            return False
-        counts = Counts(cells, table.codes(x), table.codes(y))
-        if not 0 < counts.freedom * ROWS_PER_FREEDOM <= counts.rows:
-            return False
-        return self.null_mean(counts) - counts.freedom <= MOST_BIAS * math.sqrt(2 * counts.freedom)
-
-    def null_mean(self, counts: Counts) -> float:
-        return counts.mean_of_pearson()
+    def can_decide(self, counts: Counts | None) -> bool:
+        return counts is not None and _is_near_chi2(counts, counts.mean_of_pearson())
 
     def prepare(self, dataset: Dataset, seed: int) -> Answers:
         ask = self.prepare_by_name(dataset, seed)  # `read` took all that the origin had
-        supports = self.support(dataset)
+        table = Table(dataset.values, ())
+        return lambda queries: np.array([self.log_p(ask, q, _counts(table, q)) for q in queries])
 
-        def answers(queries: Sequence[Query]) -> np.ndarray:
-            return np.array([ask([query])[0] if supports(query) else np.nan for query in queries])
-
-        return answers
+    def log_p(self, ask: Answers, query: Query, counts: Counts | None) -> float:
+        return ask([query])[0] if self.can_decide(counts) else math.nan
 
 
 class GSq(ChiSq):
+    """G² drifts from χ² on far fuller tables, so there it is set against its exact mean."""
+
     name = "gsq"
 
-    def null_mean(self, counts: Counts) -> float:
-        return counts.mean_of_g_squared()
+    def can_decide(self, counts: Counts | None) -> bool:
+        return counts is not None
+
+    def log_p(self, ask: Answers, query: Query, counts: Counts | None) -> float:
+        if counts is None:
+            return math.nan
+        mean = counts.mean_of_g_squared()
+        return (
+            ask([query])[0] if _is_near_chi2(counts, mean) else log_tail(counts.g_squared(), mean)
+        )
+
+
+def _counts(table: Table, query: Query) -> Counts | None:
+    """Return a query's tables of counts, or None if they have too few rows for their size."""
+    x, y, given = query
+    cells, count = np.zeros(table.rows, np.intp), 1
+    for v in given:
+        cells, count = table.crossed(cells, count, v)
+    if count * table.codes(x)[1] * table.codes(y)[1] > MOST_CELLS_PER_ROW * table.rows:
+        return None
+    counts = Counts(cells, table.codes(x), table.codes(y))
+    return counts if 0 < counts.freedom * ROWS_PER_FREEDOM <= counts.rows else None
+
+
+def _is_near_chi2(counts: Counts, null_mean: float) -> bool:
+    """Sparse tables push a statistic above the χ² distribution that its p-value assumes."""
+    return null_mean - counts.freedom <= MOST_BIAS * math.sqrt(2 * counts.freedom)

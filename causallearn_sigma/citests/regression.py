@@ -27,7 +27,7 @@ class Table:
         self.values, self.kinds, self.rows = values, kinds, len(values)
         self.dtype = np.float32 if self.rows >= SINGLE_PRECISION_ROWS else np.float64
         # A spline's error must shrink faster than the noise of a mean does.
-        self.spline_terms = int(np.clip(self.rows**0.22, 2, 8))
+        self.spline_terms = int(np.clip(self.rows**0.22, 4 if self.rows >= 100 else 2, 8))
         self._terms: dict[tuple[int, int], np.ndarray] = {}
         self._codes: dict[int, tuple[np.ndarray, int]] = {}
 
@@ -142,7 +142,7 @@ def _even_knots(count: int, dtype: type) -> np.ndarray:
 def _factor(design: np.ndarray) -> np.ndarray:
     """Factor the normal equations, with just enough ridge for terms that repeat each other."""
     gram = (design @ design.T).astype(float)
-    ridge = (1e-11 if design.dtype == np.float64 else 1e-6) * (np.diagonal(gram) + 1)
+    ridge = (1e-11 if design.dtype == np.float64 else 1e-6) * (gram.diagonal() + 1)
     while True:
         factor, failed = dpotrf(gram + np.diag(ridge))
         if not failed:

@@ -30,6 +30,8 @@ LEAST_FREEDOM = 6
 ROWS_PER_PRODUCT = 10
 ROWS_PER_TABLE_FREEDOM = 5
 DETERMINED = 1e-7  # a share of variance that is left only by the regression's own error
+# On a long table a test first looks at a sample. Below this log p, more rows would add no weight.
+FIRST_LOOK_ROWS, CONCLUSIVE = 60_000, -1050.0
 MOST_TABLE_SIZE = 1_000_000
 
 
@@ -54,12 +56,14 @@ class Residual(IndependenceTest):
         return column.kind
 
     def prepare(self, dataset: Dataset, seed: int) -> Answers:
-        table = Table.of(dataset)
+        table, step = Table.of(dataset), len(dataset.values) // FIRST_LOOK_ROWS
+        sample = Table(table.values[::step], table.kinds) if step >= 4 else None
 
-        def answers(queries: Sequence[Query]) -> np.ndarray:
-            return np.array([log_p(table, *query) for query in queries])
+        def answer(query: Query) -> float:
+            first_look = log_p(sample, *query) if sample else 0.0
+            return first_look if first_look < CONCLUSIVE else log_p(table, *query)
 
-        return answers
+        return lambda queries: np.array([answer(query) for query in queries])
 
 
 def log_p(table: Table, x: int, y: int, given: Sequence[int]) -> float:

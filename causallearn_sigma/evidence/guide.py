@@ -55,7 +55,11 @@ def find_guides(
 
     `comparable` labels the datasets whose means differ only through their interventions.
     """
-    from ..solvers.search.orders import anneal, compile_orders  # numba is slow to import
+    from ..solvers.search.orders import (
+        anneal,
+        best_first,
+        compile_orders,
+    )  # numba is slow to import
 
     order = _by_content(datasets, variables)
     variables, back = [variables[v] for v in order], np.argsort(order)
@@ -63,10 +67,8 @@ def find_guides(
     data = _regressions(terms, variables, allowed[np.ix_(order, order)], alpha)
     compile_orders(runtime)
     tasks = [(data, own) for own in np.random.SeedSequence(seed).generate_state(GUIDES).tolist()]
-    found = sorted(
-        runtime.map(anneal, tasks, runtime.control.share(0.1)), key=lambda f: round(f[0], 3)
-    )
-    return [parents[np.ix_(back, back)] for _, parents in found]
+    found = best_first(runtime.map(anneal, tasks, runtime.control.share(0.1)))
+    return [parents[np.ix_(back, back)] for parents in found]
 
 
 def _pooled(datasets: Sequence[Dataset], name: Node) -> np.ndarray:

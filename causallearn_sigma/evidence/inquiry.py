@@ -25,7 +25,7 @@ from .weights import chosen_alpha
 
 ALL_SETS_UP_TO = 5  # variables; beyond, a guide chooses better tests
 # The most datasets that are asked about a near pair and a far one. More see fainter effects.
-NEAR_DATASETS, FAR_DATASETS = 6, 1
+NEAR_DATASETS, FAR_DATASETS = 6, 3
 
 
 class Inquiry:

@@ -9,13 +9,14 @@ import numpy as np
 
 from ..citests.protocol import IndependenceTest
 from ..graphs.nodes import listing
+from ..solvers.masks import mask_array, node_mask
 from ..tables.columns import KINDS
 from ..tables.datasets import Study
 from .comparisons import note_on_lost_shifts
 from .record import Evidence
 
 MOST_NAMED = 6
-MOST_UNEXPLAINED = 0.3  # the share of variables that may shift whatever is given
+MOST_UNEXPLAINED = 0.5  # the share of variables that may shift whichever others are given
 
 
 def notes_on_data(study: Study, test: IndependenceTest, shifts: bool | None) -> Iterator[str]:
@@ -47,7 +48,11 @@ def notes_on_tests(study: Study, rows: np.ndarray, log_p: np.ndarray) -> Iterato
 def note_on_batches(evidence: Evidence) -> Iterator[str]:
     """An intervention reaches most variables only through others. A batch reaches them directly."""
     size = len(evidence.nodes)
-    own = (evidence.y >= size) & (evidence.weight != 0)
+    position = {node: k for k, node in enumerate(evidence.nodes)}
+    targets = [node_mask(map(position.__getitem__, shift.targets)) for shift in evidence.shifts]
+    # Given a held target a test sees little, so those tests would excuse any shift.
+    spared = (evidence.given & mask_array([0] * size + targets)[evidence.y]) == 0
+    own = (evidence.y >= size) & (evidence.weight != 0) & spared
     pairs = evidence.y[own] * size + evidence.x[own]
     stubborn = np.setdiff1d(pairs, pairs[evidence.weight[own] > 0]).tolist()
     others = [

@@ -42,7 +42,7 @@ def weigh(
             min(len(d.values) for d in s.comparison[:2]) if s.comparison else np.inf
             for s in sources
         ]
-        weight = default_weights(weight, (source * size + x) * size + y, np.array(groups)[source])
+        weight = default_weights(weight, alpha, x * size + y, source, np.array(groups)[source])
     labels = [d.label for d in study.datasets]
     dataset = np.array([labels.index(s.dataset.label) for s in sources], np.int64)[source]
     notes = tuple(notes_on_tests(study, rows, log_p))

@@ -15,6 +15,7 @@ LARGEST_ALPHA, ROWS = 0.01, 2000  # at that many rows, however few the pairs
 # A dependence is sure, but an independence may be an effect too faint to see.
 DEPENDENCE_FACTOR = 4.0
 SEPARATOR_FACTOR = 2.0  # for the test that separates a pair best, so that no edge overrides it
+RELIEF_SHARE = 0.6  # more finds fainter edges in several datasets, and turns more of them wrongly
 SMALL_GROUP = 30  # rows in a condition, with which "no shift" counts half
 
 
@@ -25,16 +26,26 @@ def chosen_alpha(rows: int, variables: int, least_p: float) -> float:
     return float(f"{max(alpha, min(10 * least_p, 0.05)):.2g}")
 
 
-def default_weights(weight: np.ndarray, question: Ints, group_rows: np.ndarray) -> np.ndarray:
-    """Rebalance `log p - log alpha`. Tests of one pair in one dataset share a `question`.
+def default_weights(
+    weight: np.ndarray, alpha: float, pair: Ints, source: Ints, group_rows: np.ndarray
+) -> np.ndarray:
+    """Rebalance `log p - log alpha`, given each test's pair and source as numbers.
 
     `group_rows` is the size of the smaller group in a comparison, and infinite in other tests.
     """
+    sources = source.max(initial=0) + 1
+    question = pair * sources + source
     order = np.lexsort((-weight, question))
     best = order[np.flatnonzero(np.diff(question[order], prepend=-1))]
+    asked, counts = np.unique(pair[best], return_counts=True)
+    datasets = counts[np.searchsorted(asked, pair)]
+    # Under independence -log p has mean 1 and variance 1. So several datasets can each ask less,
+    # and a faint effect adds up where each alone would deny it.
+    relief = (-math.log(alpha) - 1) * (1 - 1 / np.sqrt(datasets))
     factor = 1 / (1 + SMALL_GROUP / group_rows)
     factor[best] *= SEPARATOR_FACTOR
-    return _rounded(weight * np.where(weight > 0, factor, DEPENDENCE_FACTOR))
+    eased = weight - RELIEF_SHARE * relief * (weight != 0)
+    return _rounded(eased * np.where(eased > 0, factor, DEPENDENCE_FACTOR))
 
 
 def _rounded(weight: np.ndarray) -> np.ndarray:

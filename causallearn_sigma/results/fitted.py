@@ -16,6 +16,7 @@ from ..graphs.nodes import Node
 from ..hypotheses import Hypotheses, build_problem
 from ..options import Settings, check_positive
 from ..solvers.connections import Connections
+from ..solvers.masks import as_rows
 from ..solvers.problem import (
     BIDIRECTED,
     DIRECTED,
@@ -122,15 +123,30 @@ class Fitted:
         """Return the edges of `G`."""
         if minimum not in (None, 0, np.inf):
             check_positive("min_confidence", minimum)
-        margin = self.margin if minimum is None else Margin(minimum, minimum)
+        margin = self.margin if minimum is None else Margin(minimum, minimum, minimum)
         whole = self.named(self.solution.edges, self.evidence.nodes)
         given = [v for v in whole.nodes if not is_variable(v)]
 
         def inseparable(a: Node, b: Node) -> bool:
             return not whole.is_separable(a, b, given, separation=self.hypotheses.separation)
 
+        def doubt(a: Node, b: Node) -> float:
+            """Seen only from outside, a `<->` is often a patch for a poor fit around it."""
+            if minimum is not None or not margin.hidden:
+                return 0.0
+            ends, (misfit, intervened) = [self.position[a], self.position[b]], self._standing
+            return 0.0 if intervened[ends].any() else float(misfit[ends].sum())
+
         edges = self.matrix(DIRECTED), self.matrix(BIDIRECTED)
-        return list(settled_marks(self.variables, *edges, inseparable, margin, self.optimal))
+        return list(settled_marks(self.variables, *edges, inseparable, margin, doubt, self.optimal))
+
+    @cached_property
+    def _standing(self) -> tuple[np.ndarray, Flags]:
+        """For each node: the weight that the best graph contradicts, and if it was a target."""
+        problem, size = self.problem, self.problem.size
+        broken = np.where(self.contradicted(self.solution.edges), np.abs(self.evidence.weight), 0)
+        misfit = np.bincount(problem.x, broken, size) + np.bincount(problem.y, broken, size)
+        return misfit, as_rows(problem.intervened | problem.entered, size).any(axis=0)
 
     def contradicted(self, graph: Flags) -> Flags:
         weight = self.problem.weight

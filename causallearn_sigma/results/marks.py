@@ -16,16 +16,20 @@ STATUSES = ("exact", "sign", "estimate", "unstable")  # from the most proved to 
 class Margin(NamedTuple):
     """The least confidence at which `G` shows a claim. A weaker one becomes a circle."""
 
+    heads: float = 0.0  # against the opposite arrow, for the head of `o->`
     arrows: float = 0.0
     hidden: float = 0.0  # for `<->`, which tests support far more often than it is true
 
 
-DEFAULT_MARGIN = Margin(arrows=3.0, hidden=8.0)
+# Chosen on simulations, so that nine in ten arrows are true. The default weights run larger.
+DEFAULT_MARGIN, MARGIN_WITH_ALPHA = Margin(2.0, 6.0, 8.0), Margin(1.0, 2.0, 6.0)
 
 
 def default_margin(evidence: Evidence) -> Margin:
     """Tests on data err, by amounts that are known. Other weights are taken as they come."""
-    return DEFAULT_MARGIN if evidence.tests and not evidence.tests.oracle else Margin()
+    if evidence.tests is None or evidence.tests.oracle:
+        return Margin()
+    return DEFAULT_MARGIN if evidence.tests.alpha_chosen else MARGIN_WITH_ALPHA
 
 
 class Confidence(float):
@@ -66,20 +70,22 @@ def settled_marks(
     bidirected: tuple[np.ndarray, np.ndarray],
     inseparable: Callable[[Node, Node], bool],
     margin: Margin,
+    doubt: Callable[[Node, Node], float],
     optimal: bool,
 ) -> Iterator[Mark]:
     """Yield each pair's confirmed edges, or else one edge that says what is not ruled out.
 
-    Each kind of edge comes as its matrices of confidences and of statuses.
+    Each kind of edge comes as its matrices of confidences and of statuses. `doubt` is what a
+    pair's `<->` needs beyond its margin.
     """
 
-    def exceeds(value: float, status: str, edge: str = "-->") -> bool:
-        least = margin.hidden if edge == "<->" else margin.arrows
+    def exceeds(value: float, status: str, least: float) -> bool:
         return status != "unstable" and value > 0 and value >= least
 
-    no_arrow, no_hidden = (
-        (values < 0) & (own != "unstable") for values, own in (directed, bidirected)
-    )
+    def is_hidden(value: float, status: str, a: Node, b: Node) -> bool:
+        return exceeds(value, status, margin.hidden) and value >= margin.hidden + doubt(a, b)
+
+    no_arrow, no_hidden = ((c < 0) & (status != "unstable") for c, status in (directed, bidirected))
     for i, j in np.argwhere(np.triu(~(no_arrow & no_arrow.T & no_hidden), 1)).tolist():
         a, b = variables[i], variables[j]
         forward, backward, hidden = (
@@ -90,21 +96,25 @@ def settled_marks(
                 (bidirected, (i, j)),
             )
         )
-        edges = {(a, "-->", b): forward, (b, "-->", a): backward, (a, "<->", b): hidden}
         confirmed = [
-            Mark(*e, float(c), c.status) for e, c in edges.items() if exceeds(c, c.status, e[1])
+            Mark(cause, "-->", effect, float(c), c.status)
+            for cause, effect, c in ((a, b, forward), (b, a, backward))
+            if exceeds(c, c.status, margin.arrows)
         ]
-        ruled_out = [exceeds(-c, c.status) for c in edges.values()]
+        if is_hidden(hidden, hidden.status, a, b):
+            confirmed.append(Mark(a, "<->", b, float(hidden), hidden.status))
         if confirmed:
             yield from confirmed
         elif inseparable(a, b):
-            statuses = [c.status for c in edges.values()] + ["exact" if optimal else "estimate"]
-            status = max(statuses, key=STATUSES.index)
-            head_at_a, head_at_b = ruled_out[:2]
-            weaker = max(forward, backward)
-            if head_at_a and head_at_b and -weaker < margin.hidden:
+            statuses = [forward.status, backward.status, hidden.status]
+            status = max([*statuses, "exact" if optimal else "estimate"], key=STATUSES.index)
+            head_at_a, head_at_b = (
+                exceeds(-c, c.status, margin.heads) for c in (forward, backward)
+            )
+            closer = max(forward, backward)
+            if head_at_a and head_at_b and not is_hidden(-closer, closer.status, a, b):
                 # Two arrows that lose are not yet a hidden cause: the closer call stays open.
-                head_at_a, head_at_b = forward < weaker, backward < weaker
+                head_at_a, head_at_b = forward < closer, backward < closer
             if head_at_a and not head_at_b:
                 yield Mark(b, "o->", a, None, status)
             else:

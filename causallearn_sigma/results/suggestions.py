@@ -1,13 +1,14 @@
 """Which experiment to run next.
 
 An edge is open because some *rival* graphs fit about as well as the best one, and disagree with it
-there. An experiment settles the edge if each of them predicts, for some test in the new data,
-something else than the best graph does.
+there. An experiment settles whether a causes b if each two of these graphs that disagree on that
+also predict different answers to some test in the new data.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,6 @@ from ..solvers.connections import Connections
 from ..solvers.masks import for_problem, mask_array, node_mask
 from ..solvers.problem import BIDIRECTED, DIRECTED, Cell, Flags, Problem
 from .fitted import Fitted
-from .marks import Mark
 
 BEAM = 6  # experiments of each size that are tried with one more target
 
@@ -73,22 +73,26 @@ class Forecast:
         self.size = len(fitted.evidence.nodes)
         self.is_variable = np.isin(np.arange(self.size), fitted.order)
         self.open = [mark for mark in fitted.marks() if mark.confidence is None]
-        self.rivals = [list(self._rivals(mark)) for mark in self.open]
+        self.pairs = [(fitted.position[m.source], fitted.position[m.target]) for m in self.open]
+        self.rivals = [list(self._rivals(*pair)) for pair in self.pairs]
 
-    def _rivals(self, mark: Mark) -> Iterator[Flags]:
-        """Yield the graphs that keep an edge's direction open."""
-        fitted, (a, b) = self.fitted, (self.fitted.position[v] for v in (mark.source, mark.target))
-        solution = fitted.solution
-        for cell in (
-            Cell(DIRECTED, a, b),
-            Cell(DIRECTED, b, a),
-            Cell(BIDIRECTED, min(a, b), max(a, b)),
-        ):
-            close = abs(solution.confidence[cell]) <= fitted.margin.arrows
+    def _rivals(self, a: int, b: int) -> Iterator[Flags]:
+        """Yield the graphs that keep a pair open, without their differences elsewhere."""
+        solution, low, high = self.fitted.solution, min(a, b), max(a, b)
+        for cell in (Cell(DIRECTED, a, b), Cell(DIRECTED, b, a), Cell(BIDIRECTED, low, high)):
+            close = abs(solution.confidence[cell]) <= self.fitted.margin.arrows
             if close or solution.status[cell] == "unstable":
                 rival = solution.witness(cell, not self.best[cell])
-                if rival is not None and (rival ^ self.best)[DIRECTED, [a, b], [b, a]].any():
-                    yield rival
+                if rival is not None:
+                    changed = np.logical_or(*(rival ^ self.best))
+                    piece = np.arange(self.size) == a
+                    while (
+                        wider := piece | (changed | changed.T)[piece].any(axis=0)
+                    ).sum() > piece.sum():
+                        piece = wider
+                    own = self.best.copy()
+                    own[:, piece] = rival[:, piece]
+                    yield own
 
     def _tests(self, claims: Claims, targets: Targets) -> Iterator[tuple[int, int, int, int, int]]:
         """Yield `(x, y, given, intervened, entered)` for what the experiment would test."""
@@ -125,8 +129,14 @@ class Forecast:
         )
         expected = connections.connected(self.best)
         shares = np.zeros((len(experiments), len(self.open)))
-        for k, rivals in enumerate(self.rivals):
-            for rival in rivals:
-                shares[np.unique(owner[connections.connected(rival) != expected]), k] += 1
-            shares[:, k] /= max(len(rivals), 1)
+        for k, ((a, b), rivals) in enumerate(zip(self.pairs, self.rivals, strict=True)):
+            graphs = [(self.best, expected), *((g, connections.connected(g)) for g in rivals)]
+            for arrow in ((DIRECTED, a, b), (DIRECTED, b, a)):
+                told_apart = [
+                    np.bincount(owner[first != second], minlength=len(experiments)) > 0
+                    for (g, first), (h, second) in combinations(graphs, 2)
+                    if g[arrow] != h[arrow]
+                ]
+                if told_apart:
+                    shares[:, k] = np.maximum(shares[:, k], np.mean(told_apart, axis=0))
         return dict(zip(experiments, shares, strict=True))

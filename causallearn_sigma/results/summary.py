@@ -57,8 +57,8 @@ def _heading(fitted: Fitted) -> Iterator[str]:
     if len(evidence.nodes) > WORD_NODES:
         yield "The graph was solved a neighbourhood at a time, so distant evidence is not counted."
     if any(fitted.margin):
-        arrows, hidden = fitted.margin
-        yield f"Margin: an arrow needs a confidence of {arrows:g}, and <-> of {hidden:g}"
+        heads, arrows, hidden = fitted.margin
+        yield f"Margins (least confidence shown): o-> {heads:g}, --> {arrows:g}, <-> {hidden:g}"
 
 
 def _extra_nodes(fitted: Fitted, drivers: Callable[[], pd.DataFrame]) -> Iterator[str]:

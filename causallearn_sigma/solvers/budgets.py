@@ -17,6 +17,9 @@ from .problem import Problem, edge_cells
 
 # The most open edges (those of 5, 8 and 16 nodes), and the work for proofs up to there.
 PROOF_WORK = ((30, 1e9), (84, 4e8), (400, 2e7))
+GUIDED_PROOF_WORK = ((30, 1e9), (84, 1.5e7), (135, 1e7))  # a default call is to answer at once
+SURE_PROOF_WORK = 5e8  # with this much, every confidence of five nodes is almost always proved
+SEARCH_BEFORE_SURE_PROOF = 0.1  # of the usual search; the proofs find the rivals anyway
 # When clingo is asked for, or hard statements make a proof likely and an estimate risky.
 GENEROUS_PROOF_WORK = 1e10
 
@@ -35,16 +38,26 @@ def search_budget(problem: Problem, packed: PackedProblem, settings: Settings) -
     size, blocks = problem.size, len(packed.lanes.ends)
     graphs, work_per_graph = 40 * 4.0**size, 15 + 2.5 * size * blocks
     limit = np.interp(size, [10, 20, 50], [1e8, 2e8, 6e8])
+    graphs *= SEARCH_BEFORE_SURE_PROOF if proves_everything(problem, settings) else 1
     return SearchBudget(
         settings.effort * min(graphs * work_per_graph, float(limit)), settings.effort
     )
 
 
-def proof_work(problem: Problem, settings: Settings) -> float:
+def proof_work(problem: Problem, settings: Settings, *, guided: bool) -> float:
     """Spend the most where a proof is within reach."""
     if settings.prove != "auto":
         return 0.0 if settings.prove == "none" else math.inf
     choices = sum(map(problem.is_open, edge_cells(problem.size)))
-    work = next((work for most, work in PROOF_WORK if choices <= most), 0.0)
-    generous = settings.solver == "asp" or (work and problem.claims.hard.any())
+    is_hard = problem.claims.hard.any()
+    steps = GUIDED_PROOF_WORK if guided and not is_hard else PROOF_WORK
+    work = next((work for most, work in steps if choices <= most), 0.0)
+    generous = settings.solver == "asp" or (work and is_hard)
     return settings.effort * (GENEROUS_PROOF_WORK if generous else work)
+
+
+def proves_everything(problem: Problem, settings: Settings) -> bool:
+    """Return whether all confidences will be proved, as good as certainly."""
+    complete = settings.prove in ("auto", "all") and settings.solver != "asp"
+    enough = problem.size <= 5 and proof_work(problem, settings, guided=False) >= SURE_PROOF_WORK
+    return complete and enough

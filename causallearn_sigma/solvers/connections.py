@@ -82,7 +82,7 @@ class Connections:
         mates = self._inside_loops(edges[DIRECTED], children) if self.sigma else [{}] * size
         tail = [self.sources[v] | (self.entered[v] & self.open[v]) for v in range(size)]
         head = [
-            (self.sources[v] & self.free[v]) | (self.entered[v] & self.given[v])
+            (self.sources[v] | (self.entered[v] & self.given[v])) & self.free[v]
             for v in range(size)
         ]
         pending = dict.fromkeys(range(size))

@@ -107,7 +107,7 @@ def problem_lanes(problem: Problem) -> Lanes:
         starts = (queries.source == v) & (queries.entered == 0)
         mark(masks, np.flatnonzero(given), v, GIVEN)
         mark(masks, np.flatnonzero(starts | (entered & ~given)), v, FIRST_TAIL)
-        mark(masks, np.flatnonzero((starts & ~cut) | (entered & given)), v, FIRST_HEAD)
+        mark(masks, np.flatnonzero((starts | (entered & given)) & ~cut), v, FIRST_HEAD)
         free = word[(bit == 0) & ~cut]
         masks[free // WORDS, v, FREE, free % WORDS] = -1
     for row, chosen in ((INDEPENDENT, weight > 0), (DEPENDENT, weight < 0), (HARD, hard)):

@@ -99,6 +99,7 @@ def _optimize(
         _meet_hard_statements(scorer, problem, runtime.control)
     _find_missing_rivals(scorer, problem, questions, lower_bound, runtime.control)
 
+    guided = len(starts) > 0
     optimal = scorer.loss == 0 or (known is not None and known.optimal)
     optimal = prove(
         problem,
@@ -109,6 +110,7 @@ def _optimize(
         runtime,
         optimal=optimal,
         prune=known is None,
+        guided=guided,
     )
     runtime.log(f"the least loss is {'proved' if optimal else 'not proved'}")
     lower_bound[BIDIRECTED] = np.maximum(lower_bound[BIDIRECTED], lower_bound[BIDIRECTED].T)

@@ -16,7 +16,7 @@ from .datasets import Dataset
 from .frames import as_frame
 
 STRONG = 0.4  # an autocorrelation; between two such columns it inflates a test's variance by 38%
-ROWS_LOOKED_AT = 5000
+ROWS_LOOKED_AT = 2000
 
 
 def lagged(series: Any, lags: int = 1) -> tuple[pd.DataFrame, list[Feature]]:
@@ -79,5 +79,11 @@ def autocorrelation_warning(dataset: Dataset) -> str | None:
 
 
 def _with_previous(column: np.ndarray) -> float:
-    ranks = np.nan_to_num(pd.Series(column).rank().to_numpy() - (np.isfinite(column).sum() + 1) / 2)
-    return float(ranks[1:] @ ranks[:-1] / max(ranks @ ranks, 1))
+    """Return the correlation of neighbouring rows, with outliers pulled in."""
+    seen = np.sort(column[~np.isnan(column)])
+    if not len(seen):
+        return 0.0
+    low, high = seen[len(seen) // 50], seen[-1 - len(seen) // 50]
+    values = np.clip(column, low, high) / max(abs(low), abs(high), np.finfo(float).tiny)
+    values = np.nan_to_num(values - np.nanmean(values))
+    return float(values[1:] @ values[:-1] / (values @ values)) if low < high else 0.0

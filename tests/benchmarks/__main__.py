@@ -11,7 +11,14 @@ BENCHMARKS = {
     "five": "exact",
     "optimum": "exact",
     "search": "exact",
-    "large": "large",
+    "speed": "speed",
+    "rows": "speed",
+    "ten": "speed",
+    "levels": "levels",
+    "guides": "planning",
+    "plans": "planning",
+    "noise": "planning",
+    "suggestions": "planning",
     "scaling": "resources",
     "startup": "resources",
     "stopping": "resources",
@@ -26,9 +33,10 @@ if __name__ == "__main__":
     names = sys.argv[1:] or list(BENCHMARKS)
     if not set(names) <= set(BENCHMARKS):
         sys.exit(f"Choose from: {' '.join(BENCHMARKS)}")
-    from causallearn_sigma import solve
+    from causallearn_sigma import random_mscm, sigma_cd
 
-    solve([], "ab")  # compile time is measured apart, in `startup`
+    # Compile time is measured apart, in `startup`.
+    sigma_cd(random_mscm(6, seed=0).sample(100, seed=0))
     for name in names:
         print(f"## {name}\n", flush=True)
         getattr(import_module(f"{__package__}.{BENCHMARKS[name]}"), name)()

@@ -11,12 +11,11 @@ import warnings
 import numpy as np
 import pandas as pd
 
-from causallearn_sigma import solve
-
-from .common import Journal, discover, print_table, timed
+from .common import Journal, discover, timed
 from .families import FAMILIES, public
 from .peers import PEERS
 from .scoring import scores, scores_of_result
+from .tables import print_table
 
 MODELS = 20
 USUAL = ["ours", "FCI", "FCIT", "BOSS-FCI", "FLOP"]
@@ -132,5 +131,5 @@ if __name__ == "__main__":
     parser.add_argument("folder", nargs="?")
     parser.add_argument("--only", choices=["ours", "peers"], default="")
     warnings.filterwarnings("ignore", "Strong autocorrelation")
-    solve([], "ab")
+    discover(FAMILIES["weak"](0, 6).data[0])  # compiles
     accuracy(**vars(parser.parse_args()))

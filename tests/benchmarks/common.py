@@ -77,19 +77,3 @@ class Journal:
         if key not in self.rows:
             self.add(key, in_own_process(function, *arguments))
         return self.rows[key]
-
-
-def print_table(header, rows):
-    for cells in (header, ["---"] * len(header), *rows):
-        print("| " + " | ".join(map(str, cells)) + " |")
-    print(flush=True)
-
-
-def spread(rows, column, digits=2, worst=max):
-    """Return a column's median, and its worst value in parentheses."""
-    values = [row[column] for row in rows]
-    return f"{np.median(values):.{digits}f} ({worst(values):.{digits}f})"
-
-
-def how_many(rows, column):
-    return f"{sum(bool(row[column]) for row in rows)} of {len(rows)}"

@@ -3,7 +3,8 @@
 import numpy as np
 
 from .baselines import baseline_a, baseline_b
-from .common import Journal, discover, how_many, print_table, run_fci, simulate, spread, timed
+from .common import Journal, discover, run_fci, simulate, timed
+from .tables import how_many, print_table, spread
 
 MODELS = 12
 LIMIT = 60.0

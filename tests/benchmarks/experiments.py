@@ -7,7 +7,8 @@ from sklearn.metrics import roc_auc_score
 
 from causallearn_sigma import MSCM, Soft, Unknown, random_mscm
 
-from .common import discover, print_table
+from .common import discover
+from .tables import print_table
 
 MODELS, ROWS, ALPHA = 40, 5000, 0.01
 SEARCH = {"alpha": ALPHA, "prove": "none", "effort": 0.2}

@@ -8,7 +8,7 @@ from causallearn_sigma.citests.partial_correlation import PartialCorrelation
 from causallearn_sigma.citests.regression import Table
 from causallearn_sigma.tables.columns import NOMINAL, kind_of_numbers
 
-from .common import print_table
+from .tables import print_table
 
 
 def through(effect, count=1):

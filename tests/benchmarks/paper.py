@@ -21,7 +21,8 @@ from tqdm import tqdm
 from causallearn_sigma import MSCM, Statement, neural, random_mscm, solve
 
 from .baselines import subsets
-from .common import RESULTS, Journal, discover, print_table
+from .common import RESULTS, Journal, discover
+from .tables import print_table
 
 ROWS, ALPHA, CAP = 10_000, 0.001, 1000
 CLASSES = {"sigma": {}, "d": {"separation": "d"}, "acyclic": {"acyclic": True}}

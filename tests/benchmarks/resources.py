@@ -15,7 +15,8 @@ import numpy as np
 
 from causallearn_sigma import bootstrap, random_mscm
 
-from .common import discover, print_table, simulate, timed
+from .common import discover, simulate, timed
+from .tables import print_table
 
 
 def best_of_three(function, *arguments, **options):

@@ -13,8 +13,9 @@ import pandas as pd
 
 from causallearn_sigma import MixedGraph, Soft, Unknown, compare
 
-from .common import discover, print_table, run_fci, timed
+from .common import discover, run_fci, timed
 from .scoring import scores, scores_of_result
+from .tables import print_table
 
 USUAL_TARGETS = {
     "baseline": [],

@@ -4,10 +4,12 @@ import io
 
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
 from causallearn.utils import cit
+from scipy import sparse
 
-from causallearn_sigma import Direct, Soft, Statement, Unknown, sigma_cd, solve
+from causallearn_sigma import Ancestor, Direct, Soft, Statement, Unknown, sigma_cd, solve
 from causallearn_sigma.solvers import whole
 
 from ..examples import collider_table
@@ -15,7 +17,7 @@ from ..examples import collider_table
 T = collider_table(100)
 BY_REGIME = T.assign(lab=["one", "two"] * 50)
 BOTH = {"one": [], "two": ["a"]}
-WIDE = np.random.default_rng(0).normal(size=(100, 65))
+WIDE = np.random.default_rng(0).normal(size=(100, 601))
 
 
 def spoiled(value):
@@ -27,15 +29,36 @@ def reloaded(read=None, **write):
 
 
 CASES = [
-    (spoiled(np.nan), {}, "Column 'b' of the dataset has 1 missing.*missing='testwise'"),
+    (
+        spoiled(np.nan),
+        {"missing": "error"},
+        "Column 'b' of the dataset has 1 missing.*missing='testwise'",
+    ),
     (spoiled(np.nan), {"indep_test": "kci"}, "Column 'b'.*kci cannot take"),
     ((T > 0).astype(float).mask(spoiled(np.nan).isna()), {"indep_test": "gsq"}, "'b'.*missing"),
     (spoiled(np.nan), {"indep_test": lambda data: cit.CIT(data)}, "'b' has missing.*testwise"),
     (spoiled(np.inf), {}, "Column 'b' of the dataset is infinite at index 7"),
     (spoiled("oops"), {}, "Column 'b'.*text, such as 'oops'"),
     (spoiled("2,436.0"), {}, "Column 'b'.*thousands=','"),
-    (spoiled("*"), {}, r"Column 'b'.*na_values=\['\*'\]"),
-    (T.assign(b=list("xyzw") * 25), {}, "Column 'b'.*'chisq'"),
+    (spoiled("*"), {"missing": "error"}, r"Column 'b'.*na_values=\['\*'\]"),
+    (
+        T.assign(b=list("xyzw") * 25),
+        {"indep_test": "fisherz"},
+        "Column 'b'.*default test or 'chisq'",
+    ),
+    (T.assign(b=[f"row {k}" for k in range(100)]), {}, "Column 'b'.*identifier or free text"),
+    (T.assign(b=range(100)), {}, "Column 'b'.*identifier"),
+    (T.assign(user_id=np.arange(100) * 37 % 101), {}, "Column 'user_id'.*identifier"),
+    (T.assign(b=[f"2020-01-{k % 25 + 1:02}" for k in range(100)]), {}, "Column 'b'.*dates"),
+    (T.assign(b=[f"{k % 30}%" for k in range(100)]), {}, "Column 'b'.*numbers and text"),
+    (T.assign(b=[[1]] * 100), {}, "Column 'b'.*lists"),
+    (T.assign(a=1, b=spoiled("x").b, d=0), {}, "(?s)3 columns.*'b'.*'a'.*constant.*'d'"),
+    (T, {"kinds": {"z": "nominal"}}, "kinds: 'z' is not a variable"),
+    (T, {"kinds": {"a": "text"}}, "kinds must be among 'continuous'"),
+    (T, {"kinds": {"a": "binary"}}, "kinds: 'a' has 100 different values"),
+    (T.assign(b=list("xyzw") * 25), {"kinds": {"b": "ordinal"}}, "'b'.*no order.*Categorical"),
+    (pl.from_dict(T.to_dict("list")).lazy(), {}, r"table.collect\(\)"),
+    (sparse.csr_array(T.to_numpy()), {}, r"table.toarray\(\)"),
     (T.assign(b=["yes", "Yes "] * 50), {}, "'Yes ' and 'yes' differ only in case"),
     (T.assign(b=pd.date_range("2020", periods=100)), {}, "Column 'b'.*datetime"),
     (T.assign(b=np.nan), {"missing": "testwise"}, "'b' has no values"),
@@ -47,7 +70,11 @@ CASES = [
         {"indep_test": "fisherz"},
         "'e'.*collinear.*'a', 'b'",
     ),
-    (T.assign(e=np.exp(T.a)), {}, "Column 'e'.*monotone function of 'a'"),
+    (
+        T.assign(e=np.exp(T.a)),
+        {"indep_test": "rank_fisherz"},
+        "Column 'e'.*monotone function of 'a'",
+    ),
     (T[:4], {}, "too few rows in the dataset: 4"),
     (T[:0], {}, "too few rows in the dataset: 0"),
     (WIDE[:11, :10], {"depth": -1}, "too few rows.*lower depth"),
@@ -68,7 +95,7 @@ CASES = [
     (reloaded(index=False, sep="\t"), {}, r"whole lines.*sep='\\t'"),
     (reloaded(index=False, sep=";", decimal=","), {}, "whole lines.*sep=';'"),
     (reloaded({"sep": ";"}, index=False, sep=";", decimal=","), {}, "Column 'a'.*decimal=','"),
-    (T.reindex(range(102)), {}, "2 empty row.*index 100.*dropna"),
+    (T.reindex(range(102)), {"missing": "error"}, "2 empty row.*index 100.*dropna"),
     ([T, T], {}, "targets must have one entry for each of the 2"),
     ([T, T], {"targets": [[]]}, "targets must have one entry for each of the 2"),
     ([T, T], {"targets": [[], ["A"]]}, "dataset 1: 'A' is not a variable. Did you mean 'a'"),
@@ -88,7 +115,7 @@ CASES = [
     ),
     (
         T.assign(lab=["one"] * 97 + ["two"] * 3),
-        {"regime": "lab", "targets": BOTH},
+        {"regime": "lab", "targets": BOTH, "shifts": False},
         "rows in condition 'two': 3",
     ),
     (
@@ -117,8 +144,10 @@ CASES = [
     (T, {"background_knowledge": [("a", "b")]}, "background_knowledge must be"),
     (collider_table(15_001), {"indep_test": "kci"}, "limit is 15,000 rows.*'rcit'"),
     (collider_table(), {"regime": "a", "targets": {}}, "regime has 400 different values"),
-    (WIDE, {}, "65 variables, and the limit is 64"),
-    (WIDE[:, :64], {"selection": 1}, "more than the limit of 64"),
+    (WIDE, {}, "601 variables, and the limit is 600"),
+    (WIDE[:, :600], {"selection": 1}, "more than the limit of 600"),
+    (WIDE[:, :65], {"prove": "optimum"}, "Beyond 64 nodes.*nothing can be proved"),
+    (WIDE[:, :65], {"background_knowledge": Ancestor("X1", "X2")}, "Beyond 64.*Leave out 'X1 is"),
     (WIDE[:, :30], {"depth": -1}, "limit is 1,000,000 statements. Lower depth"),
     *(
         (T, {name: value}, f"^{name} ")
@@ -130,6 +159,8 @@ CASES = [
             "confounders": [None],
             "selection": [-1, True],
             "missing": ["drop"],
+            "shifts": ["on"],
+            "kinds": [["a"]],
             "solver": ["clingo"],
             "prove": [True],
             "effort": [0, np.inf],
@@ -162,9 +193,12 @@ def test_sigma_cd(data, options, message):
         (lambda: solve([Statement("a", "b", "c")], "ab"), "mentions 'c', which is not in nodes"),
         (lambda: solve([Statement("a", "b")] * 1_000_001, "ab"), "limit is 1,000,000"),
         (lambda: solve([], "aab"), "'a' 2 times"),
-        (lambda: solve([], range(65)), "limit is 64"),
+        (lambda: solve([], range(601)), "limit is 600"),
         (lambda: solve([Statement("a", "b", weight=1e20)], "ab"), "too large"),
-        (lambda: sigma_cd(WIDE[:, :40], solver="asp", depth=1), "solver='asp' would ground"),
+        (
+            lambda: sigma_cd(WIDE[:, :40], "fisherz", solver="asp", depth=1),
+            "solver='asp' would ground",
+        ),
     ],
 )
 def test_statements_and_nodes(call, message):

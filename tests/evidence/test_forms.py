@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from causallearn.utils import cit
 
-from causallearn_sigma import sigma_cd
+from causallearn_sigma import ResidualTest, sigma_cd
 
 from ..examples import assert_same_answer, collider_table
 
@@ -35,6 +35,12 @@ def test_a_missing_value_is_never_a_category(name):
         pd.testing.assert_frame_equal(result.tests, expected.tests)
         with pytest.raises(ValueError, match=r"'X1'.*300 missing.*testwise"):
             sigma_cd(values, test)
+
+
+def test_the_default_test_in_every_form():
+    expected = sigma_cd(TABLE)
+    for test in (ResidualTest, *forms(TABLE.to_numpy(), "residual")):
+        pd.testing.assert_frame_equal(sigma_cd(TABLE, test).tests, expected.tests)
 
 
 def test_a_factory_may_change_the_values_first():

@@ -57,12 +57,14 @@ def test_weights_are_log_p_over_alpha(name, table):
 def test_rank_fisherz_is_fisherz_on_normal_scores_with_ties_averaged():
     table = np.exp(TABLE.round(0))
     scores = stats.norm.ppf(table.rank().to_numpy() / (len(table) + 1))
-    tests = sigma_cd(table).tests
+    tests = sigma_cd(table, "rank_fisherz").tests
     np.testing.assert_allclose(
         tests["log_p"], sigma_cd(scores, "fisherz").tests["log_p"], rtol=1e-9
     )
     np.testing.assert_allclose(
-        tests["log_p"], sigma_cd(table.sort_values("a")).tests["log_p"], rtol=1e-9
+        tests["log_p"],
+        sigma_cd(table.sample(frac=1, random_state=0), "rank_fisherz").tests["log_p"],
+        rtol=1e-9,
     )
 
 
@@ -119,7 +121,7 @@ def test_causal_learns_classes_and_objects_also_work_in_log_space():
     objects = [cit.FisherZ(table.to_numpy()) for table in tables]
     for test in (cit.FisherZ, objects, lambda data: cit.CIT(data, "fisherz")):
         assert_same_answer(expected, sigma_cd(tables, test, targets=[[], "a"]))
-    assert_same_answer(sigma_cd(TABLE), sigma_cd(TABLE, RankFisherZ))
+    assert_same_answer(sigma_cd(TABLE, "rank_fisherz"), sigma_cd(TABLE, RankFisherZ))
     assert_same_answer(
         sigma_cd(BINNED, "gsq"), sigma_cd(BINNED, cit.Chisq_or_Gsq, method_name="gsq")
     )
@@ -133,5 +135,5 @@ def test_depth_bounds_the_conditioning_sets():
 def test_a_slow_test_gets_a_smaller_plan():
     wide = pd.concat([TABLE, collider_table(seed=1).add_suffix("2")], axis=1)[:100]
     fast, slow = (sigma_cd(wide, name, prove="none", effort=0.01) for name in ("fisherz", "kci"))
-    assert len(slow.tests) < len(fast.tests) / 10
-    assert "neighbourhood" in str(slow)
+    assert len(slow.tests) < len(fast.tests) < math.comb(8, 2) * 2**6 / 10
+    assert "first guess" in str(slow)

@@ -56,8 +56,8 @@ def test_hidden_nodes_and_perfect_interventions(seed):
         assert (s.weight > 0) == reference.separated(graph, s.x, s.y, s.given, s.intervened)
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_the_neighbourhood_plan(seed):
+@pytest.mark.parametrize("seed", range(8))
+def test_the_guided_plan(seed):
     graph = random_graph(seed, 9, 0.1, 0.03)
     assert_sound(ask_oracle(graph, [range(9)] * 3, [[], [0], [1]], effort=0.05), graph)
 

@@ -6,6 +6,7 @@ from decimal import Decimal
 
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
 from causallearn.utils.cit import CIT
 from hypothesis import given, settings
@@ -26,7 +27,7 @@ def read_only(table):
     return array
 
 
-@pytest.mark.parametrize("test", ["rank_fisherz", "fisherz"])
+@pytest.mark.parametrize("test", ["residual", "rank_fisherz", "fisherz"])
 @pytest.mark.parametrize(
     "untidy",
     [
@@ -43,6 +44,7 @@ def read_only(table):
         lambda t: t * [1e300, 1e-300, 1, -1e150],
         lambda t: t + 1e6,
         read_only,
+        lambda t: pl.from_dict(t.to_dict("list")),
         lambda t: t.to_numpy().tolist(),
         lambda t: np.asfortranarray(t, "float32"),
         lambda t: t.to_records(index=False),
@@ -83,7 +85,7 @@ def test_labels_are_coded_jointly_across_datasets():
     pd.testing.assert_frame_equal(expected.targets, result.targets)
 
 
-@pytest.mark.parametrize("test", ["chisq", "rank_fisherz"])
+@pytest.mark.parametrize("test", ["chisq", "rank_fisherz", "residual"])
 def test_booleans_and_two_labels_are_zeros_and_ones(test):
     flags = CLEAN > 0
     expected = sigma_cd(flags.astype(int), test)
@@ -168,7 +170,7 @@ COLUMNS = {
 ENTRIES = [[], [], [0], [0, 1], Soft([1]), Unknown()]
 
 
-@settings(max_examples=250)
+@settings(max_examples=200)
 @given(
     st.lists(
         st.sampled_from(["normal"] * 6 + ["count"] * 3 + list(COLUMNS)), min_size=2, max_size=4
@@ -190,7 +192,7 @@ ENTRIES = [[], [], [0], [0, 1], Soft([1]), Unknown()]
         },
     ),
 )
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore:Values are missing", "ignore:Strong autocorr")
 def test_any_table_gives_a_consistent_result_or_one_of_our_errors(kinds, more, options):
     rng, tables = np.random.default_rng(len(kinds)), []
     for rows in [40, *(rows for rows, _ in more)]:

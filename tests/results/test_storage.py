@@ -12,8 +12,10 @@ import pytest
 
 from causallearn_sigma import (
     Confounded,
+    Context,
     Direct,
     HasCycle,
+    Shift,
     Soft,
     Statement,
     Unknown,
@@ -22,7 +24,15 @@ from causallearn_sigma import (
     solve,
 )
 
-from ..examples import FOUR_CYCLE, assert_same_answer, collider_table, edge_texts, true_statements
+from ..examples import (
+    CHAIN,
+    FOUR_CYCLE,
+    assert_same_answer,
+    collider_table,
+    edge_texts,
+    knockout_study,
+    true_statements,
+)
 
 SAMPLE = Path(__file__).parents[1] / "data" / "result-v1.json"
 
@@ -35,6 +45,7 @@ def with_everything():
     tables["é"] = tables["é"] + np.array([0, 1, 1])
     return sigma_cd(
         tables,
+        "rank_fisherz",
         alpha=0.01,
         targets={"base": [], "é": Unknown(), 3: Soft("a")},
         selection=1,
@@ -49,6 +60,7 @@ RESULTS = {
     "labels": lambda: solve(
         [Statement(("a", 1), 0.5, weight=-1)], [("a", 1), 0.5, None, np.int64(7), "7x"]
     ),
+    "knockouts": lambda: sigma_cd(**knockout_study(CHAIN)),
     "wide": lambda: solve([Statement(0, 1, range(2, 64), [63], -2)], range(64), effort=1e-5),
 }
 
@@ -72,13 +84,18 @@ def test_a_result_comes_back_whole(name, tmp_path):
 
 
 def test_version_1_still_opens():
-    saved, fresh = load(SAMPLE), with_everything()
-    assert_same_answer(saved, fresh)
+    saved = load(SAMPLE)
     assert "c --> d" in edge_texts(saved.G)
-    assert saved.bidirected.loc["c", "d"] == -math.inf
-    pd.testing.assert_frame_equal(saved.targets, fresh.targets)
-    pd.testing.assert_frame_equal(saved.tests, fresh.tests)
-    assert_same_answer(saved.refit(alpha=0.2), fresh.refit(alpha=0.2))
+    assert saved.bidirected.loc["c", "d"] == saved.targets.loc[3, "c"] == -math.inf
+    assert_same_answer(saved, saved.refit())
+    pd.testing.assert_frame_equal(saved.targets, saved.refit().targets)
+    within = [
+        r.tests[~r.tests.y.map(type).isin([Context, Shift])] for r in (saved, with_everything())
+    ]
+    np.testing.assert_allclose(within[0].log_p, within[1].log_p)
+    assert "Margin" not in str(saved)
+    expected = saved.tests.log_p - math.log(0.2)
+    np.testing.assert_allclose(saved.refit(alpha=0.2).tests.weight, expected, atol=1e-3)
 
 
 @pytest.mark.parametrize(
@@ -88,7 +105,7 @@ def test_version_1_still_opens():
         (lambda text: "", "damaged"),
         (lambda text: text.replace('"optimal":true', '"optimal":false'), "damaged.*checksum"),
         (lambda text: text.replace('"version":1', '"version":"1"'), "damaged"),
-        (lambda text: text.replace('"version":1', '"version":2'), "version 2.*Upgrade"),
+        (lambda text: text.replace('"version":1', '"version":3'), "version 3.*Upgrade"),
         (lambda text: "[1]", "not a saved result"),
     ],
 )

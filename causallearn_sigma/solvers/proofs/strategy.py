@@ -10,7 +10,7 @@ import numpy as np
 
 from ...options import Settings
 from ...runtime import Runtime, TaskControl
-from ..budgets import proof_work
+from ..budgets import proof_work, proves_everything
 from ..problem import Cell, Ints, Problem
 from ..scorer import Scorer
 from . import asp
@@ -19,6 +19,8 @@ from .lower_bounds import Proofs
 from .protocol import Prover
 
 GROUNDING_WORK = 100  # for each of clingo's rules
+# The signs take several times the optimum's work, so they are given up if that took this share.
+HOPELESS_SHARE = 0.3
 
 
 def prove(
@@ -31,9 +33,10 @@ def prove(
     *,
     optimal: bool,
     prune: bool,
+    guided: bool,
 ) -> bool:
     """Raise the lower bounds while the budget lasts. Return whether the best graph is optimal."""
-    budget = proof_work(problem, settings)
+    budget = proof_work(problem, settings, guided=guided)
     if budget and settings.solver != "asp" and not runtime.control.expired:
         compile_prover(runtime)
     with (
@@ -51,7 +54,9 @@ def prove(
                 scorer.prune()
             prune = False
             np.maximum(lower_bound, scorer.loss, out=lower_bound)
-            ceilings = _ceilings(problem, scorer.loss, settings.prove)
+            ceilings = _ceilings(problem, scorer.loss, settings)
+            if share - proofs.budget > share * HOPELESS_SHARE:
+                continue
             if all(proofs.rivals(questions, lower_bound, ceiling) for ceiling in ceilings):
                 break
     if prune:
@@ -86,7 +91,8 @@ def _provers(
         yield asp.Clingo(problem, control, questions), budget
 
 
-def _ceilings(problem: Problem, loss: int, prove: str) -> list[int]:
+def _ceilings(problem: Problem, loss: int, settings: Settings) -> list[int]:
     """Return the losses up to which rivals are examined: a tie for signs, any for values."""
     signs, values = loss + 1, problem.hard_cost
+    prove = "all" if proves_everything(problem, settings) else settings.prove
     return {"optimum": [], "signs": [signs], "all": [values], "auto": [signs, values]}[prove]

@@ -113,10 +113,7 @@ class Run:
         scorer, (kind, a, b) = self.scorer, cell
         graph, value = scorer.graph(origin), not holds(scorer.best, cell)
         if kind == ANCESTOR and not value:
-            for child in members(BIT[b] | scorer.best[ANCESTOR, b]):
-                if holds(graph, Cell(DIRECTED, a, child)):
-                    put(graph, Cell(DIRECTED, a, child), False)
-                    put(graph, Cell(BIDIRECTED, a, child), not gently)
+            self._cut_paths(graph, a, b, gently=gently)
         elif kind <= ANCESTOR:
             edge = Cell(BIDIRECTED if kind == BIDIRECTED else DIRECTED, a, b)
             if not gently:
@@ -126,7 +123,20 @@ class Run:
                 for other in others:
                     put(graph, other, other == kept)
             put(graph, edge, value)
+            if (
+                value
+                and edge.kind == DIRECTED
+                and holds(scorer.packed.fixed[0], Cell(ANCESTOR, a, a))
+            ):
+                self._cut_paths(graph, b, a, gently=gently)  # which would now close a cycle
         return self._with_fixed(graph)
+
+    def _cut_paths(self, graph: Ints, a: int, b: int, *, gently: bool) -> None:
+        """Take away the first edge of each of the best graph's directed paths from a to b."""
+        for child in members(BIT[b] | self.scorer.best[ANCESTOR, b]):
+            if holds(graph, Cell(DIRECTED, a, child)):
+                put(graph, Cell(DIRECTED, a, child), False)
+                put(graph, Cell(BIDIRECTED, a, child), not gently)
 
     def sweep(self) -> None:
         """Try the simplest way to flip each question."""
@@ -135,9 +145,11 @@ class Run:
         for first in range(0, len(edges), FLIPS_AT_ONCE):
             if self._going():
                 self.scorer.offer_flips(edges[first : first + FLIPS_AT_ONCE])
-        for cell in self.questions if len(edges) < len(cells) else ():
-            if cell.kind >= EDGE_ROWS and self._going():
-                self.scorer.offer(self._kick(self.scorer.best, cell, gently=True))
+        # The rules may refuse a bare flip, and other facts are not edges to flip.
+        rest = (cells[:, 0] >= EDGE_ROWS) | (self.scorer.table.rival_loss[self._index] == UNSEEN)
+        for k in np.flatnonzero(rest).tolist():
+            if self._going():
+                self.scorer.offer(self._kick(self.scorer.best, self.questions[k], gently=True))
 
     def _standing(self, table: Table) -> tuple[np.ndarray, np.ndarray]:
         """Return each question's gap, in units, and whether the best graph joins its two nodes."""

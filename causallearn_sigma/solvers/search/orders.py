@@ -2,20 +2,23 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from ...runtime import Runtime, TaskControl
 from ..compilation import compile_kernel
 from ..compiled.orders import Chain, Regressions, move_nodes
+from ..connections import loop_labels
 from ..problem import BIT, Flags
 
-SWEEPS = 12  # over all nodes; more find the best order more often
-HOTTEST, COLDEST = 0.6, 0.1  # temperatures, in the penalty of one term
+SWEEPS = 20  # over all nodes; more find the best order more often
+HOTTEST, COLDEST = 1.2, 0.1  # temperatures, in the penalty of one term
 MOST_TERMS = 24  # in one regression
 
 
-def anneal(data: Regressions, seed: int, control: TaskControl) -> tuple[float, Flags]:
-    """Return the BIC of the graph found, and whether each row is a parent of each column."""
+def anneal(data: Regressions, seed: int, control: TaskControl) -> tuple[np.ndarray, Flags]:
+    """Return each node's BIC in the graph found, and that graph as `[parent, child]`."""
     data = Regressions(*map(np.array, data))  # writable, as compiled; joblib may map them read-only
     rng, size = np.random.default_rng(seed), len(data.partners)
     width = max(data.owner.shape[1], data.partners.shape[1], MOST_TERMS + 1)
@@ -39,7 +42,22 @@ def anneal(data: Regressions, seed: int, control: TaskControl) -> tuple[float, F
     parents = np.zeros((size, size), bool)
     parents[data.owner[response, slot], np.searchsorted(data.first, response, "right") - 1] = True
     np.fill_diagonal(parents, False)
-    return float(chain.cost.sum()), parents
+    return np.bincount(data.owner[:, 0], chain.cost, size), parents
+
+
+def best_first(found: Iterable[tuple[np.ndarray, Flags]]) -> list[Flags]:
+    """Rank the graphs, and give the best whichever pieces of the others score better.
+
+    On many nodes, every search goes wrong somewhere, but seldom two in the same place.
+    """
+    (costs, best), *others = sorted(found, key=lambda own: own[0].sum().round(3))
+    for other_costs, other in others:
+        pieces = loop_labels((best ^ other) | (best ^ other).T)
+        for piece in np.flatnonzero(np.bincount(pieces, other_costs - costs) < -1e-3):
+            trial = np.where(pieces == piece, other, best)
+            if len(set(loop_labels(trial))) == len(trial):
+                best, costs = trial, np.where(pieces == piece, other_costs, costs)
+    return [best, *(graph for _, graph in others)]
 
 
 def compile_orders(runtime: Runtime) -> None:

@@ -12,7 +12,7 @@ from ...options import Settings
 from ...runtime import Runtime, TaskControl
 from .. import whole
 from ..connections import Connections, loop_labels
-from ..problem import EDGE_ROWS, SCALE, Cell, Flags, Problem, edge_cells
+from ..problem import DIRECTED, EDGE_ROWS, SCALE, Cell, Flags, Problem, edge_cells
 from ..scorer import compile_search
 from .cover import Window, cover
 from .solution import WideSolution
@@ -35,7 +35,7 @@ def draft(
     problem: Problem, starts: Sequence[Flags], settings: Settings, runtime: Runtime
 ) -> list[Flags]:
     wide = Wide(problem)
-    return [_improved(wide, wide.lawful(starts[0]), settings, runtime)]
+    return [_improved(wide, wide.lawful(starts[0]), starts[1:], settings, runtime), *starts[1:]]
 
 
 def optimize(
@@ -45,17 +45,19 @@ def optimize(
     guess = np.stack([np.triu(wide.never_separated), np.zeros((problem.size,) * 2, bool)])
     graph = wide.lawful(starts[0] if starts else guess)
     for _ in range(1 if starts else PASSES_FROM_SCRATCH):
-        before, graph = graph, _improved(wide, graph, settings, runtime)
+        before, graph = graph, _improved(wide, graph, (), settings, runtime)
         if np.array_equal(before, graph):
             break
-    windows, verdicts = _in_windows(_examine, wide, graph, settings, runtime, 1.0)
+    windows, verdicts = _in_windows(_examine, wide, graph, starts[1:], settings, runtime, 1.0)
     graph = _adopted(wide, graph, windows, [v and v.edges for v in verdicts], runtime)
     return _assembled(wide, graph, windows, verdicts)
 
 
-def _improved(wide: Wide, graph: Flags, settings: Settings, runtime: Runtime) -> Flags:
+def _improved(
+    wide: Wide, graph: Flags, others: Sequence[Flags], settings: Settings, runtime: Runtime
+) -> Flags:
     return _adopted(
-        wide, graph, *_in_windows(_propose, wide, graph, settings, runtime, 0.15), runtime
+        wide, graph, *_in_windows(_propose, wide, graph, others, settings, runtime, 0.15), runtime
     )
 
 
@@ -63,6 +65,7 @@ def _in_windows(
     task: Callable[..., Any],
     wide: Wide,
     graph: Flags,
+    others: Sequence[Flags],
     settings: Settings,
     runtime: Runtime,
     time_share: float,
@@ -71,7 +74,12 @@ def _in_windows(
     connected = wide.connections.connected(graph)
     windows, settings = cover(wide.links(graph, connected)), replace(settings, prove="none")
     tasks = (
-        (wide.window(w.nodes, graph, connected), graph[square_of(w.nodes)], w.owned, settings)
+        (
+            wide.window(w.nodes, graph, connected),
+            [g[square_of(w.nodes)] for g in (graph, *others)],
+            w.owned,
+            settings,
+        )
         for w in windows
     )
     found = []
@@ -83,22 +91,23 @@ def _in_windows(
 
 
 def _propose(
-    problem: Problem, start: Flags, owned: Flags, settings: Settings, control: TaskControl
+    problem: Problem, starts: list[Flags], owned: Flags, settings: Settings, control: TaskControl
 ) -> Flags | None:
-    return (
-        None
-        if control.expired
-        else whole.draft(problem, [start], settings, Runtime.until(control))[0]
-    )
+    if control.expired:
+        return None
+    # Other starts are worth a search only where they link other pairs.
+    distinct = {(s[DIRECTED] | s[DIRECTED].T)[owned].tobytes(): s for s in starts[::-1]}
+    return whole.draft(problem, list(distinct.values())[::-1], settings, Runtime.until(control))[0]
 
 
 def _examine(
-    problem: Problem, start: Flags, owned: Flags, settings: Settings, control: TaskControl
+    problem: Problem, starts: list[Flags], owned: Flags, settings: Settings, control: TaskControl
 ) -> Verdict | None:
     if control.expired:
         return None
     questions = [cell for cell in edge_cells(problem.size) if owned[cell[1:]]]
-    solution = whole.optimize(problem, questions, settings, Runtime.until(control), starts=[start])
+    solution = whole.optimize(problem, questions, settings, Runtime.until(control), starts=starts)
+    start = starts[0]
     linked = (start | solution.edges).any(axis=0)
     rivals = {
         cell: rival

@@ -1,0 +1,142 @@
+"""More than 64 nodes, solved a neighbourhood at a time."""
+
+import math
+import pickle
+import random
+
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib import pyplot
+
+from causallearn_sigma import (
+    Ancestor,
+    Direct,
+    HasCycle,
+    MixedGraph,
+    Shift,
+    Statement,
+    load,
+    sigma_cd,
+    solve,
+)
+from causallearn_sigma.evidence.record import Evidence
+from causallearn_sigma.hypotheses import Hypotheses, build_problem
+from causallearn_sigma.solvers.connections import Connections
+from causallearn_sigma.solvers.windows.cover import cover
+
+from .. import reference
+from ..examples import (
+    adjacencies,
+    as_array,
+    assert_same_answer,
+    assert_sound,
+    edge_texts,
+    linear_system,
+    pairs,
+    random_graph,
+)
+
+# A spine with a side cause at every other node, so that all but the first edges are oriented.
+SPINE = {f"s{k}": {f"s{k - 1}": 0.6} | ({f"u{k}": 0.7} if k % 2 else {}) for k in range(1, 44)}
+SYSTEM = linear_system(s0={}, **SPINE, **{f"u{k}": {} for k in range(1, 44, 2)})
+TABLE = SYSTEM.sample(1000, seed=0)
+QUICK = {"indep_test": "fisherz", "alpha": 1e-5, "effort": 0.5}
+
+
+@pytest.fixture(scope="module")
+def result():
+    return sigma_cd(TABLE, **QUICK)
+
+
+@pytest.mark.parametrize("separation", ["sigma", "d"])
+def test_a_wide_graph_is_scored_as_the_definition_does(separation):
+    rng, graph, statements = random.Random(0), random_graph(3, 90, 1.6 / 90, 0.4 / 90), []
+    for k in range(400):
+        x, y, *given = rng.sample(range(90), rng.randint(2, 30))
+        y = Shift(k, rng.sample(range(90), 2)) if k % 4 == 0 else y
+        statements.append(Statement(x, y, given, rng.sample(range(90), k % 3)))
+    evidence = Evidence.from_statements(statements, graph.nodes)
+    found = Connections(build_problem(evidence, Hypotheses(separation))).connected(as_array(graph))
+    assert reference.has_cycle(graph)
+    assert list(evidence.statements(found)) == reference.contradicted(graph, statements, separation)
+
+
+@pytest.mark.parametrize("hub", [0, 100])
+def test_every_link_has_one_window_that_holds_its_neighbourhood(hub):
+    linked = as_array(random_graph(1, 150, 0, 3 / 150))[1]
+    linked[0, 1 : hub + 1] = linked[1 : hub + 1, 0] = True
+    owners = np.zeros((150, 150), int)
+    for nodes, owned in cover(linked):
+        owners[np.ix_(nodes, nodes)] += owned
+        ends = nodes[(owned & linked[np.ix_(nodes, nodes)]).any(axis=0)]
+        assert len(nodes) <= 64
+        assert hub or set(np.flatnonzero(linked[ends].any(axis=0))) <= set(nodes)
+    assert (owners[linked] == 1).all()
+    assert owners.max() == 1
+
+
+def test_the_graph_is_found_and_nothing_is_called_proved(result):
+    assert adjacencies(result) == pairs(*map(" ".join, SYSTEM.graph.directed))
+    arrows = {tuple(edge.split(" --> ")) for edge in edge_texts(result.G) if "-->" in edge}
+    assert len(arrows) > 35
+    assert arrows <= set(SYSTEM.graph.directed)
+    assert (result.optimal, set(result.edge_table["status"]) - {"unstable"}) == (
+        False,
+        {"estimate"},
+    )
+    assert result.loss == pytest.approx(sum(abs(s.weight) for s in result.violated))
+    assert len(str(result).splitlines()) < 45
+
+
+def test_questions_pictures_and_files(result, tmp_path):
+    assert result.ancestors.loc["s5", "s6"] >= result.directed.loc["s5", "s6"] > 0
+    assert result.ancestors.loc["s5", "s30"] == result.confidence(Ancestor("s5", "s30")) >= 0
+    assert (
+        result.ancestors.loc["s30", "s5"] < 0 < result.confidence(~HasCycle() | Direct("s5", "s6"))
+    )
+    why = result.explain("s5", "s6")
+    assert why.table["effect"].sum() >= why.confidence - 1e-6 > 0
+    assert len(result.pag.get_graph_edges()) == len(result.edges)
+    assert result.suggest(["u5"]).edges[0] == ("u5 o-> s5",)
+    assert {t.get_text() for t in result.draw(around="s5").texts} == {"s4", "s5", "s6", "u5"}
+    assert "of 66 variables" in result.draw().get_title()
+    pyplot.close("all")
+    result.save(tmp_path / "wide.json")
+    for twin in (load(tmp_path / "wide.json"), pickle.loads(pickle.dumps(result))):
+        assert_same_answer(result, twin)
+        assert (twin.explain("s5", "s6"), str(twin)) == (why, str(result))
+
+
+def test_two_jobs_give_the_same(result):
+    pd.testing.assert_frame_equal(result.edge_table, sigma_cd(TABLE, n_jobs=2, **QUICK).edge_table)
+
+
+def test_knowledge_holds_across_windows(result):
+    informed = result.refit(acyclic=True, background_knowledge=Direct("s40", "s2"), effort=0.1)
+    assert ("s40", "s2") in informed.best_graph.directed
+    assert not reference.has_cycle(informed.best_graph)
+    assert informed.directed.loc["s40", "s2"] == math.inf
+    with pytest.raises(ValueError, match=r"(?s)conflict.*s1 --> s2.*acyclic"):
+        result.refit(acyclic=True, background_knowledge=[Direct("s1", "s2"), Direct("s2", "s1")])
+
+
+def test_statements_alone_need_no_start():
+    statements = [Statement(v, v + 1, weight=-9) for v in range(0, 70, 2)]
+    result = solve([*statements, Statement(0, 69, weight=3)], range(70), effort=0.1)
+    assert result.loss == 0
+    assert result.directed.loc[0, 69] == -3
+    assert result.edge_table.query("source == 3 and target == 50").status.eq("unstable").all()
+
+
+def test_exact_statements_confirm_nothing_false():
+    graph = random_graph(0, 66, 0.9 / 66, 0.1 / 66)
+    graph = MixedGraph(graph.nodes, [*graph.directed, (1, 2), (2, 1)], graph.bidirected)
+    result = sigma_cd(pd.DataFrame(columns=graph.nodes), "sigma_separation", true_graph=graph)
+    assert_sound(result, graph)
+    assert (result.directed > 0).sum().sum() > 3
+
+
+def test_a_time_limit_leaves_edges_unsettled():
+    result = sigma_cd(TABLE, time_limit=1e-9, **QUICK)
+    assert set(result.edge_table["status"]) == {"unstable"}
