@@ -13,6 +13,7 @@ from .options import check_whole
 from .request import Request
 from .results.result import Result
 from .runtime import Runtime, TaskControl
+from .tables.datasets import MIN_ROWS
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -77,6 +78,12 @@ def _resample(request: Request, seed: int, control: TaskControl) -> Any:
         replace(d, values=d.values[rng.integers(len(d.values), size=len(d.values))])
         for d in request.study.datasets
     )
+    for dataset, whole in zip(datasets, request.study.datasets, strict=True):
+        lost = [name for name in dataset.constants if name not in whole.constants]
+        if lost and len(dataset.values) >= MIN_ROWS:
+            return (
+                f"Column {lost[0]!r} of {dataset.title} is constant in it: no rare value was drawn."
+            )
     study, settings = (
         replace(request.study, datasets=datasets),
         replace(request.settings, seed=seed),
@@ -84,7 +91,7 @@ def _resample(request: Request, seed: int, control: TaskControl) -> Any:
     runtime = Runtime.until(control)
     try:
         table = answer(replace(request, study=study, settings=settings), runtime).edge_table
-    except (ValueError, TimeoutError) as error:  # as when a rare value is not drawn
+    except (ValueError, TimeoutError) as error:
         return str(error)
     signs = np.where(table["status"] == "unstable", 0, np.sign(table["confidence"]))
     return too_late if control.expired else signs

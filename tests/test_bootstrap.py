@@ -27,7 +27,7 @@ def test_rows_are_drawn_with_replacement_within_each_dataset():
 
     bootstrap(tables, spy, targets=[[], ["a"]], resamples=3)
     assert len({data.tobytes() for data in seen}) == 8
-    for data, table in zip(seen[2:], tables * 3, strict=True):
+    for data, table in zip(seen[-6:], tables * 3, strict=True):
         assert len(np.unique(data[:, 0])) < len(data) == len(table)
         assert set(map(tuple, data)) <= set(map(tuple, table.to_numpy()))
 

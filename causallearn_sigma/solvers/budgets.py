@@ -15,9 +15,12 @@ from ..options import Settings
 from .packed import PackedProblem
 from .problem import Problem, edge_cells
 
+# Numbers of nodes, and the most work of a search there. One that starts at a guide needs less.
+SEARCH_WORK = (10, 20, 50), (1e8, 4e8, 4e9)
+GUIDED_SEARCH_WORK = (8, 20, 50), (1e7, 6e7, 1.1e8)
 # The most open edges (those of 5, 8 and 16 nodes), and the work for proofs up to there.
 PROOF_WORK = ((30, 1e9), (84, 4e8), (400, 2e7))
-GUIDED_PROOF_WORK = ((30, 1e9), (84, 1.5e7), (135, 1e7))  # a default call is to answer at once
+GUIDED_PROOF_WORK = ((30, 1e9), (135, 5e6))  # a default call is to answer at once
 SURE_PROOF_WORK = 5e8  # with this much, every confidence of five nodes is almost always proved
 SEARCH_BEFORE_SURE_PROOF = 0.1  # of the usual search; the proofs find the rivals anyway
 # When clingo is asked for, or hard statements make a proof likely and an estimate risky.
@@ -28,20 +31,25 @@ class SearchBudget(NamedTuple):
     most: float  # work, after which a search stops even if it has not settled
     patience: float  # scales how long it must find nothing before it counts as settled
     tempers: bool = True  # False when the starts are the best graphs of an earlier search
+    second_looks: bool = True  # at what the runs dispute; needless before a proof
 
     def share(self, fraction: float) -> SearchBudget:
         return self._replace(most=self.most * fraction)
 
 
-def search_budget(problem: Problem, packed: PackedProblem, settings: Settings) -> SearchBudget:
+def search_budget(
+    problem: Problem, packed: PackedProblem, settings: Settings, *, guided: bool
+) -> SearchBudget:
     """Allow a number of graphs that grows with the nodes, up to a limit of work."""
     size, blocks = problem.size, len(packed.lanes.ends)
     graphs, work_per_graph = 40 * 4.0**size, 15 + 2.5 * size * blocks
-    limit = np.interp(size, [10, 20, 50], [1e8, 2e8, 6e8])
-    graphs *= SEARCH_BEFORE_SURE_PROOF if proves_everything(problem, settings) else 1
-    return SearchBudget(
-        settings.effort * min(graphs * work_per_graph, float(limit)), settings.effort
-    )
+    limit = np.interp(size, *(GUIDED_SEARCH_WORK if guided else SEARCH_WORK))
+    if guided:  # many datasets make each graph dearer than the one that the limit is for
+        limit *= max(blocks / (1 + size / 16), 1) ** 0.75
+    sure = proves_everything(problem, settings)
+    graphs *= SEARCH_BEFORE_SURE_PROOF if sure else 1
+    most = settings.effort * min(graphs * work_per_graph, float(limit))
+    return SearchBudget(most, settings.effort, second_looks=not sure)
 
 
 def proof_work(problem: Problem, settings: Settings, *, guided: bool) -> float:

@@ -20,16 +20,15 @@ from .problem import (
     Flags,
     Ints,
     Problem,
-    Table,
     pack,
     unpack,
 )
 from .proofs import asp
 from .proofs.strategy import prove
 from .scorer import Scorer, compile_search
-from .search.independent_runs import Findings, search
+from .search.independent_runs import agreement, search
 from .search.local_search import Run
-from .solution import Solution, margins
+from .solution import Solution
 
 FOLLOW_UP_SHARE = 0.25  # of the search's work, for a question asked of a finished result
 DRAFT_SHARE = 0.15  # of the search's work and time, for each round of a guided plan
@@ -69,7 +68,8 @@ def _optimize(
     scorer = Scorer(PackedProblem.of(problem))
     lower_bound = np.where(unpack(problem.fixed[0] | problem.fixed[1]), UNSEEN, 0)
     questions = [cell for cell in questions if problem.is_open(cell)]
-    budget = search_budget(problem, scorer.packed, settings)
+    guided = len(starts) > 0
+    budget = search_budget(problem, scorer.packed, settings, guided=guided)
     if known is None:
         _start(scorer, problem, runtime.control)
     else:
@@ -99,7 +99,6 @@ def _optimize(
         _meet_hard_statements(scorer, problem, runtime.control)
     _find_missing_rivals(scorer, problem, questions, lower_bound, runtime.control)
 
-    guided = len(starts) > 0
     optimal = scorer.loss == 0 or (known is not None and known.optimal)
     optimal = prove(
         problem,
@@ -117,7 +116,7 @@ def _optimize(
     return Solution(
         scorer.table,
         lower_bound,
-        _agreement(scorer.table, findings, problem.hard_cost),
+        agreement(scorer.table, findings, problem.hard_cost),
         optimal,
         np.array([table.best[:EDGE_ROWS] for table in findings.tables]),
         problem.hard_cost,
@@ -131,7 +130,7 @@ def draft(
     """Return each start after a short search, the best first. No rivals are looked for."""
     compile_search(runtime)
     packed = PackedProblem.of(problem)
-    budget = search_budget(problem, packed, settings).share(DRAFT_SHARE / len(starts))
+    budget = search_budget(problem, packed, settings, guided=True).share(DRAFT_SHARE / len(starts))
     lawful = Scorer(packed)
     with _explaining_timeouts():
         _start(lawful, problem, runtime.control)
@@ -214,9 +213,3 @@ def _find_missing_rivals(
                     scorer.offer(outcome.graph)
                 elif outcome.complete:
                     lower_bound[cell] = UNSEEN
-
-
-def _agreement(table: Table, findings: Findings, hard_cost: int) -> Flags:
-    sign = np.sign(margins(table, hard_cost))
-    same = [np.sign(margins(own, hard_cost)) == sign for own in findings.tables]
-    return np.all(same, axis=0) & findings.complete

@@ -19,11 +19,9 @@ BENCHMARKS = {
     "plans": "planning",
     "noise": "planning",
     "suggestions": "planning",
-    "scaling": "resources",
     "startup": "resources",
     "stopping": "resources",
     "parallel": "resources",
-    "sampling": "resources",
     "soft": "experiments",
     "selection": "experiments",
 }

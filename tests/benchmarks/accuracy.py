@@ -82,10 +82,10 @@ def line(name, method, rows):
     total = {k: sum(row[k] for row in rows) for k in rows[0] if k != "claims"}
     return [
         *(name, method, len(rows), mean(rows, "f1"), mean(rows, "ap")),
+        f"{total['untied_ap'] / len(rows):.3f}" if "untied_ap" in total else "",
         f"{total['true_arrows']} of {total['arrows']} ({total['causes']} exist)",
         f"{total['true_hidden']} of {total['hidden']}",
         f"{total['unstable'] / len(rows):.1%}" if "unstable" in total else "",
-        f"{np.median([row['seconds'] for row in rows]):.1f}",
     ]
 
 
@@ -121,7 +121,17 @@ def accuracy(folder=None, only=""):
             cases = {f: lambda f=f, n=name: public(folder, f, "conditions" in n) for f in files}
             rows = [measured(journal, (name, method, f), case) for f, case in cases.items()]
             lines.append(line(name, method, rows))
-    header = ["data", "method", "sets", "F1", "AP", "`-->` true", "`<->` true", "unstable", "s"]
+    header = [
+        "data",
+        "method",
+        "sets",
+        "F1",
+        "AP",
+        "AP, untied",
+        "`-->` true",
+        "`<->` true",
+        "unstable",
+    ]
     print_table(header, lines)
     calibration(ours)
 

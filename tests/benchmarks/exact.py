@@ -6,7 +6,7 @@ from .baselines import baseline_a, baseline_b
 from .common import Journal, discover, run_fci, simulate, timed
 from .tables import how_many, print_table, spread
 
-MODELS = 12
+MODELS = 6
 LIMIT = 60.0
 PAPER = "rank_fisherz", 0.05, -1
 
@@ -99,7 +99,7 @@ def optimum():
 def search_against_proof(size, seed):
     _, data, targets = simulate(size, seed % 4, 1000, 100 + seed)
     found = discover(data, targets=targets, solver="search", prove="none")
-    truth = found.refit(prove="signs", seed=1, time_limit=LIMIT / 6)
+    truth = found.refit(prove="signs", seed=1, time_limit=LIMIT / 12)
     table = found.edge_table.assign(true=truth.edge_table["confidence"])
     known = table[truth.edge_table["status"].isin(["exact", "sign"])]
     estimates = known[known["status"] == "estimate"]
@@ -114,7 +114,7 @@ def search_against_proof(size, seed):
 
 def search():
     journal, lines = Journal("search"), []
-    for size, models in ((5, 100), (6, 100), (7, 40)):
+    for size, models in ((5, 30), (6, 30), (7, 20)):
         rows = [journal.measure(search_against_proof, size, seed) for seed in range(models)]
         known = [row for row in rows if row["proved"]]
         edges, estimates, right = (

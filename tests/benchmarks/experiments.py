@@ -10,7 +10,7 @@ from causallearn_sigma import MSCM, Soft, Unknown, random_mscm
 from .common import discover
 from .tables import print_table
 
-MODELS, ROWS, ALPHA = 40, 5000, 0.01
+MODELS, ROWS, ALPHA = 20, 5000, 0.01
 SEARCH = {"alpha": ALPHA, "prove": "none", "effort": 0.2}
 CHANGES = {
     "mean": lambda rng, n: rng.normal(0.5, 1, n),

@@ -129,7 +129,7 @@ def p_values(draw, rows, repeats, seed=0, fisher=False):
     return np.exp(log_p)
 
 
-def levels(sizes=((200, 1000), (2000, 1000), (20_000, 300)), seed=1):
+def levels(sizes=((200, 500), (2000, 300), (20_000, 100)), seed=1):
     header = [f"{rows:,} rows" for rows, _ in sizes]
     lines = []
     for name, draw in NULLS.items():

@@ -1,7 +1,6 @@
-"""How time grows with the data, and what starting up and running in parallel cost."""
+"""What starting up, stopping and running in parallel cost."""
 
 import contextlib
-import math
 import os
 import signal
 import subprocess
@@ -11,35 +10,13 @@ import threading
 import time
 from functools import partial
 
-import numpy as np
-
-from causallearn_sigma import bootstrap, random_mscm
+from causallearn_sigma import bootstrap
 
 from .common import discover, simulate, timed
+from .families import linear
 from .tables import print_table
 
-
-def best_of_three(function, *arguments, **options):
-    return min(timed(function, *arguments, **options)[1] for _ in range(3))
-
-
-def scaling():
-    """A fixed, small search keeps the solver's share from hiding that of the data."""
-    options, lines = {"prove": "none", "effort": 0.1}, []
-    for rows in (10**4, 10**5, 10**6):
-        _, data, targets = simulate(5, 5, rows, 0)
-        seconds = best_of_three(discover, data, targets=targets, **options)
-        lines.append(
-            [f"{rows:,}", f"{seconds:.3f}", f"{seconds / (rows * math.log(rows)) * 1e9:.0f}"]
-        )
-    print_table(["rows in each of 6 datasets", "s", "ns / (n ln n)"], lines)
-    model, rng, lines = random_mscm(7, 2, 0.2, seed=0), np.random.default_rng(0), []
-    for count in (2, 8, 32):
-        targets = [[v for k, v in enumerate(model.nodes) if code >> k & 1] for code in range(count)]
-        data = [model.sample(10**4, do, rng) for do in targets]
-        seconds = best_of_three(discover, data, targets=targets, **options)
-        lines.append([count, f"{seconds:.3f}", f"{seconds / count * 1000:.0f}"])
-    print_table(["datasets of 10,000 rows", "s", "ms / dataset"], lines)
+FIRST_CALL = "cs.sigma_cd(cs.random_mscm(12, 2, 0.1, seed=0).sample(500, seed=0))"
 
 
 def startup():
@@ -51,7 +28,7 @@ def startup():
     with tempfile.TemporaryDirectory() as cache:
         times = [
             min(run("", cache) for _ in range(3)),
-            *(run("cs.solve([], 'ab')", cache) for _ in range(2)),
+            *(run(FIRST_CALL, cache) for _ in range(2)),
         ]
     header = ["start Python and import, s", "and first call ever, s", "and first call, cached, s"]
     print_table(header, [[f"{seconds:.2f}" for seconds in times]])
@@ -85,11 +62,9 @@ def parallel():
         return lambda n_jobs: function(data, targets=targets, n_jobs=n_jobs, **options)
 
     runs = {
-        "search, 30 variables": call(30, 5, 2000, 0, effort=0.5),
-        "all proofs, 6 variables": call(6, 3, 1000, 3, prove="all"),
-        "kci tests, 5 variables": call(5, 2, 700, 0, indep_test="kci", depth=-1),
-        "150 resamples, 5 variables": call(
-            5, 3, 2000, 0, bootstrap, resamples=150, show_progress=False
+        "200 variables": lambda n_jobs: discover(linear(0, 200).data[0], n_jobs=n_jobs),
+        "40 resamples, 5 variables": call(
+            5, 3, 2000, 0, bootstrap, resamples=40, show_progress=False
         ),
     }
     lines = []
@@ -101,10 +76,3 @@ def parallel():
         same = "yes" if tables[0].equals(tables[1]) else "no"
         lines.append([name, f"{alone:.1f}", f"{together:.1f}", f"{alone / together:.2f}", same])
     print_table(["work", "`n_jobs=1`, s", "`n_jobs=2`, s", "ratio", "same result"], lines)
-
-
-def sampling():
-    times = [timed(random_mscm(seed=seed).sample, 10**6, seed=seed)[1] for seed in range(10)]
-    print_table(
-        ["10⁶ rows of a five-node model, s"], [[f"{np.median(times):.2f} ({max(times):.2f})"]]
-    )

@@ -50,4 +50,8 @@ def scores_of_result(truth, result):
     ranking = dict(
         zip(itertools.product(result.nodes, repeat=2), directed.to_numpy().flat, strict=True)
     )
-    return scores(truth, marked_edges(result.G), ranking)
+    edges = marked_edges(result.G)
+    # Confidences tie at 0 for `o->` and `o-o`, which a peer's ranking tells apart.
+    marks = ranking_of_marks(edges)
+    untied = {pair: value + 1e-4 * marks.get(pair, 0) for pair, value in ranking.items()}
+    return {**scores(truth, edges, ranking), "untied_ap": scores(truth, edges, untied)["ap"]}

@@ -82,7 +82,8 @@ def test_the_guide_has_the_least_score_of_all_acyclic_graphs(seed):
 
 def test_a_default_call_finds_the_pattern_with_few_tests():
     result = sigma_cd(TABLE)
-    assert edge_texts(result.G) == [
+    assert adjacencies(result) == EDGES
+    assert edge_texts(result.to_general_graph(0)) == [
         "a o-> c",
         "b o-> c",
         "c --> d",

@@ -11,7 +11,9 @@ STAR = MixedGraph("habcde", ["ha", "hb", "hc", "de"])
 def ask(graph, *experiments, shifts=False):
     tables = [pd.DataFrame(columns=list(graph.nodes))] * (1 + len(experiments))
     targets = [[], *map(list, experiments)]
-    return sigma_cd(tables, "sigma_separation", true_graph=graph, targets=targets, shifts=shifts)
+    return sigma_cd(
+        tables, "sigma_separation", true_graph=graph, targets=targets, shifts=shifts, prove="none"
+    )
 
 
 @pytest.mark.parametrize("kind", ["held", "randomized"])

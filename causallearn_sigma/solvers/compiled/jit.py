@@ -7,7 +7,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from numba import njit
+from numba import njit, types
+from numba.core.compiler import Compiler
 
 # numba notices changes to a cached function's own file only, not to the files of its callees.
 _HERE = Path(__file__).parent
@@ -19,9 +20,29 @@ _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wra
 _INNER_OPTIONS: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True}
 
 
+class _OnlyForLinking(Compiler):
+    """Leaves optimizing to the kernel that links this function in.
+
+    numba optimizes anew at each level of calls, which doubles LLVM's time. Should it rename the
+    step that is skipped here, compiling merely takes that long again.
+    """
+
+    def compile_extra(self, func: Any) -> Any:
+        library = self.state.library = self.state.targetctx.codegen().create_library(func.__name__)
+        library.enable_object_caching()
+        library._optimize_final_module = lambda: None
+        return super().compile_extra(func)
+
+
 def inner(function: Callable[..., Any]) -> Any:
     """Compile a function that only other kernels call."""
-    return njit(**_INNER_OPTIONS)(function)
+    kernel = njit(pipeline_class=_OnlyForLinking, **_INNER_OPTIONS)(function)
+    template_for = kernel.get_call_template
+    # numba would compile it once more for each constant that it is called with.
+    kernel.get_call_template = lambda given, named: template_for(
+        tuple(map(types.unliteral, given)), named
+    )
+    return kernel
 
 
 def entry(function: Callable[..., Any]) -> Any:

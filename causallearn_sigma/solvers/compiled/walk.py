@@ -36,14 +36,14 @@ def _score(lanes: Lanes, walker: Walker, graph: Ints, touched: int, give_up: int
     """Return the loss of a graph, reweighing only what differs from the current one.
 
     Blocks with a touched source come first. After them, a loss above `give_up` is unlikely to
-    recover, and is returned as UNSEEN.
+    recover, and is returned as UNSEEN. So is one among them that is past recovering.
     """
     loss, work = walker.loss[0], 8
     for home in range(1, -1, -1):
         for block in range(len(lanes.ends)):
             if ((lanes.sources[block] & touched) != 0) != home:
                 continue
-            if loss > give_up and not home:
+            if loss - home * walker.loss[0] > give_up:
                 walker.work[0] += work
                 return UNSEEN
             work += connect(lanes, block, graph, walker.state, 0)

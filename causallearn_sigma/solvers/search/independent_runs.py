@@ -10,8 +10,9 @@ import numpy as np
 from ...runtime import Runtime, TaskControl
 from ..budgets import SearchBudget
 from ..packed import PackedProblem
-from ..problem import QUESTION, UNSEEN, Cell, Ints, Table, edge_cells
+from ..problem import QUESTION, UNSEEN, Cell, Flags, Ints, Table, edge_cells
 from ..scorer import Scorer
+from ..solution import margins
 from .local_search import Run
 
 RUNS = 4
@@ -44,6 +45,22 @@ def search(
     origins = [starts[k % len(starts)] if len(starts) else None for k in range(RUNS)]
     tasks = [(packed, origins[k], hints, questions, own, seeds[k], turns[k]) for k in range(RUNS)]
     tables, finished = zip(*runtime.map(_independent_run, tasks, control), strict=True)
+    if budget.second_looks and (disputed := _disputed(tables, questions, packed.lanes.hard_cost)):
+        # A run is told which cells are in dispute and if it lags, but never shown another's graphs.
+        least = min(table.best_loss[0] for table in tables)
+        again = [
+            (
+                packed,
+                table,
+                disputed,
+                table.best_loss[0] > least,
+                pooled_share,
+                seeds[k] + 1,
+                turns[k],
+            )
+            for k, table in enumerate(tables)
+        ]
+        tables = tuple(runtime.map(_second_look, again, control.share(0.4)))
     pooled = Run(scorer, questions, seed, control)
     pooled.pool(tables)
     shares = [
@@ -88,6 +105,56 @@ def _independent_run(
     run.challenge(budget._replace(most=max(budget.most - scorer.work, budget.most / 4)), 0.8)
     run.settle()
     return scorer.table, not control.expired
+
+
+def agreement(table: Table, findings: Findings, hard_cost: int) -> Flags:
+    """Return the cells whose sign in the joint table the runs bear out.
+
+    A tie rests on two real graphs, so it can be wrong only if a better graph exists. There it is
+    enough that most runs reached the least loss.
+    """
+    sign = np.sign(margins(table, hard_cost))
+    same = np.all([np.sign(margins(own, hard_cost)) == sign for own in findings.tables], axis=0)
+    return (
+        same | ((sign == 0) & _mostly_reach(findings.tables, table.best_loss[0]))
+    ) & findings.complete
+
+
+def _mostly_reach(tables: Sequence[Table], loss: int) -> bool:
+    return 2 * sum(table.best_loss[0] == loss for table in tables) > len(tables)
+
+
+def _disputed(tables: Sequence[Table], questions: Sequence[Cell], hard_cost: int) -> list[Cell]:
+    signs = np.sign([margins(table, hard_cost) for table in tables])
+    differ = (signs != signs[0]).any(axis=0)
+    least = min(table.best_loss[0] for table in tables)
+    if _mostly_reach(tables, least):
+        differ &= signs[[table.best_loss[0] == least for table in tables]].all(axis=0)
+    return [cell for cell in questions if differ[cell]]
+
+
+def _second_look(
+    packed: PackedProblem,
+    table: Table,
+    disputed: Sequence[Cell],
+    lags: bool,
+    budget: SearchBudget,
+    seed: int,
+    turns_left: float,
+    control: TaskControl,
+) -> Table:
+    scorer = Scorer(packed, table, seed)
+    run = Run(scorer, disputed, seed, control.share(1 / turns_left))
+    if lags and budget.tempers:
+        run.temper(
+            table.best, table.best, budget._replace(patience=2 * budget.patience).share(0.5), 0.5
+        )
+    run.challenge(budget._replace(patience=2 * budget.patience), 0.8)
+    everything = Run(scorer, edge_cells(packed.size), seed, control)
+    if scorer.loss < table.best_loss[0]:
+        everything.rebase(table)
+        everything.settle()
+    return scorer.table
 
 
 def _polishing_run(
