@@ -1,4 +1,8 @@
-"""causal-learn's tests on a table of counts: Pearson's χ², and the likelihood ratio G²."""
+"""causal-learn's tests on a table of counts: Pearson's χ², and the likelihood ratio G².
+
+On sparse tables both reject far too often. There G² is set against its exact mean instead, and
+with too few rows for that the test is left undecided.
+"""
 
 from __future__ import annotations
 
@@ -16,10 +20,10 @@ from .adapter import Adapter
 from .counts import Counts
 from .protocol import Answers, Query
 from .regression import Table
-from .tails import log_tail
 
 # Looser limits let more tests count, and reject more true independences.
 MOST_BIAS = 0.5  # of the statistic under independence, in its standard deviations
+MOST_EXTRA_VARIANCE = 0.25  # as a share of that of χ²
 ROWS_PER_FREEDOM = 4
 MOST_CELLS_PER_ROW = 20
 
@@ -54,35 +58,31 @@ class ChiSq(Adapter):
     def support(self, dataset: Dataset) -> Callable[[Query], bool]:
         values = np.nan_to_num(dataset.values, nan=np.nanmin(dataset.values))
         table = Table(values, ())
-        return cache(lambda query: self.can_decide(_counts(table, query)))
+        return cache(lambda query: _counts(table, query) is not None)
 
-    def can_decide(self, counts: Counts | None) -> bool:
-        return counts is not None and _is_near_chi2(counts, counts.mean_of_pearson())
+    def is_near_chi2(self, counts: Counts) -> bool:
+        """Return whether the statistic follows the χ² distribution that its p-value assumes."""
+        long_tail = counts.extra_variance_of_pearson() > MOST_EXTRA_VARIANCE * 2 * counts.freedom
+        return not long_tail and _is_unbiased(counts, counts.mean_of_pearson())
 
     def prepare(self, dataset: Dataset, seed: int) -> Answers:
         ask = self.prepare_by_name(dataset, seed)  # `read` took all that the origin had
         table = Table(dataset.values, ())
-        return lambda queries: np.array([self.log_p(ask, q, _counts(table, q)) for q in queries])
 
-    def log_p(self, ask: Answers, query: Query, counts: Counts | None) -> float:
-        return ask([query])[0] if self.can_decide(counts) else math.nan
+        def log_p(query: Query) -> float:
+            counts = _counts(table, query)
+            if counts is None:
+                return math.nan
+            return ask([query])[0] if self.is_near_chi2(counts) else counts.log_p()
+
+        return lambda queries: np.array([log_p(query) for query in queries])
 
 
 class GSq(ChiSq):
-    """G² drifts from χ² on far fuller tables, so there it is set against its exact mean."""
-
     name = "gsq"
 
-    def can_decide(self, counts: Counts | None) -> bool:
-        return counts is not None
-
-    def log_p(self, ask: Answers, query: Query, counts: Counts | None) -> float:
-        if counts is None:
-            return math.nan
-        mean = counts.mean_of_g_squared()
-        return (
-            ask([query])[0] if _is_near_chi2(counts, mean) else log_tail(counts.g_squared(), mean)
-        )
+    def is_near_chi2(self, counts: Counts) -> bool:
+        return _is_unbiased(counts, counts.mean_of_g_squared)
 
 
 def _counts(table: Table, query: Query) -> Counts | None:
@@ -97,6 +97,5 @@ def _counts(table: Table, query: Query) -> Counts | None:
     return counts if 0 < counts.freedom * ROWS_PER_FREEDOM <= counts.rows else None
 
 
-def _is_near_chi2(counts: Counts, null_mean: float) -> bool:
-    """Sparse tables push a statistic above the χ² distribution that its p-value assumes."""
+def _is_unbiased(counts: Counts, null_mean: float) -> bool:
     return null_mean - counts.freedom <= MOST_BIAS * math.sqrt(2 * counts.freedom)

@@ -7,6 +7,8 @@ from functools import cached_property
 import numpy as np
 from scipy.special import gammaln, xlogy
 
+from .tails import log_tail
+
 SMALL_COUNT, LARGEST_SUMMED = 8, 32  # above the first, a count is as good as normal
 
 
@@ -36,8 +38,22 @@ class Counts:
         totals = self.totals.ravel()
         return float((self.freedoms * totals / (totals - 1)).sum())
 
+    def extra_variance_of_pearson(self) -> float:
+        """Return about how far rare levels raise its variance above that of χ²."""
+
+        def unevenness(margin: np.ndarray) -> np.ndarray:
+            inverse = np.where(margin > 0, self.totals / np.maximum(margin, 1), 0).sum(axis=(1, 2))
+            return inverse - (margin > 0).sum(axis=(1, 2)) ** 2
+
+        return float((unevenness(self.of_x) * unevenness(self.of_y) / self.totals.ravel()).sum())
+
+    def log_p(self) -> float:
+        """Return the log p-value of G², with its exact mean as the degrees of freedom."""
+        return log_tail(max(self.g_squared(), 0), max(self.mean_of_g_squared, 1))
+
+    @cached_property
     def mean_of_g_squared(self) -> float:
-        """The same for G²: each count is hypergeometric."""
+        """The exact mean of G² under independence: each count is hypergeometric."""
         seen = self.expected > 0
         r, c, n = (
             np.broadcast_to(a, seen.shape)[seen] for a in (self.of_x, self.of_y, self.totals)

@@ -132,4 +132,4 @@ def _by_counts(regression: Regression, x: int, y: int) -> float:
     counts = Counts(regression.cells, of_x, of_y)
     if not 0 < counts.freedom * ROWS_PER_TABLE_FREEDOM <= counts.rows:
         return math.nan
-    return log_tail(max(counts.g_squared(), 0), max(counts.mean_of_g_squared(), 1))
+    return counts.log_p()

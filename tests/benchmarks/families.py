@@ -117,7 +117,7 @@ def mixed(seed, size=12, rows=2000):
     return Case(truth, [pd.DataFrame(table)[list(truth.nodes)]], [[]])
 
 
-def discrete(seed, size=20, rows=5000):
+def discrete(seed, size=20, rows=5000, evenness=0.5):
     """Acyclic, with two to four levels and tables of chances that are often lopsided."""
     rng = np.random.default_rng([5, size, seed])
     parents = random_parents(rng, size, 2.5)
@@ -127,7 +127,10 @@ def discrete(seed, size=20, rows=5000):
         cells = np.unique(
             [np.zeros(rows), *map(table.get, parents[v])], axis=1, return_inverse=True
         )[1].ravel()
-        chances = rng.dirichlet([0.5 if parents[v] else 3] * rng.integers(2, 5), cells.max() + 1)
+        chances = rng.dirichlet(
+            [evenness if parents[v] else 3] * rng.integers(2, 5), cells.max() + 1
+        )
+        chances = 0.97 * chances + 0.03 / chances.shape[1]
         table[v] = (rng.random((rows, 1)) > chances.cumsum(axis=1)[cells, :-1]).sum(axis=1)
     return Case(truth, [pd.DataFrame(table)[list(truth.nodes)]], [[]])
 

@@ -113,7 +113,7 @@ def test_the_null_means_of_a_sparse_table_are_those_of_all_permutations():
     tables = [Counts(cells, (x, 3), (np.array(own), 2)) for own in itertools.permutations(y)]
     pearson = [stats.chi2_contingency(t.counts[0], correction=False)[0] for t in tables]
     assert tables[0].mean_of_pearson() == pytest.approx(np.mean(pearson))
-    assert tables[0].mean_of_g_squared() == pytest.approx(np.mean([t.g_squared() for t in tables]))
+    assert tables[0].mean_of_g_squared == pytest.approx(np.mean([t.g_squared() for t in tables]))
 
 
 @pytest.mark.parametrize("test", ["gsq", "chisq", "residual"])
@@ -123,6 +123,12 @@ def test_discrete_noise_gives_no_edge(test, depth):
     result = sigma_cd(noise, test, depth=depth, prove="none")
     assert result.edges == []
     assert ("too little data" in str(result)) == (depth is not None and test != "residual")
+
+
+def test_rare_levels_do_not_break_the_level_of_chisq():
+    rare = np.random.default_rng(0).choice(3, (300, 30), p=[0.96, 0.02, 0.02])
+    tests = sigma_cd(rare, "chisq", depth=0, prove="none", effort=1e-3).tests
+    assert (tests.log_p < np.log(0.001)).mean() < 0.01 < (tests.log_p < np.log(0.2)).mean()
 
 
 @pytest.mark.parametrize("test", ["chisq", "gsq", "residual"])
