@@ -98,6 +98,17 @@ def test_version_1_still_opens():
     np.testing.assert_allclose(saved.refit(alpha=0.2).tests.weight, expected, atol=1e-3)
 
 
+def test_version_2_still_opens():
+    saved = load(SAMPLE.with_name("result-v2.json"))
+    assert edge_texts(saved.G) == ["a --> b", "b --> c"]
+    assert "c shifts when a is held at −2" in " ".join(map(str, saved.statements))
+    assert "--> 6" in str(saved)
+    assert_same_answer(saved, saved.refit())
+    wide = load(SAMPLE.with_name("result-v2-wide.json"))
+    assert (len(wide.nodes), edge_texts(wide.G)) == (65, ["0 o-> 64", "1 o-> 64"])
+    assert wide.explain(64, 0).table["effect"].sum() == wide.directed.loc[64, 0] == -2
+
+
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
