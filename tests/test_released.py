@@ -21,6 +21,12 @@ def test_a_pickle_opens_whole_and_pickles_again(name):
         assert released.describe(twin) == EXPECTED["objects"][name]
 
 
+def test_pickled_test_objects_still_answer():
+    rank, p, oracle = pickle.loads((FOLDER / "tests.pickle").read_bytes())
+    assert rank(0, 1, [2]) == pytest.approx(p)
+    assert (oracle(0, 2), oracle(0, 2, [1])) == (0, 1)
+
+
 def test_a_saved_result_opens_whole_and_answers_new_questions(tmp_path):
     result = load(FOLDER / "result.json")
     result.save(tmp_path / "again.json")
