@@ -8,7 +8,7 @@ also predict different answers to some test in the new data.
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from itertools import combinations
+from itertools import combinations, islice
 from typing import Any
 
 import numpy as np
@@ -23,6 +23,7 @@ from ..solvers.problem import BIDIRECTED, DIRECTED, Cell, Flags, Problem
 from .fitted import Fitted
 
 BEAM = 6  # experiments of each size that are tried with one more target
+MOST_BORROWED = 12  # rivals from the neighbouring edges; more judge an edge more strictly, slowly
 
 Targets = tuple[int, ...]
 
@@ -129,8 +130,16 @@ class Forecast:
         )
         expected = connections.connected(self.best)
         shares = np.zeros((len(experiments), len(self.open)))
-        for k, ((a, b), rivals) in enumerate(zip(self.pairs, self.rivals, strict=True)):
-            graphs = [(self.best, expected), *((g, connections.connected(g)) for g in rivals)]
+        forecasts = [[(g, connections.connected(g)) for g in own] for own in self.rivals]
+        for k, (a, b) in enumerate(self.pairs):
+            # The rivals of the edges next door show how else this one could lie.
+            beside = (
+                f
+                for pair, own in zip(self.pairs, forecasts, strict=True)
+                if len({a, b} & {*pair}) == 1
+                for f in own
+            )
+            graphs = [(self.best, expected), *forecasts[k], *islice(beside, MOST_BORROWED)]
             for arrow in ((DIRECTED, a, b), (DIRECTED, b, a)):
                 told_apart = [
                     np.bincount(owner[first != second], minlength=len(experiments)) > 0

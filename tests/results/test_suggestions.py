@@ -47,3 +47,8 @@ def test_nothing_is_open_once_all_is_settled():
 def test_bad_arguments(options, message):
     with pytest.raises(ValueError, match=message):
         ask(STAR).suggest(**options)
+
+
+def test_the_middle_of_a_chain_tells_more_than_its_ends():
+    table = ask(MixedGraph("abc", ["ab", "bc"])).suggest().set_index("targets")
+    assert table["settles"].to_dict() == {("b",): 2, ("a",): 1, ("c",): 1}
