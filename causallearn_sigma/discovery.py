@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any
 
 from .citests.catalogue import DEFAULT_TEST
-from .evidence.inquiry import Inquiry
+from .evidence.inquiry import PLAN_SEED, Inquiry
 from .evidence.knowledge import read_knowledge
 from .evidence.record import Evidence
 from .evidence.statement import Statement, is_variable
@@ -125,7 +126,9 @@ def answer(request: Request, runtime: Runtime) -> Result:
     inquiry = Inquiry(study, request.test, request.evidence_options, settings.seed, runtime)
     graphs = inquiry.begin(hypotheses.allowed_arrows(inquiry.nodes))
     for _ in range(inquiry.rounds):
-        graphs = _draft(inquiry.evidence(), hypotheses, graphs, settings, runtime)
+        graphs = _draft(
+            inquiry.evidence(), hypotheses, graphs, replace(settings, seed=PLAN_SEED), runtime
+        )
         if not inquiry.check(graphs[0]):
             break
     return _fit(study.variables, inquiry.evidence(), hypotheses, graphs, settings, runtime)

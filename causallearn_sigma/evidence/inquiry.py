@@ -23,6 +23,8 @@ from .statement import Context, Selection, Shift
 from .verdicts import weigh
 from .weights import chosen_alpha
 
+# The plan does not follow `seed`, so that all seeds solve one problem and their losses compare.
+PLAN_SEED = 0
 ALL_SETS_UP_TO = 5  # variables; beyond, a guide chooses better tests
 # The most datasets that are asked about a near pair and a far one. More see fainter effects.
 NEAR_DATASETS, FAR_DATASETS = 6, 3
@@ -40,7 +42,7 @@ class Inquiry:
         runtime: Runtime,
     ) -> None:
         self.study, self.test, self.options = study, test, options
-        self.seed, self.runtime = seed, runtime
+        self.runtime = runtime
         variables = sorted(study.variables, key=str)
         contexts = [Context(d.label) for d in study.datasets if d.is_context]
         if len(variables) + len(contexts) + options.selection > MAX_NODES:
@@ -114,7 +116,7 @@ class Inquiry:
         compared = [s.comparison for s in self.ledger.sources if s.comparison]
         comparable = {d.label for c in compared if isinstance(c.marker, Shift) for d in c[:2]}
         found = find_guides(
-            self.study.datasets, variables, allowed, self.alpha, self.seed, self.runtime, comparable
+            self.study.datasets, variables, allowed, self.alpha, PLAN_SEED, self.runtime, comparable
         )
         guides = np.zeros((len(found), EDGE_ROWS, size, size), bool)
         guides[:, DIRECTED, : self.variables, : self.variables] = found

@@ -93,6 +93,7 @@ def test_a_default_call_finds_the_pattern_with_few_tests():
     ]
     assert len(result.tests) < 60
     assert_same_answer(result, sigma_cd(TABLE))
+    assert result.statements == sigma_cd(TABLE, seed=1).statements
 
 
 def test_neither_the_order_nor_the_names_of_the_columns_matter():
