@@ -131,22 +131,22 @@ class Fitted:
             return not whole.is_separable(a, b, given, separation=self.hypotheses.separation)
 
         def doubt(a: Node, b: Node) -> float:
-            """Seen only from outside, a `<->` is often a patch for a poor fit around it."""
+            """Unless shifts bear it out, a `<->` is often a patch for a poor fit around it."""
             if minimum is not None or not margin.hidden:
                 return 0.0
-            ends, (misfit, intervened) = [self.position[a], self.position[b]], self._standing
-            return 0.0 if intervened[ends].any() else float(misfit[ends].sum())
+            ends, (misfit, shifted) = [self.position[a], self.position[b]], self._standing
+            return 0.0 if shifted[ends].any() else float(misfit[ends].sum())
 
         edges = self.matrix(DIRECTED), self.matrix(BIDIRECTED)
         return list(settled_marks(self.variables, *edges, inseparable, margin, doubt, self.optimal))
 
     @cached_property
     def _standing(self) -> tuple[np.ndarray, Flags]:
-        """For each node: the weight that the best graph contradicts, and if it was a target."""
+        """For each node: the weight that the best graph contradicts, and if it starts a shift."""
         problem, size = self.problem, self.problem.size
         broken = np.where(self.contradicted(self.solution.edges), np.abs(self.evidence.weight), 0)
         misfit = np.bincount(problem.x, broken, size) + np.bincount(problem.y, broken, size)
-        return misfit, as_rows(problem.intervened | problem.entered, size).any(axis=0)
+        return misfit, as_rows(problem.entered, size).any(axis=0)
 
     def contradicted(self, graph: Flags) -> Flags:
         weight = self.problem.weight

@@ -1,6 +1,6 @@
 """Default calls beside the best peers: `python -m tests.benchmarks.accuracy [FOLDER]`.
 
-FOLDER holds the public data. The package was tuned on seeds from 1000 up, and these are 0 to 19.
+FOLDER holds the public data. The package was tuned on seeds from 1000 up, and these are below 40.
 """
 
 import argparse
@@ -17,7 +17,8 @@ from .peers import PEERS
 from .scoring import scores, scores_of_result
 from .tables import print_table
 
-MODELS = 20
+SEEDS = range(20)
+LATER_SEEDS = range(20, 40)  # for two families, whose first seeds informed the margin of <->
 USUAL = ["ours", "FCI", "FCIT", "BOSS-FCI", "FLOP"]
 METHODS = {
     "mixed": ["ours", "FCI, residual", "FCIT", "FLOP"],
@@ -112,7 +113,7 @@ def accuracy(folder=None, only=""):
         for method in chosen(METHODS.get(name, USUAL)):
             rows = [
                 measured(journal, (name, method, s), lambda f=family, s=s: f(s))
-                for s in range(MODELS)
+                for s in (LATER_SEEDS if "randomized" in name else SEEDS)
             ]
             lines.append(line(name, method, rows))
             ours += rows if method == "ours" and "batches" not in name else []
