@@ -86,7 +86,7 @@ def one_model(noise, seed, prove):
     if noise:
         data = [model.sample(ROWS, do, rng) for do in targets]
         statements = discover(
-            data, "rank_fisherz", ALPHA, targets=targets, prove="none", effort=0.01
+            data, "rank_fisherz", ALPHA, -1, targets=targets, prove="none", effort=0.01
         ).statements
     else:
         samples = [(noiseless_sample(model, do, rng), model.nodes, do) for do in targets]
