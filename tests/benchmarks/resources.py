@@ -10,8 +10,6 @@ import threading
 import time
 from functools import partial
 
-from causallearn_sigma import bootstrap
-
 from .common import discover, simulate, timed
 from .families import linear
 from .tables import print_table
@@ -57,22 +55,10 @@ def stopping():
 
 
 def parallel():
-    def call(size, interventions, rows, seed, function=discover, **options):
-        _, data, targets = simulate(size, interventions, rows, seed)
-        return lambda n_jobs: function(data, targets=targets, n_jobs=n_jobs, **options)
-
-    runs = {
-        "200 variables": lambda n_jobs: discover(linear(0, 200).data[0], n_jobs=n_jobs),
-        "40 resamples, 5 variables": call(
-            5, 3, 2000, 0, bootstrap, resamples=40, show_progress=False
-        ),
-    }
-    lines = []
-    for name, run in runs.items():
-        (one, alone), (two, together) = timed(run, 1), timed(run, 2)
-        tables = [
-            getattr(result, "edge_table", getattr(result, "table", None)) for result in (one, two)
-        ]
-        same = "yes" if tables[0].equals(tables[1]) else "no"
-        lines.append([name, f"{alone:.1f}", f"{together:.1f}", f"{alone / together:.2f}", same])
-    print_table(["work", "`n_jobs=1`, s", "`n_jobs=2`, s", "ratio", "same result"], lines)
+    table = linear(0, 200).data[0]
+    (one, alone), (two, together) = (timed(discover, table, n_jobs=n_jobs) for n_jobs in (1, 2))
+    same = "yes" if one.edge_table.equals(two.edge_table) else "no"
+    print_table(
+        ["200 variables: `n_jobs=1`, s", "`n_jobs=2`, s", "ratio", "same result"],
+        [[f"{alone:.1f}", f"{together:.1f}", f"{alone / together:.2f}", same]],
+    )
