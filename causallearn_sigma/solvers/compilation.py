@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from numba.core import config, event
+from numba.core import event
 
 from ..runtime import Runtime, TaskControl, run_interruptibly
 
@@ -29,11 +29,6 @@ class _Announcer(event.Listener):
 
 def compile_kernel(kernel: Any, what: str, use: Callable[[], Any], runtime: Runtime) -> None:
     """Make a kernel ready by a small `use` of it, off the clock and open to Ctrl-C."""
-    if config.DISABLE_JIT:  # type: ignore[attr-defined]
-        raise RuntimeError(
-            "The solver uses processor instructions that only compiled code has, and numba's "
-            "compiler is switched off. Unset the environment variable NUMBA_DISABLE_JIT."
-        )
     if kernel.signatures:
         return
 

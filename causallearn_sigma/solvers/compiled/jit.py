@@ -8,7 +8,14 @@ from pathlib import Path
 from typing import Any
 
 from numba import njit, types
+from numba.core import config
 from numba.core.compiler import Compiler
+
+if config.DISABLE_JIT:  # type: ignore[attr-defined]
+    raise RuntimeError(
+        "The solver uses processor instructions that only compiled code has, and numba's "
+        "compiler is switched off. Unset the environment variable NUMBA_DISABLE_JIT."
+    )
 
 # numba notices changes to a cached function's own file only, not to the files of its callees.
 _HERE = Path(__file__).parent

@@ -108,7 +108,7 @@ def _examine(
     questions = [cell for cell in edge_cells(problem.size) if owned[cell[1:]]]
     solution = whole.optimize(problem, questions, settings, Runtime.until(control), starts=starts)
     start = starts[0]
-    linked = (start | solution.edges).any(axis=0)
+    linked = np.logical_or(*(start | solution.edges))
     rivals = {
         cell: rival
         for cell in questions
