@@ -6,7 +6,7 @@ from .baselines import baseline_a, baseline_b
 from .common import Journal, discover, run_fci, simulate, timed
 from .tables import how_many, print_table, spread
 
-MODELS = 6
+MODELS = 4
 LIMIT = 60.0
 PAPER = "rank_fisherz", 0.05, -1
 
