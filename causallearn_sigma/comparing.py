@@ -84,7 +84,7 @@ def compare(data: Any, *arguments: Any, truth: Any = None, **options: Any) -> Co
 def _observational_part(request: Request, notes: list[str]) -> Dataset:
     study = request.study
     parts = [d for d in study.datasets if d.is_observational]
-    has_objects = request.test.origin and request.test.origin.objects
+    has_objects = request.test.has_objects
     parts = parts[:1] if has_objects else parts  # a test object knows only its own rows
     columns = tuple(v for v in study.variables if all(v in d.columns for d in parts))
     if not parts or len(columns) < 2:

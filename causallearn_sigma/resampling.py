@@ -47,7 +47,7 @@ def bootstrap(dataset: Any, *arguments: Any, resamples: int = 100, **options: An
     """
     check_whole("resamples", resamples, 1)
     request, runtime = request_like_sigma_cd(dataset, *arguments, **options)
-    if request.test.is_oracle or (request.test.origin and request.test.origin.objects):
+    if request.test.is_oracle or request.test.has_objects:
         raise ValueError(
             "independence_test_method: a test object or an oracle cannot follow the resampled "
             "rows. Pass a test's name, class or factory."

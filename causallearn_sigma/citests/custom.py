@@ -19,4 +19,4 @@ class Custom(Adapter):
         super().check(datasets, testwise=True)  # it may have its own way with missing values
 
     def deletes_rows(self) -> bool:
-        return not (self.origin and self.origin.objects)
+        return not self.has_objects

@@ -68,6 +68,11 @@ class IndependenceTest(ABC):
         return self.name
 
     @property
+    def has_objects(self) -> bool:
+        """Whether it came as objects, each of which knows only its own table."""
+        return bool(self.origin and self.origin.objects)
+
+    @property
     def least_p(self) -> float:
         """The least p-value that it can tell from 0."""
         return 0.0

@@ -8,17 +8,13 @@ import numpy as np
 from scipy.special import chdtrc, gammaln
 
 
-def log_chi2_tail(statistic: np.ndarray, freedom: float) -> np.ndarray:
-    tail = chdtrc(freedom, statistic)
-    shape, x = freedom / 2, np.maximum(statistic / 2, 1)
-    far_tail = (shape - 1) * np.log(x) - x - gammaln(shape) + np.log1p(max(shape - 1, 0) / x)
-    return np.where(tail > 1e-300, np.log(np.maximum(tail, 1e-300)), far_tail)
-
-
 def log_tail(statistic: float, freedom: float) -> float:
-    """The same for one number, without NumPy's overhead."""
+    """Return the log of the χ² distribution's upper tail, also where that rounds to 0."""
     tail = chdtrc(freedom, statistic)
-    return math.log(tail) if tail > 1e-300 else float(log_chi2_tail(np.array(statistic), freedom))
+    if tail > 1e-300:
+        return math.log(tail)
+    shape, x = freedom / 2, np.maximum(statistic / 2, 1)
+    return float((shape - 1) * np.log(x) - x - gammaln(shape) + np.log1p(max(shape - 1, 0) / x))
 
 
 def log_skewed_tail(z: float, skew: float) -> float:

@@ -97,11 +97,10 @@ class Inquiry:
     def _shift_ends(self) -> Iterator[tuple[int, int, list[int]]]:
         """Yield each variable that may or may not shift in a condition, that, and its targets."""
         position = self.ledger.position
-        held = {s.comparison.marker: s.comparison.held for s in self.ledger.sources if s.comparison}
         for shift in self.ledger.shifts:
             targets = [position[v] for v in shift.targets]
             for v in range(self.variables):
-                if self.nodes[v] not in held[shift]:
+                if self.nodes[v] not in self.ledger.held[shift]:
                     yield v, position[shift], targets
 
     def _guides(self, allowed: Flags) -> list[Flags]:

@@ -56,8 +56,8 @@ class Ledger:
     def __init__(
         self, nodes: tuple[Node, ...], variables: int, sources: list[Source], runtime: Runtime
     ) -> None:
-        markers = dict.fromkeys(s.comparison.marker for s in sources if s.comparison)
-        self.shifts = tuple(marker for marker in markers if isinstance(marker, Shift))
+        self.held = {s.comparison.marker: s.comparison.held for s in sources if s.comparison}
+        self.shifts = tuple(marker for marker in self.held if isinstance(marker, Shift))
         self.position = {node: k for k, node in enumerate((*nodes, *self.shifts))}
         self.extra = node_mask(range(variables, len(nodes)))
         self.sources = sources

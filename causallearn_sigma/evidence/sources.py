@@ -62,13 +62,11 @@ def _can_compare(test: IndependenceTest, comparison: Comparison) -> bool:
     """Only the change test knows when to abstain, which held targets and few rows call for."""
     condition = comparison.condition
     is_plain = not (condition.cut or len(condition.values) < MIN_ROWS)
-    return test.is_oracle or (
-        test.compares and is_plain and not (test.origin and test.origin.objects)
-    )
+    return test.is_oracle or (test.compares and is_plain and not test.has_objects)
 
 
 def _column_order(study: Study, test: IndependenceTest, dataset: Dataset) -> Sequence[Node]:
-    if test.origin and test.origin.objects:
+    if test.has_objects:
         return dataset.columns
     measured = [v for v in study.variables if v in dataset.columns]
     # The user's own code may know columns by position. Ours should not depend on it.

@@ -67,13 +67,14 @@ def weigh(
 
 def _without_unmoved_targets(evidence: Evidence, ledger: Ledger) -> Evidence:
     """A target that is not seen to change passes nothing on, so its effects' calm says nothing."""
-    held = {s.comparison.marker: s.comparison.held for s in ledger.sources if s.comparison}
     weight = evidence.weight.copy()
 
     def shifts() -> Iterator[Shift]:
         for shift in evidence.shifts:
             moved = [
-                v for v in shift.targets if v in held[shift] or evidence.change_of(v, shift) >= 0
+                v
+                for v in shift.targets
+                if v in ledger.held[shift] or evidence.change_of(v, shift) >= 0
             ]
             if not moved:
                 targets = [ledger.position[v] for v in shift.targets]

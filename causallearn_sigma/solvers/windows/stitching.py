@@ -57,7 +57,10 @@ def _improved(
     wide: Wide, graph: Flags, others: Sequence[Flags], settings: Settings, runtime: Runtime
 ) -> Flags:
     return _adopted(
-        wide, graph, *_in_windows(_propose, wide, graph, others, settings, runtime, 0.15), runtime
+        wide,
+        graph,
+        *_in_windows(_propose, wide, graph, others, settings, runtime, whole.DRAFT_SHARE),
+        runtime,
     )
 
 
