@@ -33,6 +33,12 @@ def test_two_jobs(name):
     assert_identical(CALLS[name](), CALLS[name](n_jobs=2))
 
 
+def test_a_p_of_zero_weighs_the_same_in_other_processes():
+    call = partial(sigma_cd, collider_table(), lambda data: lambda x, y, given: 0.0, 0.05, 0)
+    with parallel_config(backend="loky"):
+        assert {s.weight for s in call(n_jobs=2).statements} == {-33.048}
+
+
 def test_two_jobs_resample_alike():
     one, two = (bootstrap(collider_table(60), resamples=6, n_jobs=n_jobs) for n_jobs in (1, 2))
     pd.testing.assert_frame_equal(one.table, two.table)

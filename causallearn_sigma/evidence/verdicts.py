@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ..citests.change import Change
 from ..citests.protocol import IndependenceTest
 from ..graphs.nodes import Node
 from ..solvers.masks import mask_array
@@ -33,7 +34,7 @@ def weigh(
     columns = Entry(*fields)
     source, x, y, rows = (np.array(c, np.int64) for c in (*columns[:3], columns.rows))
     log_p = np.array(columns.log_p, float)
-    own = np.array([s.prepared.test is test for s in sources])[source]  # not the change test's
+    own = np.array([not isinstance(s.prepared.test, Change) for s in sources])[source]
     log_p[own] = without_zeros(log_p[own], test.least_p)
     weight = weigh_tests(log_p, alpha, oracle=test.is_oracle)
     if rebalance and not test.is_oracle:
