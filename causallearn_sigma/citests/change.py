@@ -19,7 +19,7 @@ from ..tables.scales import normal_scores
 from .bases import orthonormal
 from .protocol import Answers, IndependenceTest, Query
 from .regression import Regression, Table
-from .residual import DETERMINED, LEAST_FREEDOM, uncorrelated
+from .residual_terms import DETERMINED, LEAST_FREEDOM, uncorrelated
 from .tails import combined, log_skewed_tail
 
 LEVEL_SHARE, SPREAD_SHARE, SLOPE_SHARE = 0.6, 0.2, 0.2  # of alpha

@@ -14,10 +14,12 @@ import numpy as np
 
 from ..graphs.mixed import MixedGraph
 from ..graphs.nodes import Node
+from ..runtime import TaskControl
 from ..tables import checks
 from ..tables.columns import Column
 from ..tables.datasets import Dataset, Study
 from .origin import Origin
+from .screen import Screen
 
 CIT_MODULE = "causallearn.utils.cit"
 ROWS_PER_GIVEN = 5
@@ -114,6 +116,12 @@ class IndependenceTest(ABC):
     def deletes_rows(self) -> bool:
         """Return whether it can be prepared again on just the rows that are complete."""
         return True
+
+    def screen(
+        self, dataset: Dataset, parents: Mapping[int, Sequence[int]], control: TaskControl
+    ) -> Screen | None:
+        """Test all pairs of these columns at once, given both ones' parents, if it has a way to."""
+        return None
 
     @abstractmethod
     def prepare(self, dataset: Dataset, seed: int) -> Answers:

@@ -9,12 +9,12 @@ a G² test with its exact mean adds the effects that differ from cell to cell.
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy.linalg.lapack import dsyev
 
+from ..runtime import TaskControl
 from ..tables import checks
 from ..tables.columns import NOMINAL, Column
 from ..tables.datasets import Dataset
@@ -22,14 +22,19 @@ from .bases import orthonormal
 from .counts import Counts
 from .protocol import Answers, IndependenceTest, Query
 from .regression import Regression, Table
-from .tails import combined, log_tail
+from .residual_terms import (
+    BEND_SHARE,
+    DETERMINED,
+    LEAST_FREEDOM,
+    TABLE_SHARE,
+    TREND_SHARE,
+    trend_and_bends,
+    uncorrelated,
+)
+from .screen import Screen, screen
+from .tails import combined
 
-# How alpha is split. More for the trend finds weaker straight effects, and fewer bent ones.
-TREND_SHARE, BEND_SHARE, TABLE_SHARE = 0.8, 0.1, 0.4
-LEAST_FREEDOM = 6
-ROWS_PER_PRODUCT = 10
 ROWS_PER_TABLE_FREEDOM = 5
-DETERMINED = 1e-7  # a share of variance that is left only by the regression's own error
 # On a long table a test first looks at a sample. Below this log p, more rows would add no weight.
 FIRST_LOOK_ROWS, CONCLUSIVE = 60_000, -1050.0
 MOST_TABLE_SIZE = 1_000_000
@@ -55,6 +60,11 @@ class Residual(IndependenceTest):
     def reading(self, column: Column) -> str:
         return column.kind
 
+    def screen(
+        self, dataset: Dataset, parents: Mapping[int, Sequence[int]], control: TaskControl
+    ) -> Screen:
+        return screen(Table.of(dataset), parents, control)
+
     def prepare(self, dataset: Dataset, seed: int) -> Answers:
         table, step = Table.of(dataset), len(dataset.values) // FIRST_LOOK_ROWS
         sample = Table(table.values[::step], table.kinds) if step >= 4 else None
@@ -77,7 +87,9 @@ def log_p(table: Table, x: int, y: int, given: Sequence[int]) -> float:
     a, b = orthonormal(both[: len(of_x)], DETERMINED), orthonormal(both[len(of_x) :], DETERMINED)
     if not len(a) or not len(b):
         return math.nan
-    (a, a_bends), (b, b_bends) = (_parts(regression, v, own) for v, own in ((x, a), (y, b)))
+    (a, a_bends), (b, b_bends) = (
+        trend_and_bends(regression, v, own) for v, own in ((x, a), (y, b))
+    )
     freedom = regression.freedom
     parts = [
         (TREND_SHARE, uncorrelated(a, b, freedom)),
@@ -88,41 +100,6 @@ def log_p(table: Table, x: int, y: int, given: Sequence[int]) -> float:
         parts.append((BEND_SHARE, uncorrelated(a_bends, b_bends, freedom)))
         parts.append((TABLE_SHARE, _by_counts(regression, x, y)))
     return combined(parts)
-
-
-def _parts(regression: Regression, v: int, residuals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Split what is left of a column into its trend and its bends. Labels are all trend."""
-    if regression.table.kinds[v] == NOMINAL:
-        return residuals, residuals[:0]
-    if not regression.table.is_continuous(v):
-        return residuals[:1], residuals[1:]
-    # Bounded, as ranks are, but without sorting.
-    squashed = np.tanh(0.6 * residuals)
-    square = squashed * squashed
-    powers = regression.residuals(np.concatenate([square, square * squashed]))
-    return residuals, orthonormal(np.concatenate([residuals, powers]), 1e-4)[1:]
-
-
-def uncorrelated(a: np.ndarray, b: np.ndarray, freedom: int) -> float:
-    """Return the log p-value that all products of two sets of unit residuals have mean 0.
-
-    In each direction the variance is the larger of the products' own (the sandwich estimate) and
-    that under a constant spread. The first fails on rare events, and the second on uneven noise.
-    """
-    while len(a) * len(b) > max(freedom // ROWS_PER_PRODUCT, 2):
-        a, b = (
-            (a[:-1], b) if len(a) > len(b) else (a, b[:-1]) if len(b) > len(a) else (a[:-1], b[:-1])
-        )
-    if not len(a) or not len(b):
-        return math.nan
-    rows = a.shape[1]
-    products = (a[:, None] * b).reshape(-1, rows)
-    means, squares = products.sum(axis=1) / rows, products @ products.T / rows
-    if len(means) == 1:
-        return log_tail(freedom * float(means[0]) ** 2 / max(float(squares[0, 0]), 1), 1)
-    variances, directions = dsyev(squares)[:2]
-    statistic = freedom * ((means @ directions) ** 2 / np.maximum(variances, 1)).sum()
-    return log_tail(float(statistic), len(means))
 
 
 def _by_counts(regression: Regression, x: int, y: int) -> float:

@@ -15,7 +15,7 @@ from ..tables.datasets import Study
 from . import plan
 from .comparisons import comparisons
 from .guide import find_guides
-from .ledger import Ledger, refuse_too_many
+from .ledger import Ledger, Screening, refuse_too_many
 from .notes import notes_on_data
 from .record import Evidence
 from .sources import build_sources
@@ -28,6 +28,8 @@ PLAN_SEED = 0
 ALL_SETS_UP_TO = 5  # variables; beyond, a guide chooses better tests
 # The most datasets that are asked about a near pair and a far one. More see fainter effects.
 NEAR_DATASETS, FAR_DATASETS = 6, 3
+# A far pair is plainly independent if its screened p is above this, and this many times alpha.
+PLAIN_P, PLAIN_ALPHAS = 0.01, 30
 
 
 class Inquiry:
@@ -123,23 +125,22 @@ class Inquiry:
 
     def check(self, graph: Flags, *, everywhere: bool = False) -> bool:
         """Test what a graph claims. Return whether any of that was new."""
-        claims, thorough = (
-            plan.Claims(graph, self.variables, self.tested),
-            self.test.cost != Cost.SLOW,
-        )
-        threshold = np.log(self.alpha)
+        claims = plan.Claims(graph, self.variables, self.tested)
+        thorough, threshold = self.test.cost != Cost.SLOW, np.log(self.alpha)
         linked = {(e.x, e.y) for e in self.ledger.entries if not e.log_p > threshold}
-
-        def queries() -> Iterator[tuple[Query, int | None]]:
-            for x, y in plan.pairs(self.variables, self.tested):
-                if claims.is_near(x, y):
-                    yield from ((q, NEAR_DATASETS) for q in claims.around(x, y, thorough=thorough))
-                elif everywhere or (x, y) in linked:
-                    yield claims.separator(x, y), FAR_DATASETS
-            for ends in self._shift_ends():
-                yield from ((query, None) for query in claims.of_shift(*ends))
-
-        return self.ledger.ask(queries(), trimming=True) > 0
+        near: list[tuple[Query, int | None]] = []
+        far = []
+        for x, y in plan.pairs(self.variables, self.tested):
+            if claims.is_near(x, y):
+                near += ((q, NEAR_DATASETS) for q in claims.around(x, y, thorough=thorough))
+            elif everywhere or (x, y) in linked:
+                far.append((claims.separator(x, y), FAR_DATASETS))
+        for ends in self._shift_ends():
+            near += ((query, None) for query in claims.of_shift(*ends))
+        plain = np.log(max(PLAIN_P, PLAIN_ALPHAS * self.alpha))
+        screening = Screening(claims.parents[: self.variables], plain) if everywhere else None
+        count = self.ledger.ask(near, trimming=True)
+        return count + self.ledger.ask(far, trimming=True, screening=screening) > 0
 
     def evidence(self) -> Evidence:
         """Return the statements so far."""

@@ -20,8 +20,18 @@ from .statement import Shift
 
 TIME_SHARE = 0.6  # of a time limit, so that some is left for the search
 PIECES_PER_WORKER = 4
+LEAST_SCREENED = 300  # far pairs of one dataset; fewer are quick to test one by one
 # What sharing one test saves, in the cost of starting workers and sending them a table.
 SHARING_GAIN = {Cost.LOOKUP: 0.0, Cost.SCAN: 1 / 3000, Cost.SLOW: 1.0}
+
+Results = dict[Query, tuple[float, int]]  # the log p-value, and the rows used
+
+
+class Screening(NamedTuple):
+    """How to clear far pairs all at once."""
+
+    parents: Sequence[Sequence[int]]  # of each variable
+    least_log_p: float  # below this, a pair gets its own test
 
 
 def refuse_too_many(count: int, remedy: str) -> None:
@@ -84,7 +94,13 @@ class Ledger:
             ),
         )
 
-    def ask(self, queries: Iterable[tuple[Query, int | None]], *, trimming: bool = False) -> int:
+    def ask(
+        self,
+        queries: Iterable[tuple[Query, int | None]],
+        *,
+        trimming: bool = False,
+        screening: Screening | None = None,
+    ) -> int:
         """Run the queries that are new, and return how many tests that took.
 
         Each comes with the most datasets to ask, besides those that intervene on one of its ends.
@@ -99,11 +115,41 @@ class Ledger:
                     new[s].append(local)
         count = sum(map(len, new))
         refuse_too_many(count + len(self.entries), "Set depth, pool or drop datasets")
-        with self.runtime.stage("Testing", count) as control:
-            results = self._run_all(new, control.until(self.runtime.deadline(TIME_SHARE)))
+        deadline = self.runtime.deadline(TIME_SHARE)
+        cleared = [
+            self._cleared(s, own, screening, self.runtime.control.until(deadline))
+            if screening
+            else {}
+            for s, own in enumerate(new)
+        ]
+        left = [[q for q in own if q not in done] for own, done in zip(new, cleared, strict=True)]
+        with self.runtime.stage("Testing", sum(map(len, left))) as control:
+            results = self._run_all(left, control.until(deadline))
         for s, own in enumerate(new):
-            self._keep(s, own, results[s])
+            self._keep(s, own, results[s] | cleared[s])
         return count
+
+    def _cleared(
+        self, s: int, queries: list[Query], screening: Screening, control: TaskControl
+    ) -> Results:
+        """Return the results of the queries that need no test of their own."""
+        source, column = self.sources[s], self._columns[s]
+        if source.comparison or len(queries) < LEAST_SCREENED:
+            return {}
+        parents = {
+            column[v]: sorted(column[u] for u in own if u in column)
+            for v, own in enumerate(screening.parents)
+            if v in column
+        }
+        found = source.prepared.test.screen(source.dataset, parents, control)
+        if found is None:
+            return {}
+        log_p, rows = found.log_p.tolist(), found.rows.tolist()
+        return {
+            (x, y, given): (log_p[x][y], rows[x][y])
+            for x, y, given in queries
+            if log_p[x][y] > screening.least_log_p and set(given) == {*parents[x], *parents[y]}
+        }
 
     def _sources_for(self, query: Query, most: int | None) -> set[int]:
         x, y, _ = query
@@ -125,16 +171,13 @@ class Ledger:
                 return local
             kept.pop()
 
-    def _run_all(
-        self, queries: list[list[Query]], control: TaskControl
-    ) -> list[dict[Query, tuple[float, int]]]:
-        """Return the log p-value and the rows used, for each query of each source."""
+    def _run_all(self, queries: list[list[Query]], control: TaskControl) -> list[Results]:
         runtime = self.runtime if self._worth_sharing(queries) else self.runtime.serial()
         pieces = 1 if runtime.workers == 1 else PIECES_PER_WORKER * runtime.workers
         batches = [(s, own[k::pieces]) for s, own in enumerate(queries) for k in range(pieces)]
         batches = [batch for batch in batches if batch[1]]
         tasks = ((self.sources[s].prepared, batch) for s, batch in batches)
-        answers: list[dict[Query, tuple[float, int]]] = [{} for _ in self.sources]
+        answers: list[Results] = [{} for _ in self.sources]
         results = runtime.map(_run, tasks, control, prefer="processes")
         for (s, batch), (log_p, rows) in zip(batches, results, strict=True):
             pairs = zip(log_p.tolist(), rows.tolist(), strict=True)
@@ -149,7 +192,7 @@ class Ledger:
         work = sum(len(own) * SHARING_GAIN[cost] for own, cost in zip(queries, costs, strict=True))
         return work > 1
 
-    def _keep(self, s: int, queries: list[Query], results: dict[Query, tuple[float, int]]) -> None:
+    def _keep(self, s: int, queries: list[Query], results: Results) -> None:
         source = self.sources[s]
         node = [self.position[v] for v in source.dataset.columns]
         always = (self.extra & ~node_mask(node)) | node_mask(self.position[v] for v in source.fixed)
