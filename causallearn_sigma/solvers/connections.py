@@ -15,11 +15,15 @@ from .problem import BIDIRECTED, DIRECTED, Flags, Ints, Problem
 
 def _lanes_by_node(masks: np.ndarray, size: int) -> list[int]:
     """Turn a node set for each statement into a set of statements for each node."""
-    return list(map(_lanes, as_rows(masks, size).T))
+    return _lanes(as_rows(masks, size).T)
 
 
-def _lanes(chosen: np.ndarray) -> int:
-    return int.from_bytes(np.packbits(chosen, bitorder="little").tobytes(), "little")
+def _lanes(chosen: Flags) -> list[int]:
+    """Return each row of `[node, statement]` as a set."""
+    if not chosen.any():
+        return [0] * len(chosen)
+    packed = np.packbits(np.ascontiguousarray(chosen), axis=1, bitorder="little")
+    return [int.from_bytes(row.tobytes(), "little") for row in packed]
 
 
 def _lists(matrix: Flags) -> list[list[int]]:
@@ -51,9 +55,9 @@ class Connections:
         self.open = [everything ^ lanes for lanes in self.given]
         self.free = [everything ^ lanes for lanes in _lanes_by_node(problem.intervened, size)]
         sources = np.where(problem.entered == 0, problem.x, -1)
-        self.sources = [_lanes(sources == v) for v in range(size)]
+        self.sources = _lanes(sources == np.arange(size)[:, None])
         self.entered = _lanes_by_node(problem.entered, size)
-        self.ends = [_lanes(problem.y == v) for v in range(size)]
+        self.ends = _lanes(problem.y == np.arange(size)[:, None])
 
     def _inside_loops(self, directed: Flags, children: list[list[int]]) -> list[dict[int, int]]:
         """Return, for the two ends of each edge on a cycle, the lanes in which the cycle stays."""

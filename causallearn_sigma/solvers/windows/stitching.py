@@ -12,7 +12,7 @@ from ...options import Settings
 from ...runtime import Runtime, TaskControl
 from .. import whole
 from ..connections import Connections, loop_labels
-from ..problem import DIRECTED, EDGE_ROWS, SCALE, Cell, Flags, Problem, edge_cells
+from ..problem import DIRECTED, EDGE_ROWS, SCALE, Cell, Flags, Ints, Problem, edge_cells
 from ..scorer import compile_search
 from .cover import Window, cover
 from .solution import WideSolution
@@ -25,7 +25,7 @@ NEAR_STEPS = 4  # a change is checked against the pairs that are at most this fa
 class Verdict(NamedTuple):
     """A window's findings, on its own nodes."""
 
-    edges: Flags
+    gains: list[Flags]
     confidence: np.ndarray
     agreed: Flags
     rivals: dict[Cell, Flags]
@@ -49,7 +49,7 @@ def optimize(
         if np.array_equal(before, graph):
             break
     windows, verdicts = _in_windows(_examine, wide, graph, starts[1:], settings, runtime, 1.0)
-    graph = _adopted(wide, graph, windows, [v and v.edges for v in verdicts], runtime)
+    graph = _adopted(wide, graph, windows, [v.gains if v else [] for v in verdicts], runtime)
     return _assembled(wide, graph, windows, verdicts)
 
 
@@ -74,11 +74,10 @@ def _in_windows(
     time_share: float,
 ) -> tuple[list[Window], list[Any]]:
     compile_search(runtime)
-    connected = wide.connections.connected(graph)
-    windows, settings = cover(wide.links(graph, connected)), replace(settings, prove="none")
+    windows, settings = cover(wide.links(graph)), replace(settings, prove="none")
     tasks = (
         (
-            wide.window(w.nodes, graph, connected),
+            wide.window(w.nodes, graph),
             [g[square_of(w.nodes)] for g in (graph, *others)],
             w.owned,
             settings,
@@ -95,12 +94,13 @@ def _in_windows(
 
 def _propose(
     problem: Problem, starts: list[Flags], owned: Flags, settings: Settings, control: TaskControl
-) -> Flags | None:
+) -> list[Flags]:
     if control.expired:
-        return None
+        return []
     # Other starts are worth a search only where they link other pairs.
     distinct = {(s[DIRECTED] | s[DIRECTED].T)[owned].tobytes(): s for s in starts[::-1]}
-    return whole.draft(problem, list(distinct.values())[::-1], settings, Runtime.until(control))[0]
+    found = whole.draft(problem, list(distinct.values())[::-1], settings, Runtime.until(control))
+    return _gains(problem, starts[0], found[0], owned)
 
 
 def _examine(
@@ -119,34 +119,45 @@ def _examine(
         if (rival := solution.witness(cell, not start[cell])) is not None
     }
     agreed = solution.status[:EDGE_ROWS] != "unstable"
-    return Verdict(solution.edges, solution.confidence[:EDGE_ROWS], agreed, rivals)
+    gains = _gains(problem, start, solution.edges, owned)
+    return Verdict(gains, solution.confidence[:EDGE_ROWS], agreed, rivals)
+
+
+def _gains(problem: Problem, start: Flags, found: Flags, owned: Flags) -> list[Flags]:
+    """Return the window's graph with each connected piece of its changes that pays by itself."""
+    changed = np.logical_or(*(found ^ start))
+    changed |= changed.T
+    pieces, cost = loop_labels(changed), _costing(problem, problem.weight)
+    own = np.unique(pieces[owned.any(axis=0) & changed.any(axis=0)])
+    trials = (np.where(pieces == piece, found, start) for piece in own)
+    return [trial for trial in trials if cost(trial) < cost(start)]
+
+
+def _costing(problem: Problem, weight: Ints) -> Callable[[Flags], tuple[int, int]]:
+    """Return what ranks graphs: their loss, up to a constant, and then their number of edges."""
+    connections = Connections(problem)
+    return lambda edges: (int(weight[connections.connected(edges)].sum()), int(edges.sum()))
 
 
 def _adopted(
-    wide: Wide, graph: Flags, windows: list[Window], proposals: list[Flags | None], runtime: Runtime
+    wide: Wide, graph: Flags, windows: list[Window], proposals: list[list[Flags]], runtime: Runtime
 ) -> Flags:
-    """Take each connected piece of a window's changes by which the whole graph gains."""
+    """Take each of the windows' changes by which the whole graph gains."""
+    if not any(proposals):
+        return graph
     problem, before = wide.problem, graph
-    near = wide.links(graph, wide.connections.connected(graph)) | np.eye(wide.size, dtype=bool)
+    near = wide.links(graph) | np.eye(wide.size, dtype=bool)
     walks = np.linalg.matrix_power(near.astype(np.float32), NEAR_STEPS)
     checked = walks[problem.x, problem.y] > 0
     checked = checked | wide.is_shift | problem.hard | (problem.weight < 0)
-    connections, weight = Connections(part_of(problem, checked)), wide.weight[checked]
-
-    def cost(edges: Flags) -> tuple[int, int]:
-        return int(weight[connections.connected(edges)].sum()), int(edges.sum())
-
+    cost = _costing(part_of(problem, checked), wide.weight[checked])
     least = cost(graph)
-    for window, proposal in zip(windows, proposals, strict=True):
-        if proposal is None or runtime.control.expired:
-            continue
+    for window, own in zip(windows, proposals, strict=True):
         square = square_of(window.nodes)
-        changed = np.logical_or(*(proposal ^ before[square]))
-        changed |= changed.T
-        pieces = loop_labels(changed)
-        for piece in np.unique(pieces[window.owned.any(axis=0) & changed.any(axis=0)]):
-            trial, own = graph.copy(), changed & (pieces == piece)
-            trial[square] = np.where(own, proposal, graph[square])
+        for proposal in () if runtime.control.expired else own:
+            changed = np.logical_or(*(proposal ^ before[square]))
+            trial = graph.copy()
+            trial[square] = np.where(changed | changed.T, proposal, graph[square])
             if (
                 not np.array_equal(trial, graph)
                 and wide.obeys(trial)
@@ -159,7 +170,7 @@ def _adopted(
 def _assembled(
     wide: Wide, graph: Flags, windows: list[Window], verdicts: list[Verdict | None]
 ) -> WideSolution:
-    connected = wide.connections.connected(graph)
+    connected = wide.connected(graph)
     broken = connected == (wide.weight > 0)
     if (broken & wide.problem.hard).any():
         raise ValueError(

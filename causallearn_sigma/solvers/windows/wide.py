@@ -48,7 +48,8 @@ class Wide:
             for masks in (problem.given, problem.intervened, problem.entered)
         )
         self.is_shift = problem.entered != 0
-        self.connections = Connections(problem)
+        self._connections = Connections(problem)
+        self._scored: dict[bytes, Flags] = {}
         # The rule, if any, that makes each edge false, [0], or true, [1].
         self.rule = np.full((2, EDGE_ROWS, self.size, self.size), -1, np.int32)
         self.acyclic: int | None = None
@@ -62,6 +63,13 @@ class Wide:
             self.rule[:, BIDIRECTED], self.rule[:, BIDIRECTED].swapaxes(1, 2)
         )
         self.forbidden, self.required = self.rule >= 0
+
+    def connected(self, graph: Flags) -> Flags:
+        """Return whether a graph connects each statement's ends. The last answer is kept."""
+        key = np.packbits(graph).tobytes()
+        if key not in self._scored:
+            self._scored = {key: self._connections.connected(graph)}
+        return self._scored[key]
 
     def lawful(self, graph: Flags) -> Flags:
         """Return a graph near this one that obeys the rules."""
@@ -92,10 +100,11 @@ class Wide:
         plain = ~self.is_shift
         return self.pairs(plain & (self.weight < 0)) & ~self.pairs(plain & (self.weight > 0))
 
-    def links(self, graph: Flags, connected: Flags) -> Flags:
+    def links(self, graph: Flags) -> Flags:
         """Return the pairs that have an edge, or a dependence that the graph does not explain."""
         edges = graph[DIRECTED] | (graph[BIDIRECTED] & ~self._ties)
-        return edges | edges.T | self.never_separated | self.pairs(~connected & (self.weight < 0))
+        unexplained = self.pairs(~self.connected(graph) & (self.weight < 0))
+        return edges | edges.T | self.never_separated | unexplained
 
     @cached_property
     def _ties(self) -> Flags:
@@ -103,8 +112,8 @@ class Wide:
         rootlike = self.forbidden[DIRECTED].sum(axis=0) >= self.size - 1
         return self.required[BIDIRECTED] & rootlike & rootlike[:, None]
 
-    def window(self, nodes: Ints, graph: Flags, connected: Flags) -> Problem:
-        """Return the problem on these nodes. `connected` is the whole graph's verdict."""
+    def window(self, nodes: Ints, graph: Flags) -> Problem:
+        """Return the problem on these nodes, without what the rest of the graph decides."""
         problem, size = self.problem, len(nodes)
         at = np.full(self.size, -1)
         at[nodes] = np.arange(size)
@@ -136,7 +145,7 @@ class Wide:
             problem.sigma,
             tuple(rules),
         )
-        same = Connections(local).connected(graph[square]) == connected[chosen]
+        same = Connections(local).connected(graph[square]) == self.connected(graph)[chosen]
         return part_of(local, same & (entered.any(axis=1) == self.is_shift[chosen]))
 
     def lone_edge_costs(self, connected: Flags) -> np.ndarray:
