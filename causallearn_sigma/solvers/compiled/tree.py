@@ -22,6 +22,7 @@ class Tree(NamedTuple):
     # loss without it (HIGH). An old probe stays a valid lower bound.
     probes: Ints
     stale: Ints  # [depth, side, pair]: whether that side changed since the pair was probed
+    splits: Ints  # [depth]: how many choices between two ways led there
     pairs: Ints  # [pair]: its two nodes
     costs: Ints  # see path_costs
     states: Ints  # [side and block, then one more for trials; node, TAIL..LOOP, word]
@@ -70,4 +71,6 @@ def duplicate_top(tree: Tree) -> None:
     for side in range(2):
         copy_rows(tree.graphs[depth + 1, side], tree.graphs[depth, side], EDGE_ROWS)
         copy_rows(tree.probes[depth + 1, side], tree.probes[depth, side], len(tree.pairs))
+    tree.splits[depth] += 1
+    tree.splits[depth + 1] = tree.splits[depth]
     tree.counters[DEPTH] += 1

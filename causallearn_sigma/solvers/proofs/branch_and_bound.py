@@ -21,6 +21,8 @@ from .protocol import Outcome
 SLICE_WORK = 5_000_000
 SPARE_DEPTH = 32  # a slice ends early if its stack grows by more than this
 STACKS = 8  # explored side by side; fixed, so that the answer does not depend on the workers
+TRIAL_SHARE = 0.1  # of a budget, after which a proof may be given up
+BENEFIT_OF_DOUBT = 100  # a proof may speed up this much, as the dearer halves are done first
 
 
 class Stack(NamedTuple):
@@ -30,6 +32,7 @@ class Stack(NamedTuple):
     skeletons: Ints
     probes: Ints
     stale: Ints
+    splits: Ints
 
     @property
     def depth(self) -> int:
@@ -55,6 +58,12 @@ def _shared_out(stacks: list[Stack]) -> list[Stack]:
     return stacks
 
 
+def _is_hopeless(stacks: list[Stack], share_spent: float) -> bool:
+    """Estimate the share of the tree that is done, as if each split halved it (Knuth, 1975)."""
+    done = 1 - sum((0.5**stack.splits).sum() for stack in stacks)
+    return done * BENEFIT_OF_DOUBT < share_spent
+
+
 class Explorer(Portable):
     """What a worker needs to explore a stack."""
 
@@ -78,6 +87,7 @@ class Explorer(Portable):
             skeletons=np.zeros((1, size + 1, size), np.int64),
             probes=np.zeros((1, 2, pairs, WHOLE + 1), np.int64),
             stale=np.ones((1, 2, pairs), np.int64),
+            splits=np.zeros(1, np.int64),
         )
 
     def advance(
@@ -89,7 +99,7 @@ class Explorer(Portable):
         control: TaskControl,
     ) -> Progress:
         size, blocks = self.packed.size, len(self.packed.lanes.ends)
-        graphs, skeletons, probes, stale = (
+        graphs, skeletons, probes, stale, splits = (
             np.concatenate([array, np.zeros((SPARE_DEPTH, *array.shape[1:]), np.int64)])
             for array in stack
         )
@@ -98,6 +108,7 @@ class Explorer(Portable):
             skeletons,
             probes,
             stale,
+            splits,
             self.pairs,
             self.costs,
             states=vectors(2 * blocks + 1, size, LOOP + 1),
@@ -112,7 +123,7 @@ class Explorer(Portable):
         counters[DEPTH], counters[BOUND] = stack.depth - 1, bound
         if not control.expired:
             explore(self.packed.lanes, self.packed.rules(*assumptions), tree, work)
-        left = Stack(graphs, skeletons, probes, stale).part(slice(counters[DEPTH] + 1))
+        left = Stack(graphs, skeletons, probes, stale, splits).part(slice(counters[DEPTH] + 1))
         return Progress(left, int(counters[BOUND]), tree.found, int(counters[WORK]))
 
 
@@ -130,7 +141,10 @@ class BranchAndBound:
     ) -> Outcome:
         stacks, found, spent = [self.explorer.root(assumptions)], None, 0
         while stacks and spent < budget and not control.expired:
-            work = int(min(self.slice_work, (budget - spent) / len(stacks) + 1))
+            if spent >= TRIAL_SHARE * budget and _is_hopeless(stacks, spent / budget):
+                break
+            step = min(budget - spent, max(TRIAL_SHARE * budget, spent / 2))
+            work = int(min(self.slice_work, step / len(stacks) + 1))
             tasks = [(stack, assumptions, bound, work) for stack in stacks]
             runtime = self.runtime if len(tasks) > 1 else self.runtime.serial()
             reports = list(runtime.map(self.explorer.advance, tasks, control))
