@@ -31,7 +31,7 @@ class SearchBudget(NamedTuple):
     most: float  # work, after which a search stops even if it has not settled
     patience: float  # scales how long it must find nothing before it counts as settled
     tempers: bool = True  # False when the starts are the best graphs of an earlier search
-    second_looks: bool = True  # at what the runs dispute; needless before a proof
+    second_looks: bool = True  # at disputes and at the joint best graph; needless before a proof
 
     def share(self, fraction: float) -> SearchBudget:
         return self._replace(most=self.most * fraction)

@@ -28,6 +28,7 @@ from .proofs.strategy import prove
 from .scorer import Scorer, compile_search
 from .search.independent_runs import agreement, search
 from .search.local_search import Run
+from .search.parts import independent_parts, search_apart
 from .solution import Solution
 
 FOLLOW_UP_SHARE = 0.25  # of the search's work, for a question asked of a finished result
@@ -85,14 +86,10 @@ def _optimize(
 
     with runtime.stage("Searching", budget.most) as control:
         origins = list(map(pack, starts) if known is None else known.finalists)
-        findings = search(
-            scorer,
-            questions,
-            origins,
-            budget,
-            settings.seed,
-            runtime,
-            control.share(SEARCH_TIME_SHARE),
+        job = questions, origins, budget, settings.seed, runtime, control.share(SEARCH_TIME_SHARE)
+        parts = independent_parts(problem, scorer.best) if known is None else None
+        findings = (
+            search(scorer, *job) if parts is None else search_apart(scorer, problem, parts, *job)
         )
     runtime.log(f"the search reached a loss of {(scorer.loss + problem.claims.offset) / 1000:.3f}")
     if scorer.loss >= problem.hard_cost:

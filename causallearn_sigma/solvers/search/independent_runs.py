@@ -74,7 +74,8 @@ def search(
         )
         for k in range(RUNS)
     ]
-    pooled.pool(list(runtime.map(_polishing_run, shares, control)))
+    if budget.second_looks:
+        pooled.pool(list(runtime.map(_polishing_run, shares, control)))
     pooled.settle()
     return Findings(tables, all(finished) and not control.expired)
 

@@ -14,6 +14,7 @@ import numpy as np
 
 from ...runtime import TaskControl
 from ..budgets import SearchBudget
+from ..connections import loop_labels
 from ..problem import (
     ANCESTOR,
     BIDIRECTED,
@@ -261,12 +262,11 @@ class Run:
 
     def _cross(self, graphs: Sequence[Ints]) -> None:
         """Adopt each connected piece in which another graph differs, where that lowers the loss."""
-        from scipy.sparse.csgraph import connected_components
-
         scorer = self.scorer
         for graph in graphs:
             change = (graph ^ scorer.best)[:EDGE_ROWS]
-            pieces = connected_components(unpack(change).any(axis=0), directed=False)[1]
+            differing = unpack(change).any(axis=0)
+            pieces = loop_labels(differing | differing.T)
             for piece in np.unique(pieces[change.any(axis=0)]):
                 mask = np.where(pieces == piece, change, 0)
                 if self._going():

@@ -12,13 +12,14 @@ from ...options import Settings
 from ...runtime import Runtime, TaskControl
 from .. import whole
 from ..connections import Connections, loop_labels
+from ..cutting import only_statements
 from ..problem import DIRECTED, EDGE_ROWS, SCALE, Cell, Flags, Ints, Problem, edge_cells
 from ..scorer import compile_search
 from .cover import Window, cover
 from .solution import WideSolution
-from .wide import HARD_WEIGHT, Wide, part_of, square_of
+from .wide import HARD_WEIGHT, Wide, square_of
 
-PASSES_FROM_SCRATCH = 6  # over all windows; with a start, one is enough
+PASSES_FROM_SCRATCH = 6  # over all windows; a start needs none
 NEAR_STEPS = 4  # a change is checked against the pairs that are at most this far apart
 
 
@@ -44,7 +45,7 @@ def optimize(
     wide = Wide(problem)
     guess = np.stack([np.triu(wide.never_separated), np.zeros((problem.size,) * 2, bool)])
     graph = wide.lawful(starts[0] if starts else guess)
-    for _ in range(1 if starts else PASSES_FROM_SCRATCH):
+    for _ in range(0 if starts else PASSES_FROM_SCRATCH):
         before, graph = graph, _improved(wide, graph, (), settings, runtime)
         if np.array_equal(before, graph):
             break
@@ -150,7 +151,7 @@ def _adopted(
     walks = np.linalg.matrix_power(near.astype(np.float32), NEAR_STEPS)
     checked = walks[problem.x, problem.y] > 0
     checked = checked | wide.is_shift | problem.hard | (problem.weight < 0)
-    cost = _costing(part_of(problem, checked), wide.weight[checked])
+    cost = _costing(only_statements(problem, checked), wide.weight[checked])
     least = cost(graph)
     for window, own in zip(windows, proposals, strict=True):
         square = square_of(window.nodes)

@@ -10,7 +10,8 @@ from typing import Any, cast
 import numpy as np
 
 from ..connections import Connections, loop_labels
-from ..masks import as_rows, for_problem, from_rows
+from ..cutting import only_nodes, only_statements
+from ..masks import as_rows
 from ..problem import (
     ANCESTOR,
     BIDIRECTED,
@@ -29,11 +30,6 @@ from ..problem import (
 HARD_WEIGHT = 10**6 * SCALE  # a window cannot tell a conflict from what it does not see
 
 
-def part_of(problem: Problem, chosen: Flags | Ints) -> Problem:
-    columns = ("x", "y", "given", "intervened", "entered", "weight", "hard")
-    return replace(problem, **{name: getattr(problem, name)[chosen] for name in columns})
-
-
 def square_of(nodes: Ints) -> Any:
     """Return the index of a graph's cells among these nodes."""
     return np.ix_(np.arange(EDGE_ROWS), nodes, nodes)
@@ -43,10 +39,6 @@ class Wide:
     def __init__(self, problem: Problem) -> None:
         self.problem, self.size = problem, problem.size
         self.weight = problem.weight * np.where(problem.hard, HARD_WEIGHT, 1)
-        self.given, self.cut, self.entered = (
-            as_rows(masks, self.size)
-            for masks in (problem.given, problem.intervened, problem.entered)
-        )
         self.is_shift = problem.entered != 0
         self._connections = Connections(problem)
         self._scored: dict[bytes, Flags] = {}
@@ -114,14 +106,7 @@ class Wide:
 
     def window(self, nodes: Ints, graph: Flags) -> Problem:
         """Return the problem on these nodes, without what the rest of the graph decides."""
-        problem, size = self.problem, len(nodes)
-        at = np.full(self.size, -1)
-        at[nodes] = np.arange(size)
-        chosen = np.flatnonzero((at[problem.y] >= 0) & ((at[problem.x] >= 0) | self.is_shift))
-        given, cut, entered = (
-            rows[np.ix_(chosen, nodes)] for rows in (self.given, self.cut, self.entered)
-        )
-        x = np.where(self.is_shift[chosen], entered.argmax(axis=1), at[problem.x[chosen]])
+        local, chosen = only_nodes(self.problem, nodes)
         square = square_of(nodes)
         rules = [
             Literal(Cell(kind, a, b), value)
@@ -130,35 +115,28 @@ class Wide:
             if kind == DIRECTED or a < b
         ]
         if self.acyclic is not None:
-            rules += [Literal(Cell(ANCESTOR, v, v), False) for v in range(size)]
-        sets = [for_problem(from_rows(rows), size) for rows in (given, cut, entered)]
+            rules += [Literal(Cell(ANCESTOR, v, v), False) for v in range(len(nodes))]
         soft = np.zeros(len(chosen), bool)
-        local = Problem(
-            size,
-            x,
-            at[problem.y[chosen]],
-            sets[0],
-            sets[1],
-            sets[2],
-            self.weight[chosen],
-            soft,
-            problem.sigma,
-            tuple(rules),
-        )
+        local = replace(local, weight=self.weight[chosen], hard=soft, rules=tuple(rules))
         same = Connections(local).connected(graph[square]) == self.connected(graph)[chosen]
-        return part_of(local, same & (entered.any(axis=1) == self.is_shift[chosen]))
+        return only_statements(local, same)
 
     def lone_edge_costs(self, connected: Flags) -> np.ndarray:
         """Return what each absent edge would cost by its own pair's statements alone."""
         costs, x, y = np.zeros((EDGE_ROWS, self.size, self.size)), self.problem.x, self.problem.y
-        rows = np.arange(len(x))
-        weight = np.where(connected | self.is_shift, 0, self.weight)
-        into_x, into_y = ~self.cut[rows, x], ~self.cut[rows, y]
+        problem, rows = self.problem, np.arange(len(x))
+        cut, weight = (
+            as_rows(problem.intervened, self.size),
+            self.weight * ~(connected | self.is_shift),
+        )
+        into_x, into_y = ~cut[rows, x], ~cut[rows, y]
         np.add.at(costs[DIRECTED], (x, y), weight * into_y)
         np.add.at(costs[DIRECTED], (y, x), weight * into_x)
         np.add.at(costs[BIDIRECTED], (x, y), weight * (into_x & into_y))
         costs[BIDIRECTED] += costs[BIDIRECTED].T
         # A held target is never an end, but its edge would pass its shift on.
-        k, target = np.nonzero(self.entered & ~self.given & ~connected[:, None])
+        calm = np.flatnonzero(self.is_shift & ~connected)
+        k, target = np.nonzero(as_rows(problem.entered[calm] & ~problem.given[calm], self.size))
+        k = calm[k]
         np.add.at(costs[DIRECTED], (target, y[k]), self.weight[k] * into_y[k])
         return costs

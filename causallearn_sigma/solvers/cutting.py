@@ -1,0 +1,34 @@
+"""Cutting a problem down to some of its statements, or to some of its nodes."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from .masks import as_rows, for_problem, from_rows
+from .problem import Flags, Ints, Problem
+
+
+def only_statements(problem: Problem, chosen: Flags | Ints) -> Problem:
+    columns = ("x", "y", "given", "intervened", "entered", "weight", "hard")
+    return replace(problem, **{name: getattr(problem, name)[chosen] for name in columns})
+
+
+def only_nodes(problem: Problem, nodes: Ints) -> tuple[Problem, Ints]:
+    """Return the statements between these nodes, without any rules, and their positions."""
+    at = np.full(problem.size, -1)
+    at[nodes] = np.arange(len(nodes))
+    ending = np.flatnonzero(at[problem.y] >= 0)
+    is_shift = problem.entered[ending] != 0
+    starts = at[problem.x[ending]]
+    entered = as_rows(problem.entered[ending[is_shift]], problem.size)[:, nodes]
+    starts[is_shift] = np.where(entered.any(axis=1), entered.argmax(axis=1), -1)
+    chosen = ending[starts >= 0]
+    own = only_statements(problem, chosen)
+    given, cut, entered = (
+        for_problem(from_rows(as_rows(masks, problem.size)[:, nodes]), len(nodes))
+        for masks in (own.given, own.intervened, own.entered)
+    )
+    x, y = starts[starts >= 0], at[own.y]
+    return Problem(len(nodes), x, y, given, cut, entered, own.weight, own.hard, own.sigma), chosen
