@@ -116,10 +116,12 @@ assert type(CIT(numpy.eye(9), "rank_fisherz")) is causallearn_sigma.RankFisherZ
     )
 
 
-def test_the_cache_works_in_a_read_only_package_and_is_rebuilt_when_damaged(tmp_path):
+def test_the_cache_works_in_a_read_only_package_and_is_seeded_and_rebuilt(tmp_path):
     copy = tmp_path / "site" / "causallearn_sigma"
     shutil.copytree(
-        causallearn_sigma.__path__[0], copy, ignore=shutil.ignore_patterns("__pycache__")
+        causallearn_sigma.__path__[0],
+        copy,
+        ignore=shutil.ignore_patterns("__pycache__", "prebuilt"),
     )
     # A file in the cache folder's place stops even root from writing there.
     (copy / "solvers" / "compiled" / "__pycache__").touch()
@@ -132,6 +134,11 @@ def test_the_cache_works_in_a_read_only_package_and_is_rebuilt_when_damaged(tmp_
         (file,) = tmp_path.rglob(pattern)
         file.write_bytes(file.read_bytes()[:100])
         assert "Compiling" in python(code, **home).stderr
+    # What was compiled on installing fills an empty cache, but only on the same processor.
+    shutil.copytree(file.parent, copy / "solvers" / "compiled" / "prebuilt")
+    assert "Compiling" not in python(code, NUMBA_CACHE_DIR=str(tmp_path / "new")).stderr
+    other = {"NUMBA_CACHE_DIR": str(tmp_path / "other"), "NUMBA_CPU_NAME": "generic"}
+    assert "Compiling" in python(code, **other).stderr
 
 
 def test_a_program_without_a_console(monkeypatch):

@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import hashlib
+import shutil
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
+from uuid import uuid4
 
 from numba import njit, types
 from numba.core import config
@@ -56,6 +59,19 @@ def entry(function: Callable[..., Any]) -> Any:
     """Compile a function that Python calls. It releases the GIL."""
     function.__qualname__ += f"_{_DIGEST}"
     try:
-        return njit(nogil=True, cache=True, **_OPTIONS)(function)
+        kernel = njit(nogil=True, cache=True, **_OPTIONS)(function)
     except RuntimeError:  # neither the package's folder nor the user's cache is writable
         return njit(nogil=True, **_OPTIONS)(function)
+    with suppress(OSError):  # it is then compiled instead
+        _seed_cache(Path(kernel.stats.cache_path), function.__qualname__)
+    return kernel
+
+
+def _seed_cache(cache: Path, name: str) -> None:
+    """Copy in what was compiled on installing. numba ignores it if it suits another setup."""
+    for index in (_HERE / "prebuilt").glob(f"*.{name}-*.nbi"):
+        if not (cache / index.name).exists():
+            for file in (*index.parent.glob(f"{index.stem}.*.nbc"), index):
+                unfinished = cache / f"{file.name}.{uuid4().hex}"  # workers may start together
+                shutil.copyfile(file, unfinished)
+                unfinished.replace(cache / file.name)
