@@ -14,10 +14,9 @@ from .evidence.record import Evidence
 from .evidence.statement import Statement, is_variable
 from .graphs.nodes import Node, check_nodes
 from .hypotheses import Hypotheses, build_problem, check_wide, naming_conflicts
-from .options import Settings, runtime_options, start_runtime
+from .options import Settings, start_runtime
 from .request import Request, read_request
-from .results.fitted import Fitted
-from .results.marks import default_margin
+from .results.fitting import fit
 from .results.result import Result
 from .runtime import Runtime
 from .solvers.problem import Flags
@@ -131,7 +130,7 @@ def answer(request: Request, runtime: Runtime) -> Result:
         )
         if not inquiry.check(graphs[0]):
             break
-    return _fit(study.variables, inquiry.evidence(), hypotheses, graphs, settings, runtime)
+    return Result(fit(study.variables, inquiry.evidence(), hypotheses, graphs, settings, runtime))
 
 
 def _draft(
@@ -145,27 +144,6 @@ def _draft(
 
     with naming_conflicts(evidence, hypotheses):
         return draft(build_problem(evidence, hypotheses), starts, settings, runtime)
-
-
-def _fit(
-    variables: tuple[Node, ...],
-    evidence: Evidence,
-    hypotheses: Hypotheses,
-    starts: Sequence[Flags],
-    settings: Settings,
-    runtime: Runtime,
-) -> Result:
-    """Statements → problem → solution → result."""
-    from .solvers.engine import optimize  # numba is slow to import
-
-    nodes, evidence = evidence.nodes, evidence.in_canonical_order()
-    starts = [evidence.renumbered(graph, nodes) for graph in starts]
-    problem = build_problem(evidence, hypotheses)
-    with naming_conflicts(evidence, hypotheses):
-        solution = optimize(problem, starts, settings, runtime)
-    margin = default_margin(evidence)
-    options = runtime_options(runtime)
-    return Result(Fitted(variables, evidence, hypotheses, settings, options, solution, margin))
 
 
 def solve(
@@ -203,5 +181,4 @@ def solve(
     knowledge = read_knowledge(background_knowledge, variables)
     hypotheses = Hypotheses(separation, acyclic, confounders, knowledge)
     evidence = Evidence.from_statements(statements, nodes)
-    check_wide(len(evidence.nodes), hypotheses, settings)
-    return _fit(variables, evidence, hypotheses, (), settings, runtime)
+    return Result(fit(variables, evidence, hypotheses, (), settings, runtime))

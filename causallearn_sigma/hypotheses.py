@@ -76,7 +76,7 @@ class Hypotheses:
             pairs = combinations(filter(is_variable, nodes), 2)
             yield "confounders=False", AllOf(tuple(~Confounded(a, b) for a, b in pairs))
         for context, targets in self.soft_targets:
-            if context not in nodes:  # it has a node only in results of release 0.1.0
+            if context not in nodes:  # most soft conditions need no node
                 continue
             others = (v for v in nodes if is_variable(v) and v not in targets)
             spared = AllOf(tuple(~Direct(context, v) for v in others))

@@ -115,11 +115,17 @@ class Evidence:
             )
         )
 
-    def change_of(self, variable: Node, shift: Shift) -> float:
+    def least_change(self, variable: Node, condition: Node) -> int | None:
+        """Return the position of the statement that shows a variable's shift least, if any."""
+        ends = [len(self.nodes) + k for k, s in enumerate(self.shifts) if s.condition == condition]
+        about = (self.x == self.nodes.index(variable)) & np.isin(self.y, ends)
+        own = np.flatnonzero(about & (self.weight != 0))
+        return int(own[self.weight[own].argmax()]) if len(own) else None
+
+    def change_of(self, variable: Node, condition: Node) -> float:
         """Return the weight for a shift of the variable, in the test that shows it least."""
-        ends = self.nodes.index(variable), len(self.nodes) + self.shifts.index(shift)
-        own = self.weight[(self.x == ends[0]) & (self.y == ends[1]) & (self.weight != 0)]
-        return -float(own.max()) if len(own) else 0.0
+        least = self.least_change(variable, condition)
+        return 0.0 if least is None else -float(self.weight[least])
 
     def with_alpha(self, alpha: float) -> Evidence:
         if self.tests is None:

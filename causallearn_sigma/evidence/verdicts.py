@@ -75,7 +75,7 @@ def _without_unmoved_targets(evidence: Evidence, ledger: Ledger) -> Evidence:
             moved = [
                 v
                 for v in shift.targets
-                if v in ledger.held[shift] or evidence.change_of(v, shift) >= 0
+                if v in ledger.held[shift] or evidence.change_of(v, shift.condition) >= 0
             ]
             if not moved:
                 targets = [ledger.position[v] for v in shift.targets]

@@ -139,3 +139,11 @@ class AnyOf(Feature):
 
     def __str__(self) -> str:
         return f"({' or '.join(map(str, self.parts))})"
+
+
+def named_nodes(feature: Feature) -> set[Node]:
+    if isinstance(feature, PairFeature):
+        return {feature.a, feature.b}
+    if isinstance(feature, AllOf | AnyOf):
+        return set().union(*map(named_nodes, feature.parts))
+    return named_nodes(feature.part) if isinstance(feature, Not) else set()

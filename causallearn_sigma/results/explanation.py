@@ -58,14 +58,15 @@ def explain(questions: Questions, source: Node | Feature, target: Node, kind: st
     check_choice("kind", kind, ("directed", "bidirected"))
     edge = Direct if kind == "directed" else Confounded
     feature = source if isinstance(source, Feature) else edge(source, target)
-    fitted = questions.fitted
-    confidence, with_it, without = questions.examine(feature, {})
+    able, origin = questions.able_to_answer(feature)
+    fitted, evidence = able.fitted, questions.fitted.evidence
+    confidence, with_it, without = able.examine(feature, {})
 
     def named(graph: Flags | None) -> MixedGraph | None:
         return None if graph is None else fitted.named(graph, fitted.variables)
 
     def heaviest_first(chosen: Flags) -> tuple[Statement, ...]:
-        return tuple(sorted(fitted.evidence.statements(chosen), key=lambda s: -abs(s.weight)))
+        return tuple(sorted(evidence.statements(origin[chosen]), key=lambda s: -abs(s.weight)))
 
     if with_it is None or without is None:
         return Explanation(feature, confidence, named(with_it), named(without), (), ())

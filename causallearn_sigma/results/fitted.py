@@ -64,6 +64,16 @@ class Fitted:
         labels = self.evidence.tests.labels if self.evidence.tests else ()
         return sorted(contexts, key=lambda c: labels.index(c.condition) if labels else str(c))
 
+    @cached_property
+    def soft_conditions(self) -> dict[Context, tuple[Node, ...]]:
+        """The targets of each soft condition that has no node."""
+        return {c: own for c, own in self.hypotheses.soft_targets if c not in self.position}
+
+    @property
+    def starts(self) -> list[Flags]:
+        """Where a new search is to begin: at the graphs that the tests were chosen for, if any."""
+        return self.solution.starts if self.evidence.tests and self.evidence.tests.guided else []
+
     @property
     def selectors(self) -> list[Selection]:
         return [v for v in self.evidence.nodes if isinstance(v, Selection)]
@@ -105,12 +115,9 @@ class Fitted:
             cell = Cell(DIRECTED, self.position[context], self.position[variable])
             return self.confidence(self.solution.confidence[cell], self.solution.status[cell])
         # A soft condition has no node, so its targets are judged by their own tests.
-        if variable not in dict(self.hypotheses.soft_targets)[context]:
+        if variable not in self.soft_conditions[context]:
             return self.confidence(-np.inf, "exact")
-        shifts = [shift for shift in self.evidence.shifts if shift.condition == context.condition]
-        return self.confidence(
-            self.evidence.change_of(variable, shifts[0]) if shifts else 0, "exact"
-        )
+        return self.confidence(self.evidence.change_of(variable, context.condition), "exact")
 
     def named(self, graph: Flags, kept: Sequence[Node]) -> MixedGraph:
         order = [self.position[v] for v in kept]

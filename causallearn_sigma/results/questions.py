@@ -8,11 +8,13 @@ from functools import cached_property
 from itertools import permutations
 from typing import Any
 
+import numpy as np
+
 from ..evidence.knowledge import read_knowledge
-from ..graphs.features import Confounded, Direct, Feature, Not
+from ..graphs.features import Confounded, Direct, Feature, Not, named_nodes
 from ..graphs.nodes import suggestion
-from ..hypotheses import build_problem, check_wide, naming_conflicts, to_formula
-from ..options import Settings, check_positive, runtime_options, start_runtime
+from ..hypotheses import to_formula
+from ..options import Settings, check_positive, start_runtime
 from ..runtime import Runtime
 from ..solvers.problem import (
     ANCESTOR,
@@ -22,12 +24,15 @@ from ..solvers.problem import (
     Cell,
     Flags,
     Formula,
+    Ints,
     Literal,
 )
 from ..solvers.solution import Solution
 from ..solvers.windows.solution import WideSolution
 from .fitted import AnySolution, Fitted
+from .fitting import fit
 from .marks import Confidence
+from .soft_conditions import with_soft_nodes
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,15 +69,31 @@ class Questions:
         pairs = permutations(sorted(self.fitted.order.tolist()), 2)
         return self._follow_up(solution, [Cell(ANCESTOR, a, b) for a, b in pairs], None, {})
 
+    @cached_property
+    def _with_soft_nodes(self) -> tuple[Questions, Ints]:
+        own, (evidence, origin) = self.fitted, with_soft_nodes(self.fitted)
+        added = (0, len(own.soft_conditions))
+        starts = [np.pad(graph, ((0, 0), added, added)) for graph in own.starts]
+        fitted = fit(own.variables, evidence, own.hypotheses, starts, *self._options({}))
+        return Questions(fitted), origin
+
+    def able_to_answer(self, feature: Feature) -> tuple[Questions, Ints]:
+        """Return questions with all the nodes of a feature, and each statement's original."""
+        if not self.fitted.soft_conditions.keys().isdisjoint(named_nodes(feature)):
+            return self._with_soft_nodes
+        return self, np.arange(len(self.fitted.evidence.x))
+
     def confidence(self, feature: Feature, changes: Mapping[str, Any]) -> Confidence:
         fitted, edge = self.fitted, feature.part if isinstance(feature, Not) else feature
         if (
             isinstance(edge, Direct)
-            and edge.a in set(fitted.contexts).difference(fitted.position)
+            and edge.a in fitted.soft_conditions
             and edge.b in fitted.variables
         ):
             found = fitted.of_target(edge.a, edge.b)
             return fitted.confidence(found if edge is feature else -found, found.status)
+        if (able := self.able_to_answer(feature)[0]) is not self:
+            return able.confidence(feature, changes)
         if isinstance(fitted.solution, WideSolution) and not isinstance(edge, Direct | Confounded):
             self._options(changes)
             value = fitted.solution.bound(to_formula(feature, fitted.position, "feature"))
@@ -105,9 +126,7 @@ class Questions:
         return confidence, solution.witness(cell, value), solution.witness(cell, not value)
 
     def refit(self, changes: dict[str, Any]) -> Fitted:
-        from ..solvers.engine import optimize  # numba is slow to import
-
-        variables, evidence = self.fitted.variables, self.fitted.evidence
+        before, variables, evidence = self.fitted, self.fitted.variables, self.fitted.evidence
         if "alpha" in changes:
             check_positive("alpha", changes["alpha"], below=1)
             evidence = evidence.with_alpha(float(changes.pop("alpha")))
@@ -116,17 +135,5 @@ class Questions:
         }
         if "background_knowledge" in changes:
             model["knowledge"] = read_knowledge(changes.pop("background_knowledge"), variables)
-        evidence, hypotheses = (
-            evidence.in_canonical_order(),
-            replace(self.fitted.hypotheses, **model),
-        )
-        settings, runtime = self._options(changes)
-        problem, before = build_problem(evidence, hypotheses), self.fitted
-        check_wide(problem.size, hypotheses, settings)
-        starts = []
-        if evidence.tests and evidence.tests.guided:  # the graphs that the tests were chosen for
-            starts = [evidence.renumbered(g, before.evidence.nodes) for g in before.solution.starts]
-        with naming_conflicts(evidence, hypotheses):
-            solution = optimize(problem, starts, settings, runtime)
-        options = runtime_options(runtime)
-        return Fitted(variables, evidence, hypotheses, settings, options, solution, before.margin)
+        hypotheses, options = replace(before.hypotheses, **model), self._options(changes)
+        return fit(variables, evidence, hypotheses, before.starts, *options, before.margin)

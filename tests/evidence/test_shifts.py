@@ -127,6 +127,24 @@ def test_a_soft_target_that_did_not_move_removes_no_edge():
     assert result.confidence(Direct(Context(1), "a")) == result.targets.loc[1, "a"]
 
 
+def test_any_feature_can_name_a_soft_condition():
+    moved = linear_system(a={}, b={"a": 1.6}, c={"b": 0.8})
+    data = [CHAIN.sample(500, seed=0), moved.sample(500, seed=1)]
+    result, soft = sigma_cd(data, targets=[[], Soft(["a", "b"])]), Context(1)
+    on_a, on_b = result.targets.loc[1, ["a", "b"]]
+    assert on_a < 0 < on_b
+    assert result.confidence(Direct(soft, "a") | Direct(soft, "b")) == on_b
+    assert result.confidence(Direct(soft, "a") & Direct(soft, "b")) == on_a
+    both = result.confidence(Direct(soft, "b") & Direct("b", "c"))
+    assert both == min(on_b, result.directed.loc["b", "c"]) > 0
+    assert result.confidence(Ancestor(soft, "c")) > 0
+    assert result.confidence(Direct("a", soft)) == -math.inf
+    why = result.explain(soft, "b")
+    assert why.confidence == on_b == sum(why.table["effect"])
+    assert set(why.supporting) <= set(result.statements)
+    assert "b shifts when" in str(why)
+
+
 def test_a_missing_baseline_and_batches_are_mentioned():
     study = knockout_study(CHAIN)
     lost = sigma_cd(study["dataset"][1:], targets=study["targets"][1:])

@@ -1,0 +1,36 @@
+"""Statements → problem → solution."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from ..evidence.record import Evidence
+from ..graphs.nodes import Node
+from ..hypotheses import Hypotheses, build_problem, check_wide, naming_conflicts
+from ..options import Settings, runtime_options
+from ..runtime import Runtime
+from ..solvers.problem import Flags
+from .fitted import Fitted
+from .marks import Margin, default_margin
+
+
+def fit(
+    variables: tuple[Node, ...],
+    evidence: Evidence,
+    hypotheses: Hypotheses,
+    starts: Sequence[Flags],
+    settings: Settings,
+    runtime: Runtime,
+    margin: Margin | None = None,
+) -> Fitted:
+    """`starts` are graphs on the evidence's nodes, for the searches to begin at."""
+    from ..solvers.engine import optimize  # numba is slow to import
+
+    check_wide(len(evidence.nodes), hypotheses, settings)
+    nodes, evidence = evidence.nodes, evidence.in_canonical_order()
+    starts = [evidence.renumbered(graph, nodes) for graph in starts]
+    with naming_conflicts(evidence, hypotheses):
+        solution = optimize(build_problem(evidence, hypotheses), starts, settings, runtime)
+    margin = default_margin(evidence) if margin is None else margin
+    options = runtime_options(runtime)
+    return Fitted(variables, evidence, hypotheses, settings, options, solution, margin)
