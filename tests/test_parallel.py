@@ -13,12 +13,16 @@ from joblib import parallel_config
 from causallearn_sigma import bootstrap, random_mscm, sigma_cd, solve
 
 from .examples import collider_table, noisy_statements
+from .solvers.test_parts import system
+from .solvers.test_windows import SYSTEM
 
 CALLS = {
     "search": partial(sigma_cd, random_mscm(12, 2, 0.12, seed=0).sample(500, seed=0), effort=0.003),
     "proofs": partial(solve, noisy_statements(3, 5), range(5), prove="all", effort=0.001),
     "long proof": partial(solve, noisy_statements(1, 6, wrong=0.1), range(6), effort=0.05),
     "budget": partial(solve, noisy_statements(1, 5, wrong=0.08), range(5), effort=3e-4),
+    "parts": partial(solve, system(0)[1], range(16), prove="none", effort=0.1),
+    "windows": partial(sigma_cd, SYSTEM.sample(300, seed=0), effort=0.05),
     "tests": partial(sigma_cd, collider_table(80), "rcit", num_f=10),
 }
 

@@ -75,7 +75,7 @@ def _left_of(
         return None
     if not complete.all():
         used = [v, *parents]
-        table = Table(table.values[np.ix_(complete, used)], [table.kinds[u] for u in used])
+        table = Table(table.values[:, used][complete], [table.kinds[u] for u in used])
         v, parents = 0, range(1, len(used))
     own = table.main_terms(v)
     if not len(own):

@@ -22,8 +22,8 @@ def only_nodes(problem: Problem, nodes: Ints) -> tuple[Problem, Ints]:
     ending = np.flatnonzero(at[problem.y] >= 0)
     is_shift = problem.entered[ending] != 0
     starts = at[problem.x[ending]]
-    entered = as_rows(problem.entered[ending[is_shift]], problem.size)[:, nodes]
-    starts[is_shift] = np.where(entered.any(axis=1), entered.argmax(axis=1), -1)
+    targets = as_rows(problem.entered[ending[is_shift]], problem.size)[:, nodes]
+    starts[is_shift] = np.where(targets.any(axis=1), targets.argmax(axis=1), -1)
     chosen = ending[starts >= 0]
     own = only_statements(problem, chosen)
     given, cut, entered = (

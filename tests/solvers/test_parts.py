@@ -21,6 +21,7 @@ def part(seed, first):
         Statement(s.x + first, s.y + first, moved(s.given), moved(s.intervened), s.weight)
         for s in noisy_statements(seed, 5, wrong=0.03)
     ]
+    own += [Statement(first, first + k, weight=-100) for k in range(1, 5)]
     return [*own, Statement(first + 1, Shift(first, [first]), weight=-3)]
 
 

@@ -265,7 +265,7 @@ class Run:
         scorer = self.scorer
         for graph in graphs:
             change = (graph ^ scorer.best)[:EDGE_ROWS]
-            differing = unpack(change).any(axis=0)
+            differing = np.logical_or(*unpack(change))
             pieces = loop_labels(differing | differing.T)
             for piece in np.unique(pieces[change.any(axis=0)]):
                 mask = np.where(pieces == piece, change, 0)

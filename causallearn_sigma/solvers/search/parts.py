@@ -46,7 +46,7 @@ def independent_parts(problem: Problem, lawful: Ints) -> list[Ints] | None:
     entered = as_rows(claims.entered, size)
     if len({*claims.x, *claims.y}) < size:  # a node that no test ends at may belong anywhere
         return None
-    linked, dependent = unpack(lawful[:EDGE_ROWS]).any(axis=0), claims.weight < 0
+    linked, dependent = np.logical_or(*unpack(lawful[:EDGE_ROWS])), claims.weight < 0
     linked[claims.x[dependent], claims.y[dependent]] = True
     shift, target = np.nonzero(entered & dependent[:, None])
     linked[target, claims.y[shift]] = True
