@@ -14,7 +14,7 @@ from ..citests.protocol import Cost, Query
 from ..graphs.nodes import Node
 from ..runtime import Runtime, TaskControl
 from ..solvers.masks import node_mask
-from ..solvers.problem import MAX_STATEMENTS
+from ..solvers.problem import MAX_STATEMENTS, WORD_NODES
 from .sources import Source
 from .statement import Shift
 
@@ -70,6 +70,8 @@ class Ledger:
         self.shifts = tuple(marker for marker in self.held if isinstance(marker, Shift))
         self.position = {node: k for k, node in enumerate((*nodes, *self.shifts))}
         self.extra = node_mask(range(variables, len(nodes)))
+        # A wide problem starts the workers anyway, for its windows.
+        self._least_shared = 1.0 if len(nodes) <= WORD_NODES else 0.1
         self.sources = sources
         self.runtime = runtime
         self.entries: list[Entry] = []
@@ -190,7 +192,7 @@ class Ledger:
         """Sending a table to another process costs more than a few quick tests on it."""
         costs = (s.prepared.test.cost for s in self.sources)
         work = sum(len(own) * SHARING_GAIN[cost] for own, cost in zip(queries, costs, strict=True))
-        return work > 1
+        return work > self._least_shared
 
     def _keep(self, s: int, queries: list[Query], results: Results) -> None:
         source = self.sources[s]
