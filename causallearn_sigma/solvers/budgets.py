@@ -17,7 +17,7 @@ from .problem import Problem, edge_cells
 
 # Numbers of nodes, and the most work of a search there. One that starts at a guide needs less.
 SEARCH_WORK = (10, 20, 50), (1e8, 4e8, 4e9)
-GUIDED_SEARCH_WORK = (8, 20, 50), (1e7, 6e7, 1.1e8)
+GUIDED_SEARCH_WORK = (8, 20), (1e7, 6e7)
 # The most open edges (those of 5, 8 and 16 nodes), and the work for proofs up to there.
 PROOF_WORK = ((30, 1e9), (84, 4e8), (400, 2e7))
 GUIDED_PROOF_WORK = ((30, 1e9), (135, 5e6))  # a default call is to answer at once
