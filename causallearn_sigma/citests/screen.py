@@ -15,7 +15,7 @@ from scipy.special import chdtrc
 
 from ..runtime import TaskControl
 from .bases import orthonormal
-from .regression import Regression, Table
+from .regression import SINGLE_PRECISION_ROWS, Regression, Table
 from .residual_terms import (
     BEND_SHARE,
     DETERMINED,
@@ -26,6 +26,7 @@ from .residual_terms import (
 )
 
 TREND, BENDS = range(2)
+ROWS_AT_ONCE = 5000
 
 
 class Screen(NamedTuple):
@@ -35,25 +36,19 @@ class Screen(NamedTuple):
 
 def screen(table: Table, parents: Mapping[int, Sequence[int]], control: TaskControl) -> Screen:
     size = len(table.kinds)
-    blocks, seen = [], np.zeros((size, table.rows), np.float32)
+    blocks, seen = [], np.zeros((size, table.rows), bool)  # a column's trend, and then its bends
     for v in range(size):
-        complete = ~np.isnan(table.values[:, [v, *parents.get(v, ())]]).any(axis=1)
+        seen[v] = ~np.isnan(table.values[:, [v, *parents.get(v, ())]]).any(axis=1)
         wanted = v in parents and not control.expired
-        parts = _left_of(table, v, parents[v], complete) if wanted else None
-        seen[v] = complete
-        for part in (TREND, BENDS):
-            blocks.append(np.zeros((len(parts[part]) if parts else 0, table.rows), np.float32))
-            blocks[-1][:, complete] = parts[part] if parts else 0
+        parts = _left_of(table, v, parents[v], seen[v]) if wanted else None
+        for part in parts or np.zeros((2, 0, seen[v].sum())):
+            blocks.append(np.zeros((len(part), table.rows), np.float32))
+            blocks[-1][:, seen[v]] = part
     counts = np.array(list(map(len, blocks)))
-    terms, block_of = np.concatenate(blocks), np.repeat(np.arange(2 * size), counts)
-    rows, squares = seen @ seen.T, terms * terms
-    # As in the full test, the larger of the products' own variance and that of an even spread.
-    even = np.maximum(rows, 1)[np.ix_(block_of // 2, block_of // 2)]
-    evidence = (terms @ terms.T) ** 2 / np.maximum(squares @ squares.T, even)
-    member = np.eye(2 * size)[block_of]
+    statistic, rows = _statistics(blocks, seen)
     statistic, freedom = (
         own.reshape(size, 2, size, 2).transpose(1, 3, 0, 2)
-        for own in (member.T @ evidence @ member, np.outer(counts, counts))
+        for own in (statistic, np.outer(counts, counts))
     )
     is_discrete = np.array([not table.is_continuous(v) for v in range(size)])
     shares = BEND_SHARE * (freedom > 0)
@@ -67,13 +62,31 @@ def screen(table: Table, parents: Mapping[int, Sequence[int]], control: TaskCont
     return Screen(np.where(decided, log_p, np.nan), rows.astype(int))
 
 
+def _statistics(blocks: list[np.ndarray], seen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return a χ² for each two blocks of terms, and the rows that each two columns share."""
+    block_of = np.repeat(np.arange(len(blocks)), list(map(len, blocks)))
+    sums, variances = np.zeros((2, len(block_of), len(block_of)))
+    rows = np.zeros((len(seen), len(seen)))
+    for first in range(0, seen.shape[1], ROWS_AT_ONCE):
+        part = slice(first, first + ROWS_AT_ONCE)
+        terms = np.concatenate([own[:, part] for own in blocks], dtype=float)
+        squares, present = terms * terms, seen[:, part].astype(float)
+        sums += terms @ terms.T
+        variances += squares @ squares.T
+        rows += present @ present.T
+    # As in the full test, the larger of the products' own variance and that of an even spread.
+    even = np.maximum(rows, 1)[np.ix_(block_of // 2, block_of // 2)]
+    member = np.eye(len(blocks))[block_of]
+    return member.T @ (sums**2 / np.maximum(variances, even)) @ member, rows
+
+
 def _left_of(
     table: Table, v: int, parents: Sequence[int], complete: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray] | None:
     """Return the trend and the bends of a column's residual, if the rows leave any."""
     if complete.sum() <= LEAST_FREEDOM:
         return None
-    if not complete.all():
+    if not complete.all() or table.rows >= SINGLE_PRECISION_ROWS:  # or too long to keep all terms
         used = [v, *parents]
         table = Table(table.values[:, used][complete], [table.kinds[u] for u in used])
         v, parents = 0, range(1, len(used))

@@ -29,11 +29,8 @@ class Dataset:
     values: np.ndarray
     intervention: Intervention
     kinds: Mapping[Node, Column]
-    settings: frozenset[Node] = (
-        frozenset()
-    )  # columns that vary only between datasets, as a dose does
+    settings: frozenset[Node] = frozenset()  # they vary only between datasets, as a dose does
     is_placeholder: bool = False  # an oracle's: only the names of its columns mean anything
-    is_comparison: bool = False  # then the last column is 1 in a condition and 0 in its baseline
 
     @property
     def is_context(self) -> bool:
@@ -86,7 +83,6 @@ class Dataset:
             kinds,
             self.settings,
             self.is_placeholder,
-            True,
         )
 
 

@@ -54,6 +54,15 @@ def test_it_clears_no_effect_that_the_parents_leave_out():
     assert np.isnan(found[24]).all()
 
 
+def test_a_long_table_is_taken_in_pieces_with_the_same_result(monkeypatch):
+    table = Table(*chains())
+    whole = screen(table, PARENTS, TaskControl())
+    monkeypatch.setattr("causallearn_sigma.citests.screen.ROWS_AT_ONCE", 70)
+    monkeypatch.setattr("causallearn_sigma.citests.screen.SINGLE_PRECISION_ROWS", 1)
+    for own, expected in zip(screen(table, PARENTS, TaskControl()), whole, strict=True):
+        np.testing.assert_allclose(own, expected, rtol=1e-4, atol=1e-6)
+
+
 def test_few_far_pairs_get_a_test_of_their_own_and_the_graph_is_the_same(monkeypatch):
     values, tested, full_test = chains()[0][:, :32], [], residual.log_p
     monkeypatch.setattr(residual, "log_p", lambda *query: tested.append(1) or full_test(*query))
