@@ -12,6 +12,7 @@ BENCHMARKS = {
     "optimum": "exact",
     "search": "exact",
     "speed": "speed",
+    "routes": "speed",
     "rows": "speed",
     "ten": "speed",
     "levels": "levels",

@@ -2,11 +2,13 @@
 
 import numpy as np
 
+from causallearn_sigma import solve
+
 from .baselines import baseline_a, baseline_b
 from .common import Journal, discover, run_fci, simulate, timed
 from .tables import how_many, print_table, spread
 
-MODELS = 4
+MODELS = 6
 LIMIT = 60.0
 PAPER = "rank_fisherz", 0.05, -1
 
@@ -21,7 +23,9 @@ def ours_five(seed):
     (result, seconds), data = five_variables(seed)
     confidences = result.edge_table["confidence"].tolist()
     fci_seconds = timed(run_fci, data[0], 0.001)[1]
-    return {"seconds": seconds, "exact": result.exact, "values": confidences, "fci": fci_seconds}
+    solving = timed(solve, result.statements, result.nodes, show_progress=False)[1]
+    times = {"seconds": seconds, "solving": solving, "fci": fci_seconds}
+    return {**times, "exact": result.exact, "values": confidences}
 
 
 def paper_five(seed):
@@ -37,14 +41,26 @@ def five():
         same = np.allclose(ours["values"], paper["values"], rtol=0, atol=1e-6)
         rows.append({**ours, "a": paper["seconds"], "ratio": paper["seconds"] / ours["seconds"]})
         rows[-1].update(same=same, a_megabytes=paper["megabytes"])
+        rows[-1].update(solver_ratio=paper["seconds"] / ours["solving"])
     print_table(
-        ["exact", "equal to A", "ours, s", "A, s", "A / ours", "fci, s", "ours, MB", "A, MB"],
+        [
+            "exact",
+            "equal to A",
+            "ours, s",
+            "A, s",
+            "A / ours",
+            "A / solve()",
+            "fci, s",
+            "ours, MB",
+            "A, MB",
+        ],
         [
             [
                 *(how_many(rows, column) for column in ("exact", "same")),
                 spread(rows, "seconds"),
                 spread(rows, "a", 0),
                 spread(rows, "ratio", 0, min),
+                spread(rows, "solver_ratio", 0, min),
                 spread(rows, "fci", 3),
                 *(spread(rows, column, 0) for column in ("megabytes", "a_megabytes")),
             ]

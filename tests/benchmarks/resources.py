@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -9,6 +10,9 @@ import tempfile
 import threading
 import time
 from functools import partial
+from pathlib import Path
+
+from joblib.externals.loky import get_reusable_executor
 
 from .common import discover, simulate, timed
 from .families import linear
@@ -18,18 +22,28 @@ FIRST_CALL = "cs.sigma_cd(cs.random_mscm(12, 2, 0.1, seed=0).sample(500, seed=0)
 
 
 def startup():
-    def run(code, cache):
-        environment = {**os.environ, "NUMBA_CACHE_DIR": cache}
-        command = [sys.executable, "-c", f"import causallearn_sigma as cs; {code}"]
-        return timed(subprocess.run, command, env=environment, check=True, capture_output=True)[1]
+    """Install a copy of this clone, and call it with and without what that compiled."""
 
-    with tempfile.TemporaryDirectory() as cache:
-        times = [
-            min(run("", cache) for _ in range(3)),
-            *(run(FIRST_CALL, cache) for _ in range(2)),
-        ]
-    header = ["start Python and import, s", "and first call ever, s", "and first call, cached, s"]
-    print_table(header, [[f"{seconds:.2f}" for seconds in times]])
+    def seconds(*arguments, **options):
+        command = [sys.executable, *arguments]
+        return timed(subprocess.run, command, check=True, capture_output=True, **options)[1]
+
+    with tempfile.TemporaryDirectory() as folder:
+        clone, site = Path(folder, "clone"), Path(folder, "site")
+
+        def run(code, cache):
+            environment = {**os.environ, "NUMBA_CACHE_DIR": cache, "PYTHONPATH": str(site)}
+            code = f"import causallearn_sigma as cs; {code}"
+            return seconds("-c", code, env=environment, cwd=folder)
+
+        shutil.copytree(".", clone, ignore=shutil.ignore_patterns(".*", "build", "prebuilt"))
+        times = {"install": seconds("-m", "pip", "install", "--no-deps", "--target", site, clone)}
+        times["first call ever"] = run(FIRST_CALL, "first")
+        times["first call of a later process"] = run(FIRST_CALL, "first")
+        times["of which starting Python and importing"] = min(run("", "first") for _ in range(3))
+        shutil.rmtree(next(site.rglob("prebuilt")))
+        times["first call ever, compiling"] = run(FIRST_CALL, "second")
+    print_table(["step", "s"], [[step, f"{own:.1f}"] for step, own in times.items()])
 
 
 def stopping():
@@ -55,10 +69,13 @@ def stopping():
 
 
 def parallel():
-    table = linear(0, 200).data[0]
-    (one, alone), (two, together) = (timed(discover, table, n_jobs=n_jobs) for n_jobs in (1, 2))
-    same = "yes" if one.edge_table.equals(two.edge_table) else "no"
-    print_table(
-        ["200 variables: `n_jobs=1`, s", "`n_jobs=2`, s", "ratio", "same result"],
-        [[f"{alone:.1f}", f"{together:.1f}", f"{alone / together:.2f}", same]],
-    )
+    """joblib keeps its workers, so only a process's first parallel call pays for starting them."""
+    lines = []
+    for seed in range(3):
+        table = linear(seed, 200).data[0]
+        get_reusable_executor().shutdown()
+        (one, alone), *shared = (timed(discover, table, n_jobs=n_jobs) for n_jobs in (1, 2, 2))
+        same = all(one.edge_table.equals(two.edge_table) for two, _ in shared)
+        lines.append([f"{alone:.1f}", *(f"{alone / own:.2f}" for _, own in shared), same])
+    header = ["200 variables, s", "speed-up with two new workers", "with running ones", "same"]
+    print_table(header, lines)

@@ -1,5 +1,7 @@
 """Default calls from 8 to 500 variables, beside `fci()` and FCIT, and on a million rows."""
 
+from unittest.mock import patch
+
 import numpy as np
 
 from . import families
@@ -8,7 +10,7 @@ from .peers import PEERS
 from .scoring import scores, scores_of_result
 from .tables import how_many, print_table, spread
 
-MODELS = {8: 10, 20: 10, 50: 3, 200: 1, 500: 1}
+MODELS = {8: 10, 20: 10, 50: 10, 200: 3, 500: 1}
 PEERS_UP_TO = 200
 
 
@@ -55,6 +57,23 @@ def speed():
     print_table(["variables", "models", "ours, s", "MB", "F1", *peers], lines)
 
 
+def by_route(in_windows, seed):
+    case = families.linear(seed, 64)
+    with patch("causallearn_sigma.solvers.engine.WORD_NODES", 0 if in_windows else 64):
+        result, seconds = timed(discover, case.data[0])
+    return {"seconds": seconds, **scores_of_result(case.truth, result)}
+
+
+def routes():
+    """The widest table that can be solved both in one piece and in windows."""
+    journal, lines = Journal("routes"), []
+    for name, in_windows in (("one piece", False), ("windows", True)):
+        rows = [journal.measure(by_route, in_windows, seed) for seed in range(5)]
+        means = (f"{np.mean([row[k] for row in rows]):.3f}" for k in ("f1", "ap"))
+        lines.append([name, spread(rows, "seconds", 1), *means])
+    print_table(["64 variables", "s", "F1", "AP"], lines)
+
+
 def long_table():
     table = families.linear_model(np.random.default_rng(0), 10).sample(10**6, seed=0)
     return {"seconds": timed(discover, table)[1]}
@@ -82,7 +101,7 @@ def optimum_of_ten(seed):
 
 
 def ten():
-    found = [Journal("ten").measure(optimum_of_ten, seed) for seed in range(6)]
+    found = [Journal("ten").measure(optimum_of_ten, seed) for seed in range(10)]
     print_table(
         ["least loss proved at ten variables", "s"],
         [[how_many(found, "proved"), spread(found, "seconds", 1)]],
