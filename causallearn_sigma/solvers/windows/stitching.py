@@ -4,32 +4,32 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ...options import Settings
 from ...runtime import Runtime, TaskControl
 from .. import whole
-from ..connections import Connections, loop_labels
-from ..cutting import only_statements
-from ..problem import DIRECTED, EDGE_ROWS, SCALE, Cell, Flags, Ints, Problem, edge_cells
+from ..problem import DIRECTED, EDGE_ROWS, SCALE, Cell, Flags, Problem, edge_cells
 from ..scorer import compile_search
+from .adoption import Adoption, gains
 from .cover import Window, cover
 from .solution import WideSolution
 from .wide import HARD_WEIGHT, Wide, square_of
 
 PASSES_FROM_SCRATCH = 6  # over all windows; a start needs none
-NEAR_STEPS = 4  # a change is checked against the pairs that are at most this far apart
 
 
 class Verdict(NamedTuple):
     """A window's findings, on its own nodes."""
 
-    gains: list[Flags]
     confidence: np.ndarray
     agreed: Flags
     rivals: dict[Cell, Flags]
+
+
+Outcome = tuple[list[Flags], Verdict | None]  # with the changes that a window proposes
 
 
 def draft(
@@ -49,31 +49,25 @@ def optimize(
         before, graph = graph, _improved(wide, graph, (), settings, runtime)
         if np.array_equal(before, graph):
             break
-    windows, verdicts = _in_windows(_examine, wide, graph, starts[1:], settings, runtime, 1.0)
-    graph = _adopted(wide, graph, windows, [v.gains if v else [] for v in verdicts], runtime)
-    return _assembled(wide, graph, windows, verdicts)
+    return _assembled(wide, *_in_windows(_examine, wide, graph, starts[1:], settings, runtime, 1.0))
 
 
 def _improved(
     wide: Wide, graph: Flags, others: Sequence[Flags], settings: Settings, runtime: Runtime
 ) -> Flags:
-    return _adopted(
-        wide,
-        graph,
-        *_in_windows(_propose, wide, graph, others, settings, runtime, whole.DRAFT_SHARE),
-        runtime,
-    )
+    return _in_windows(_propose, wide, graph, others, settings, runtime, whole.DRAFT_SHARE)[0]
 
 
 def _in_windows(
-    task: Callable[..., Any],
+    task: Callable[..., Outcome],
     wide: Wide,
     graph: Flags,
     others: Sequence[Flags],
     settings: Settings,
     runtime: Runtime,
     time_share: float,
-) -> tuple[list[Window], list[Any]]:
+) -> tuple[Flags, list[Window], list[Verdict | None]]:
+    """Run a task in each window. Return the improved graph, and what each window found."""
     compile_search(runtime)
     windows, settings = cover(wide.links(graph)), replace(settings, prove="none")
     tasks = (
@@ -85,30 +79,34 @@ def _in_windows(
         )
         for w in windows
     )
-    found = []
+    adoption, verdicts = Adoption(wide, graph), []
     with runtime.stage("Searching", len(windows)) as control:
-        for own in runtime.map(task, tasks, control.share(time_share), prefer="processes"):
-            found.append(own)
+        found = runtime.map(task, tasks, control.share(time_share), prefer="processes")
+        # Changes are weighed as they arrive, while the workers go on.
+        for window, (proposals, verdict) in zip(windows, found, strict=True):
+            for proposal in () if control.expired else proposals:
+                adoption.consider(window.nodes, proposal)
+            verdicts.append(verdict)
             control.advance(1)
-    return windows, found
+    return adoption.graph, windows, verdicts
 
 
 def _propose(
     problem: Problem, starts: list[Flags], owned: Flags, settings: Settings, control: TaskControl
-) -> list[Flags]:
+) -> Outcome:
     if control.expired:
-        return []
+        return [], None
     # Other starts are worth a search only where they link other pairs.
     distinct = {(s[DIRECTED] | s[DIRECTED].T)[owned].tobytes(): s for s in starts[::-1]}
     found = whole.draft(problem, list(distinct.values())[::-1], settings, Runtime.until(control))
-    return _gains(problem, starts[0], found[0], owned)
+    return gains(problem, starts[0], found[0], owned), None
 
 
 def _examine(
     problem: Problem, starts: list[Flags], owned: Flags, settings: Settings, control: TaskControl
-) -> Verdict | None:
+) -> Outcome:
     if control.expired:
-        return None
+        return [], None
     questions = [cell for cell in edge_cells(problem.size) if owned[cell[1:]]]
     solution = whole.optimize(problem, questions, settings, Runtime.until(control), starts=starts)
     start = starts[0]
@@ -120,52 +118,8 @@ def _examine(
         if (rival := solution.witness(cell, not start[cell])) is not None
     }
     agreed = solution.status[:EDGE_ROWS] != "unstable"
-    gains = _gains(problem, start, solution.edges, owned)
-    return Verdict(gains, solution.confidence[:EDGE_ROWS], agreed, rivals)
-
-
-def _gains(problem: Problem, start: Flags, found: Flags, owned: Flags) -> list[Flags]:
-    """Return the window's graph with each connected piece of its changes that pays by itself."""
-    changed = np.logical_or(*(found ^ start))
-    changed |= changed.T
-    pieces, cost = loop_labels(changed), _costing(problem, problem.weight)
-    own = np.unique(pieces[owned.any(axis=0) & changed.any(axis=0)])
-    trials = (np.where(pieces == piece, found, start) for piece in own)
-    return [trial for trial in trials if cost(trial) < cost(start)]
-
-
-def _costing(problem: Problem, weight: Ints) -> Callable[[Flags], tuple[int, int]]:
-    """Return what ranks graphs: their loss, up to a constant, and then their number of edges."""
-    connections = Connections(problem)
-    return lambda edges: (int(weight[connections.connected(edges)].sum()), int(edges.sum()))
-
-
-def _adopted(
-    wide: Wide, graph: Flags, windows: list[Window], proposals: list[list[Flags]], runtime: Runtime
-) -> Flags:
-    """Take each of the windows' changes by which the whole graph gains."""
-    if not any(proposals):
-        return graph
-    problem, before = wide.problem, graph
-    near = wide.links(graph) | np.eye(wide.size, dtype=bool)
-    walks = np.linalg.matrix_power(near.astype(np.float32), NEAR_STEPS)
-    checked = walks[problem.x, problem.y] > 0
-    checked = checked | wide.is_shift | problem.hard | (problem.weight < 0)
-    cost = _costing(only_statements(problem, checked), wide.weight[checked])
-    least = cost(graph)
-    for window, own in zip(windows, proposals, strict=True):
-        square = square_of(window.nodes)
-        for proposal in () if runtime.control.expired else own:
-            changed = np.logical_or(*(proposal ^ before[square]))
-            trial = graph.copy()
-            trial[square] = np.where(changed | changed.T, proposal, graph[square])
-            if (
-                not np.array_equal(trial, graph)
-                and wide.obeys(trial)
-                and (now := cost(trial)) < least
-            ):
-                graph, least = trial, now
-    return graph
+    verdict = Verdict(solution.confidence[:EDGE_ROWS], agreed, rivals)
+    return gains(problem, start, solution.edges, owned), verdict
 
 
 def _assembled(
