@@ -107,6 +107,7 @@ class Ledger:
 
         Each comes with the most datasets to ask, besides those that intervene on one of its ends.
         With `trimming`, a set loses its last nodes until the rows can support the test.
+        With `screening`, those that are plainly independent are answered all at once.
         """
         new: list[list[Query]] = [[] for _ in self.sources]
         for query, most in queries:

@@ -59,7 +59,7 @@ def _shared_out(stacks: list[Stack]) -> list[Stack]:
 
 
 def _is_hopeless(stacks: list[Stack], share_spent: float) -> bool:
-    """Estimate the share of the tree that is done, as if each split halved it (Knuth, 1975)."""
+    """Estimate the share of the tree that is done, as if each split halved it."""
     done = 1 - sum((0.5**stack.splits).sum() for stack in stacks)
     return done * BENEFIT_OF_DOUBT < share_spent
 

@@ -123,12 +123,10 @@ class Wide:
 
     def lone_edge_costs(self, connected: Flags) -> np.ndarray:
         """Return what each absent edge would cost by its own pair's statements alone."""
-        costs, x, y = np.zeros((EDGE_ROWS, self.size, self.size)), self.problem.x, self.problem.y
-        problem, rows = self.problem, np.arange(len(x))
-        cut, weight = (
-            as_rows(problem.intervened, self.size),
-            self.weight * ~(connected | self.is_shift),
-        )
+        problem, costs = self.problem, np.zeros((EDGE_ROWS, self.size, self.size))
+        x, y, rows = problem.x, problem.y, np.arange(len(problem.x))
+        weight = np.where(connected | self.is_shift, 0, self.weight)
+        cut = as_rows(problem.intervened, self.size)
         into_x, into_y = ~cut[rows, x], ~cut[rows, y]
         np.add.at(costs[DIRECTED], (x, y), weight * into_y)
         np.add.at(costs[DIRECTED], (y, x), weight * into_x)
