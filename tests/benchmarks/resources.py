@@ -71,11 +71,11 @@ def stopping():
 def parallel():
     """joblib keeps its workers, so only a process's first parallel call pays for starting them."""
     lines = []
-    for seed in range(3):
-        table = linear(seed, 200).data[0]
+    for size, seed in ((200, 0), (200, 1), (200, 2), (500, 0)):
+        table = linear(seed, size).data[0]
         get_reusable_executor().shutdown()
         (one, alone), *shared = (timed(discover, table, n_jobs=n_jobs) for n_jobs in (1, 2, 2))
         same = all(one.edge_table.equals(two.edge_table) for two, _ in shared)
-        lines.append([f"{alone:.1f}", *(f"{alone / own:.2f}" for _, own in shared), same])
-    header = ["200 variables, s", "speed-up with two new workers", "with running ones", "same"]
+        lines.append([size, f"{alone:.1f}", *(f"{alone / own:.2f}" for _, own in shared), same])
+    header = ["variables", "s", "speed-up with two new workers", "with running ones", "same"]
     print_table(header, lines)

@@ -40,7 +40,8 @@ def speed():
     journal, lines = Journal("speed"), []
     for size, models in MODELS.items():
         rows = [journal.measure(ours, size, seed) for seed in range(models)]
-        line = [size, models, spread(rows, "seconds", 1), spread(rows, "megabytes", 0)]
+        digits = 2 if size <= 20 else 1
+        line = [size, models, spread(rows, "seconds", digits), spread(rows, "megabytes", 0)]
         line.append(f"{np.mean([row['f1'] for row in rows]):.3f}")
         for name in ("FCI", "FCIT") if size <= PEERS_UP_TO else ():
             theirs = [journal.measure(peer, name, size, seed) for seed in range(models)]
@@ -48,7 +49,7 @@ def speed():
                 [a["seconds"] / b["seconds"] for a, b in zip(rows, theirs, strict=True)]
             )
             line += [
-                spread(theirs, "seconds", 1),
+                spread(theirs, "seconds", digits),
                 f"{ratio:.1f}",
                 f"{np.nanmean([r['f1'] for r in theirs]):.3f}",
             ]
