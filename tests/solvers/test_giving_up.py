@@ -10,7 +10,6 @@ from causallearn_sigma.hypotheses import Hypotheses, build_problem
 from causallearn_sigma.runtime import Runtime, TaskControl
 from causallearn_sigma.solvers.packed import PackedProblem
 from causallearn_sigma.solvers.proofs.branch_and_bound import BranchAndBound
-from causallearn_sigma.solvers.scorer import Scorer
 
 from ..examples import noisy_statements
 
