@@ -6,6 +6,7 @@ This is the walk of `compiled/reach.py`, with one bit of a Python integer for ea
 from __future__ import annotations
 
 from collections import deque
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -43,8 +44,22 @@ def reach(directed: Flags) -> Flags:
 
 def loop_labels(directed: Flags) -> Ints:
     """Give two nodes the same label exactly if they share a loop."""
-    above = reach(directed)
+    return _labels(reach(directed))
+
+
+def _labels(above: Flags) -> Ints:
     return (above & above.T).argmax(axis=1)
+
+
+def _sweeps(above: Flags, pending: set[int]) -> Iterator[int]:
+    """Take nodes out of `pending`, from effects to causes and back, as most walks go."""
+    order = np.argsort(above.sum(axis=0)).tolist()
+    while pending:
+        order.reverse()
+        for v in order:
+            if v in pending:
+                pending.remove(v)
+                yield v
 
 
 class Connections:
@@ -59,9 +74,11 @@ class Connections:
         self.entered = _lanes_by_node(problem.entered, size)
         self.ends = _lanes(problem.y == np.arange(size)[:, None])
 
-    def _inside_loops(self, directed: Flags, children: list[list[int]]) -> list[dict[int, int]]:
+    def _inside_loops(
+        self, directed: Flags, above: Flags, children: list[list[int]]
+    ) -> list[dict[int, int]]:
         """Return, for the two ends of each edge on a cycle, the lanes in which the cycle stays."""
-        labels = loop_labels(directed)
+        labels = _labels(above)
         mates: list[dict[int, int]] = [{} for _ in children]
         for start in np.flatnonzero(np.bincount(labels)[labels] > 1).tolist():
             reached, queue = {start: self.free[start]}, deque([start])
@@ -82,17 +99,15 @@ class Connections:
         parents, children, spouses = (
             _lists(rows) for rows in (edges[DIRECTED].T, edges[DIRECTED], edges[BIDIRECTED])
         )
-        size = len(parents)
-        mates = self._inside_loops(edges[DIRECTED], children) if self.sigma else [{}] * size
+        size, above = len(parents), reach(edges[DIRECTED])
+        mates = self._inside_loops(edges[DIRECTED], above, children) if self.sigma else [{}] * size
         tail = [self.sources[v] | (self.entered[v] & self.open[v]) for v in range(size)]
         head = [
             (self.sources[v] | (self.entered[v] & self.given[v])) & self.free[v]
             for v in range(size)
         ]
-        pending = dict.fromkeys(range(size))
-        while pending:
-            v = next(iter(pending))
-            del pending[v]
+        pending = set(range(size))
+        for v in _sweeps(above, pending):
             by_head = by_tail = 0
             for u in parents[v]:
                 by_head |= tail[u]
@@ -106,9 +121,9 @@ class Connections:
             new_tail = tail[v] | (by_head & self.open[v]) | by_tail
             new_head = head[v] | (by_head & self.given[v]) | (by_tail & self.free[v])
             if new_tail != tail[v]:
-                pending.update(dict.fromkeys(children[v]))
+                pending.update(children[v])
             if new_head != head[v]:
-                pending.update(dict.fromkeys([*parents[v], *spouses[v], *mates[v]]))
+                pending.update(parents[v], spouses[v], mates[v])
             tail[v], head[v] = new_tail, new_head
         found = 0
         for reached, ends in zip(tail, self.ends, strict=True):
