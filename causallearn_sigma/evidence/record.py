@@ -156,6 +156,6 @@ class Evidence:
             nodes=tuple(self.nodes[v] for v in order),
             x=moved_to[self.x],
             y=moved_to[self.y],
-            given=from_rows(sets[0][:, order]),
-            intervened=from_rows(sets[1][:, order]),
+            given=from_rows(sets[0].take(order, axis=1)),
+            intervened=from_rows(sets[1].take(order, axis=1)),
         )

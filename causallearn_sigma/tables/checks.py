@@ -7,6 +7,7 @@ import re
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.linalg.lapack import dpotrf
 
 from ..graphs.nodes import Node, listing
 from .datasets import MIN_ROWS, Dataset
@@ -52,9 +53,14 @@ def refuse_collinear(values: np.ndarray, names: Sequence[Node], title: str, how:
     varying = np.flatnonzero(np.diagonal(matrix) > COLLINEAR)
     spread = np.sqrt(np.diagonal(matrix)[varying])
     matrix = matrix[np.ix_(varying, varying)] / spread / spread[:, None]
+    # The share of each column's variance that the earlier ones leave, up to the first with none.
+    factor, failed = dpotrf(matrix, lower=True) if len(varying) else (matrix, 0)
+    left = np.diagonal(factor)[: failed - 1 if failed else None] ** 2
     for k in range(1, len(varying)):
         # With few rows, any column is a combination of enough others; then only twins count.
         enough = k + SPARE_ROWS < len(complete)
+        if enough and k < len(left) and left[k] > 1000 * COLLINEAR:
+            continue
         others = np.arange(k) if enough else np.abs(matrix[k, :k]).argmax(keepdims=True)
         weights = np.linalg.solve(matrix[np.ix_(others, others)], matrix[others, k])
         if 1 - matrix[k, others] @ weights < 10 * COLLINEAR:

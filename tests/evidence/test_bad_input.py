@@ -204,3 +204,12 @@ def test_sigma_cd(data, options, message):
 def test_statements_and_nodes(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+@pytest.mark.parametrize("column", [2, 70, 199])
+@pytest.mark.parametrize("noise", [0, 1e-6])
+def test_a_collinear_column_is_found_anywhere_in_a_wide_table(column, noise):
+    values = np.random.default_rng(column).normal(size=(400, 200))
+    values[:, column] = noise * values[:, column] + values[:, 0] - 2 * values[:, column - 1]
+    with pytest.raises(ValueError, match=f"'X{column + 1}'.*collinear.*'X1', 'X{column}'"):
+        sigma_cd(values)
