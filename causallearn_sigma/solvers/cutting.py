@@ -7,12 +7,18 @@ from dataclasses import replace
 import numpy as np
 
 from .masks import as_rows, for_problem, from_rows
-from .problem import Flags, Ints, Problem
+from .problem import EDGE_ROWS, Flags, Ints, Problem, pack, unpack
+
+COLUMNS = "x", "y", "given", "intervened", "entered", "weight", "hard"
 
 
 def only_statements(problem: Problem, chosen: Flags | Ints) -> Problem:
-    columns = ("x", "y", "given", "intervened", "entered", "weight", "hard")
-    return replace(problem, **{name: getattr(problem, name)[chosen] for name in columns})
+    return replace(problem, **{name: getattr(problem, name)[chosen] for name in COLUMNS})
+
+
+def without_repeats(problem: Problem) -> Problem:
+    """Return the problem whose statements are this one's claims."""
+    return replace(problem, **{name: getattr(problem.claims, name) for name in COLUMNS})
 
 
 def only_nodes(problem: Problem, nodes: Ints) -> tuple[Problem, Ints]:
@@ -32,3 +38,8 @@ def only_nodes(problem: Problem, nodes: Ints) -> tuple[Problem, Ints]:
     )
     x, y = starts[starts >= 0], at[own.y]
     return Problem(len(nodes), x, y, given, cut, entered, own.weight, own.hard, own.sigma), chosen
+
+
+def among(graph: Ints, nodes: Ints) -> Ints:
+    """Return a graph's edges between these nodes."""
+    return pack(unpack(graph[:EDGE_ROWS])[:, nodes][:, :, nodes])

@@ -102,7 +102,7 @@ def optimum_of_ten(seed):
 
 
 def ten():
-    found = [Journal("ten").measure(optimum_of_ten, seed) for seed in range(10)]
+    found = [Journal("ten").measure(optimum_of_ten, seed) for seed in range(20)]
     print_table(
         ["least loss proved at ten variables", "s"],
         [[how_many(found, "proved"), spread(found, "seconds", 1)]],

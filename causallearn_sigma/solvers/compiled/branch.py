@@ -19,7 +19,6 @@ from .tree import BOUND, DEPTH, HIGH, LOW, WHOLE, WORK, Tree, choices, decide, d
 
 # The branching score is the product of the two rises, as shares of the gap, each plus this much.
 HEAD_START = 0.02
-EDGE_PRIORITY = 0.2  # against choosing an adjacency, which settles more at once
 
 
 @inner
@@ -111,7 +110,7 @@ def _split(tree: Tree, independence: int, dependence: int) -> None:
                 if not by_pairs:
                     # Dropping one of a pair's edges costs little until the others go too.
                     whole = min(max(probes[HIGH, pair, WHOLE] - dependence, 0) / gap, 1.0)
-                    score = EDGE_PRIORITY * (score + (present + HEAD_START) * whole / 2)
+                    score = tree.edge_priority * (score + (present + HEAD_START) * whole / 2)
                 if score > best_score:
                     best_score, best_pair, best_which = score, pair, which
                     absent_first = present > absent

@@ -32,6 +32,7 @@ class Tree(NamedTuple):
     found: Ints  # the best graph below the first bound
     counters: Ints  # [DEPTH..WORK]
     ancestral: bool  # whether to skip graphs with a ↔ b where a is an ancestor of b
+    edge_priority: float  # of splitting on an edge, against splitting on an adjacency
 
 
 @inner

@@ -21,6 +21,7 @@ from .protocol import Outcome
 SLICE_WORK = 5_000_000
 SPARE_DEPTH = 32  # a slice ends early if its stack grows by more than this
 STACKS = 8  # explored side by side; fixed, so that the answer does not depend on the workers
+EDGE_PRIORITY = 0.2  # against choosing an adjacency, which settles more at once
 TRIAL_SHARE = 0.1  # of a budget, after which a proof may be given up
 BENEFIT_OF_DOUBT = 100  # a proof may speed up this much, as the dearer halves are done first
 
@@ -67,8 +68,8 @@ def _is_hopeless(stacks: list[Stack], share_spent: float) -> bool:
 class Explorer(Portable):
     """What a worker needs to explore a stack."""
 
-    def __init__(self, problem: Problem, packed: PackedProblem) -> None:
-        self.packed = packed
+    def __init__(self, problem: Problem, packed: PackedProblem, edge_priority: float) -> None:
+        self.packed, self.edge_priority = packed, edge_priority
         self.costs = path_costs(problem)
         self.pairs = np.column_stack(np.triu_indices(problem.size, 1))
         # Without interventions or rules, every graph has the σ-separations of an ancestral one.
@@ -118,6 +119,7 @@ class Explorer(Portable):
             found=np.zeros((EDGE_ROWS, size), np.int64),
             counters=np.zeros(WORK + 1, np.int64),
             ancestral=self.ancestral_suffices and not assumptions,
+            edge_priority=self.edge_priority,
         )
         counters = tree.counters
         counters[DEPTH], counters[BOUND] = stack.depth - 1, bound
@@ -130,8 +132,14 @@ class Explorer(Portable):
 class BranchAndBound:
     """A `Prover`."""
 
-    def __init__(self, problem: Problem, packed: PackedProblem, runtime: Runtime) -> None:
-        self.explorer = Explorer(problem, packed)
+    def __init__(
+        self,
+        problem: Problem,
+        packed: PackedProblem,
+        runtime: Runtime,
+        edge_priority: float = EDGE_PRIORITY,
+    ) -> None:
+        self.explorer = Explorer(problem, packed, edge_priority)
         self.runtime = runtime
         # A slice must outlast the evaluation that it starts with.
         self.slice_work = max(SLICE_WORK, 100 * len(packed.lanes.ends) * problem.size)

@@ -16,6 +16,7 @@ from ..scorer import Scorer
 from . import asp
 from .branch_and_bound import BranchAndBound, compile_prover
 from .lower_bounds import Proofs
+from .nested import can_nest, prove_nested
 from .protocol import Prover
 
 GROUNDING_WORK = 100  # for each of clingo's rules
@@ -43,6 +44,8 @@ def prove(
         runtime.stage("Proving", budget if budget < math.inf else None) as control,
         suppress(TimeoutError),
     ):
+        if budget == math.inf and guided and settings.solver != "asp" and can_nest(problem):
+            optimal = optimal or prove_nested(problem, scorer, runtime, control)
         for prover, share in _provers(
             problem, scorer, questions, settings, budget, runtime, control
         ):

@@ -14,7 +14,7 @@ import numpy as np
 from ...runtime import Runtime, TaskControl
 from ..budgets import SearchBudget
 from ..connections import loop_labels
-from ..cutting import only_nodes
+from ..cutting import among, only_nodes
 from ..masks import as_rows
 from ..packed import PackedProblem
 from ..problem import (
@@ -26,7 +26,6 @@ from ..problem import (
     Literal,
     Problem,
     Table,
-    pack,
     unpack,
 )
 from ..scorer import Scorer
@@ -74,11 +73,11 @@ def search_apart(
     found, complete, left = [], True, problem.size
     for nodes in parts:
         own = Scorer(PackedProblem.of(_restricted(problem, nodes)))
-        own.offer(_among(scorer.best, nodes))
+        own.offer(among(scorer.best, nodes))
         findings = search(
             own,
             _cells_among(questions, nodes),
-            [_among(start, nodes) for start in starts],
+            [among(start, nodes) for start in starts],
             budget.share(len(nodes) / problem.size),
             seed,
             runtime,
@@ -122,10 +121,6 @@ def _with_part(graph: Ints, nodes: Ints, own: Ints) -> Ints:
     graphs = np.repeat(graph[None], len(own), axis=0)
     graphs[:, :EDGE_ROWS, nodes] = (unpack(own) * BIT[nodes, None]).sum(axis=-2)
     return graphs
-
-
-def _among(graph: Ints, nodes: Ints) -> Ints:
-    return pack(unpack(graph[:EDGE_ROWS])[:, nodes][:, :, nodes])
 
 
 def _cells_among(cells: Sequence[Cell], nodes: Ints) -> list[Cell]:
