@@ -47,7 +47,8 @@ def startup():
 
 
 def stopping():
-    lines, delay = [], 4.0
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job would ignore it
+    lines, delay = [], 1.0
     for size, options in (
         (50, {}),
         (50, {"n_jobs": 2}),
