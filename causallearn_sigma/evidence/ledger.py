@@ -19,7 +19,7 @@ from .sources import Source
 from .statement import Shift
 
 TIME_SHARE = 0.6  # of a time limit, so that some is left for the search
-PIECES_PER_WORKER = 4
+PIECES_PER_WORKER = 4  # for slow tests; a quick one would prepare its columns again for each piece
 LEAST_SCREENED = 300  # far pairs of one dataset; fewer are quick to test one by one
 # What sharing one test saves, in the cost of starting workers and sending them a table.
 SHARING_GAIN = {Cost.LOOKUP: 0.0, Cost.SCAN: 1 / 3000, Cost.SLOW: 1.0}
@@ -176,7 +176,8 @@ class Ledger:
 
     def _run_all(self, queries: list[list[Query]], control: TaskControl) -> list[Results]:
         runtime = self.runtime if self._worth_sharing(queries) else self.runtime.serial()
-        pieces = 1 if runtime.workers == 1 else PIECES_PER_WORKER * runtime.workers
+        is_slow = any(source.prepared.test.cost == Cost.SLOW for source in self.sources)
+        pieces = runtime.workers * (PIECES_PER_WORKER if is_slow and runtime.workers > 1 else 1)
         batches = [(s, own[k::pieces]) for s, own in enumerate(queries) for k in range(pieces)]
         batches = [batch for batch in batches if batch[1]]
         tasks = ((self.sources[s].prepared, batch) for s, batch in batches)

@@ -73,10 +73,15 @@ def parallel():
     """joblib keeps its workers, so only a process's first parallel call pays for starting them."""
     lines = []
     for size, seed in ((200, 0), (200, 1), (200, 2), (500, 0)):
-        table = linear(seed, size).data[0]
-        get_reusable_executor().shutdown()
-        (one, alone), *shared = (timed(discover, table, n_jobs=n_jobs) for n_jobs in (1, 2, 2))
-        same = all(one.edge_table.equals(two.edge_table) for two, _ in shared)
-        lines.append([size, f"{alone:.1f}", *(f"{alone / own:.2f}" for _, own in shared), same])
+        table, seconds, tables = linear(seed, size).data[0], [], []
+        for _ in range(2):  # the quicker of two rounds counts, since a shared machine stalls
+            get_reusable_executor().shutdown()
+            for n_jobs in (1, 2, 2):
+                result, own = timed(discover, table, n_jobs=n_jobs)
+                seconds.append(own)
+                tables.append(result.edge_table)
+        alone, *shared = map(min, seconds[:3], seconds[3:])
+        same = all(tables[0].equals(other) for other in tables)
+        lines.append([size, f"{alone:.1f}", *(f"{alone / own:.2f}" for own in shared), same])
     header = ["variables", "s", "speed-up with two new workers", "with running ones", "same"]
     print_table(header, lines)
