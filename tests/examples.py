@@ -11,6 +11,8 @@ import numpy as np
 import pandas as pd
 
 from causallearn_sigma import MSCM, MixedGraph, Statement, neural
+from causallearn_sigma.evidence.record import Evidence
+from causallearn_sigma.hypotheses import Hypotheses, build_problem
 
 from . import reference
 
@@ -114,9 +116,15 @@ def pairs(*texts):
 
 
 def as_array(graph):
-    edges = np.zeros((2, len(graph.nodes), len(graph.nodes)), bool)
+    at = {node: k for k, node in enumerate(graph.nodes)}
+    edges = np.zeros((2, len(at), len(at)), bool)
     for kind, own in enumerate((graph.directed, graph.bidirected)):
         for a, b in own:
-            edges[kind, a, b] = True
+            edges[kind, at[a], at[b]] = True
     edges[1] |= edges[1].T
     return edges
+
+
+def problem_of(statements, size, **model):
+    evidence = Evidence.from_statements(statements, tuple(range(size)))
+    return build_problem(evidence, Hypotheses(**model))

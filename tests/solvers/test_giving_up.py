@@ -5,20 +5,17 @@ import math
 import pytest
 
 from causallearn_sigma import solve
-from causallearn_sigma.evidence.record import Evidence
-from causallearn_sigma.hypotheses import Hypotheses, build_problem
 from causallearn_sigma.runtime import Runtime, TaskControl
 from causallearn_sigma.solvers.packed import PackedProblem
 from causallearn_sigma.solvers.proofs.branch_and_bound import BranchAndBound
 
-from ..examples import noisy_statements
+from ..examples import noisy_statements, problem_of
 
 
 def proof_of_optimum(seed, size, wrong):
     """Return a function from a budget to the outcome of ruling out any better graph."""
     statements = noisy_statements(seed, size, regimes=2, wrong=wrong)
-    evidence = Evidence.from_statements(statements, tuple(range(size)))
-    problem = build_problem(evidence, Hypotheses())
+    problem = problem_of(statements, size)
     prover = BranchAndBound(problem, PackedProblem.of(problem), Runtime())
     loss = solve(statements, range(size), prove="none", effort=0.1).loss
     bound = round(1000 * loss) - problem.claims.offset

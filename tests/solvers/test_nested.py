@@ -7,8 +7,6 @@ import numpy as np
 import pytest
 
 from causallearn_sigma import Shift, Statement, sigma_cd
-from causallearn_sigma.evidence.record import Evidence
-from causallearn_sigma.hypotheses import Hypotheses, build_problem
 from causallearn_sigma.runtime import Runtime, TaskControl
 from causallearn_sigma.solvers.budgets import SearchBudget
 from causallearn_sigma.solvers.connections import Connections
@@ -18,7 +16,7 @@ from causallearn_sigma.solvers.scorer import Scorer
 from causallearn_sigma.solvers.search.independent_runs import search
 
 from ..benchmarks.families import weak
-from ..examples import noisy_statements, random_graph
+from ..examples import as_array, noisy_statements, problem_of, random_graph
 from .alone import prove_alone
 
 SIZE = 5
@@ -43,8 +41,7 @@ def few_statements(seed):
 
 
 def start(statements, separation="sigma"):
-    evidence = Evidence.from_statements(statements, tuple(range(SIZE)))
-    problem = build_problem(evidence, Hypotheses(separation))
+    problem = problem_of(statements, SIZE, separation=separation)
     scorer = Scorer(PackedProblem.of(problem))
     scorer.offer(problem.fixed[1])
     return problem, scorer
@@ -69,12 +66,7 @@ def test_the_least_loss_is_clingos(seed, monkeypatch):
 @pytest.mark.parametrize("seed", range(0, 60, 3))
 def test_hiding_a_node_changes_no_statement_that_is_kept(seed, monkeypatch):
     def connected(problem, graph):
-        at = {node: k for k, node in enumerate(graph.nodes)}
-        edges = np.zeros((2, len(at), len(at)), bool)
-        for kind, pairs in enumerate((graph.directed, graph.bidirected)):
-            edges[kind, [at[a] for a, _ in pairs], [at[b] for _, b in pairs]] = True
-        edges[1] |= edges[1].T
-        return Connections(problem).connected(edges)
+        return Connections(problem).connected(as_array(graph))
 
     monkeypatch.setattr(nested, "ESTIMATE", SearchBudget(1, 0.01))
     problem, scorer = start(few_statements(seed), "d" if seed % 5 == 0 else "sigma")
@@ -94,10 +86,9 @@ def test_nothing_is_proved_once_time_is_up():
 
 def test_rules_and_hard_statements_are_proved_in_one_step():
     statements = few_statements(1)
-    evidence = Evidence.from_statements(statements, tuple(range(SIZE)))
-    assert nested.can_nest(build_problem(evidence, Hypotheses()))
-    assert not nested.can_nest(build_problem(evidence, Hypotheses(acyclic=True)))
-    assert not nested.can_nest(start([*statements, Statement(0, 1, weight=-math.inf)])[0])
+    assert nested.can_nest(problem_of(statements, SIZE))
+    assert not nested.can_nest(problem_of(statements, SIZE, acyclic=True))
+    assert not nested.can_nest(problem_of([*statements, Statement(0, 1, weight=-math.inf)], SIZE))
 
 
 def test_a_guided_call_is_proved_by_levels(monkeypatch):

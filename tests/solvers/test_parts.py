@@ -3,12 +3,10 @@
 import pytest
 
 from causallearn_sigma import Ancestor, Direct, Shift, Statement, solve
-from causallearn_sigma.evidence.record import Evidence
-from causallearn_sigma.hypotheses import Hypotheses, build_problem
 from causallearn_sigma.solvers.search.parts import independent_parts
 
 from .. import reference
-from ..examples import noisy_statements
+from ..examples import noisy_statements, problem_of
 
 NODES = range(16)  # three parts of five, and one node alone
 
@@ -32,8 +30,7 @@ def system(seed):
 
 
 def parts_of(statements, *knowledge):
-    evidence = Evidence.from_statements(statements, tuple(NODES))
-    problem = build_problem(evidence, Hypotheses(knowledge=knowledge))
+    problem = problem_of(statements, len(NODES), knowledge=knowledge)
     parts = independent_parts(problem, problem.fixed[1])
     return parts and sorted(map(len, parts))
 
