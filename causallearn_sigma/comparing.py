@@ -127,7 +127,7 @@ def _bridged(request: Request, dataset: Dataset) -> Iterator[None]:
 
     study, control = Study(request.study.variables, (dataset,)), TaskControl()
     options, seed = request.evidence_options, request.settings.seed
-    (source,) = build_sources(study, request.test, options, seed, Runtime())
+    (source,) = build_sources(study, request.test, options, 0, seed, Runtime())
     column: Mapping[int, int] = {
         k: source.dataset.columns.index(v) for k, v in enumerate(dataset.columns)
     }

@@ -30,6 +30,8 @@ def sigma_cd(
     *,
     targets: Any = None,
     regime: Any = None,
+    control: Any = None,
+    batch: Any = None,
     separation: str = "sigma",
     acyclic: bool = False,
     confounders: bool = True,
@@ -70,7 +72,13 @@ def sigma_cd(
         For each dataset, what was intervened on: a list of names or column positions, `[]` for
         nothing, `Soft([...])` or `Unknown()`. A dict if `regime` is given.
     regime
-        The column that splits one table into conditions.
+        The column that splits one table into conditions. Without `targets` the table is a screen:
+        a label that names a column is a soft target, `"A+B"` has two, and any other label is
+        `Unknown()`.
+    control
+        The label, or list of labels, of a screen's rows in which nothing was done.
+    batch
+        The column that names each row's batch. Conditions are then compared within batches.
     separation, acyclic, confounders
         The model class: `"sigma"` or `"d"`, and whether to allow cycles and hidden causes.
     selection
@@ -82,8 +90,8 @@ def sigma_cd(
         Overrides how columns are read: a dict of `"continuous"`, `"ordinal"`, `"binary"` or
         `"nominal"` by name, or one of these for all.
     shifts
-        Whether to compare conditions that have known targets with the baseline. None does so for
-        held and soft targets. Pass False if the conditions also differ by batch.
+        Whether to use what moves between conditions with known targets. None does, except for
+        randomized targets when both `alpha` and `depth` are given.
     background_knowledge
         causal-learn's `BackgroundKnowledge`, a feature that must hold, or a list of these.
     node_names

@@ -64,6 +64,11 @@ class EvidenceOptions:
     missing: str
     shifts: bool | None = None
 
+    @property
+    def apart(self) -> bool:
+        """Whether this is the paper's procedure, which tests each dataset by itself."""
+        return self.alpha is not None and self.depth is not None
+
     def __post_init__(self) -> None:
         if self.alpha is not None:
             check_positive("alpha", self.alpha, below=1)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 from .citests.catalogue import DEFAULT_TEST, choose_test, factory_options, settle_test
@@ -17,7 +17,9 @@ from .graphs.nodes import listing
 from .hypotheses import Hypotheses
 from .options import EvidenceOptions, Settings, start_runtime
 from .runtime import Runtime
-from .tables.datasets import Study, read_study
+from .tables.datasets import Study
+from .tables.knockdowns import with_knockdowns_soft
+from .tables.reading import read_study
 from .tables.series import autocorrelation_warning
 
 
@@ -54,9 +56,13 @@ def read_request(arguments: Mapping[str, Any]) -> tuple[Request, Runtime]:
     testwise = evidence_options.missing == "testwise" or test.takes_gaps
     study = read_study(
         *take("dataset", "targets", "regime", "node_names", "kinds"),
+        control=arguments["control"],
+        batch=arguments["batch"],
         allow_gaps=testwise,
         names_only=test.is_oracle,
     )
+    if not evidence_options.apart:
+        study = with_knockdowns_soft(study)
     test = settle_test(test, study, testwise=testwise)
     hypotheses = Hypotheses(
         arguments["separation"],
@@ -86,4 +92,4 @@ def _with_cautions(study: Study, *, unasked: bool) -> Study:
     if caution is None:
         return study
     warnings.warn(caution, stacklevel=4)
-    return replace(study, cautions=(caution,))
+    return study.noting(caution)

@@ -75,8 +75,7 @@ def _resample(request: Request, seed: int, control: TaskControl) -> Any:
         return too_late
     rng = np.random.default_rng(seed)
     datasets = tuple(
-        replace(d, values=d.values[rng.integers(len(d.values), size=len(d.values))])
-        for d in request.study.datasets
+        d.with_rows(rng.integers(len(d.values), size=len(d.values))) for d in request.study.datasets
     )
     for dataset, whole in zip(datasets, request.study.datasets, strict=True):
         lost = [name for name in dataset.constants if name not in whole.constants]

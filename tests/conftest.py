@@ -1,4 +1,5 @@
 import os
+import signal
 
 from hypothesis import HealthCheck, Phase, settings
 
@@ -12,3 +13,6 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+# A shell starts background jobs with Ctrl-C ignored, which would leave the tests of it running.
+signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -128,3 +128,12 @@ def as_array(graph):
 def problem_of(statements, size, **model):
     evidence = Evidence.from_statements(statements, tuple(range(size)))
     return build_problem(evidence, Hypotheses(**model))
+
+
+def chain(rng, rows, size=3, slope=0.8, held=(), moved=()):
+    """x0 → x1 → …, with some positions held at a value, or moved by one."""
+    values, held, moved = rng.normal(size=(rows, size)), dict(held), dict(moved)
+    for v in range(size):
+        values[:, v] += moved.get(v, 0) + (slope * values[:, v - 1] if v else 0)
+        values[:, v] = held.get(v, values[:, v])
+    return pd.DataFrame(values, columns=[f"x{v}" for v in range(size)])

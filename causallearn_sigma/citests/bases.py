@@ -119,3 +119,14 @@ def terms_of(values: np.ndarray, kind: str, count: int) -> np.ndarray:
     if kind == CONTINUOUS:
         return spline_terms(values, count)
     return level_terms(values, count, ordered=kind != NOMINAL)
+
+
+def terms_with_gaps(values: np.ndarray, kind: str, count: int) -> np.ndarray:
+    """Return the terms of the values that are there, and 0 for the others."""
+    seen = ~np.isnan(values)
+    if seen.all():
+        return terms_of(values, kind, count)
+    own = terms_of(values[seen], kind, count) if seen.any() else np.zeros((0, 0))
+    terms = np.zeros((len(own), len(values)))
+    terms[:, seen] = own
+    return terms

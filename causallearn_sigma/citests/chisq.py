@@ -57,7 +57,7 @@ class ChiSq(Adapter):
 
     def support(self, dataset: Dataset) -> Callable[[Query], bool]:
         values = np.nan_to_num(dataset.values, nan=np.nanmin(dataset.values))
-        table = Table(values, ())
+        table = Table(values, (), dataset.strata)
         return cache(lambda query: _counts(table, query) is not None)
 
     def is_near_chi2(self, counts: Counts) -> bool:
@@ -67,13 +67,14 @@ class ChiSq(Adapter):
 
     def prepare(self, dataset: Dataset, seed: int) -> Answers:
         ask = self.prepare_by_name(dataset, seed)  # `read` took all that the origin had
-        table = Table(dataset.values, ())
+        table = Table(dataset.values, (), dataset.strata)
 
         def log_p(query: Query) -> float:
             counts = _counts(table, query)
             if counts is None:
                 return math.nan
-            return ask([query])[0] if self.is_near_chi2(counts) else counts.log_p()
+            is_plain = dataset.strata is None and self.is_near_chi2(counts)
+            return ask([query])[0] if is_plain else counts.log_p()
 
         return lambda queries: np.array([log_p(query) for query in queries])
 
@@ -88,7 +89,7 @@ class GSq(ChiSq):
 def _counts(table: Table, query: Query) -> Counts | None:
     """Return a query's tables of counts, or None if they have too few rows for their size."""
     x, y, given = query
-    cells, count = np.zeros(table.rows, np.intp), 1
+    cells, count = table.cells
     for v in given:
         cells, count = table.crossed(cells, count, v)
     if count * table.codes(x)[1] * table.codes(y)[1] > MOST_CELLS_PER_ROW * table.rows:

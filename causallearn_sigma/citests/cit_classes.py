@@ -11,7 +11,7 @@ from causallearn.utils.cit import NO_SPECIFIED_PARAMETERS_MSG, CIT_Base, registe
 from ..graphs.mixed import as_mixed_graph
 from ..graphs.nodes import node_set
 from ..runtime import TaskControl
-from ..tables.datasets import read_study
+from ..tables.reading import read_study
 from ..tables.scales import normal_scores
 from .oracle import observed_nodes
 from .partial_correlation import PartialCorrelation

@@ -12,6 +12,7 @@ from .protocol import Answers, Cost, IndependenceTest
 
 class FisherZ(IndependenceTest):
     name, cit_class, cost = "fisherz", "FisherZ", Cost.LOOKUP
+    pools = True
 
     def read(self, dataset: Dataset) -> Dataset:
         return replace(dataset, values=self.origin.values_seen(dataset)) if self.origin else dataset
@@ -20,7 +21,7 @@ class FisherZ(IndependenceTest):
         return replace(dataset, values=standardized(dataset.values))
 
     def prepare(self, dataset: Dataset, seed: int) -> Answers:
-        return PartialCorrelation(dataset.values).log_p
+        return PartialCorrelation(dataset.values, dataset.strata, dataset.imposed).log_p
 
 
 class MvFisherZ(FisherZ):

@@ -8,21 +8,20 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import log_ndtr
 
-from ..tables.scales import COLLINEAR, covariance
+from ..tables.scales import COLLINEAR, covariance, within_strata
 from .protocol import Query
 
 TINY = np.finfo(float).eps
 BATCH_CELLS = 2_000_000
 
 
-def residual_covariances(matrix: np.ndarray, columns: np.ndarray, kept: int) -> np.ndarray:
-    """For each row of `columns`, return the covariance of its first `kept` given the others.
+def residual_covariances(block: np.ndarray, variances: np.ndarray, kept: int) -> np.ndarray:
+    """For each matrix in `block`, return the covariance of its first `kept` given the others.
 
     An entry is NaN where a column is determined by those given, or those by each other.
     """
-    block = matrix[columns[:, :, None], columns[:, None, :]]
-    least = COLLINEAR * np.maximum(np.diagonal(matrix), TINY)[columns]
-    for last in range(columns.shape[1] - 1, kept - 1, -1):
+    least = COLLINEAR * np.maximum(variances, TINY)
+    for last in range(block.shape[1] - 1, kept - 1, -1):
         pivot = np.where(block[:, last, last] > least[:, last], block[:, last, last], np.nan)
         edge = block[:, :last, last]
         block = block[:, :last, :last] - edge[:, :, None] * (edge / pivot[:, None])[:, None, :]
@@ -34,9 +33,24 @@ def residual_covariances(matrix: np.ndarray, columns: np.ndarray, kept: int) -> 
 class PartialCorrelation:
     """Fisher's z test of partial correlation, on a table without missing values."""
 
-    def __init__(self, values: np.ndarray) -> None:
-        self.rows = len(values)
-        self.matrix = covariance(values)
+    _centred: np.ndarray | None = None  # kept only if some queries leave rows out
+
+    def __init__(
+        self,
+        values: np.ndarray,
+        strata: np.ndarray | None = None,
+        imposed: np.ndarray | None = None,
+    ) -> None:
+        self.rows = len(values)  # as many as one stratum would need for the same precision
+        if strata is None:
+            self.matrix = covariance(values)
+            return
+        centred, sizes = within_strata(values, strata), np.bincount(strata)
+        self.rows -= int(np.count_nonzero(sizes)) - 1
+        self.matrix = centred.T @ centred
+        if imposed is not None:
+            self._centred, self._worth = centred, 1 - 1 / sizes[strata]
+            self._imposed = [np.flatnonzero(own) for own in imposed.T]
 
     def log_p(self, queries: Sequence[Query]) -> np.ndarray:
         """Return each query's log p-value, or NaN where the rows cannot decide it."""
@@ -51,7 +65,15 @@ class PartialCorrelation:
         return result
 
     def _test(self, columns: np.ndarray) -> np.ndarray:
-        pair = residual_covariances(self.matrix, columns, 2)
+        block = self.matrix[columns[:, :, None], columns[:, None, :]]
+        freedom = np.full(len(columns), self.rows - columns.shape[1] - 1.0)
+        if self._centred is not None:
+            for k, own in enumerate(columns):
+                lost = np.union1d(self._imposed[own[0]], self._imposed[own[1]])
+                part = self._centred[lost[:, None], own]
+                block[k] -= part.T @ part
+                freedom[k] -= self._worth[lost].sum()
+        pair = residual_covariances(block, np.diagonal(self.matrix)[columns], 2)
         correlation = np.abs(pair[:, 0, 1]) / np.sqrt(pair[:, 0, 0] * pair[:, 1, 1])
         z = np.arctanh(np.minimum(correlation, 1 - TINY))
-        return math.log(2) + log_ndtr(-z * math.sqrt(self.rows - columns.shape[1] - 1))
+        return math.log(2) + log_ndtr(-z * np.sqrt(np.where(freedom > 0.5, freedom, np.nan)))

@@ -5,12 +5,14 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, reduce
+from operator import or_
 from typing import Any
 
 import numpy as np
 
 from ..runtime import TaskControl
+from ..solvers.masks import from_rows
 from ..tables.datasets import MIN_ROWS, Dataset
 from .protocol import Answers, Cost, IndependenceTest, Query
 
@@ -55,7 +57,23 @@ class PreparedTest:
                 self._whole = self._whole or self.test.prepare(self.dataset, self.seed)
                 log_p[positions], done = self._in_batches(self._whole, chosen, control)
                 rows[positions[:done]] = 0 if self.test.is_oracle else len(self.dataset.values)
+        if self.dataset.imposed is not None:
+            rows[rows != UNTESTED] = [
+                self._rows_used(q) for q, n in zip(queries, rows, strict=True) if n != UNTESTED
+            ]
         return log_p, rows
+
+    @cached_property
+    def _unusable(self) -> tuple[list[int], list[int]]:
+        """Each column's imposed rows and its incomplete ones, as the bits of an integer."""
+        assert self.dataset.imposed is not None
+        imposed, gaps = self.dataset.imposed.T, np.isnan(self.dataset.values).T
+        return list(from_rows(imposed)), list(from_rows(gaps))
+
+    def _rows_used(self, query: Query) -> int:
+        (x, y, given), (imposed, gaps) = query, self._unusable
+        lost = reduce(or_, (gaps[v] for v in (x, y, *given)), imposed[x] | imposed[y])
+        return len(self.dataset.values) - lost.bit_count()
 
     def _run_complete(
         self, gaps: frozenset[int], queries: list[Query], control: TaskControl
@@ -78,7 +96,8 @@ class PreparedTest:
             for x, y, given in (queries[k] for k in kept)
         ]
         if local:
-            part = replace(whole, columns=tuple(whole.columns[v] for v in used), values=values)
+            part = whole.with_columns([whole.columns[v] for v in used]).with_rows(complete)
+            part = replace(part, values=values)
             log_p[kept], done = self._in_batches(self.test.prepare(part, self.seed), local, control)
             rows[kept[done:]] = UNTESTED
         return log_p, rows

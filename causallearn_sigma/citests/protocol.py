@@ -6,7 +6,7 @@ import math
 import sys
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from typing import Any, ClassVar
 
@@ -16,8 +16,9 @@ from ..graphs.mixed import MixedGraph
 from ..graphs.nodes import Node
 from ..runtime import TaskControl
 from ..tables import checks
-from ..tables.columns import Column
+from ..tables.columns import CONTINUOUS, Column
 from ..tables.datasets import Dataset, Study
+from ..tables.scales import within_strata
 from .origin import Origin
 from .screen import Screen
 
@@ -52,6 +53,7 @@ class IndependenceTest(ABC):
     takes_gaps: ClassVar[bool] = False  # missing values, whatever `missing` says
     gaps_by_default: ClassVar[bool] = False  # the same, unless it says "error"
     compares: ClassVar[bool] = False  # a condition with its baseline; else the change test does
+    pools: ClassVar[bool] = False  # it heeds a dataset's `strata` and `imposed`
     is_oracle: ClassVar[bool] = False  # it reads no values, and is never wrong
 
     @classmethod
@@ -99,6 +101,22 @@ class IndependenceTest(ABC):
     def reading(self, column: Column) -> str | None:
         """Return the kind that it takes a column for, if kinds make a difference to it."""
         return None
+
+    def levelled(self, dataset: Dataset) -> Dataset:
+        """Take out the level of each stratum, as far as the test does not do that itself."""
+        if dataset.strata is None:
+            return dataset
+        if self.has_objects:
+            raise ValueError(
+                "A test object knows only its own table, and cannot allow for batch or groups. "
+                "Pass the test's name, class or factory."
+            )
+        dataset = dataset.with_rows(np.bincount(dataset.strata)[dataset.strata] > 1)
+        if self.pools or self.takes_labels or dataset.strata is None:
+            return dataset
+        is_amount = [dataset.kinds[v].kind == CONTINUOUS for v in dataset.columns]
+        centred = within_strata(dataset.values, dataset.strata)
+        return replace(dataset, values=np.where(is_amount, centred, dataset.values))
 
     def encode(self, dataset: Dataset) -> Dataset:
         """Transform whole columns, before any incomplete rows are left out."""

@@ -11,21 +11,31 @@ from scipy.linalg.lapack import dpotrf, dpotrs
 
 from ..tables.columns import CONTINUOUS
 from ..tables.datasets import Dataset
-from .bases import bends, terms_of
+from .bases import bends, terms_with_gaps
 
 ROWS_PER_TERM = 12  # fewer terms keep a test's level on few rows; more fit the effects better
 ROWS_PER_CELL = 8  # on average, when discrete columns are crossed
-MOST_LEVEL_TERMS = 12
+MOST_LEVEL_TERMS, MOST_JOINT_LEVELS = 12, 48
 MOST_PRODUCTS = 6
+MOST_RIDGES = 8  # each a hundred times the last; by then any finite matrix has a factor
 SINGLE_PRECISION_ROWS = 100_000  # from here, halving the memory matters more than the last digits
+SINGLE_PRECISION_POOL = 3000  # the same for a pool, whose terms are copied for every test
 
 
 class Table:
-    """Columns, with their terms and codes made on first use."""
+    """Columns, with their terms and codes made on first use. A missing value's terms are 0."""
 
-    def __init__(self, values: np.ndarray, kinds: Sequence[str]) -> None:
+    def __init__(
+        self,
+        values: np.ndarray,
+        kinds: Sequence[str],
+        strata: np.ndarray | None = None,
+        imposed: np.ndarray | None = None,
+    ) -> None:
         self.values, self.kinds, self.rows = values, kinds, len(values)
-        self.dtype = np.float32 if self.rows >= SINGLE_PRECISION_ROWS else np.float64
+        self.strata, self.imposed = strata, imposed
+        most = SINGLE_PRECISION_ROWS if imposed is None else SINGLE_PRECISION_POOL
+        self.dtype = np.float32 if self.rows >= most else np.float64
         # A spline's error must shrink faster than the noise of a mean does.
         self.spline_terms = int(np.clip(self.rows**0.22, 4 if self.rows >= 100 else 2, 8))
         self._terms: dict[tuple[int, int], np.ndarray] = {}
@@ -33,7 +43,19 @@ class Table:
 
     @classmethod
     def of(cls, dataset: Dataset) -> Table:
-        return cls(dataset.values, [dataset.kinds[v].kind for v in dataset.columns])
+        kinds = [dataset.kinds[v].kind for v in dataset.columns]
+        return cls(dataset.values, kinds, dataset.strata, dataset.imposed)
+
+    def unimposed(self, *ends: int) -> Table:
+        """Return the table without the rows in which one of these columns was set from outside."""
+        if self.imposed is None or not (spoiled := self.imposed[:, ends].any(axis=1)).any():
+            return self
+        return SomeRows(self, np.flatnonzero(~spoiled))
+
+    @cached_property
+    def cells(self) -> tuple[np.ndarray, int]:
+        """Each row's stratum, counted from 0, and how many there are."""
+        return (np.zeros(self.rows, np.intp), 1) if self.strata is None else _compact(self.strata)
 
     def is_continuous(self, v: int) -> bool:
         return self.kinds[v] == CONTINUOUS
@@ -42,7 +64,7 @@ class Table:
         count = min(most, self.spline_terms if self.is_continuous(v) else MOST_LEVEL_TERMS)
         if (v, count) not in self._terms:
             column = np.ascontiguousarray(self.values[:, v])
-            self._terms[v, count] = terms_of(column, self.kinds[v], count).astype(self.dtype)
+            self._terms[v, count] = terms_with_gaps(column, self.kinds[v], count).astype(self.dtype)
         return self._terms[v, count]
 
     def main_terms(self, v: int) -> np.ndarray:
@@ -62,8 +84,32 @@ class Table:
         if count * levels > 4 * self.rows:
             kept, cells = np.unique(cells, return_inverse=True)
             return cells, len(kept)
-        occupied = np.bincount(cells) > 0
-        return (np.cumsum(occupied) - 1)[cells], int(occupied.sum())
+        return _compact(cells)
+
+
+def _compact(codes: np.ndarray) -> tuple[np.ndarray, int]:
+    occupied = np.bincount(codes) > 0
+    return (np.cumsum(occupied) - 1)[codes], int(occupied.sum())
+
+
+class SomeRows(Table):
+    """Rows of a table, which borrow its terms."""
+
+    def __init__(self, whole: Table, chosen: np.ndarray) -> None:
+        self._whole, self._chosen = whole, chosen
+        self.kinds, self.rows, self.imposed = whole.kinds, len(chosen), None
+        self.dtype, self.spline_terms = whole.dtype, whole.spline_terms
+        self.strata = None if whole.strata is None else whole.strata[chosen]
+
+    def terms(self, v: int, most: int = MOST_LEVEL_TERMS) -> np.ndarray:
+        return self._whole.terms(v, most).take(self._chosen, axis=1)
+
+    def main_terms(self, v: int) -> np.ndarray:
+        return self._whole.main_terms(v).take(self._chosen, axis=1)
+
+    def codes(self, v: int) -> tuple[np.ndarray, int]:
+        codes, levels = self._whole.codes(v)
+        return codes[self._chosen], levels
 
 
 class Regression:
@@ -76,7 +122,7 @@ class Regression:
 
     def __init__(self, table: Table, given: Sequence[int], targets: np.ndarray) -> None:
         self.table, self.given = table, given
-        self.cells, self.cell_count, smooth = np.zeros(table.rows, np.intp), 1, []
+        (self.cells, self.cell_count), smooth = table.cells, []
         discrete = [v for v in given if not table.is_continuous(v)]
         for v in sorted(discrete, key=lambda v: -table.codes(v)[1]):
             cells, count = table.crossed(self.cells, self.cell_count, v)
@@ -87,32 +133,19 @@ class Regression:
                 smooth.append(v)
         smooth += [v for v in given if table.is_continuous(v)]
         self.is_saturated = not smooth
-        self.design = self._design(smooth, targets) if smooth else np.zeros((0, table.rows))
+        spare = (table.rows - self.cell_count) // ROWS_PER_TERM
+        self.design = self._within_cells(flexible_terms(table, smooth, given, targets, spare))
         self.freedom = table.rows - self.cell_count - len(self.design)
-
-    def _design(self, smooth: list[int], targets: np.ndarray) -> np.ndarray:
-        table, spare = self.table, (self.table.rows - self.cell_count) // ROWS_PER_TERM
-        bent = (
-            min(table.spline_terms - 1, spare // (len(smooth) + 2) - 1)
-            if len(self.given) > 1
-            else 0
-        )
-        each = max(1, (spare - len(targets) * max(bent, 0)) // len(smooth))
-        blocks = [table.terms(v, each) for v in smooth]
-        if bent > 0:
-            lines = np.concatenate([table.main_terms(v)[:4] for v in self.given])
-            fits = _fitted(lines, _factor(lines), targets)
-            fits /= np.sqrt(np.einsum("ij,ij->i", fits, fits) / table.rows)[:, None] + 1e-12
-            blocks.append(bends(fits, _even_knots(bent, table.dtype)).reshape(-1, table.rows))
-            firsts = {v: own for v in self.given if len(own := table.terms(v)[:1])}
-            pairs = [(u, v) for u, v in combinations(firsts, 2) if u in smooth or v in smooth]
-            if len(pairs) <= min(MOST_PRODUCTS, spare - sum(map(len, blocks))):
-                blocks += [firsts[u] * firsts[v] for u, v in pairs]
-        return self._within_cells(np.concatenate(blocks))
 
     @cached_property
     def _sizes(self) -> np.ndarray:
         return np.bincount(self.cells)
+
+    @cached_property
+    def _starts(self) -> np.ndarray | None:
+        """Where each cell begins, if its rows lie together, as a pool's conditions do."""
+        in_order = (self.cells[1:] >= self.cells[:-1]).all()
+        return np.cumsum(self._sizes) - self._sizes if in_order else None
 
     @cached_property
     def _factor(self) -> np.ndarray:
@@ -122,6 +155,9 @@ class Regression:
         """Centre the terms in each cell, in place."""
         if self.cell_count == 1:
             terms -= terms.sum(axis=1, keepdims=True) / terms.shape[1]
+        elif self._starts is not None:
+            means = np.add.reduceat(terms, self._starts, axis=1) / self._sizes
+            terms -= np.repeat(means.astype(terms.dtype), self._sizes, axis=1)
         else:
             for term in terms:
                 term -= (np.bincount(self.cells, term) / self._sizes)[self.cells]
@@ -134,6 +170,40 @@ class Regression:
         return terms
 
 
+def flexible_terms(
+    table: Table, smooth: Sequence[int], given: Sequence[int], targets: np.ndarray, spare: int
+) -> np.ndarray:
+    """Return about `spare` terms at most for the `smooth` columns, which are among the given."""
+    if not smooth:
+        return np.zeros((0, table.rows), table.dtype)
+    bent = min(table.spline_terms - 1, spare // (len(smooth) + 2) - 1) if len(given) > 1 else 0
+    each = max(1, (spare - len(targets) * max(bent, 0)) // len(smooth))
+    blocks = [table.terms(v, each) for v in smooth]
+    if bent > 0:
+        mains = {v: table.main_terms(v) for v in given}
+        lines = np.concatenate([own[:4] for own in mains.values()])
+        fits = _fitted(lines, _factor(lines), targets)
+        fits /= np.sqrt(np.einsum("ij,ij->i", fits, fits) / table.rows)[:, None] + 1e-12
+        blocks.append(bends(fits, _even_knots(bent, table.dtype)).reshape(-1, table.rows))
+        firsts = {v: own[:1] for v, own in mains.items() if len(own)}
+        pairs = [(u, v) for u, v in combinations(firsts, 2) if u in smooth or v in smooth]
+        if len(pairs) <= min(MOST_PRODUCTS, spare - sum(map(len, blocks))):
+            blocks += [firsts[u] * firsts[v] for u, v in pairs]
+    if table.strata is not None:
+        blocks.append(_joint_levels(table, smooth, spare - sum(map(len, blocks))))
+    return np.concatenate(blocks)
+
+
+def _joint_levels(table: Table, smooth: Sequence[int], spare: int) -> np.ndarray:
+    """Cross the discrete columns with each other, where the strata left no rows to cross them."""
+    discrete = [v for v in smooth if not table.is_continuous(v)]
+    cells, count = np.zeros(table.rows, np.intp), 1
+    for v in discrete if len(discrete) > 1 else ():
+        finer = table.crossed(cells, count, v)
+        cells, count = finer if finer[1] <= min(spare, MOST_JOINT_LEVELS) else (cells, count)
+    return (cells == np.arange(1, count)[:, None]).astype(table.dtype)
+
+
 @cache
 def _even_knots(count: int, dtype: type) -> np.ndarray:
     return (np.linspace(-1, 1, count + 2) * (1.3 + 0.15 * count)).astype(dtype)
@@ -143,11 +213,12 @@ def _factor(design: np.ndarray) -> np.ndarray:
     """Factor the normal equations, with just enough ridge for terms that repeat each other."""
     gram = (design @ design.T).astype(float)
     ridge = (1e-11 if design.dtype == np.float64 else 1e-6) * (gram.diagonal() + 1)
-    while True:
+    for _ in range(MOST_RIDGES):
         factor, failed = dpotrf(gram + np.diag(ridge))
         if not failed:
             return factor
         ridge *= 100
+    raise ValueError("A regression met values that are not finite. Rescale extreme columns.")
 
 
 def _fitted(design: np.ndarray, factor: np.ndarray, targets: np.ndarray) -> np.ndarray:

@@ -11,15 +11,18 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from ..runtime import TaskControl
 from ..tables import checks
-from ..tables.columns import NOMINAL, Column
+from ..tables.columns import CONTINUOUS, NOMINAL, Column
 from ..tables.datasets import Dataset
+from ..tables.scales import standardized
 from .bases import orthonormal
 from .counts import Counts
+from .partial_correlation import PartialCorrelation
 from .protocol import Answers, IndependenceTest, Query
 from .regression import Regression, Table
 from .residual_terms import (
@@ -37,13 +40,15 @@ from .tails import combined
 ROWS_PER_TABLE_FREEDOM = 5
 # On a long table a test first looks at a sample. Below this log p, more rows would add no weight.
 FIRST_LOOK_ROWS, CONCLUSIVE = 60_000, -1050.0
+# A long pool does so on this many rows. Between these log p-values it goes on to use them all.
+POOL_LOOK_ROWS, PLAINLY_DEPENDENT, PLAINLY_INDEPENDENT = 2500, -15.0, -4.0
 MOST_TABLE_SIZE = 1_000_000
 
 
 class Residual(IndependenceTest):
     name, cit_class, takes_labels = "residual", "ResidualTest", True
 
-    gaps_by_default = True
+    gaps_by_default = pools = True
 
     def read(self, dataset: Dataset) -> Dataset:
         if not self.origin:
@@ -67,7 +72,9 @@ class Residual(IndependenceTest):
 
     def prepare(self, dataset: Dataset, seed: int) -> Answers:
         table, step = Table.of(dataset), len(dataset.values) // FIRST_LOOK_ROWS
-        sample = Table(table.values[::step], table.kinds) if step >= 4 else None
+        if dataset.strata is not None and (part := _part_of_pool(dataset)):
+            return partial(_in_two_looks, table, Table.of(part), _straight_test(dataset))
+        sample = Table.of(dataset.with_rows(slice(None, None, step))) if step >= 4 else None
 
         def answer(query: Query) -> float:
             first_look = log_p(sample, *query) if sample else 0.0
@@ -76,9 +83,43 @@ class Residual(IndependenceTest):
         return lambda queries: np.array([answer(query) for query in queries])
 
 
+def _part_of_pool(dataset: Dataset) -> Dataset | None:
+    """Return every so many strata of a long pool of amounts, if it has many."""
+    assert dataset.strata is not None
+    step, is_plain = len(dataset.values) // POOL_LOOK_ROWS, dataset.strata.max() >= 50
+    if (
+        step < 3
+        or not is_plain
+        or any(dataset.kinds[v].kind != CONTINUOUS for v in dataset.columns)
+    ):
+        return None
+    return dataset.with_rows(dataset.strata % step == 0)
+
+
+def _straight_test(dataset: Dataset) -> Answers:
+    return PartialCorrelation(standardized(dataset.values), dataset.strata, dataset.imposed).log_p
+
+
+def _in_two_looks(
+    whole: Table, part: Table, straight: Answers, queries: Sequence[Query]
+) -> np.ndarray:
+    """Where a part of the rows agrees with a straight line through them all, take its word."""
+
+    def answer(query: Query, of_line: float) -> float:
+        if PLAINLY_DEPENDENT * whole.rows / part.rows <= of_line <= PLAINLY_INDEPENDENT:
+            return log_p(whole, *query)
+        first = log_p(part, *query)
+        if max(first, of_line) < PLAINLY_DEPENDENT:
+            return first * whole.rows / part.rows
+        return first if min(first, of_line) > PLAINLY_INDEPENDENT else log_p(whole, *query)
+
+    return np.array(list(map(answer, queries, straight(queries))))
+
+
 def log_p(table: Table, x: int, y: int, given: Sequence[int]) -> float:
+    table = table.unimposed(x, y)
     of_x, of_y = table.main_terms(x), table.main_terms(y)
-    if not len(of_x) or not len(of_y):
+    if table.rows <= LEAST_FREEDOM or not len(of_x) or not len(of_y):
         return math.nan
     regression = Regression(table, given, np.array([of_x[0], of_y[0]]))
     if regression.freedom < LEAST_FREEDOM:

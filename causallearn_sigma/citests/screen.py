@@ -39,6 +39,8 @@ def screen(table: Table, parents: Mapping[int, Sequence[int]], control: TaskCont
     blocks, seen = [], np.zeros((size, table.rows), bool)  # a column's trend, and then its bends
     for v in range(size):
         seen[v] = ~np.isnan(table.values[:, [v, *parents.get(v, ())]]).any(axis=1)
+        if table.imposed is not None:
+            seen[v] &= ~table.imposed[:, v]
         wanted = v in parents and not control.expired
         parts = _left_of(table, v, parents[v], seen[v]) if wanted else None
         for part in parts or np.zeros((2, 0, seen[v].sum())):
@@ -88,7 +90,8 @@ def _left_of(
         return None
     if not complete.all() or table.rows >= SINGLE_PRECISION_ROWS:  # or too long to keep all terms
         used = [v, *parents]
-        table = Table(table.values[:, used][complete], [table.kinds[u] for u in used])
+        strata = None if table.strata is None else table.strata[complete]
+        table = Table(table.values[:, used][complete], [table.kinds[u] for u in used], strata)
         v, parents = 0, range(1, len(used))
     own = table.main_terms(v)
     if not len(own):

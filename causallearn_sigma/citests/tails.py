@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from scipy.special import chdtrc, gammaln
+from scipy.special import chdtrc, gammaln, log_ndtr, ndtri_exp
 
 
 def log_tail(statistic: float, freedom: float) -> float:
@@ -38,3 +38,10 @@ def combined(parts: list[tuple[float, float]]) -> float:
     return math.log(
         1 - math.prod(max(1 - share / whole * math.exp(least), 0) for share, _ in parts)
     )
+
+
+def deflated(log_p: np.ndarray, factor: float) -> np.ndarray:
+    """Return the log p-values of z-scores whose squares are smaller by this factor."""
+    if factor == 1:
+        return log_p
+    return math.log(2) + log_ndtr(ndtri_exp(log_p - math.log(2)) / math.sqrt(factor))

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from ..graphs.nodes import Node, listing
+from ..graphs.nodes import Node
 from ..tables.datasets import MIN_ROWS, Dataset
 from .statement import Context, Shift
 from .targets import Soft
@@ -30,17 +30,20 @@ def comparisons(datasets: Sequence[Dataset], shifts: bool | None) -> Iterator[Co
         fewest = min(changes, key=len, default=frozenset())
         for baseline, changed in zip(candidates, changes, strict=True):
             if changed == fewest and wants_shifts(condition, shifts, changed):
-                targets = sorted({*_listed(condition), *changed}, key=str)
-                wording = " and ".join(_wording(v, condition) for v in targets)
-                shift = Shift(condition.label, targets, wording)
+                shift = shift_of(condition, changed)
                 yield Comparison(baseline, condition, shift, _held(condition) | changed)
+
+
+def shift_of(condition: Dataset, changed: frozenset[Node]) -> Shift:
+    targets = sorted(condition.targets | changed, key=str)
+    return Shift(condition.label, targets, " and ".join(_wording(v, condition) for v in targets))
 
 
 def wants_shifts(
     condition: Dataset, shifts: bool | None, changed: frozenset[Node] = frozenset()
 ) -> bool:
     """By default, a condition is compared when its own rows cannot show what its targets cause."""
-    if not (changed or _listed(condition)):
+    if not (changed or condition.targets):
         return False
     too_small = 0 < len(condition.values) < MIN_ROWS and not condition.is_placeholder
     by_default = (
@@ -49,27 +52,8 @@ def wants_shifts(
     return bool(by_default if shifts is None else shifts)
 
 
-def note_on_lost_shifts(datasets: Sequence[Dataset], shifts: bool | None) -> str | None:
-    lost = [d.label for d in datasets if wants_shifts(d, shifts)]
-    if not lost or any(d.is_observational for d in datasets):
-        return None
-    return (
-        f"No dataset is a baseline, so what shifts in {listing(lost)} is not seen, and the edges "
-        "out of their targets may stay open. Add a control condition with the targets []."
-    )
-
-
-def _listed(condition: Dataset) -> frozenset[Node]:
-    done = condition.intervention
-    return (
-        frozenset(done.targets)
-        if isinstance(done, Soft)
-        else condition.perfect_targets - condition.settings
-    )
-
-
 def _held(condition: Dataset) -> frozenset[Node]:
-    return (condition.perfect_targets - condition.settings).intersection(condition.constants)
+    return condition.held - condition.settings
 
 
 def _changed_settings(baseline: Dataset, condition: Dataset) -> frozenset[Node]:

@@ -8,18 +8,19 @@ indicators), and is scored on the datasets in which it was not intervened on.
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Sequence
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from scipy.special import chdtri
 
-from ..citests.bases import terms_of
+from ..citests.bases import terms_with_gaps
 from ..graphs.nodes import Node
 from ..runtime import Runtime
 from ..solvers.problem import Flags, Ints
 from ..tables.columns import CONTINUOUS
-from ..tables.datasets import Dataset
+from ..tables.datasets import Dataset, joined
 
 if TYPE_CHECKING:
     from ..solvers.compiled.orders import Regressions
@@ -31,12 +32,22 @@ CANDIDATES = 30  # terms that may enter one regression, besides the variable's o
 # A term must gain what a test at alpha would ask, and this χ² more, since the search has many to
 # choose from. Less keeps more faint edges, and orients the others worse.
 EXTRA_PENALTY = 5.0
+ENOUGH_ROWS, ROUGH_ROWS = 1000, 300
+# Cell size and the like tie all variables faintly, which no sparse graph can show. It is allowed
+# for from this factor on, if there are so many pairs to measure it on.
+LEAST_BACKGROUND, BACKGROUND_PAIRS, BACKGROUND_ROUNDS = 1.6, 150, 5
 BEND_EVIDENCE = 12.0  # the χ² that makes a bend a candidate
+
+
+class Guides(NamedTuple):
+    graphs: list[Flags]  # of independent searches, the best first, as `[parent, child]`
+    background: float  # the factor by which even unlinked pairs' χ² are too large
 
 
 class Terms(NamedTuple):
     owner: Ints  # each term's variable
     is_response: Flags
+    sums: np.ndarray
     products: np.ndarray  # summed over the rows in which both terms are seen
     counts: np.ndarray  # of those rows
     cut_rows: list[tuple[frozenset[Node], np.ndarray, np.ndarray]]  # targets, terms, and seen
@@ -49,95 +60,149 @@ def find_guides(
     alpha: float,
     seed: int,
     runtime: Runtime,
-    comparable: Collection[Node],
-) -> list[Flags]:
-    """Return independent searches' graphs, the best first, as `[parent, child]`.
-
-    `comparable` labels the datasets whose means differ only through their interventions.
-    """
+    drifts: Mapping[Node, float],
+    *,
+    allow_background: bool = False,
+) -> Guides:
+    """`drifts` has the datasets whose means differ only through their targets and so much drift."""
     from ..solvers.search.orders import (
         anneal,
         best_first,
         compile_orders,
     )  # numba is slow to import
 
-    order = _by_content(datasets, variables)
+    thinned = [
+        d.with_rows(slice(None, None, len(d.values) // MOST_ROWS + 1)) for d in _usual(datasets)
+    ]
+    values = np.vstack([d.select(variables) for d in thinned]).T
+    kinds = [datasets[0].kinds[name].kind for name in variables]
+    order = _by_content(values, kinds)
     variables, back = [variables[v] for v in order], np.argsort(order)
-    terms = _terms(datasets, variables, comparable)
+    terms = _terms(thinned, values[order], [kinds[v] for v in order], drifts)
     data = _regressions(terms, variables, allowed[np.ix_(order, order)], alpha)
     compile_orders(runtime)
-    tasks = [(data, own) for own in np.random.SeedSequence(seed).generate_state(GUIDES).tolist()]
-    found = best_first(runtime.map(anneal, tasks, runtime.control.share(0.1)))
-    return [parents[np.ix_(back, back)] for parents in found]
+    seeds = np.random.SeedSequence(seed).generate_state(GUIDES).tolist()
+    # A dense guide would hide a background, so the first is found as if from few rows.
+    may_have = allow_background and math.comb(len(variables), 2) > BACKGROUND_PAIRS
+    left = max(float(np.median(data.rows)) / ROUGH_ROWS, 1.0) if may_have else 1.0
+    for _ in range(BACKGROUND_ROUNDS):
+        background = left
+        tasks = [(data._replace(rows=data.rows / background), own) for own in seeds]
+        found = best_first(runtime.map(anneal, tasks, runtime.control.share(0.1)))
+        left = _background(terms, found[0]) if may_have else 1.0
+        left = left if left > LEAST_BACKGROUND else 1.0
+        if left == background or (
+            min(left, background) > 1 and abs(math.log(left / background)) < 0.1
+        ):
+            break
+    return Guides([parents[np.ix_(back, back)] for parents in found], background)
 
 
-def _pooled(datasets: Sequence[Dataset], name: Node) -> np.ndarray:
-    parts = []
-    for dataset in datasets:
-        rows = dataset.values[:: len(dataset.values) // MOST_ROWS + 1]
-        has = name in dataset.columns
-        parts.append(rows[:, dataset.columns.index(name)] if has else np.full(len(rows), np.nan))
-    return np.concatenate(parts)
+def _usual(datasets: Sequence[Dataset]) -> Sequence[Dataset]:
+    """Another setting may change slopes, so keep to the commonest if that leaves enough rows."""
+    groups = defaultdict(list)
+    for d in datasets:
+        groups[tuple(map(d.constants.get, d.settings))].append(d)
+    largest = max(groups.values(), key=lambda own: sum(len(d.values) for d in own))
+    is_whole = len({v for d in largest for v in d.columns}) == len(datasets[0].kinds)
+    return largest if is_whole and sum(len(d.values) for d in largest) >= ENOUGH_ROWS else datasets
 
 
-def _by_content(datasets: Sequence[Dataset], variables: Sequence[Node]) -> list[int]:
+def _background(terms: Terms, parents: Flags) -> float:
+    """Return the median χ² of the pairs that a graph calls independent, over what it should be."""
+    (matrix, counts), (owners, lines) = _correlations(terms, None), np.unique(terms.owner, True)
+    matrix, parents = matrix[np.ix_(lines, lines)], parents[np.ix_(owners, owners)]
+    far, left = np.triu(~(parents | parents.T), 1), np.eye(len(lines))
+    if far.sum() < BACKGROUND_PAIRS:
+        return 1.0
+    for v, own in enumerate(parents.T):
+        left[v, own] = -np.linalg.lstsq(matrix[np.ix_(own, own)], matrix[own, v])[0]
+    matrix = left @ matrix @ left.T
+    variances = np.maximum(np.outer(matrix.diagonal(), matrix.diagonal()), 1e-18)
+    chi2 = counts[np.ix_(owners, owners)] * matrix**2 / variances
+    return float(np.median(chi2[far]) / chdtri(1, 0.5))
+
+
+def _by_content(values: np.ndarray, kinds: Sequence[str]) -> list[int]:
     """Order the variables by their values, so that neither names nor column order matter."""
 
     def key(v: int) -> list[bool]:
-        values = _pooled(datasets, variables[v])[:200]
-        repeats = (values[1:] == values[:-1]).tolist()
-        is_amount = datasets[0].kinds[variables[v]].kind == CONTINUOUS
-        return (values[1:] > values[:-1]).tolist() if is_amount else repeats
+        own = values[v, :200]
+        return (own[1:] > own[:-1] if kinds[v] == CONTINUOUS else own[1:] == own[:-1]).tolist()
 
-    return sorted(range(len(variables)), key=key)
+    return sorted(range(len(kinds)), key=key)
 
 
 def _terms(
-    datasets: Sequence[Dataset], variables: Sequence[Node], comparable: Collection[Node]
+    datasets: Sequence[Dataset],
+    values: np.ndarray,
+    kinds: Sequence[str],
+    drifts: Mapping[Node, float],
 ) -> Terms:
-    blocks, seen_rows, is_response = [], [], []
-    for name in variables:
-        values, kind = _pooled(datasets, name), datasets[0].kinds[name].kind
-        seen = ~np.isnan(values)
+    blocks, is_response = [], []
+    for column, kind in zip(values, kinds, strict=True):
         count = SPLINE_TERMS if kind == CONTINUOUS else LEVEL_TERMS
-        own = terms_of(values[seen], kind, count) if seen.any() else np.zeros((0, 0))
-        blocks.append(np.zeros((len(own), len(values))))
-        blocks[-1][:, seen] = own
-        seen_rows.append(seen)
-        is_response += [kind != CONTINUOUS or k == 0 for k in range(len(own))]
-    owner = np.repeat(np.arange(len(variables)), list(map(len, blocks)))
-    terms, seen = np.vstack(blocks), np.array(seen_rows, float)
-    sizes = [len(d.values[:: len(d.values) // MOST_ROWS + 1]) for d in datasets]
-    cut_rows = []
-    rows = np.repeat([d.label in comparable for d in datasets], sizes)
+        blocks.append(terms_with_gaps(np.ascontiguousarray(column), kind, count))
+        is_response += [kind != CONTINUOUS or k == 0 for k in range(len(blocks[-1]))]
+    owner = np.repeat(np.arange(len(kinds)), list(map(len, blocks)))
+    terms, seen = np.vstack(blocks), ~np.isnan(values)
+    del blocks
+    worth = _discount_levels(terms, seen[owner], datasets, drifts)
+    present, ends = seen * np.sqrt(worth), np.cumsum([len(d.values) for d in datasets])
+    cut_rows = [
+        (d.targets | d.settings, terms[:, part], present[:, part])
+        for d, end in zip(datasets, ends, strict=True)
+        for part in [slice(end - len(d.values), end)]
+    ]
+    sums, products, counts = terms.sum(axis=1), terms @ terms.T, present @ present.T
+    return Terms(owner, np.array(is_response, bool), sums, products, counts, cut_rows)
 
-    def means(chosen: slice | Flags) -> np.ndarray:
-        return terms[:, chosen].sum(axis=1) / np.maximum(seen[:, chosen].sum(axis=1), 1)[owner]
 
-    terms -= seen[owner] * means(rows)[:, None]
-    for dataset, end, size in zip(datasets, np.cumsum(sizes), sizes, strict=True):
-        part = slice(end - size, end)
-        if dataset.label not in comparable:
-            terms[:, part] -= seen[owner, part] * means(part)[:, None]
-        cut_rows.append((dataset.cut, terms[:, part], seen[:, part]))
-    return Terms(owner, np.array(is_response, bool), terms @ terms.T, seen @ seen.T, cut_rows)
+def _discount_levels(
+    terms: np.ndarray, seen: Flags, datasets: Sequence[Dataset], drifts: Mapping[Node, float]
+) -> np.ndarray:
+    """Shrink each stratum's mean in place, as far as drift may explain it. Return each row's worth.
+
+    This is the generalized least squares of a model with a random level for each stratum.
+    """
+    dataset = np.repeat(np.arange(len(datasets)), [len(d.values) for d in datasets])
+    within, batch = (
+        0 * dataset if own is None else own
+        for own in (joined([d.strata for d in datasets]), joined([d.batch for d in datasets]))
+    )
+    unit = np.unique(dataset * (within.max() + 1) + within, return_inverse=True)[1]
+    if not unit.any():
+        return np.ones(len(unit))
+    drift = np.array([drifts.get(d.label, np.inf) for d in datasets])[dataset]
+    rows = np.bincount(unit)[unit]
+    kept = 1 / np.sqrt(1 + rows * drift)
+
+    def means(term: np.ndarray, codes: Ints, weight: np.ndarray) -> np.ndarray:
+        return (np.bincount(codes, term * weight) / (np.bincount(codes, weight) + 1e-12))[codes]
+
+    for term, there in zip(terms, seen, strict=True):
+        own, shared = means(term, unit, there), means(term, batch, there * kept * kept)
+        term += there * (kept * (own - shared) - own)
+    return 1 - (1 - kept * kept) / rows
 
 
 def _correlations(terms: Terms, name: Node) -> tuple[np.ndarray, np.ndarray]:
     """Return the terms' correlations where a variable follows its mechanism, and the row counts."""
-    products, counts = terms.products, terms.counts
-    sums = sum(part.sum(axis=1) for targets, part, _ in terms.cut_rows if name not in targets)
+    sums, products, counts = terms.sums, terms.products, terms.counts
     for targets, part, seen in terms.cut_rows:
         if name in targets:
-            products, counts = products - part @ part.T, counts - seen @ seen.T
-    rows = np.maximum(counts, 1)[np.ix_(terms.owner, terms.owner)]
-    means = sums / np.diagonal(rows)
-    covariance = products / rows - np.outer(means, means)
-    variance = np.diagonal(covariance)
+            sums, products = sums - part.sum(axis=1), products - part @ part.T
+            counts = np.round(counts - seen @ seen.T, 6)
+    widths = np.bincount(terms.owner, minlength=len(counts))
+    shares = np.repeat(np.repeat(1 / np.maximum(counts, 1), widths, axis=0), widths, axis=1)
+    means, matrix = sums * np.diagonal(shares), products * shares
+    matrix -= np.outer(means, means, out=shares)
+    variance = np.diagonal(matrix)
     scale = np.where(variance > 1e-9, 1 / np.sqrt(np.maximum(variance, 1e-9)), 0)
-    matrix = np.clip(covariance * scale * scale[:, None], -1, 1)
+    matrix *= scale
+    matrix *= scale[:, None]
     np.fill_diagonal(matrix, 1)
-    return matrix, counts
+    return np.clip(matrix, -1, 1, out=matrix), counts
 
 
 def _relevance(matrix: np.ndarray, response: int, usable: Flags, rows: float) -> np.ndarray:

@@ -10,17 +10,19 @@ import numpy as np
 from ..citests.protocol import Cost, IndependenceTest, Query
 from ..options import EvidenceOptions
 from ..runtime import Runtime
+from ..shifts.baselines import families
+from ..shifts.source import Shifts
 from ..solvers.problem import BIDIRECTED, DIRECTED, EDGE_ROWS, MAX_NODES, Flags
 from ..tables.datasets import Study
 from . import plan
-from .comparisons import comparisons
+from .findings import merged
 from .guide import find_guides
 from .ledger import Ledger, Screening, refuse_too_many
-from .notes import notes_on_data
-from .record import Evidence
+from .notes import notes_on_data, notes_on_shifts, notes_on_tests
+from .record import Evidence, TestLog
 from .sources import build_sources
 from .statement import Context, Selection, Shift
-from .verdicts import weigh
+from .verdicts import weigh, without_unmoved_targets
 from .weights import chosen_alpha
 
 # The plan does not follow `seed`, so that all seeds solve one problem and their losses compare.
@@ -55,46 +57,89 @@ class Inquiry:
             )
         self.nodes = (*variables, *contexts, *(Selection(k + 1) for k in range(options.selection)))
         self.variables, self.tested = len(variables), len(variables) + len(contexts)
-        rows = max(len(d.values) for d in study.datasets)
-        self.alpha = float(options.alpha or chosen_alpha(rows, self.variables, test.least_p))
-        if self.alpha <= test.least_p:
-            raise ValueError(f"{test.title} resolves no p below {test.least_p:g}. Raise alpha.")
         self.depth = options.depth
         if self.depth == -1 or (self.depth is None and self.variables <= ALL_SETS_UP_TO):
             self.depth = self.variables
-        self._refuse_too_many()
-        sources = build_sources(study, test, replace(options, depth=self.depth), seed, runtime)
-        self.notes = (*notes_on_data(study, test, options.shifts), *study.cautions)
+        sources = build_sources(study, test, options, self.depth or 0, seed, runtime)
         self.ledger = Ledger(self.nodes, self.variables, sources, runtime)
+        self.shifts = list(self._shift_sources())
+        self._refuse_lone_contexts()
+        self.pools = [s.dataset for s in sources if s.members]
+        rows = max(len(d.values) for d in (*study.datasets, *self.pools))
+        self.alpha = float(options.alpha or chosen_alpha(rows, self.variables, test.least_p))
+        if self.alpha <= test.least_p:
+            raise ValueError(f"{test.title} resolves no p below {test.least_p:g}. Raise alpha.")
+        self._refuse_too_many()
+        self.graph: Flags | None = None  # the best guess so far
+
+    def _shift_sources(self) -> Iterator[Shifts]:
+        """Yield what compares the conditions, except those that the test itself does."""
+        if self.options.apart or self.test.is_oracle:
+            return
+        skipped = {s.dataset.label for s in self.ledger.sources if s.comparison}
+        if self.options.shifts is False:
+            skipped |= {d.label for d in self.study.datasets if not d.is_context}
+        for family in families(self.study.datasets):
+            wanted = np.array([d.label not in skipped for d in family.members])
+            if len(wanted) > 1 and (wanted & ~family.is_control).any():
+                yield Shifts(family, self.nodes, self.variables, skipped, self.runtime)
+
+    def _refuse_lone_contexts(self) -> None:
+        datasets = self.study.datasets
+        has_others = self.shifts and len(datasets) > 2
+        if self.tested > self.variables and not (
+            has_others or any(d.is_observational for d in datasets)
+        ):
+            raise ValueError(
+                "targets: Unknown conditions are compared with a baseline, but no dataset is "
+                "observational. Give the control condition the entry []."
+            )
 
     @property
     def rounds(self) -> int:
-        """How often to test what the best graph claims. The guides know no targets of contexts."""
-        return 0 if self.depth is not None else 1 + (self.tested > self.variables)
+        """How often to test what the best graph claims. The guides know no contexts or settings."""
+        return (
+            0
+            if self.depth is not None
+            else 1 + (self.tested > self.variables or bool(self.study.datasets[0].settings))
+        )
 
     def _refuse_too_many(self) -> None:
-        datasets, depth = self.study.datasets, self.depth or 0
-        counts = [plan.count_all_sets(len(d.columns), depth) for d in datasets]
-        count = max(counts) if self.depth is None else sum(counts)
-        for baseline, dataset, *_ in comparisons(datasets, self.options.shifts):
-            shared = len(set(baseline.columns) & set(dataset.columns))
-            count += plan.count_all_sets(shared, depth, context=True)
+        depth = self.depth or 0
+        counts = [
+            plan.count_all_sets(len(s.dataset.columns) - marked, depth, context=marked)
+            for s in self.ledger.sources
+            if not s.is_member
+            for marked in [s.comparison is not None]
+        ]
+        count = max(counts, default=0) if self.depth is None else sum(counts)
+        conditions = sum(int(own.wanted.sum()) for own in self.shifts)
+        count += conditions * plan.count_all_sets(self.variables, depth, context=True)
         refuse_too_many(
             count, "Lower depth or leave it at None" if depth else "Pool or drop datasets"
         )
 
     def begin(self, allowed: Flags) -> list[Flags]:
         """Run the first tests, and return the guides behind them, if any, as `[kind, a, b]`."""
-        if self.depth is not None:
-            ends = plan.pairs(self.variables, self.tested)
-            ends += [(v, shift) for v, shift, _ in self._shift_ends()]
-            for size in range(min(self.depth, self.variables - 1) + 1):
-                queries = ((query, None) for query in plan.all_sets(self.variables, ends, size))
-                self.ledger.ask(queries, trimming=self.options.depth is None)
-            return []
-        guides = self._guides(allowed[: self.variables, : self.variables])
-        self.check(guides[0], everywhere=True)
-        return guides
+        needs_guess = self.depth is None or self.shifts or self.pools
+        guides = self._guides(allowed[: self.variables, : self.variables]) if needs_guess else []
+        if self.depth is None:
+            self.check(guides[0], everywhere=True)
+            return guides
+        ends = plan.pairs(self.variables, self.tested)
+        ends += [(v, shift) for v, shift, _ in self._shift_ends()]
+        depth = min(self.depth, self.variables - 1)
+        for size in range(depth + 1):
+            queries = ((query, None) for query in plan.all_sets(self.variables, ends, size))
+            self.ledger.ask(queries, trimming=self.options.depth is None)
+        self.graph = guides[0] if guides else None
+        for shifts in self.shifts:
+            shifts.learn_drift(guides[0], self._claims(guides[0]))
+            shifts.ask_all(guides[0], self._claims(guides[0]), depth)
+        return []
+
+    def _claims(self, graph: Flags) -> plan.Claims:
+        return plan.Claims(graph, self.variables, self.tested)
 
     def _shift_ends(self) -> Iterator[tuple[int, int, list[int]]]:
         """Yield each variable that may or may not shift in a condition, that, and its targets."""
@@ -115,17 +160,33 @@ class Inquiry:
             edges[BIDIRECTED] |= edges[BIDIRECTED].T
             return [edges]
         compared = [s.comparison for s in self.ledger.sources if s.comparison]
-        comparable = {d.label for c in compared if isinstance(c.marker, Shift) for d in c[:2]}
-        found = find_guides(
-            self.study.datasets, variables, allowed, self.alpha, PLAN_SEED, self.runtime, comparable
+        drifts = {d.label: 0.0 for c in compared if isinstance(c.marker, Shift) for d in c[:2]}
+        empty = np.zeros((EDGE_ROWS, size, size), bool)
+        for shifts in self.shifts if self.options.shifts is not False else ():
+            shifts.learn_drift(empty, self._claims(empty), roughly=True)
+            drifts |= shifts.drift_by_label()
+            allowed = allowed & shifts.plausible_arrows(empty)
+        found, background = find_guides(
+            self.study.datasets,
+            variables,
+            allowed,
+            self.alpha,
+            PLAN_SEED,
+            self.runtime,
+            drifts,
+            allow_background=bool(self.pools),
         )
+        self.ledger.background = background
         guides = np.zeros((len(found), EDGE_ROWS, size, size), bool)
         guides[:, DIRECTED, : self.variables, : self.variables] = found
         return list(guides)
 
     def check(self, graph: Flags, *, everywhere: bool = False) -> bool:
         """Test what a graph claims. Return whether any of that was new."""
-        claims = plan.Claims(graph, self.variables, self.tested)
+        self.graph, claims = graph, self._claims(graph)
+        for shifts in self.shifts:
+            shifts.learn_drift(graph, claims)
+            shifts.check(graph, claims, self.alpha)
         thorough, threshold = self.test.cost != Cost.SLOW, np.log(self.alpha)
         linked = {(e.x, e.y) for e in self.ledger.entries if not e.log_p > threshold}
         near: list[tuple[Query, int | None]] = []
@@ -140,24 +201,48 @@ class Inquiry:
         plain = np.log(max(PLAIN_P, PLAIN_ALPHAS * self.alpha))
         screening = Screening(claims.parents[: self.variables], plain) if everywhere else None
         count = self.ledger.ask(near, trimming=True)
-        return count + self.ledger.ask(far, trimming=True, screening=screening) > 0
+        count += self.ledger.ask(far, trimming=True, screening=screening)
+        return bool(count or self.shifts)
 
     def evidence(self) -> Evidence:
         """Return the statements so far."""
-        test, chosen = self.test, self.options.alpha is None
-        evidence = weigh(self.ledger, self.nodes, self.study, test, self.alpha, rebalance=chosen)
-        assert evidence.tests
-        notes = (*self.notes, *evidence.tests.notes)
-        tests = replace(
-            evidence.tests, plan=self._description(), notes=notes, guided=self.depth is None
+        test, chosen, study = self.test, self.options.alpha is None, self.study
+        labels = [d.label for d in (*study.datasets, *self.pools)]
+        parts = [weigh(self.ledger, labels, test, self.alpha, self.graph, rebalance=chosen)]
+        voters = sum(not (s.comparison or s.is_member) for s in self.ledger.sources)
+        voters = max(voters if self.depth is not None else min(voters, NEAR_DATASETS), 1)
+        votes = voters, self.ledger.background
+        parts += [own.findings(self.alpha, labels, *votes, rebalance=chosen) for own in self.shifts]
+        found = merged(parts, len(self.nodes))
+        evidence = Evidence(self.nodes, *found[:5], None, found.shifts)
+        notes = (
+            *notes_on_data(study, test),
+            *study.notes,
+            *notes_on_shifts(study, self.ledger.sources, self.shifts, evidence, self.options),
+            *notes_on_tests(study, found.rows, found.log_p, self.ledger.background),
         )
-        self.runtime.log(f"ran {len(evidence.x):,} {test.title} tests on {tests.plan}")
-        return replace(evidence, tests=tests)
+        tests = TestLog(
+            test.title,
+            test.is_oracle,
+            self.alpha,
+            self._description(),
+            found.complete,
+            tuple(labels),
+            notes,
+            found.dataset,
+            found.rows,
+            found.log_p,
+            chosen,
+            guided=self.depth is None,
+        )
+        self.runtime.log(f"ran {len(found.x):,} {test.title} tests on {tests.plan}")
+        sure = {d.label: d.held for d in study.datasets}
+        return without_unmoved_targets(replace(evidence, tests=tests), sure)
 
     def _description(self) -> str:
         if self.depth is None:
             return "sets chosen by a first guess at the graph"
         every = self.depth >= self.variables - (
-            1 if self.tested > self.variables or self.ledger.shifts else 2
+            1 if self.tested > self.variables or self.ledger.shifts or self.shifts else 2
         )
         return "all conditioning sets" if every else f"all sets up to size {self.depth}"

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..citests.prepared import UNTESTED, PreparedTest
 from ..citests.protocol import Cost, Query
+from ..citests.tails import deflated
 from ..graphs.nodes import Node
 from ..runtime import Runtime, TaskControl
 from ..solvers.masks import node_mask
@@ -54,6 +55,12 @@ class Entry(NamedTuple):
     log_p: float
 
 
+def _unusable(source: Source) -> frozenset[Node]:
+    """Return the columns that are constant without being held, as a saturated sensor is."""
+    dataset = source.dataset
+    return frozenset() if source.comparison else frozenset(dataset.constants) - source.fixed
+
+
 def _run(
     prepared: PreparedTest, queries: Sequence[Query], control: TaskControl
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -72,15 +79,22 @@ class Ledger:
         self.extra = node_mask(range(variables, len(nodes)))
         # A wide problem starts the workers anyway, for its windows.
         self._least_shared = 1.0 if len(nodes) <= WORD_NODES else 0.1
-        self.sources = sources
+        self.sources, self.variables = sources, variables
         self.runtime = runtime
         self.entries: list[Entry] = []
         self.complete = True
+        self.background = 1.0  # what the χ² of each test of two variables is divided by
         self._asked: list[set[Query]] = [set() for _ in sources]
         self._columns = [
-            {self.position[v]: k for k, v in enumerate(s.dataset.columns) if v not in s.fixed}
+            {
+                self.position[v]: k
+                for k, v in enumerate(s.dataset.columns)
+                if v not in s.fixed | unusable
+            }
             for s in sources
+            for unusable in [_unusable(s)]
         ]
+        self._stuck = [{self.position[v] for v in s.dataset.stuck} for s in sources]
         self._comparing: dict[int, list[int]] = defaultdict(list)
         self._cutting: dict[int, list[int]] = defaultdict(list)
         for s, source in enumerate(sources):
@@ -89,7 +103,7 @@ class Ledger:
             for target in source.dataset.perfect_targets:
                 self._cutting[self.position[target]].append(s)
         self._best_first = sorted(
-            (s for s, source in enumerate(sources) if not source.comparison),
+            (s for s, source in enumerate(sources) if not (source.comparison or source.is_member)),
             key=lambda s: (
                 bool(sources[s].dataset.perfect_targets),
                 -len(sources[s].dataset.values),
@@ -112,6 +126,8 @@ class Ledger:
         new: list[list[Query]] = [[] for _ in self.sources]
         for query, most in queries:
             for s in self._sources_for(query, most):
+                if self._stuck[s] and not self._stuck[s].isdisjoint(query[2]):
+                    continue
                 local = self._translate(s, query, trimming)
                 if local not in self._asked[s]:
                     self._asked[s].add(local)
@@ -147,7 +163,7 @@ class Ledger:
         found = source.prepared.test.screen(source.dataset, parents, control)
         if found is None:
             return {}
-        log_p, rows = found.log_p.tolist(), found.rows.tolist()
+        log_p, rows = deflated(found.log_p, self.background).tolist(), found.rows.tolist()
         return {
             (x, y, given): (log_p[x][y], rows[x][y])
             for x, y, given in queries
@@ -162,6 +178,8 @@ class Ledger:
 
         if y in self._comparing:
             return set(able(self._comparing[y]))
+        if y >= self.variables:  # a condition that the shift test compares
+            return set()
         return {*islice(able(self._best_first), most), *able(self._cutting[x] + self._cutting[y])}
 
     def _translate(self, s: int, query: Query, trimming: bool) -> Query:
@@ -184,6 +202,7 @@ class Ledger:
         answers: list[Results] = [{} for _ in self.sources]
         results = runtime.map(_run, tasks, control, prefer="processes")
         for (s, batch), (log_p, rows) in zip(batches, results, strict=True):
+            log_p = log_p if self.sources[s].comparison else deflated(log_p, self.background)
             pairs = zip(log_p.tolist(), rows.tolist(), strict=True)
             answers[s].update(zip(batch, pairs, strict=True))
             if pieces > 1:  # other processes cannot reach the bar

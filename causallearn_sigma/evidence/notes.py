@@ -3,23 +3,26 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from ..citests.protocol import IndependenceTest
 from ..graphs.nodes import listing
+from ..options import EvidenceOptions
+from ..shifts.source import Shifts
 from ..solvers.masks import mask_array, node_mask
 from ..tables.columns import KINDS
 from ..tables.datasets import Study
-from .comparisons import note_on_lost_shifts
+from .comparisons import wants_shifts
 from .record import Evidence
+from .sources import Source
 
-MOST_NAMED = 6
+MOST_NAMED, MOST_DATASETS = 6, 3
 MOST_UNEXPLAINED = 0.5  # the share of variables that may shift whichever others are given
 
 
-def notes_on_data(study: Study, test: IndependenceTest, shifts: bool | None) -> Iterator[str]:
+def notes_on_data(study: Study, test: IndependenceTest) -> Iterator[str]:
     by_kind = defaultdict(list)
     for name in study.variables:
         by_kind[test.reading(study.datasets[0].kinds[name])].append(name)
@@ -28,14 +31,51 @@ def notes_on_data(study: Study, test: IndependenceTest, shifts: bool | None) -> 
     elif None not in by_kind:
         read = [f"{kind} {listing(by_kind[kind], MOST_NAMED)}" for kind in KINDS if by_kind[kind]]
         yield f"Columns: {'; '.join(read)}"
-    for dataset in study.datasets:
-        if absent := [v for v in study.variables if v not in dataset.columns]:
-            yield f"Not measured in {dataset.title}: {listing(absent)}."
-    if lost := note_on_lost_shifts(study.datasets, shifts):
-        yield lost
+    lacking = [d for d in study.datasets if len(d.columns) < len(study.variables)]
+    for dataset in lacking[:MOST_DATASETS]:
+        absent = [v for v in study.variables if v not in dataset.columns]
+        yield f"Not measured in {dataset.title}: {listing(absent, MOST_NAMED)}."
+    if len(lacking) > MOST_DATASETS:
+        yield f"{len(lacking) - MOST_DATASETS} more datasets lack some variables."
 
 
-def notes_on_tests(study: Study, rows: np.ndarray, log_p: np.ndarray) -> Iterator[str]:
+def notes_on_shifts(
+    study: Study,
+    sources: Sequence[Source],
+    shifts: Sequence[Shifts],
+    evidence: Evidence,
+    options: EvidenceOptions,
+) -> Iterator[str]:
+    has_control = any(d.is_observational for d in study.datasets)
+    for pool in (s for s in sources if s.members):
+        rows = sum(len(d.values) for d in pool.members)
+        yield f"Pooled: {rows:,} rows of {len(pool.members):,} datasets, each with its own level."
+    if shifts and not has_control:
+        yield "There is no control, so each condition is compared with the others."
+    if (drift := max((own.visible_drift for own in shifts), default=0)) > 0:
+        yield (
+            f"Conditions differ by about {drift:.2g} standard deviations where nothing acts, as "
+            "batches do. Shifts are weighed against that."
+        )
+    if not shifts:
+        lost = [d.label for d in study.datasets if wants_shifts(d, options.shifts)]
+        if lost and not has_control:
+            yield (
+                f"No dataset is a baseline, so what shifts in {listing(lost, MOST_NAMED)} is not "
+                "seen, and the edges out of their targets may stay open. Add a control condition "
+                "with the targets []."
+            )
+        yield from _note_on_batches(evidence)
+
+
+def notes_on_tests(
+    study: Study, rows: np.ndarray, log_p: np.ndarray, background: float
+) -> Iterator[str]:
+    if background > 1:
+        yield (
+            "Most variables are faintly related, as through cell size or depth, so a link must "
+            f"stand out from that: the rows count 1/{background:.0f} as much for links."
+        )
     if len(rows) and (gappy := study.incomplete):
         yield (
             f"Values are missing in {listing(gappy, MOST_NAMED)}: each test used {rows.min():,} to "
@@ -45,7 +85,7 @@ def notes_on_tests(study: Study, rows: np.ndarray, log_p: np.ndarray) -> Iterato
         yield f"{np.isnan(log_p).sum():,} tests had too little data, and weigh nothing."
 
 
-def note_on_batches(evidence: Evidence) -> Iterator[str]:
+def _note_on_batches(evidence: Evidence) -> Iterator[str]:
     """An intervention reaches most variables only through others. A batch reaches them directly."""
     size = len(evidence.nodes)
     position = {node: k for k, node in enumerate(evidence.nodes)}

@@ -118,8 +118,8 @@ class Evidence:
     def least_change(self, variable: Node, condition: Node) -> int | None:
         """Return the position of the statement that shows a variable's shift least, if any."""
         ends = [len(self.nodes) + k for k, s in enumerate(self.shifts) if s.condition == condition]
-        about = (self.x == self.nodes.index(variable)) & np.isin(self.y, ends)
-        own = np.flatnonzero(about & (self.weight != 0))
+        own = np.flatnonzero(self.x == self.nodes.index(variable))
+        own = own[np.isin(self.y[own], ends) & (self.weight[own] != 0)]
         return int(own[self.weight[own].argmax()]) if len(own) else None
 
     def change_of(self, variable: Node, condition: Node) -> float:

@@ -1,14 +1,16 @@
-"""The tables that tests run on: each dataset, and each condition stacked on a baseline.
+"""The tables that tests run on: datasets, their pool, and conditions stacked on a baseline.
 
 Every statement is given all the other context nodes. For two variables that means testing within
-one dataset, and for a condition it means comparing it with the baseline alone. So no test sees a
+conditions, and for a condition it means comparing it with the baseline alone. So no test sees a
 mixture of conditions, and no indicator is collinear with others.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
 
 from ..citests.change import Change
 from ..citests.prepared import PreparedTest
@@ -19,6 +21,9 @@ from ..runtime import Runtime, TaskControl
 from ..tables import checks
 from ..tables.datasets import MIN_ROWS, Dataset, Study
 from .comparisons import Comparison, comparisons
+from .pooling import members_of_pool, pooled
+
+CLEAR_MOVE = 6.0  # standard errors; a target that moved so far shows its effects by their shifts
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +31,8 @@ class Source:
     prepared: PreparedTest
     fixed: frozenset[Node]  # constant here, and so always given
     comparison: Comparison | None = None
+    members: tuple[Dataset, ...] = ()  # of a pool
+    is_member: bool = False  # then it is asked only about its own targets
 
     @property
     def dataset(self) -> Dataset:
@@ -33,29 +40,76 @@ class Source:
 
 
 def build_sources(
-    study: Study, test: IndependenceTest, options: EvidenceOptions, seed: int, runtime: Runtime
+    study: Study,
+    test: IndependenceTest,
+    options: EvidenceOptions,
+    depth: int,
+    seed: int,
+    runtime: Runtime,
 ) -> list[Source]:
     testwise = options.missing == "testwise" or test.takes_gaps
-    ordered = [d.with_columns(_column_order(study, test, d)) for d in study.datasets]
+    apart = options.apart or test.is_oracle
+    members = [] if apart or test.origin or not test.pools else members_of_pool(study.datasets)
     compared = [
-        c
-        for c in comparisons(ordered, options.shifts)
-        if set(c.condition.columns) & set(c.baseline.columns)
+        c._replace(
+            baseline=_ordered(study, test, c.baseline), condition=_ordered(study, test, c.condition)
+        )
+        for c in (comparisons(study.datasets, options.shifts) if apart or test.compares else ())
+        if set(c.condition.columns) & set(c.baseline.columns) and (apart or _can_compare(test, c))
     ]
     # A condition with a few rows has no tests of its own, but can still be compared.
-    excused = {c.condition.label for c in compared if 0 < len(c.condition.values) < MIN_ROWS}
-    datasets = [test.read(d) for d in ordered if test.is_oracle or d.label not in excused]
-    for dataset in () if test.is_oracle else datasets:
-        checks.check_size(dataset, options.depth or 0)
-    test.check(datasets, testwise=testwise)
-    tasks: list[tuple[object, ...]] = [(d, test, testwise, seed, None) for d in datasets]
+    compares_all = (
+        not apart
+        and options.shifts is not False
+        and not all(d.is_observational and not d.settings for d in study.datasets)
+    )
+    excused = {c.condition.label for c in compared}
+    alone = [
+        test.read(_ordered(study, test, d))
+        for d in study.datasets
+        if d not in members
+        and (
+            test.is_oracle
+            or not 0 < len(d.values) < MIN_ROWS
+            or not (d.label in excused or (compares_all and len(study.datasets) > 1))
+        )
+    ]
+    for dataset in () if test.is_oracle else [*alone, *(d for d in members if not len(d.values))]:
+        checks.check_size(dataset, depth)
+    if not testwise and not test.origin:
+        for dataset in study.datasets:
+            checks.refuse_missing(dataset, test.title)
+    test.check(alone, testwise=testwise)
+    tasks: list[tuple[object, ...]] = [(d, test, testwise, seed, {}) for d in alone]
+    if members:
+        pool = _ordered(study, test, pooled(members))
+        test.check([pool], testwise=True)
+        if pool.freedom + 1 >= MIN_ROWS:
+            tasks.append((pool, test, True, seed, {"members": tuple(members)}))
+        elif not compares_all:
+            checks.refuse_single_rows(pool)
+        for dataset in members:
+            if _needs_own_tests(dataset, pool, compares=compares_all):
+                tasks.append(
+                    (_ordered(study, test, dataset), test, testwise, seed, {"is_member": True})
+                )
     for comparison in compared:
         own = test if _can_compare(test, comparison) else Change()
         stacked = comparison.condition.compared_with(comparison.baseline, comparison.marker)
-        if not (testwise or test.origin):
-            checks.refuse_missing(comparison.condition, test.title)
-        tasks.append((own.read(stacked), own, testwise or own is not test, seed, comparison))
+        tasks.append(
+            (own.read(stacked), own, testwise or own is not test, seed, {"comparison": comparison})
+        )
     return list(runtime.map(_source, tasks, runtime.control))
+
+
+def _needs_own_tests(member: Dataset, pool: Dataset, *, compares: bool) -> bool:
+    """A target that is drawn anew around its usual level shows its effects only by its own rows."""
+    drawn = list(member.perfect_targets.intersection(member.columns) - member.held - pool.cut)
+    if not drawn or len(member.values) < MIN_ROWS:
+        return False
+    own, usual = member.select(drawn), pool.select(drawn)
+    moved = np.abs(np.nanmean(own, axis=0) - np.nanmedian(usual, axis=0)) * len(own) ** 0.5
+    return not (compares and (moved > CLEAR_MOVE * np.nanstd(usual, axis=0)).all())
 
 
 def _can_compare(test: IndependenceTest, comparison: Comparison) -> bool:
@@ -65,12 +119,12 @@ def _can_compare(test: IndependenceTest, comparison: Comparison) -> bool:
     return test.is_oracle or (test.compares and is_plain and not test.has_objects)
 
 
-def _column_order(study: Study, test: IndependenceTest, dataset: Dataset) -> Sequence[Node]:
+def _ordered(study: Study, test: IndependenceTest, dataset: Dataset) -> Dataset:
     if test.has_objects:
-        return dataset.columns
+        return dataset
     measured = [v for v in study.variables if v in dataset.columns]
     # The user's own code may know columns by position. Ours should not depend on it.
-    return measured if test.origin else sorted(measured, key=str)
+    return dataset.with_columns(measured if test.origin else sorted(measured, key=str))
 
 
 def _source(
@@ -78,8 +132,15 @@ def _source(
     test: IndependenceTest,
     testwise: bool,
     seed: int,
-    comparison: Comparison | None,
+    role: dict[str, Any],
     control: TaskControl,
 ) -> Source:
-    prepared = PreparedTest(test, test.encode(dataset), seed, testwise)
-    return Source(prepared, frozenset(dataset.constants), comparison)
+    members = role.get("members") or [dataset]
+    fixed = frozenset.intersection(*(d.held for d in members)) | dataset.settings.intersection(
+        dataset.constants
+    )
+    if "comparison" in role:
+        fixed = frozenset(dataset.constants)
+    return Source(
+        PreparedTest(test, test.encode(test.levelled(dataset)), seed, testwise), fixed, **role
+    )

@@ -114,12 +114,17 @@ class Statement:
         assign(self, "weight", float(weight))
 
     def __str__(self) -> str:
+        return self._text()
+
+    def _text(self, hidden: frozenset[Node] = frozenset()) -> str:
+        """Return the statement in words, without the `hidden` nodes of its two sets."""
+        given, intervened = self.given - hidden, self.intervened - hidden
         text = f"{self.x} and {self.y} are {'independent' if self.weight > 0 else 'dependent'}"
         if isinstance(self.y, Shift):
             verb = "does not shift" if self.weight > 0 else "shifts"
-            text = f"{self.x} {verb} when {self.y.wording}" + "," * bool(self.given)
-        if self.given:
-            text += f" given {set_text(self.given)}"
-        if self.intervened:
-            text += f" under intervention on {set_text(self.intervened)}"
+            text = f"{self.x} {verb} when {self.y.wording}" + "," * bool(given)
+        if given:
+            text += f" given {set_text(given)}"
+        if intervened:
+            text += f" under intervention on {set_text(intervened)}"
         return f"{text} (weight {self.weight:g})"

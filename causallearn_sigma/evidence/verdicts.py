@@ -2,84 +2,98 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ..citests.change import Change
 from ..citests.protocol import IndependenceTest
 from ..graphs.nodes import Node
-from ..solvers.masks import mask_array
-from ..tables.datasets import Study
+from ..solvers.masks import mask_array, node_mask
+from ..solvers.problem import Flags
+from .findings import Findings
 from .ledger import Entry, Ledger
-from .notes import note_on_batches, notes_on_tests
-from .record import Evidence, TestLog
+from .pooling import Regimes, has_uncut_rows
+from .record import Evidence
 from .statement import Shift
-from .weights import default_weights, weigh_tests, without_zeros
+from .weights import Layout, default_weights, weigh_tests, without_zeros
+
+PLAIN_SHIFT = 30.0  # a weight that shows a condition to have acted
 
 
 def weigh(
     ledger: Ledger,
-    nodes: tuple[Node, ...],
-    study: Study,
+    labels: Sequence[Node],
     test: IndependenceTest,
     alpha: float,
+    graph: Flags | None,
     *,
     rebalance: bool,
-) -> Evidence:
+) -> Findings:
+    """`graph` is the best guess so far, and `labels` are those of the datasets and their pool."""
     entries, sources = ledger.entries, ledger.sources
-    fields: list[Any] = list(zip(*entries, strict=True)) or [()] * len(Entry._fields)
+    if not entries:
+        return Findings.none(complete=ledger.complete)._replace(shifts=ledger.shifts)
+    fields: list[Any] = list(zip(*entries, strict=True))
     columns = Entry(*fields)
     source, x, y, rows = (np.array(c, np.int64) for c in (*columns[:3], columns.rows))
+    given, cut = mask_array(columns.given), mask_array(columns.intervened)  # type: ignore[arg-type]
     log_p = np.array(columns.log_p, float)
     own = np.array([not isinstance(s.prepared.test, Change) for s in sources])[source]
     log_p[own] = without_zeros(log_p[own], test.least_p)
     weight = weigh_tests(log_p, alpha, oracle=test.is_oracle)
     if rebalance and not test.is_oracle:
-        size = len(ledger.position)
         groups = [
             min(len(d.values) for d in s.comparison[:2]) if s.comparison else np.inf
             for s in sources
         ]
-        weight = default_weights(weight, alpha, x * size + y, source, np.array(groups)[source])
-    labels = [d.label for d in study.datasets]
-    dataset = np.array([labels.index(s.dataset.label) for s in sources], np.int64)[source]
-    notes = tuple(notes_on_tests(study, rows, log_p))
-    tests = TestLog(
-        test.title,
-        test.is_oracle,
-        alpha,
-        "",
-        ledger.complete,
-        tuple(labels),
-        notes,
-        dataset,
-        rows,
-        log_p,
-        rebalance,
+        fixed = mask_array(node_mask(map(ledger.position.__getitem__, s.fixed)) for s in sources)
+        pair = x * len(ledger.position) + y
+        query = pair * len(pair) + pd.factorize(given & ~fixed[source])[0]
+        weight = default_weights(
+            weight, alpha, Layout(pair, query, source, rows, np.array(groups)[source])
+        )
+    for s, pool in enumerate(sources):
+        if pool.members and graph is not None and not has_uncut_rows(pool.members):
+            regimes = Regimes(pool.members, ledger.position, graph)
+            for k in np.flatnonzero((source == s) & (weight > 0)).tolist():
+                regime = regimes.of(int(x[k]), int(y[k]), given[k])
+                if regime is None:
+                    weight[k] = 0
+                else:
+                    cut[k], given[k] = regime[0], given[k] | regime[1]
+    at = {label: k for k, label in enumerate(labels)}
+    dataset = np.array([at[s.dataset.label] for s in sources], np.int64)[source]
+    return Findings(x, y, given, cut, weight, log_p, rows, dataset, ledger.shifts, ledger.complete)
+
+
+def without_unmoved_targets(evidence: Evidence, sure: Mapping[Node, Collection[Node]]) -> Evidence:
+    """A target that is not seen to change may pass nothing on, so its effects' calm says nothing.
+
+    What does shift still counts, since a reagent can act without changing its target's amount.
+    `sure` lists each condition's targets that certainly changed.
+    """
+    size, shifts = len(evidence.nodes), list(evidence.shifts)
+    position, y, weight = (
+        {v: k for k, v in enumerate(evidence.nodes)},
+        evidence.y.copy(),
+        evidence.weight.copy(),
     )
-    given, cut = mask_array(columns.given), mask_array(columns.intervened)  # type: ignore[arg-type]
-    evidence = Evidence(nodes, x, y, given, cut, weight, tests, ledger.shifts)
-    evidence = _without_unmoved_targets(evidence, ledger)
-    return replace(evidence, tests=replace(tests, notes=(*notes, *note_on_batches(evidence))))
-
-
-def _without_unmoved_targets(evidence: Evidence, ledger: Ledger) -> Evidence:
-    """A target that is not seen to change passes nothing on, so its effects' calm says nothing."""
-    weight = evidence.weight.copy()
-
-    def shifts() -> Iterator[Shift]:
-        for shift in evidence.shifts:
-            moved = [
-                v
-                for v in shift.targets
-                if v in ledger.held[shift] or evidence.change_of(v, shift.condition) >= 0
-            ]
-            if not moved:
-                targets = [ledger.position[v] for v in shift.targets]
-                weight[(evidence.y == ledger.position[shift]) & ~np.isin(evidence.x, targets)] = 0
-            yield Shift(shift.condition, moved or shift.targets, shift.wording)
-
-    return replace(evidence, shifts=tuple(shifts()), weight=weight)
+    order = np.argsort(y, kind="stable")
+    bounds = np.searchsorted(y[order], size + np.arange(len(shifts) + 1))
+    for k, shift in enumerate(evidence.shifts):
+        own = order[bounds[k] : bounds[k + 1]]
+        calm, x = own[weight[own] > 0], evidence.x
+        still = [
+            v for v in shift.targets if v not in sure[shift.condition] and position[v] in x[calm]
+        ]
+        calm = calm[~np.isin(x[calm], [position[v] for v in shift.targets])]
+        if len(still) == len(shift.targets):
+            weight[calm] *= weight[own].min() < -PLAIN_SHIFT
+        elif still:
+            y[calm] = size + len(shifts)
+            shifts.append(Shift(shift.condition, set(shift.targets) - set(still), shift.wording))
+    return replace(evidence, y=y, weight=weight, shifts=tuple(shifts))

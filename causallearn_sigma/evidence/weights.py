@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtri_exp
 
 from ..solvers.problem import SCALE, Ints
 
@@ -19,6 +21,16 @@ RELIEF_SHARE = 0.6  # more finds fainter edges in several datasets, and turns mo
 SMALL_GROUP = 30  # rows in a condition, with which "no shift" counts half
 
 
+class Layout(NamedTuple):
+    """How the tests relate to each other. Pairs, queries and sources are just numbers."""
+
+    pair: Ints
+    query: Ints  # a pair and a set
+    source: Ints
+    rows: Ints
+    group_rows: np.ndarray  # of the smaller group in a comparison; infinite in other tests
+
+
 def chosen_alpha(rows: int, variables: int, least_p: float) -> float:
     """Return an alpha that falls with the number of pairs and, as BIC's does, with √rows."""
     scale = math.sqrt(ROWS / max(rows, 1))
@@ -26,13 +38,9 @@ def chosen_alpha(rows: int, variables: int, least_p: float) -> float:
     return float(f"{max(alpha, min(10 * least_p, 0.05)):.2g}")
 
 
-def default_weights(
-    weight: np.ndarray, alpha: float, pair: Ints, source: Ints, group_rows: np.ndarray
-) -> np.ndarray:
-    """Rebalance `log p - log alpha`, given each test's pair and source as numbers.
-
-    `group_rows` is the size of the smaller group in a comparison, and infinite in other tests.
-    """
+def default_weights(weight: np.ndarray, alpha: float, tests: Layout) -> np.ndarray:
+    """Rebalance `log p - log alpha`."""
+    pair, source = tests.pair, tests.source
     sources = source.max(initial=0) + 1
     question = pair * sources + source
     order = np.lexsort((-weight, question))
@@ -42,13 +50,30 @@ def default_weights(
     # Under independence -log p has mean 1 and variance 1. So several datasets can each ask less,
     # and a faint effect adds up where each alone would deny it.
     relief = (-math.log(alpha) - 1) * (1 - 1 / np.sqrt(datasets))
-    factor = 1 / (1 + SMALL_GROUP / group_rows)
+    factor = 1 / (1 + SMALL_GROUP / tests.group_rows)
     factor[best] *= SEPARATOR_FACTOR
     eased = weight - RELIEF_SHARE * relief * (weight != 0)
-    return _rounded(eased * np.where(eased > 0, factor, DEPENDENCE_FACTOR))
+    eased = np.minimum(eased, _most_denial(weight, alpha, tests))
+    return rounded(eased * np.where(eased > 0, factor, DEPENDENCE_FACTOR))
 
 
-def _rounded(weight: np.ndarray) -> np.ndarray:
+def _most_denial(weight: np.ndarray, alpha: float, tests: Layout) -> np.ndarray:
+    """A dataset can deny what a larger one saw only as far as its own rows would have shown it.
+
+    The limit is the log-likelihood ratio of no effect against one of that size, of either sign.
+    """
+    order = np.lexsort((-tests.rows, tests.query))
+    is_first = np.diff(tests.query[order], prepend=-1) != 0
+    largest = np.empty(len(order), np.int64)
+    largest[order] = order[is_first][np.cumsum(is_first) - 1]
+    z = -ndtri_exp(np.minimum(weight + math.log(alpha), 0) - math.log(2))
+    size = z[largest] * np.sqrt(tests.rows / np.maximum(tests.rows[largest], 1))
+    ratio = size * size / 2 - np.logaddexp(size * z, -size * z) + math.log(2)
+    applies = (weight[largest] < 0) & (tests.rows < tests.rows[largest])
+    return np.where(applies, np.maximum(ratio, 0), np.inf)
+
+
+def rounded(weight: np.ndarray) -> np.ndarray:
     return np.round(np.clip(weight, -WEIGHT_CAP, WEIGHT_CAP) * SCALE) / SCALE
 
 
@@ -56,7 +81,7 @@ def weigh_tests(log_p: np.ndarray, alpha: float, *, oracle: bool) -> np.ndarray:
     """Weigh tests. One that could not be decided weighs nothing."""
     if oracle:
         return np.where(log_p == 0, np.inf, -np.inf)
-    return _rounded(np.nan_to_num(log_p - np.log(alpha)))
+    return rounded(np.nan_to_num(log_p - np.log(alpha)))
 
 
 def without_zeros(log_p: np.ndarray, least_p: float) -> np.ndarray:

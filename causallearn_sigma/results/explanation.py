@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
-from ..evidence.statement import Statement
+from ..evidence.statement import Statement, is_variable
 from ..graphs.features import Confounded, Direct, Feature
 from ..graphs.mixed import MixedGraph
 from ..graphs.nodes import Node
@@ -16,7 +17,7 @@ from .marks import Confidence
 from .questions import Questions
 from .tabulation import statement_table
 
-MOST_SHOWN = 5
+MOST_SHOWN, MOST_FIXED = 5, 3
 
 
 @dataclass(frozen=True, repr=False)
@@ -34,6 +35,7 @@ class Explanation:
     graph_without: MixedGraph | None
     supporting: tuple[Statement, ...]
     opposing: tuple[Statement, ...]
+    _unsaid: frozenset[Node] = frozenset()  # nodes that would fill every line
 
     @property
     def table(self) -> pd.DataFrame:
@@ -50,7 +52,11 @@ class Explanation:
         for title, statements in (("For", self.supporting), ("Against", self.opposing)):
             total = sum(abs(s.weight) for s in statements)
             lines.append(f"{title}: {len(statements)} statement(s), weighing {total:.3f}")
-            lines += [f"  {s}" for s in statements[:MOST_SHOWN]]
+            lines += [f"  {s._text(self._unsaid)}" for s in statements[:MOST_SHOWN]]
+        if self._unsaid:
+            lines.append(
+                f"Not listed above: {len(self._unsaid)} settings or conditions, held fixed."
+            )
         return "\n".join(lines)
 
 
@@ -73,4 +79,8 @@ def explain(questions: Questions, source: Node | Feature, target: Node, kind: st
     broken_with, broken_without = fitted.contradicted(with_it), fitted.contradicted(without)
     supporting = heaviest_first(broken_without & ~broken_with)
     opposing = heaviest_first(broken_with & ~broken_without)
-    return Explanation(feature, confidence, named(with_it), named(without), supporting, opposing)
+    always = np.bitwise_and.reduce(evidence.intervened, initial=(1 << len(evidence.nodes)) - 1)
+    fixed = {v for k, v in enumerate(evidence.nodes) if always >> k & 1 or not is_variable(v)}
+    unsaid = frozenset(fixed if len(fixed) > MOST_FIXED else ())
+    graphs = named(with_it), named(without)
+    return Explanation(feature, confidence, *graphs, supporting, opposing, unsaid)

@@ -234,8 +234,8 @@ class Result:
     ) -> Axes:
         """Draw `G` with matplotlib. `pos` may map each node to its coordinates.
 
-        `around` draws only the nodes within `steps` edges of these. Beyond 64 variables the
-        default is the neighbourhood of the best-connected one.
+        `around` draws only the nodes within `steps` edges of these. Beyond 64 linked variables
+        the default is the neighbourhood of the best-connected one.
         """
         from .pictures.drawing import draw_marks
         from .pictures.neighbourhood import neighbourhood

@@ -34,12 +34,17 @@ def grids(
 
 
 def target_grids(fitted: Fitted) -> tuple[pd.DataFrame, pd.DataFrame]:
-    cells = [
-        [fitted.of_target(context, v) for v in fitted.variables] for context in fitted.contexts
-    ]
     rows, columns = _index(c.condition for c in fitted.contexts), _index(fitted.variables)
-    statuses = [[cell.status for cell in row] for row in cells]
-    return pd.DataFrame(cells, rows, columns, float), pd.DataFrame(statuses, rows, columns)
+    values, statuses = (
+        np.full((len(rows), len(columns)), -np.inf),
+        np.empty((len(rows), len(columns)), object),
+    )
+    statuses[:] = fitted.confidence(-np.inf, "exact").status
+    for k, context in enumerate(fitted.contexts):
+        for v in fitted.soft_conditions.get(context, fitted.variables):
+            cell, found = (k, fitted.variables.index(v)), fitted.of_target(context, v)
+            values[cell], statuses[cell] = found, found.status
+    return pd.DataFrame(values, rows, columns), pd.DataFrame(statuses, rows, columns)
 
 
 def edge_table(fitted: Fitted) -> pd.DataFrame:
@@ -56,10 +61,11 @@ def edge_table(fitted: Fitted) -> pd.DataFrame:
 
 
 def target_table(fitted: Fitted) -> pd.DataFrame:
-    rows = [
-        (c.condition, v, fitted.of_target(c, v)) for c in fitted.contexts for v in fitted.variables
-    ]
-    return with_status(rows, ["condition", "target"])
+    values, statuses = target_grids(fitted)
+    row, column = (own.ravel() for own in np.indices(values.shape))
+    ends = {"condition": values.index[row], "target": values.columns[column]}
+    found = {"confidence": values.to_numpy().ravel(), "status": statuses.to_numpy().ravel()}
+    return pd.DataFrame({**ends, **found})
 
 
 def statement_table(statements: Sequence[Statement]) -> pd.DataFrame:

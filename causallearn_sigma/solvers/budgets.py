@@ -21,6 +21,9 @@ GUIDED_SEARCH_WORK = (8, 20), (1e7, 6e7)
 # The most open edges (those of 5, 8 and 16 nodes), and the work for proofs up to there.
 PROOF_WORK = ((30, 1e9), (84, 4e8), (400, 2e7))
 GUIDED_PROOF_WORK = ((30, 1e9), (135, 5e6))  # a default call is to answer at once
+# Up to so many open edges (those of 14 nodes), runs that disagree go on for so many more rounds.
+PERSISTENT_CHOICES, PERSISTENCE = 273, 40
+PERSISTENCE_IF_LARGE = 4  # and then only if the best graph fits badly
 SURE_PROOF_WORK = 5e8  # with this much, every confidence of five nodes is almost always proved
 SEARCH_BEFORE_SURE_PROOF = 0.1  # of the usual search; the proofs find the rivals anyway
 # When clingo is asked for, or hard statements make a proof likely and an estimate risky.
@@ -32,6 +35,7 @@ class SearchBudget(NamedTuple):
     patience: float  # scales how long it must find nothing before it counts as settled
     tempers: bool = True  # False when the starts are the best graphs of an earlier search
     second_looks: bool = True  # at disputes and at the joint best graph; needless before a proof
+    persistence: int = 0  # further rounds, each with `most` work, while the runs disagree
 
     def share(self, fraction: float) -> SearchBudget:
         return self._replace(most=self.most * fraction)
@@ -49,7 +53,9 @@ def search_budget(
     sure = proves_everything(problem, settings)
     graphs *= SEARCH_BEFORE_SURE_PROOF if sure else 1
     most = settings.effort * min(graphs * work_per_graph, float(limit))
-    return SearchBudget(most, settings.effort, second_looks=not sure)
+    is_cheap = sum(map(problem.is_open, edge_cells(size))) <= PERSISTENT_CHOICES
+    rounds = 0 if sure else PERSISTENCE if is_cheap else PERSISTENCE_IF_LARGE
+    return SearchBudget(most, settings.effort, True, not sure, rounds)
 
 
 def proof_work(problem: Problem, settings: Settings, *, guided: bool) -> float:

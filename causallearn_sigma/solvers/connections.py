@@ -96,6 +96,21 @@ class Connections:
 
     def connected(self, edges: Flags) -> Flags:
         """Return whether each statement's ends are connected. `edges` is `[kind, a, b]`."""
+        found = 0
+        for reached, ends in zip(self._walk(edges)[0], self.ends, strict=True):
+            found |= reached & ends
+        return self._flags(found)
+
+    def entrances(self, edges: Flags) -> Flags:
+        """Return `[statement, node]`: whether a new parent of the node is connected to `x`."""
+        return np.array([self._flags(lanes) for lanes in self._walk(edges)[1]]).T
+
+    def _flags(self, lanes: int) -> Flags:
+        raw = np.frombuffer(lanes.to_bytes(self.count // 8 + 1, "little"), np.uint8)
+        return np.unpackbits(raw, count=self.count, bitorder="little").astype(bool)
+
+    def _walk(self, edges: Flags) -> tuple[list[int], list[int]]:
+        """Return the lanes in which an open walk can leave each node by a tail, and by a head."""
         parents, children, spouses = (
             _lists(rows) for rows in (edges[DIRECTED].T, edges[DIRECTED], edges[BIDIRECTED])
         )
@@ -125,8 +140,4 @@ class Connections:
             if new_head != head[v]:
                 pending.update(parents[v], spouses[v], mates[v])
             tail[v], head[v] = new_tail, new_head
-        found = 0
-        for reached, ends in zip(tail, self.ends, strict=True):
-            found |= reached & ends
-        raw = np.frombuffer(found.to_bytes(self.count // 8 + 1, "little"), np.uint8)
-        return np.unpackbits(raw, count=self.count, bitorder="little").astype(bool)
+        return tail, head

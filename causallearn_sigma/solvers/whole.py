@@ -43,6 +43,8 @@ def optimize(
     runtime: Runtime,
     known: Solution | None = None,
     starts: Sequence[Flags] = (),
+    *,
+    persists: bool = True,
 ) -> Solution:
     """Find the best graph and the questions' rivals, from `starts` or a `known` solution if given.
 
@@ -55,7 +57,7 @@ def optimize(
         )
     compile_search(runtime)
     with _explaining_timeouts():
-        return _optimize(problem, questions, settings, runtime, known, starts)
+        return _optimize(problem, questions, settings, runtime, known, starts, persists)
 
 
 def _optimize(
@@ -65,16 +67,18 @@ def _optimize(
     runtime: Runtime,
     known: Solution | None,
     starts: Sequence[Flags],
+    persists: bool,
 ) -> Solution:
     scorer = Scorer(PackedProblem.of(problem))
     lower_bound = np.where(unpack(problem.fixed[0] | problem.fixed[1]), UNSEEN, 0)
     questions = [cell for cell in questions if problem.is_open(cell)]
     guided = len(starts) > 0
     budget = search_budget(problem, scorer.packed, settings, guided=guided)
+    budget = budget._replace(persistence=budget.persistence * persists)
     if known is None:
         _start(scorer, problem, runtime.control)
     else:
-        budget = budget.share(FOLLOW_UP_SHARE)._replace(tempers=False)
+        budget = budget.share(FOLLOW_UP_SHARE)._replace(tempers=False, persistence=0)
         _resume(scorer, problem, known, runtime.control)
         _find_missing_rivals(
             scorer,

@@ -24,11 +24,19 @@ def check_size(dataset: Dataset, largest_set: int) -> None:
     if rows < needed:
         remedy = "lower depth" if rows >= MIN_ROWS else "leave it out"
         if 0 < rows < MIN_ROWS and not dataset.is_observational:
-            remedy += ". So few rows can be used only as shifts from a baseline, with targets []"
+            remedy += ". So few rows can be used only beside other conditions, and with shifts on"
         raise ValueError(
             f"There are too few rows in {dataset.title}: {rows}, where the tests need {needed}. "
             f"Add rows, or {remedy}."
         )
+
+
+def refuse_single_rows(pool: Dataset) -> None:
+    raise ValueError(
+        f"There are too few rows in {pool.title}: {len(pool.values)} in "
+        f"{len(pool.values) - pool.freedom} conditions, and nothing is compared between them. Pass "
+        "them as one table if they are alike, or give their targets and leave shifts on."
+    )
 
 
 def refuse_missing(dataset: Dataset, test: str) -> None:

@@ -13,24 +13,40 @@ from ..evidence.targets import Intervention, Soft, Unknown, as_tuple
 from ..graphs.nodes import Node, listing, plain, suggestion
 from .frames import as_frame, check_rows
 from .labels import refuse_lookalikes
+from .screens import entries_of_labels
+
+# Each condition gives a statement for each variable, and all must fit in `MAX_STATEMENTS`.
+MAX_CONDITIONS = 1000
+
+Codes = dict[str, dict[Node, np.ndarray]]  # by argument and dataset: a number for each row's label
 
 
 def frames_by_condition(
-    data: Any, regime: Any, node_names: list[Node] | None
-) -> tuple[dict[Node, pd.DataFrame], dict[Node, str]]:
-    """Return each dataset's table and title, by label."""
+    data: Any, regime: Any, node_names: list[Node] | None, row_labels: Mapping[str, Any]
+) -> tuple[dict[Node, pd.DataFrame], dict[Node, str], Codes]:
+    """Return each dataset's table and title, by label, and the codes of `row_labels`.
+
+    Those are the arguments, such as `batch`, that name a column which is no variable.
+    """
     several = isinstance(data, Mapping) or (
         isinstance(data, list | tuple) and any(len(getattr(t, "shape", ())) == 2 for t in data[:1])
     )
     if several and regime is not None:
         raise ValueError("regime splits one table. With a list of datasets, pass targets alone.")
     tables = dict(data if isinstance(data, Mapping) else enumerate(data if several else [data]))
+    _refuse_too_many(len(tables), "dataset has {:,} tables")
     titles = {label: f"dataset {label!r}" if several else "the dataset" for label in tables}
     read = {label: as_frame(table, titles[label]) for label, table in tables.items()}
     frames = {label: frame for label, (frame, _) in read.items()}
     named = [has_names for _, has_names in read.values()]
+    wanted = {k: own for k, own in {"regime": regime, **row_labels}.items() if own is not None}
+    codes: Codes = {}
+    if wanted and frames:
+        frames, codes, conditions = _without_label_columns(frames, titles, named, wanted)
     if regime is not None:
-        frames = _split(frames[0], regime, has_names=named[0])
+        rows = _rows_by_condition(codes.pop("regime")[0], conditions)
+        frames = {label: frames[0].iloc[own] for label, own in rows.items()}
+        codes = {k: {label: c[0][own] for label, own in rows.items()} for k, c in codes.items()}
         titles = {label: f"condition {label!r}" for label in frames}
     if not frames:
         raise ValueError("dataset is empty. Pass at least one table with rows.")
@@ -43,7 +59,7 @@ def frames_by_condition(
         raise ValueError("dataset mixes arrays and DataFrames. Pass one kind, or give node_names.")
     if node_names is not None:
         frames = _rename(frames, node_names, named if regime is None else named * len(frames))
-    return frames, titles
+    return frames, titles, codes
 
 
 def _rename(
@@ -69,62 +85,111 @@ def _rename(
     }
 
 
-def _split(frame: pd.DataFrame, regime: Any, *, has_names: bool) -> dict[Node, pd.DataFrame]:
-    """Split a table by a column, or by one label a row."""
-    if isinstance(regime, list | np.ndarray | pd.Series | pd.Categorical | pd.Index):
-        if len(regime) != len(frame):
+def _refuse_too_many(count: int, what: str) -> None:
+    if count > MAX_CONDITIONS:
+        raise ValueError(
+            f"{what.format(count)}, and the limit is {MAX_CONDITIONS:,} conditions. Give those "
+            "with the same targets one label, or keep the ones that matter most."
+        )
+
+
+def _without_label_columns(
+    frames: Mapping[Node, pd.DataFrame],
+    titles: Mapping[Node, str],
+    named: list[bool],
+    wanted: Mapping[str, Any],
+) -> tuple[dict[Node, pd.DataFrame], Codes, list[Node]]:
+    """Take out the columns that these arguments name. The last value lists `regime`'s labels."""
+    found = {
+        argument: {k: _labels(frame, own, argument, titles[k]) for k, frame in frames.items()}
+        for argument, own in wanted.items()
+    }
+    codes, conditions, ends = {}, list[Node](), np.cumsum([len(frame) for frame in frames.values()])
+    for argument, own in found.items():
+        numbers, labels = pd.factorize(np.concatenate([labels for labels, _ in own.values()]))
+        codes[argument] = dict(zip(frames, np.split(numbers, ends[:-1]), strict=True))
+        conditions = list(map(plain, labels)) if argument == "regime" else conditions
+    kept = {}
+    for (label, frame), has_names in zip(frames.items(), named, strict=True):
+        frame = frame.drop(columns=list({c for own in found.values() for c in own[label][1]}))
+        kept[label] = frame if has_names else as_frame(frame.to_numpy(), titles[label])[0]
+    return kept, codes, conditions
+
+
+def _labels(
+    frame: pd.DataFrame, column: Any, argument: str, title: str
+) -> tuple[np.ndarray, list[Node]]:
+    """Return a label for each row, and the column that held them unless they were passed."""
+    taken = []
+    if isinstance(column, list | np.ndarray | pd.Series | pd.Categorical | pd.Index):
+        if len(column) != len(frame):
             raise ValueError(
-                f"regime has {len(regime)} labels for {len(frame)} rows. Give one each."
+                f"{argument} has {len(column)} labels for the {len(frame)} rows of {title}. Give "
+                "one each, or the name of one column."
             )
-        labels = pd.Series(np.asarray(regime, object))
+    elif column not in frame.columns and column in frame.index.names:
+        column = frame.index.get_level_values(column)
     else:
-        if regime not in frame.columns:
-            if not isinstance(regime, Integral) or not -frame.shape[1] <= regime < frame.shape[1]:
+        if column not in frame.columns:
+            if not isinstance(column, Integral) or not -frame.shape[1] <= column < frame.shape[1]:
                 raise ValueError(
-                    f"regime: {regime!r} is not a column. {suggestion(regime, frame.columns)}"
+                    f"{argument}: {column!r} is not a column of {title}. "
+                    + suggestion(column, frame.columns)
                 )
-            regime = frame.columns[regime]
-        labels, frame = frame[regime], frame.drop(columns=[regime])
-        if not has_names:
-            frame = as_frame(frame.to_numpy(), "the dataset")[0]
-    codes, conditions = pd.factorize(labels)
-    if (codes < 0).any():
-        row = np.argmax(codes < 0)
-        check_rows(frame[codes < 0], "the dataset")
+            column = frame.columns[column]
+        taken, column = [column], frame[column]
+    labels = pd.Series(column, dtype=object).to_numpy()
+    if (gaps := pd.isna(labels)).any():
+        check_rows(frame[gaps], title)
         raise ValueError(
-            f"regime is missing at index {plain(frame.index[row])!r}. Fill it in or drop the row. "
-            "If the label is 'None' or 'NA', load the file with keep_default_na=False."
+            f"{argument} is missing at index {plain(frame.index[gaps.argmax()])!r}. Fill it in or "
+            "drop the row. If the label is 'None' or 'NA', load the file with "
+            "keep_default_na=False."
         )
-    if len(conditions) > max(100, len(frame) / 2):
-        raise ValueError(
-            f"regime has {len(conditions):,} different values in {len(frame):,} rows, which leaves "
-            "too few rows in a condition. Choose the column that names the conditions."
-        )
-    refuse_lookalikes(conditions.tolist(), "The conditions")
-    return {label: frame[codes == k] for k, label in enumerate(conditions.tolist())}
+    return labels, taken
 
 
-def target_entries(targets: Any, labels: list[Node], *, by_regime: bool) -> list[Any]:
-    """Return the entry of `targets` for each dataset."""
-    if targets is None and len(labels) == 1:
-        return [()]
-    if isinstance(targets, Mapping):
-        if strangers := [label for label in targets if label not in labels]:
-            unknown = strangers[0]
-            raise ValueError(
-                f"targets names {unknown!r}, which has no rows. {suggestion(unknown, labels)}"
-            )
-        absent = [label for label in labels if label not in targets]
-        if absent:
-            raise ValueError(
-                f"targets has no entry for {listing(absent)}. Give each condition its targets, "
-                "[] if nothing was intervened on, or Unknown()."
-            )
-        return [targets[label] for label in labels]
+def _rows_by_condition(codes: np.ndarray, conditions: list[Node]) -> dict[Node, np.ndarray]:
+    _refuse_too_many(len(conditions), "regime has {:,} different values")
+    refuse_lookalikes(conditions, "The conditions")
+    return {label: np.flatnonzero(codes == k) for k, label in enumerate(conditions)}
+
+
+def target_entries(
+    targets: Any, control: Any, labels: list[Node], variables: Sequence[Node], *, by_regime: bool
+) -> tuple[list[Any], list[Node]]:
+    """Return the entry of `targets` for each dataset, and the labels that say nothing of it."""
+    if targets is None and control is None and len(labels) == 1:
+        return [()], []
+    is_labelled = by_regime or labels != list(range(len(labels)))
+    if control is not None and not (is_labelled and isinstance(targets, Mapping | None)):
+        raise ValueError(
+            "control names labels of the column that regime= names, and targets must then be a "
+            "dict or None. In a list of datasets, give a control the targets []."
+        )
+    if not (isinstance(targets, Mapping) or (targets is None and is_labelled)):
+        return _listed_entries(targets, labels, by_regime=by_regime), []
+    if unused := [label for label in targets or () if label not in labels]:
+        raise ValueError(
+            f"targets names {unused[0]!r}, which has no rows. {suggestion(unused[0], labels)}"
+        )
+    named = variables if is_labelled else ()
+    entries, strangers = entries_of_labels(labels, control, targets or {}, named)
+    is_screen = control is not None or (not targets and len(strangers) < len(labels))
+    if strangers and not is_screen:
+        raise ValueError(
+            f"targets has no entry for {listing(strangers)}, and no column has such a name. Give "
+            "targets a dict with each condition's: a list of variables, [] if nothing was "
+            "intervened on, Soft([...]) or Unknown()."
+        )
+    return entries, strangers
+
+
+def _listed_entries(targets: Any, labels: list[Node], *, by_regime: bool) -> list[Any]:
     if by_regime:
         raise ValueError(
-            f"With regime, targets must be a dict with an entry for each of {listing(labels)}: "
-            "a list of variables, [] if nothing was intervened on, Soft([...]) or Unknown()."
+            f"With regime, targets must be a dict with an entry for each of {listing(labels)}, "
+            "or None if the labels name the columns that were intervened on."
         )
     entries = list(targets) if isinstance(targets, list | tuple | np.ndarray) else [targets]
     if len(labels) == 1 and not any(isinstance(e, list | tuple | set | frozenset) for e in entries):

@@ -30,3 +30,13 @@ def standardized(values: np.ndarray) -> np.ndarray:
 def covariance(values: np.ndarray) -> np.ndarray:
     centred = values - values.mean(axis=0)
     return centred.T @ centred / len(values)
+
+
+def within_strata(values: np.ndarray, strata: np.ndarray) -> np.ndarray:
+    """Return each value less its column's mean in its stratum. NaN stays."""
+    centred = np.empty(values.shape[::-1])
+    for column, target in zip(values.T, centred, strict=True):
+        seen = ~np.isnan(column)
+        sums, counts = np.bincount(strata, np.where(seen, column, 0)), np.bincount(strata, seen)
+        target[:] = column - (sums / np.maximum(counts, 1))[strata]
+    return centred.T

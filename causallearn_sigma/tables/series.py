@@ -55,7 +55,7 @@ def lagged(series: Any, lags: int = 1) -> tuple[pd.DataFrame, list[Feature]]:
 def autocorrelation_warning(dataset: Dataset) -> str | None:
     """Say which columns resemble their previous row, unless the table holds their past."""
     rows = dataset.values[:ROWS_LOOKED_AT]
-    if len(rows) < 20:
+    if len(rows) < 20 or dataset.targets:
         return None
     pasts = {column[1:].tobytes() for column in rows.T}
     presents = {column[:-1].tobytes() for column in rows.T}

@@ -15,6 +15,7 @@ BENCHMARKS = {
     "routes": "speed",
     "rows": "speed",
     "ten": "speed",
+    "wide_screens": "screens",
     "levels": "levels",
     "guides": "planning",
     "plans": "planning",

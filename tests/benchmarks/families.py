@@ -93,6 +93,60 @@ def knockouts(seed, size=8, activation="linear", batch=0.0, rows=300):
     return Case(model.graph, [table + rng.normal(0, batch, size) for table in data], targets)
 
 
+def screen(seed, size=12, rows=100, controls=400, batch=0.0, lowered=False):
+    """Each variable in turn is held at -2, or lowered by 3 while it still listens to its causes."""
+    rng = np.random.default_rng([6, size, seed])
+    model = linear_model(rng, size)
+    names, slopes = list(model.nodes), slopes_of(model)
+    targets = [[]] * bool(controls) + [[v] for v in names]
+    data = []
+    for own in targets:
+        matrix, noise = slopes.copy(), rng.normal(size=(rows if own else controls, size + 2))
+        for t in map(names.index, own):
+            matrix[t] *= lowered
+            noise[:, t] = noise[:, t] - 3 if lowered else -2
+        values = np.linalg.solve(np.eye(size + 2) - matrix, noise.T).T[:, :size]
+        values[:, [names.index(v) for v in own if not lowered]] = -2
+        data.append(pd.DataFrame(values + rng.normal(0, batch, size), columns=names))
+    return Case(model.graph, data, targets)
+
+
+def slopes_of(model):
+    """Return a linear model's slopes as `[effect, cause]`, with the hidden causes last."""
+    names = [*model.nodes, *LATENTS]
+    slopes = np.zeros((len(names), len(names)))
+    for v, own in model.mechanisms.items():
+        if own.parents:
+            causes = list(map(names.index, own.parents))
+            slopes[names.index(v), causes] = own.function(*np.eye(len(causes)))
+    return slopes
+
+
+def genes(seed, size=10):
+    """Steady states of Hill regulation with a few hubs: a wild type, and one row a knockout."""
+    rng = np.random.default_rng([7, size, seed])
+    names, order = [f"G{v + 1}" for v in range(size)], rng.permutation(size)
+    reach = rng.pareto(1.2, size) + 0.3
+    acts = np.zeros((size, size), bool)  # [effect, cause]
+    for rank, v in enumerate(order):
+        odds = reach * np.where(np.argsort(order) < rank, 1, 0.1) * (np.arange(size) != v)
+        count = min(rng.poisson(1.8), 4)
+        acts[v, rng.choice(size, count, replace=False, p=odds / odds.sum())] = True
+    half, steep = rng.uniform(0.1, 0.9, acts.shape), rng.uniform(1, 4, acts.shape)
+    pull, rest = signed(rng, 0.2, 0.8, acts.shape) * acts, rng.uniform(0.3, 0.8, size)
+    free = 1 - np.eye(size + 1, size, -1)
+    state, gain = 0.5 * free, free * rng.lognormal(0, 0.07, free.shape)
+    effect, cause = np.nonzero(acts)
+    for _ in range(200):
+        bound = 1 / (1 + (half[acts] / np.maximum(state[:, cause], 1e-9)) ** steep[acts])
+        drive = rest + (pull[acts] * (bound - 0.5)) @ np.eye(size)[effect]
+        state += 0.3 * (gain * np.clip(drive, 0.02, 1) - state)
+    seen = np.abs(state * rng.lognormal(0, 0.08, free.shape) + rng.normal(0, 0.02, free.shape))
+    truth = MixedGraph(names, [(names[a], names[b]) for b, a in np.argwhere(acts)])
+    data = [pd.DataFrame([row], columns=names) for row in seen * free]
+    return Case(truth, data, [[], *([v] for v in names)])
+
+
 def mixed(seed, size=12, rows=2000):
     """Acyclic, with continuous, ordinal, binary and nominal variables."""
     rng = np.random.default_rng([4, size, seed])
@@ -148,6 +202,13 @@ FAMILIES = {
     "knockouts": knockouts,
     "knockouts, tanh": partial(knockouts, activation="tanh"),
     "knockouts, batches": partial(knockouts, batch=0.3),
+    "screen": screen,
+    "screen, batches": partial(screen, batch=0.3),
+    "screen, knockdowns": partial(screen, lowered=True),
+    "screen, no control": partial(screen, controls=0),
+    "screen, five rows": partial(screen, rows=5, controls=20),
+    "genes, 10": genes,
+    "genes, 100": partial(genes, size=100),
 }
 
 

@@ -48,7 +48,10 @@ def gies(case):
 
     names = list(case.data[0])
     targets = [[names.index(v) for v in own] for own in case.targets]
-    return _pattern(case, fit_bic([table.to_numpy(float) for table in case.data], targets)[0])
+    try:
+        return _pattern(case, fit_bic([t.to_numpy(float) for t in case.data], targets)[0])
+    except (np.linalg.LinAlgError, ValueError):  # on columns that are constant in a condition
+        return None
 
 
 @cache

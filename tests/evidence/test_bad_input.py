@@ -63,7 +63,18 @@ CASES = [
     (T.assign(b=pd.date_range("2020", periods=100)), {}, "Column 'b'.*datetime"),
     (T.assign(b=np.nan), {"missing": "testwise"}, "'b' has no values"),
     (T.assign(b=3.0), {}, "Column 'b' of the dataset is constant.*targets"),
-    ([T, T.assign(b=3.0)], {"targets": [[], ["a"]]}, "Column 'b' of dataset 1 is constant"),
+    ([T.assign(b=3.0)] * 2, {"targets": [[], ["a"]]}, "Column 'b' of every dataset is constant"),
+    (
+        BY_REGIME,
+        {"regime": "lab", "control": "One"},
+        "no row is labelled 'One'. Did you mean 'one'",
+    ),
+    (T.assign(lab=["A", "b"] * 50), {"regime": "lab"}, "'A' differs from the column 'a' only in"),
+    ([T, T], {"targets": [[], []], "control": 0}, "control names labels"),
+    (T, {"batch": "plate"}, "batch: 'plate' is not a column"),
+    (T.assign(plate=[None, 1] * 50), {"batch": "plate"}, "batch is missing at index 0"),
+    ([T] * 1001, {"targets": [[]] * 1001}, "1,001 tables, and the limit is 1,000 conditions"),
+    ([T[k : k + 1] for k in range(20)], {"targets": [[]] * 20}, "too few rows.*one table"),
     (T.assign(e=T.a - 2 * T.c), {}, "Column 'e'.*collinear.*'a', 'c'"),
     (
         T.assign(e=T.a + T.b).astype("float32"),
@@ -105,7 +116,7 @@ CASES = [
     ([T, T], {"targets": [["a"], Unknown()]}, "no dataset is observational"),
     ([T, T], {"targets": [[], []], "regime": "a"}, "regime splits one table"),
     (BY_REGIME, {"regime": "labs", "targets": BOTH}, "Did you mean 'lab'"),
-    (BY_REGIME, {"regime": "lab"}, "entry for each of 'one', 'two'"),
+    (BY_REGIME, {"regime": "lab"}, "no entry for 'one', 'two', and no column"),
     (BY_REGIME, {"regime": "lab", "targets": {"one": []}}, "no entry for 'two'"),
     (BY_REGIME, {"regime": "lab", "targets": {**BOTH, "Two ": []}}, "'Two '.*Did you mean 'two'"),
     (
@@ -115,7 +126,7 @@ CASES = [
     ),
     (
         T.assign(lab=["one"] * 97 + ["two"] * 3),
-        {"regime": "lab", "targets": BOTH, "shifts": False},
+        {"regime": "lab", "targets": BOTH, "shifts": False, "indep_test": "kci"},
         "rows in condition 'two': 3",
     ),
     (
@@ -143,7 +154,7 @@ CASES = [
     (T, {"background_knowledge": Direct("a", "z")}, "background_knowledge: 'z' is not"),
     (T, {"background_knowledge": [("a", "b")]}, "background_knowledge must be"),
     (collider_table(15_001), {"indep_test": "kci"}, "limit is 15,000 rows.*'rcit'"),
-    (collider_table(), {"regime": "a", "targets": {}}, "regime has 400 different values"),
+    (collider_table(1001), {"regime": "a"}, "regime has 1,001 different values, and the limit"),
     (WIDE, {}, "601 variables, and the limit is 600"),
     (WIDE[:, :600], {"selection": 1}, "more than the limit of 600"),
     (WIDE[:, :65], {"prove": "optimum"}, "Beyond 64 nodes.*nothing can be proved"),

@@ -11,7 +11,7 @@ from causallearn_sigma.evidence.guide import find_guides
 from causallearn_sigma.evidence.plan import Claims
 from causallearn_sigma.results.marks import Margin, settled_marks
 from causallearn_sigma.runtime import Runtime
-from causallearn_sigma.tables.datasets import read_study
+from causallearn_sigma.tables.reading import read_study
 
 from .. import reference
 from ..examples import (
@@ -70,8 +70,8 @@ def test_the_guide_has_the_least_score_of_all_acyclic_graphs(seed):
     values = rng.normal(size=(500, 4)) @ np.linalg.inv(np.eye(4) - slopes)
     study = read_study(values, None, None, None, allow_gaps=False)
     guide = find_guides(
-        study.datasets, study.variables, np.ones((4, 4), bool), 0.01, seed, Runtime(), ()
-    )[0]
+        study.datasets, study.variables, np.ones((4, 4), bool), 0.01, seed, Runtime(), {}
+    ).graphs[0]
     graphs = set()
     for order, chosen in itertools.product(itertools.permutations(range(4)), range(64)):
         forward = itertools.combinations(order, 2)

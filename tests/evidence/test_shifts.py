@@ -107,13 +107,15 @@ def test_three_replicates_contribute_their_shifts():
     study = knockout_study(strong, rows=3)
     study["dataset"][2] = strong.sample(3, {"b": -9.0}, seed=5)
     result = sigma_cd(**study)
-    assert set(result.tests.query("dataset > 0").y.map(type)) == {Shift}
+    assert set(result.tests.query("dataset != 'pooled'").y.map(type)) == {Shift}
     assert result.directed.loc["a", "b"] > 0 < result.directed.loc["b", "c"]
 
 
-def test_randomized_targets_are_compared_only_on_request():
+def test_the_papers_procedure_compares_randomized_targets_only_on_request():
     moved = CHAIN.sample(500, {"b": lambda rng, n: rng.normal(1, 1, n)}, seed=1)
     study = {"dataset": [CHAIN.sample(500, seed=0), moved], "targets": [[], ["b"]]}
+    assert set(map(type, sigma_cd(**study).tests.y)) == {str, Shift}
+    study |= {"alpha": 0.01, "depth": -1}
     ends = [set(map(type, sigma_cd(**study, shifts=s).tests.y)) for s in (None, True)]
     assert ends == [{str}, {str, Shift}]
 
@@ -145,14 +147,17 @@ def test_any_feature_can_name_a_soft_condition():
     assert "b shifts when" in str(why)
 
 
-def test_a_missing_baseline_and_batches_are_mentioned():
-    study = knockout_study(CHAIN)
-    lost = sigma_cd(study["dataset"][1:], targets=study["targets"][1:])
+def test_the_papers_procedure_mentions_a_missing_baseline_and_batches():
+    study, paper = knockout_study(CHAIN), {"alpha": 0.01, "depth": -1, "prove": "none"}
+    lost = sigma_cd(study["dataset"][1:], targets=study["targets"][1:], **paper)
     assert "No dataset is a baseline, so what shifts in 0, 1, 2" in str(lost)
     study = knockout_study(linear_system(**{v: {} for v in "abcde"}))
-    assert "batch" not in str(sigma_cd(**study, prove="none"))
+    assert "batch" not in str(sigma_cd(**study, **paper))
     study["dataset"][0] += 0.7
-    assert "pass shifts=False" in str(sigma_cd(**study, prove="none"))
+    assert "pass shifts=False" in str(sigma_cd(**study, **paper))
+    by_default = sigma_cd(**study, prove="none")
+    assert "as batches do" in str(by_default)
+    assert "-->" not in "".join(edge_texts(by_default.G))
 
 
 def test_a_setting_causes_what_shifts_with_it():

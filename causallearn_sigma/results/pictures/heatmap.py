@@ -17,7 +17,7 @@ AXIS_NAMES = {
     "ancestors": ("cause", "effect, direct or not"),
     "targets": ("condition", "target"),
 }
-MOST_ANNOTATED = 12
+MOST_ANNOTATED, MOST_SHOWN = 12, 50
 
 
 def _short(value: float) -> str:
@@ -25,9 +25,25 @@ def _short(value: float) -> str:
     return text.replace("inf", "∞").replace("-", "−")
 
 
+def _strongest(
+    matrix: pd.DataFrame, statuses: pd.DataFrame, *, is_square: bool
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Keep as many rows and columns as can be read, those of the highest values first."""
+    values = matrix.to_numpy()
+    of_rows, of_columns = values.max(axis=1), values.max(axis=0)
+    if is_square:
+        of_rows = of_columns = np.maximum(of_rows, of_columns)
+    rows, columns = (
+        np.sort(np.argsort(-own, kind="stable")[:MOST_SHOWN]) for own in (of_rows, of_columns)
+    )
+    return matrix.iloc[rows, columns], statuses.iloc[rows, columns]
+
+
 def draw_heatmap(matrix: pd.DataFrame, statuses: pd.DataFrame, kind: str, ax: Axes | None) -> Axes:
     if matrix.empty:
         raise ValueError("kind='targets' needs a result with Soft or Unknown conditions.")
+    whole = matrix.shape
+    matrix, statuses = _strongest(matrix, statuses, is_square=kind != "targets")
     values, unstable = matrix.to_numpy(copy=True), statuses.to_numpy() == "unstable"
     if kind != "targets":
         np.fill_diagonal(values, np.nan)
@@ -49,6 +65,8 @@ def draw_heatmap(matrix: pd.DataFrame, statuses: pd.DataFrame, kind: str, ax: Ax
         range(len(columns)), columns, rotation=45, ha="right", rotation_mode="anchor", **plain
     )
     ax.set_yticks(range(len(rows)), rows, **plain)
+    if matrix.shape != whole:
+        ax.set_title(f"The {len(rows)} strongest of {whole[0]} rows", fontsize=10)
     ax.set_ylabel(AXIS_NAMES[kind][0])
     ax.set_xlabel(AXIS_NAMES[kind][1] + ("  (?: unstable)" if unstable.any() else ""))
     for (row, column), value in np.ndenumerate(values):

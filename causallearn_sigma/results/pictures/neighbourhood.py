@@ -11,6 +11,7 @@ from ...options import check_whole
 from ..marks import Mark
 
 MOST_DRAWN = 64
+MOST_LONE = 8  # more variables without an edge are only counted
 
 
 def neighbourhood(
@@ -18,9 +19,12 @@ def neighbourhood(
 ) -> tuple[Sequence[Node], Sequence[Mark], str]:
     """Return the nodes and marks to draw, and a title if they are not all."""
     check_whole("steps", steps, 0)
+    degree = Counter(end for mark in marks for end in (mark.source, mark.target))
+    if around is None and 0 < len(degree) <= MOST_DRAWN and len(nodes) - len(degree) > MOST_LONE:
+        title = f"The {len(degree)} of {len(nodes)} variables that have an edge"
+        return [v for v in nodes if degree[v]], marks, title
     if around is None and len(nodes) <= MOST_DRAWN:
         return nodes, marks, ""
-    degree = Counter(end for mark in marks for end in (mark.source, mark.target))
     centre = node_set(
         [max(nodes, key=degree.__getitem__)] if around is None else around, nodes, "around"
     )

@@ -14,6 +14,7 @@ from ..problem import QUESTION, UNSEEN, Cell, Flags, Ints, Table, edge_cells
 from ..scorer import Scorer
 from ..solution import margins
 from .local_search import Run
+from .persistence import disputed_cells, mostly_reach, persist
 
 RUNS = 4
 POOLED_SHARE = 0.25  # of the work, spent on the runs' joint best graph
@@ -45,7 +46,9 @@ def search(
     origins = [starts[k % len(starts)] if len(starts) else None for k in range(RUNS)]
     tasks = [(packed, origins[k], hints, questions, own, seeds[k], turns[k]) for k in range(RUNS)]
     tables, finished = zip(*runtime.map(_independent_run, tasks, control), strict=True)
-    if budget.second_looks and (disputed := _disputed(tables, questions, packed.lanes.hard_cost)):
+    if budget.second_looks and (
+        disputed := disputed_cells(tables, questions, packed.lanes.hard_cost)
+    ):
         # A run is told which cells are in dispute and if it lags, but never shown another's graphs.
         least = min(table.best_loss[0] for table in tables)
         again = [
@@ -61,6 +64,8 @@ def search(
             for k, table in enumerate(tables)
         ]
         tables = tuple(runtime.map(_second_look, again, control.share(0.4)))
+    if budget.persistence:
+        tables = persist(packed, tables, questions, budget, seed, runtime, control.share(0.7))
     pooled = Run(scorer, questions, seed, control)
     pooled.pool(tables)
     shares = [
@@ -117,21 +122,8 @@ def agreement(table: Table, findings: Findings, hard_cost: int) -> Flags:
     sign = np.sign(margins(table, hard_cost))
     same = np.all([np.sign(margins(own, hard_cost)) == sign for own in findings.tables], axis=0)
     return (
-        same | ((sign == 0) & _mostly_reach(findings.tables, table.best_loss[0]))
+        same | ((sign == 0) & mostly_reach(findings.tables, table.best_loss[0]))
     ) & findings.complete
-
-
-def _mostly_reach(tables: Sequence[Table], loss: int) -> bool:
-    return 2 * sum(table.best_loss[0] == loss for table in tables) > len(tables)
-
-
-def _disputed(tables: Sequence[Table], questions: Sequence[Cell], hard_cost: int) -> list[Cell]:
-    signs = np.sign([margins(table, hard_cost) for table in tables])
-    differ = (signs != signs[0]).any(axis=0)
-    least = min(table.best_loss[0] for table in tables)
-    if _mostly_reach(tables, least):
-        differ &= signs[[table.best_loss[0] == least for table in tables]].all(axis=0)
-    return [cell for cell in questions if differ[cell]]
 
 
 def _second_look(

@@ -78,7 +78,12 @@ class Run:
         return graph if self.scorer.offer(graph) < UNSEEN else self.scorer.graph(start)
 
     def temper(
-        self, start: Ints | None, lawful: Ints, budget: SearchBudget, time_share: float
+        self,
+        start: Ints | None,
+        lawful: Ints,
+        budget: SearchBudget,
+        time_share: float,
+        heat: float = 1.0,
     ) -> None:
         """Parallel tempering: walks at several temperatures that trade their graphs.
 
@@ -86,7 +91,7 @@ class Run:
         many rounds as it took to find, and for the budget's patience.
         """
         scorer, going = self.scorer, self._allowance(budget.most, time_share)
-        heats = (self.unit * TEMPERATURES).tolist()
+        heats = (heat * self.unit * TEMPERATURES).tolist()
         usable = start is not None and scorer.offer(self._with_fixed(start)) < UNSEEN
         graphs = [scorer.graph(scorer.best) if usable else self._guess(lawful) for _ in heats]
         losses = [scorer.offer(graph) for graph in graphs]
@@ -94,9 +99,9 @@ class Run:
         rounds, found_in, least = 0, 0, scorer.loss
         while going() and rounds < found_in + max(found_in, patience):
             rounds += 1
-            for k, heat in enumerate(heats):
+            for k, own in enumerate(heats):
                 if self._going():
-                    losses[k] = scorer.walk(graphs[k], STEPS_PER_ROUND, self.everyone, heat)
+                    losses[k] = scorer.walk(graphs[k], STEPS_PER_ROUND, self.everyone, own)
             for k in reversed(range(len(heats) - 1)):
                 gain = (losses[k] - losses[k + 1]) * (1 / heats[k] - 1 / heats[k + 1])
                 if gain > -self.random.expovariate(1):

@@ -108,7 +108,9 @@ def _examine(
     if control.expired:
         return [], None
     questions = [cell for cell in edge_cells(problem.size) if owned[cell[1:]]]
-    solution = whole.optimize(problem, questions, settings, Runtime.until(control), starts=starts)
+    solution = whole.optimize(
+        problem, questions, settings, Runtime.until(control), starts=starts, persists=False
+    )
     start = starts[0]
     linked = np.logical_or(*(start | solution.edges))
     rivals = {

@@ -1,0 +1,1 @@
+"""What moves between conditions: the source of the statements that end at a condition."""

@@ -1,0 +1,142 @@
+"""Searching on in a small problem whose runs disagree, or whose best graph fits badly."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...runtime import Runtime, TaskControl
+from ..budgets import PERSISTENCE_IF_LARGE, SearchBudget
+from ..packed import PackedProblem
+from ..problem import Cell, Table
+from ..scorer import Scorer
+from ..solution import margins
+from .local_search import Run
+
+HEATS = 1.0, 3.0, 1.0, 2.0  # times the usual temperatures, one for each run, in turn
+# Losses in the cost of one false edge. The worse the fit, the more deep optima there are to miss.
+RUGGED_LOSS, MOST_QUIET_ROUNDS = 0.5, 16  # the first is for each node
+DISPUTE_ROUNDS = 6
+
+
+def mostly_reach(tables: Sequence[Table], loss: int) -> bool:
+    return 2 * sum(table.best_loss[0] == loss for table in tables) > len(tables)
+
+
+def disputed_cells(
+    tables: Sequence[Table], questions: Sequence[Cell], hard_cost: int
+) -> list[Cell]:
+    signs = np.sign([margins(table, hard_cost) for table in tables])
+    differ = (signs != signs[0]).any(axis=0)
+    least = min(table.best_loss[0] for table in tables)
+    if mostly_reach(tables, least):
+        differ &= signs[[table.best_loss[0] == least for table in tables]].all(axis=0)
+    return [cell for cell in questions if differ[cell]]
+
+
+def persist(
+    packed: PackedProblem,
+    tables: Sequence[Table],
+    questions: Sequence[Cell],
+    budget: SearchBudget,
+    seed: int,
+    runtime: Runtime,
+    control: TaskControl,
+) -> tuple[Table, ...]:
+    """Start again until the least loss has stood for a while, and two runs have found it.
+
+    Only then are the others shown that graph. Each still looks for its rivals by itself.
+    """
+    rng, count = np.random.default_rng(seed), len(tables)
+    own = budget._replace(patience=4 * budget.patience).share(1 / count)
+
+    def losses() -> list[int]:
+        return sorted(int(table.best_loss[0]) for table in tables)
+
+    def again(task: object, extras: Sequence[object]) -> list[Table]:
+        seeds = rng.integers(2**31, size=count).tolist()
+        tasks = [
+            (packed, t, questions, extra, own, s)
+            for t, extra, s in zip(tables, extras, seeds, strict=True)
+        ]
+        return list(runtime.map(task, tasks, control))  # type: ignore[arg-type]
+
+    is_rugged = RUGGED_LOSS * packed.size * packed.unit < losses()[0] < packed.lanes.hard_cost
+    if not (is_rugged or budget.persistence > PERSISTENCE_IF_LARGE):
+        return tuple(tables)
+    is_hard = is_rugged or losses()[0] < losses()[-1]
+    quiet = 0
+    for turn in range(budget.persistence * is_hard):
+        least, second = losses()[:2]
+        needed = min(math.ceil(2 * least / packed.unit), MOST_QUIET_ROUNDS)
+        if control.expired or (least == second and quiet >= needed):
+            break
+        tables = again(_start_again, np.roll(HEATS, turn)[:count].tolist())
+        quiet = quiet + 1 if losses()[0] == least else 0
+    if losses()[0] == losses()[1] < losses()[-1]:
+        tables = again(_catch_up, [min(tables, key=lambda table: table.best_loss[0]).best] * count)
+    for _ in range(DISPUTE_ROUNDS):
+        disputed = disputed_cells(tables, questions, packed.lanes.hard_cost)
+        if control.expired or not disputed or losses()[0] < losses()[-1]:
+            break
+        tables = again(_dispute, [disputed] * count)
+    return tuple(tables)
+
+
+def _start_again(
+    packed: PackedProblem,
+    table: Table,
+    questions: Sequence[Cell],
+    heat: float,
+    budget: SearchBudget,
+    seed: int,
+    control: TaskControl,
+) -> Table:
+    fresh = Scorer(packed, seed=seed)
+    explorer = Run(fresh, questions, seed, control)
+    lawful = (
+        packed.fixed[1] if fresh.offer(packed.fixed[1]) < packed.lanes.hard_cost else table.best
+    )
+    explorer.temper(None, lawful, budget.share(2), 0.5, heat)
+    run = Run(Scorer(packed, table, seed), questions, seed, control)
+    run.pool([fresh.table])
+    return _settled(run, table, budget)
+
+
+def _catch_up(
+    packed: PackedProblem,
+    table: Table,
+    questions: Sequence[Cell],
+    best: np.ndarray,
+    budget: SearchBudget,
+    seed: int,
+    control: TaskControl,
+) -> Table:
+    run = Run(Scorer(packed, table, seed), questions, seed, control)
+    run.scorer.offer(best)
+    return _settled(run, table, budget)
+
+
+def _dispute(
+    packed: PackedProblem,
+    table: Table,
+    questions: Sequence[Cell],
+    disputed: Sequence[Cell],
+    budget: SearchBudget,
+    seed: int,
+    control: TaskControl,
+) -> Table:
+    scorer = Scorer(packed, table, seed)
+    Run(scorer, disputed, seed, control).challenge(budget, 0.8)
+    return _settled(Run(scorer, questions, seed, control), table, budget)
+
+
+def _settled(run: Run, before: Table, budget: SearchBudget) -> Table:
+    """A new best graph needs new rivals."""
+    if run.scorer.loss < before.best_loss[0]:
+        run.rebase(before)
+        run.settle()
+        run.challenge(budget, 0.8)
+    return run.scorer.table
