@@ -98,11 +98,9 @@ class Inquiry:
     @property
     def rounds(self) -> int:
         """How often to test what the best graph claims. The guides know no contexts or settings."""
-        return (
-            0
-            if self.depth is not None
-            else 1 + (self.tested > self.variables or bool(self.study.datasets[0].settings))
-        )
+        if self.depth is not None and not (self.shifts and self.options.depth is None):
+            return 0
+        return 1 + (self.tested > self.variables or bool(self.study.datasets[0].settings))
 
     def _refuse_too_many(self) -> None:
         depth = self.depth or 0
@@ -133,6 +131,9 @@ class Inquiry:
             queries = ((query, None) for query in plan.all_sets(self.variables, ends, size))
             self.ledger.ask(queries, trimming=self.options.depth is None)
         self.graph = guides[0] if guides else None
+        if self.options.depth is None and self.shifts:
+            self.check(guides[0])
+            return guides
         for shifts in self.shifts:
             shifts.learn_drift(guides[0], self._claims(guides[0]))
             shifts.ask_all(guides[0], self._claims(guides[0]), depth)
@@ -187,6 +188,8 @@ class Inquiry:
         for shifts in self.shifts:
             shifts.learn_drift(graph, claims)
             shifts.check(graph, claims, self.alpha)
+        if self.depth is not None:  # every pair has been tested already
+            return True
         thorough, threshold = self.test.cost != Cost.SLOW, np.log(self.alpha)
         linked = {(e.x, e.y) for e in self.ledger.entries if not e.log_p > threshold}
         near: list[tuple[Query, int | None]] = []
@@ -210,7 +213,7 @@ class Inquiry:
         labels = [d.label for d in (*study.datasets, *self.pools)]
         parts = [weigh(self.ledger, labels, test, self.alpha, self.graph, rebalance=chosen)]
         voters = sum(not (s.comparison or s.is_member) for s in self.ledger.sources)
-        voters = max(voters if self.depth is not None else min(voters, NEAR_DATASETS), 1)
+        voters = max(min(voters, NEAR_DATASETS), 1)
         votes = voters, self.ledger.background
         parts += [own.findings(self.alpha, labels, *votes, rebalance=chosen) for own in self.shifts]
         found = merged(parts, len(self.nodes))

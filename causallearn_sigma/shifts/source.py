@@ -141,6 +141,8 @@ class Shifts:
             self.is_open, [(len(repeats) >= OPEN_WITNESSES) / max(repeats[k], 1) for k in kinds], 1
         )
         weight = weight * ~self.targets.T[: self.variables] * (1 - 1 / len(kinds))
+        for question in questions:  # in a loop, even all its causes do not shield a variable
+            weight[question.variable] *= question.baseline | self.is_open
         found = dict(zip(free, self._run(self.test.likelihoods, questions), strict=True))
         if not self.complete:
             return
@@ -218,7 +220,9 @@ class Shifts:
             )
             self._add(self._near, v, (), targets[:, near].any(axis=1) | self.is_unknown)
             for t in claims.neighbours[v]:
-                self._toggle(v, shield, t, targets[:, t])
+                # An open condition's shift may come by way of any neighbour.
+                may_act = self.is_open & targets[:, [v, t]].any(axis=1)
+                self._toggle(v, shield, t, targets[:, t] | may_act)
         self._answers = {}
         self._answer_with(graph, far)
         # The target behind a shift that the graph does not expect is a likely cause too.
@@ -282,7 +286,9 @@ class Shifts:
                 wider = tuple(sorted({*given, *aimed[c]}))
                 if wider != given and (other := self._answers.get((v, wider))):
                     level[k], error[k] = other.level[c], other.error[c]
-            sees_target = self.targets[np.ix_(conditions, np.array(given, int))].any(axis=1)
+            unseen = (self.targets & ~self.changed)[conditions]
+            unseen[:, list(given)] = False
+            sees_target = ~unseen.any(axis=1) & ~self.changed[conditions].any(axis=1)
             yield (
                 np.full(len(conditions), v),
                 conditions,
@@ -323,7 +329,9 @@ class Shifts:
         is_soft = np.array([isinstance(d.intervention, Soft) for d in members])
         # A target's own column may show less than its effects do.
         moves, plain = self._moves.copy(), log_p < PLAIN_LOG_P
-        np.maximum.at(moves, c[plain], np.abs(level[plain]))
+        np.maximum.at(
+            moves, c[plain], np.fmax(np.abs(level), resolution * np.sqrt(-2 * log_p))[plain]
+        )
         expectation = Expectation(
             level,
             error,

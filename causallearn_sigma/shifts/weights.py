@@ -51,5 +51,6 @@ def shift_weights(log_p: np.ndarray, alpha: float, expected: Expectation | None)
     )
     weight = np.where(foreseen, -RATIO_FACTOR * mixed, weight)
     # Against a background, a pair's independence only says that its link does not stand out.
-    weight *= (expected.voters * np.where(weight > 0, expected.background**0.5, 1)) ** VOTE_POWER
+    votes = (expected.voters * expected.background**0.5) ** VOTE_POWER
+    weight *= np.where(weight > 0, votes, 1)  # more for a shift would make edges of chance ones
     return rounded(np.nan_to_num(np.where(expected.is_excused & (weight < 0), 0, weight)))

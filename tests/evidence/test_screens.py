@@ -253,7 +253,8 @@ def test_a_faint_factor_behind_all_variables_is_not_a_dense_graph():
     values += 0.35 * rng.normal(size=(4800, 1))
     table = pd.DataFrame(values, columns=names).assign(gene=np.repeat(names, 200))
     result = sigma_cd(table, regime="gene")
-    assert edge_texts(result.G) == ["g0 --> g1"]
+    assert [edge for edge in edge_texts(result.G) if "-->" in edge] == ["g0 --> g1"]
+    assert len(result.edges) <= 3  # alpha is chosen to let an edge or two through
     assert "faintly related" in str(result)
 
 

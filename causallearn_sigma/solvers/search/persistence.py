@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,14 +9,15 @@ import numpy as np
 from ...runtime import Runtime, TaskControl
 from ..budgets import PERSISTENCE_IF_LARGE, SearchBudget
 from ..packed import PackedProblem
-from ..problem import Cell, Table
+from ..problem import BIDIRECTED, Cell, Table
 from ..scorer import Scorer
 from ..solution import margins
 from .local_search import Run
 
 HEATS = 1.0, 3.0, 1.0, 2.0  # times the usual temperatures, one for each run, in turn
-# Losses in the cost of one false edge. The worse the fit, the more deep optima there are to miss.
-RUGGED_LOSS, MOST_QUIET_ROUNDS = 0.5, 16  # the first is for each node
+# The loss for each node, in the cost of one false edge. The worse the fit, the more optima to miss.
+RUGGED, VERY_RUGGED = 0.9, 1.3  # from which a small problem is searched on, and a large one
+QUIET_ROUNDS = 2, 12  # without a better graph: the fewest, and the most where runs disagreed
 DISPUTE_ROUNDS = 6
 
 
@@ -63,18 +63,26 @@ def persist(
         ]
         return list(runtime.map(task, tasks, control))  # type: ignore[arg-type]
 
-    is_rugged = RUGGED_LOSS * packed.size * packed.unit < losses()[0] < packed.lanes.hard_cost
-    if not (is_rugged or budget.persistence > PERSISTENCE_IF_LARGE):
+    def misfit() -> float:
+        return losses()[0] / packed.unit * (losses()[0] < packed.lanes.hard_cost)
+
+    # Required edges tie the nodes of unknown conditions, where all runs begin equally far off.
+    is_split = losses()[0] < losses()[-1] or bool(packed.fixed[1, BIDIRECTED].any())
+    if budget.persistence > PERSISTENCE_IF_LARGE:
+        is_hard = is_split or misfit() > RUGGED * packed.size
+    else:
+        is_hard = losses()[0] < losses()[-1] and misfit() > VERY_RUGGED * packed.size
+    if not is_hard:
         return tuple(tables)
-    is_hard = is_rugged or losses()[0] < losses()[-1]
     quiet = 0
-    for turn in range(budget.persistence * is_hard):
+    for turn in range(budget.persistence):
         least, second = losses()[:2]
-        needed = min(math.ceil(2 * least / packed.unit), MOST_QUIET_ROUNDS)
+        needed = np.clip(misfit() * is_split, *QUIET_ROUNDS)
         if control.expired or (least == second and quiet >= needed):
             break
         tables = again(_start_again, np.roll(HEATS, turn)[:count].tolist())
         quiet = quiet + 1 if losses()[0] == least else 0
+        is_split |= not quiet
     if losses()[0] == losses()[1] < losses()[-1]:
         tables = again(_catch_up, [min(tables, key=lambda table: table.best_loss[0]).best] * count)
     for _ in range(DISPUTE_ROUNDS):
