@@ -31,6 +31,8 @@ class Dataset:
     batch: np.ndarray | None = None
     strata: np.ndarray | None = None  # tests take out the level of each, such as of a batch
     imposed: np.ndarray | None = None  # [row, column]: set from outside, so no end of a test
+    groups: np.ndarray | None = None  # the rows of one, such as a patient's, resemble each other
+    memory: int = 0  # in a series, the number of steps over which rows resemble each other
 
     @property
     def is_context(self) -> bool:
@@ -91,7 +93,9 @@ class Dataset:
         return replace(self, columns=tuple(columns), values=self.select(columns), imposed=imposed)
 
     def with_rows(self, rows: Any) -> Dataset:
-        parts = {name: getattr(self, name) for name in ("values", "batch", "strata", "imposed")}
+        parts = {
+            name: getattr(self, name) for name in ("values", "batch", "strata", "imposed", "groups")
+        }
         return replace(self, **{k: part[rows] for k, part in parts.items() if part is not None})
 
     def compared_with(self, baseline: Dataset, marker: Node) -> Dataset:
