@@ -19,7 +19,7 @@ from .mscm.random_models import random_mscm
 from .resampling import bootstrap
 from .results.result import Result
 from .results.storage import load
-from .tables.series import lagged
+from .tables.lagging import lagged
 
 if TYPE_CHECKING:
     from .citests.cit_classes import RankFisherZ, ResidualTest, SigmaOracle

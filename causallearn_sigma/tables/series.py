@@ -1,55 +1,17 @@
-"""Time series: noticing one, and turning it into rows that tests can use."""
+"""Noticing that the rows of a table are a time series."""
 
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from ..graphs.features import Direct, Feature
 from ..graphs.nodes import Node, listing
-from ..options import check_whole
 from .columns import NOMINAL
 from .datasets import Dataset
-from .frames import as_frame
 
 STRONG = 0.4  # an autocorrelation; between two such columns it inflates a test's variance by 38%
 ROWS_LOOKED_AT = 2000
-
-
-def lagged(series: Any, lags: int = 1) -> tuple[pd.DataFrame, list[Feature]]:
-    """Return a table with a column for each variable and lag, and what time forbids.
-
-    Rows must be in time order, at equal steps. The first `lags` rows appear only as the past of
-    later ones. Pass the knowledge as `background_knowledge`: it says that nothing acts backward
-    in time, and leaves loops within one step possible.
-
-    >>> table, knowledge = lagged(pd.DataFrame({"a": [1, 2, 3]}))
-    >>> table
-       a  a[t-1]
-    1  2       1
-    2  3       2
-    >>> print(*knowledge)
-    not a --> a[t-1]
-    """
-    check_whole("lags", lags, 1)
-    frame, _ = as_frame(series, "series")
-    if lags >= len(frame):
-        raise ValueError(f"lags={lags} leaves none of the {len(frame)} rows. Use fewer lags.")
-    names = [list(frame), *([f"{v}[t-{k}]" for v in frame] for k in range(1, lags + 1))]
-    if taken := [name for own in names[1:] for name in own if name in frame.columns]:
-        raise ValueError(f"series already has a column {taken[0]!r}. Rename it.")
-    steps = [
-        frame.iloc[lags - k : len(frame) - k].set_axis(own, axis=1).reset_index(drop=True)
-        for k, own in enumerate(names)
-    ]
-    table = pd.concat(steps, axis=1).set_axis(frame.index[lags:])
-    backward = [
-        (a, b) for k, now in enumerate(names) for past in names[k + 1 :] for a in now for b in past
-    ]
-    return table, [~Direct(a, b) for a, b in backward]
 
 
 def autocorrelation_warning(dataset: Dataset) -> str | None:
