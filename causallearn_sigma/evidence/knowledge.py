@@ -5,8 +5,9 @@ from __future__ import annotations
 import re
 import warnings
 from collections.abc import Iterator, Sequence
-from itertools import permutations
 from typing import Any
+
+import numpy as np
 
 from ..graphs.features import AllOf, Direct, Feature
 from ..graphs.nodes import Node, listing, suggestion
@@ -30,12 +31,11 @@ def read_knowledge(knowledge: Any, variables: Sequence[Node]) -> tuple[Feature, 
 
 
 def _edge_rules(knowledge: Any, variables: Sequence[Node]) -> Iterator[Feature]:
-    from causallearn.graph.GraphNode import GraphNode
-
     names = [str(v) for v in variables]
+    known = set(names)
     specs = knowledge.forbidden_rules_specs | knowledge.required_rules_specs
     for node in [*(node for pair in specs for node in pair), *knowledge.tier_value_map]:
-        if node.get_name() not in names:
+        if node.get_name() not in known:
             raise ValueError(
                 f"background_knowledge mentions {node.get_name()!r}, which is not a variable. "
                 + suggestion(node.get_name(), names)
@@ -46,12 +46,49 @@ def _edge_rules(knowledge: Any, variables: Sequence[Node]) -> Iterator[Feature]:
     patterns = knowledge.forbidden_pattern_rules_specs | knowledge.required_pattern_rules_specs
     for pattern in sorted({pattern for pair in patterns for pattern in pair}):
         _check_pattern(pattern, names)
-    for a, b in permutations(variables, 2):
-        ends = GraphNode(str(a)), GraphNode(str(b))
-        if knowledge.is_required(*ends):
-            yield Direct(a, b)
-        if knowledge.is_forbidden(*ends):
-            yield ~Direct(a, b)
+    required, forbidden = _answers(knowledge, names)
+    for a, b in np.argwhere((required | forbidden) & ~np.eye(len(names), dtype=bool)).tolist():
+        if required[a, b]:
+            yield Direct(variables[a], variables[b])
+        if forbidden[a, b]:
+            yield ~Direct(variables[a], variables[b])
+
+
+def _answers(knowledge: Any, names: list[str]) -> tuple[np.ndarray, np.ndarray]:
+    """Return `is_required` and `is_forbidden` for all pairs. Each call would scan every rule."""
+    from causallearn.graph.GraphNode import GraphNode
+    from causallearn.utils.PCUtils.BackgroundKnowledge import BackgroundKnowledge
+
+    nodes = [GraphNode(name) for name in names]
+    required = _covered(
+        knowledge.required_rules_specs, knowledge.required_pattern_rules_specs, names
+    )
+    forbidden = _covered(
+        knowledge.forbidden_rules_specs, knowledge.forbidden_pattern_rules_specs, names
+    )
+    tier = np.array([knowledge.tier_value_map.get(node, np.nan) for node in nodes])
+    is_closed = np.isin(tier, list(getattr(knowledge, "forbidden_within_tiers", ())))
+    forbidden |= (tier[:, None] > tier) | ((tier[:, None] == tier) & is_closed)
+    for method, answers in (("is_required", required), ("is_forbidden", forbidden)):
+        ask = getattr(knowledge, method)
+        if getattr(ask, "__func__", None) is not getattr(BackgroundKnowledge, method):
+            # A subclass has rules of its own.
+            answers[:] = [[a is not b and ask(a, b) for b in nodes] for a in nodes]
+    return required, forbidden
+
+
+def _covered(by_node: Any, by_pattern: Any, names: list[str]) -> np.ndarray:
+    position = {name: k for k, name in enumerate(names)}
+    covered = np.zeros((len(names),) * 2, bool)
+    for cause, effect in by_node:
+        covered[position[cause.get_name()], position[effect.get_name()]] = True
+    matches = {
+        pattern: np.flatnonzero([re.match(pattern, name) is not None for name in names])
+        for pattern in {pattern for pair in by_pattern for pattern in pair}
+    }
+    for cause, effect in by_pattern:
+        covered[matches[cause][:, None], matches[effect]] = True
+    return covered
 
 
 def _check_pattern(pattern: str, names: list[str]) -> None:

@@ -1,10 +1,13 @@
 import math
+from itertools import combinations, permutations
 
+import numpy as np
 import pytest
 from causallearn.graph.GraphNode import GraphNode
 from causallearn.utils.PCUtils.BackgroundKnowledge import BackgroundKnowledge
 
 from causallearn_sigma import Ancestor, Confounded, Direct, HasCycle, Statement, solve
+from causallearn_sigma.evidence.knowledge import read_knowledge
 
 from .. import reference
 from ..examples import all_graphs, noisy_statements
@@ -94,3 +97,35 @@ def test_a_name_used_as_a_pattern_warns_that_it_is_a_prefix():
     with pytest.warns(UserWarning, match="matches 'X1', 'X10'"):
         result = solve([], ["X1", "X10", "Y"], background_knowledge=knowledge)
     assert result.directed["Y"].tolist() == [-math.inf, -math.inf, 0]
+
+
+class NoWayBack(BackgroundKnowledge):
+    def is_forbidden(self, node1, node2):
+        return node1.get_name() > node2.get_name()
+
+
+@pytest.mark.parametrize("kind", [BackgroundKnowledge, NoWayBack])
+@pytest.mark.parametrize("seed", range(5))
+def test_the_rules_are_those_that_causal_learn_reads(seed, kind):
+    rng, names = np.random.default_rng(seed), [f"{c}{k}" for c in "abc" for k in range(4)]
+    nodes, knowledge = [GraphNode(name) for name in names], kind()
+    for add in (knowledge.add_forbidden_by_node, knowledge.add_required_by_node) * 5:
+        add(*(nodes[k] for k in rng.permutation(12)[:2]))
+    for add in (knowledge.add_forbidden_by_pattern, knowledge.add_required_by_pattern):
+        add(*rng.choice(["a", ".[12]", "b0$", "[bc]3"], 2).tolist())
+    for k in rng.integers(12, size=9):
+        knowledge.add_node_to_tier(nodes[k], int(rng.integers(3)))
+    knowledge.forbid_within_tier(seed % 3)
+    expected = []
+    for a, b in permutations(nodes, 2):
+        edge = Direct(a.get_name(), b.get_name())
+        expected += [edge] * knowledge.is_required(a, b) + [~edge] * knowledge.is_forbidden(a, b)
+    assert list(read_knowledge(knowledge, names)) == expected
+
+
+def test_pairwise_rules_are_not_scanned_for_each_pair(monkeypatch):
+    nodes, knowledge, compared = [GraphNode(str(v)) for v in range(40)], BackgroundKnowledge(), []
+    for a, b in combinations(nodes, 2):
+        knowledge.add_forbidden_by_node(b, a)
+    monkeypatch.setattr(GraphNode, "__eq__", lambda a, b: compared.append(a) or a.name == b.name)
+    assert len(read_knowledge(knowledge, range(40))) == 780 >= len(compared)
