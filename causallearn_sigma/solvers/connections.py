@@ -53,7 +53,7 @@ def _labels(above: Flags) -> Ints:
 
 def _sweeps(above: Flags, pending: set[int]) -> Iterator[int]:
     """Take nodes out of `pending`, from effects to causes and back, as most walks go."""
-    order = np.argsort(above.sum(axis=0)).tolist()
+    order = np.argsort(above.sum(axis=0), kind="stable").tolist()
     while pending:
         order.reverse()
         for v in order:

@@ -76,7 +76,7 @@ def _place(queries: Queries) -> tuple[Ints, Ints]:
     within = np.arange(len(regime)) - first[regime]
     bit = within % 64
     leaders = np.flatnonzero(bit == 0)
-    word_of_leader = np.argsort(np.argsort(queries.source[leaders], kind="stable"))
+    word_of_leader = np.argsort(queries.source[leaders], kind="stable").argsort(kind="stable")
     return word_of_leader[np.cumsum(bit == 0) - 1], bit
 
 

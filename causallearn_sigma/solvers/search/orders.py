@@ -37,7 +37,7 @@ def anneal(data: Regressions, seed: int, control: TaskControl) -> tuple[np.ndarr
         if control.expired:
             break
         move_nodes(data, chain, rng.permutation(size).astype(np.int64), unit * heat)
-        chain.place[:] = np.argsort(np.argsort(chain.place))
+        chain.place[:] = np.argsort(chain.place, kind="stable").argsort(kind="stable")
     response, slot = np.nonzero(chain.chosen[:, None] & BIT[: data.owner.shape[1]])
     parents = np.zeros((size, size), bool)
     parents[data.owner[response, slot], np.searchsorted(data.first, response, "right") - 1] = True
