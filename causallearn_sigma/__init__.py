@@ -24,7 +24,7 @@ from .tables.lagging import lagged
 if TYPE_CHECKING:
     from .citests.cit_classes import RankFisherZ, ResidualTest, SigmaOracle
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "MSCM",

@@ -82,9 +82,12 @@ class Runtime:
     def serial(self) -> Runtime:
         return replace(self, n_jobs=1)
 
-    def announce(self, message: str) -> None:
-        if (self.show_progress or self.verbose) and sys.stderr is not None:
+    def announce(self, message: str) -> bool:
+        """Print a message unless the call is to be silent, and return whether it was printed."""
+        speaks = (self.show_progress or self.verbose) and sys.stderr is not None
+        if speaks:
             print(message, file=sys.stderr, flush=True)
+        return speaks
 
     def log(self, message: str) -> None:
         if self.verbose:

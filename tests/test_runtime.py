@@ -2,7 +2,6 @@
 
 import os
 import random
-import shutil
 import signal
 import subprocess
 import sys
@@ -12,7 +11,6 @@ import time
 import numpy as np
 import pytest
 
-import causallearn_sigma
 from causallearn_sigma import runtime, sigma_cd, solve
 
 from . import reference
@@ -114,31 +112,6 @@ assert type(CIT(numpy.eye(9), "rank_fisherz")) is causallearn_sigma.RankFisherZ
         "from causallearn.utils.cit import CIT; import causallearn_sigma, numpy; "
         "CIT(numpy.eye(9), 'rank_fisherz')"
     )
-
-
-def test_the_cache_works_in_a_read_only_package_and_is_seeded_and_rebuilt(tmp_path):
-    copy = tmp_path / "site" / "causallearn_sigma"
-    shutil.copytree(
-        causallearn_sigma.__path__[0],
-        copy,
-        ignore=shutil.ignore_patterns("__pycache__", "prebuilt"),
-    )
-    # A file in the cache folder's place stops even root from writing there.
-    (copy / "solvers" / "compiled" / "__pycache__").touch()
-    code = f"import sys; sys.path.insert(0, {str(copy.parent)!r}); "
-    code += "from causallearn_sigma.solvers.search.orders import Runtime, compile_orders; "
-    code += "compile_orders(Runtime(show_progress=True))"
-    home = {"XDG_CACHE_HOME": str(tmp_path), "HOME": str(tmp_path), "NUMBA_CACHE_DIR": ""}
-    assert ["Compiling" in python(code, **home).stderr for _ in range(2)] == [True, False]
-    for pattern in ("*.nbi", "*.nbc"):
-        (file,) = tmp_path.rglob(pattern)
-        file.write_bytes(file.read_bytes()[:100])
-        assert "Compiling" in python(code, **home).stderr
-    # What was compiled on installing fills an empty cache, but only on the same processor.
-    shutil.copytree(file.parent, copy / "solvers" / "compiled" / "prebuilt")
-    assert "Compiling" not in python(code, NUMBA_CACHE_DIR=str(tmp_path / "new")).stderr
-    other = {"NUMBA_CACHE_DIR": str(tmp_path / "other"), "NUMBA_CPU_NAME": "generic"}
-    assert "Compiling" in python(code, **other).stderr
 
 
 def test_a_program_without_a_console(monkeypatch):

@@ -152,4 +152,4 @@ def compile_search(runtime: Runtime) -> None:
         scorer = Scorer(PackedProblem.of(tiny_problem()))
         scorer.offer(scorer.best)
 
-    compile_kernel(walk, "the search", use, runtime)
+    compile_kernel(walk, use, runtime)

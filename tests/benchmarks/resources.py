@@ -22,7 +22,7 @@ FIRST_CALL = "cs.sigma_cd(cs.random_mscm(12, 2, 0.1, seed=0).sample(500, seed=0)
 
 
 def startup():
-    """Install a copy of this clone, and call it with and without what that compiled."""
+    """Install a copy of this clone, and call it with an empty cache and with a warm one."""
 
     def seconds(*arguments, **options):
         command = [sys.executable, *arguments]
@@ -36,13 +36,12 @@ def startup():
             code = f"import causallearn_sigma as cs; {code}"
             return seconds("-c", code, env=environment, cwd=folder)
 
-        shutil.copytree(".", clone, ignore=shutil.ignore_patterns(".*", "build", "prebuilt"))
+        shutil.copytree(".", clone, ignore=shutil.ignore_patterns(".*", "build"))
         times = {"install": seconds("-m", "pip", "install", "--no-deps", "--target", site, clone)}
-        times["first call ever"] = run(FIRST_CALL, "first")
+        times["first call ever, compiling"] = run(FIRST_CALL, "first")
         times["first call of a later process"] = run(FIRST_CALL, "first")
         times["of which starting Python and importing"] = min(run("", "first") for _ in range(3))
-        shutil.rmtree(next(site.rglob("prebuilt")))
-        times["first call ever, compiling"] = run(FIRST_CALL, "second")
+        times["warm"] = run("from causallearn_sigma.__main__ import warm; warm()", "second")
     print_table(["step", "s"], [[step, f"{own:.1f}"] for step, own in times.items()])
 
 

@@ -13,8 +13,7 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.core.typing.templates import ConcreteTemplate, infer_global
-from numba.extending import intrinsic, lower_builtin, models, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 WORDS = 8
 
@@ -82,10 +81,13 @@ where_equal = _binary(lambda b, x, y: b.sext(b.icmp_unsigned("==", x, y), _VECTO
 def _define(symbol: Any, arity: int, emit: Callable[..., Any]) -> None:
     """Give an operator its meaning on vectors."""
 
-    class Template(ConcreteTemplate):
-        cases = (vector(*[vector] * arity),)
+    def unary(value: Any) -> Any:
+        return vector if value == vector else None
 
-    infer_global(symbol)(Template)
+    def binary(left: Any, right: Any) -> Any:
+        return vector if left == right == vector else None
+
+    type_callable(symbol)(lambda _: unary if arity == 1 else binary)
     lower_builtin(symbol, *[VectorType] * arity)(lambda _, builder, __, xs: emit(builder, *xs))
 
 

@@ -12,7 +12,7 @@ from __future__ import annotations
 from ..problem import EDGE_ROWS
 from .bounds import evaluate, probe, probe_adjacency
 from .facts import Rules, copy_rows, may_obey, neighbours
-from .jit import entry, inner
+from .jit import Kernel, inner
 from .reach import Lanes
 from .skeleton import join
 from .tree import BOUND, DEPTH, HIGH, LOW, WHOLE, WORK, Tree, choices, decide, duplicate_top
@@ -123,7 +123,7 @@ def _split(tree: Tree, independence: int, dependence: int) -> None:
         decide(tree, depth + (absent_first == (side == HIGH)), side, best_pair, best_which)
 
 
-@entry
+@Kernel
 def explore(lanes: Lanes, rules: Rules, tree: Tree, work_limit: int) -> None:
     """Work through the stack until it is empty or full, or the work limit is passed."""
     counters = tree.counters

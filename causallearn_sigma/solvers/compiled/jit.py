@@ -1,18 +1,19 @@
-"""The decorators that compile the kernels and keep them in numba's cache."""
+"""The decorators that mark the kernels, which are compiled when they are first called."""
 
 from __future__ import annotations
 
-import hashlib
-import shutil
+import pickle
+import threading
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
-from uuid import uuid4
 
-from numba import njit, types
-from numba.core import config
-from numba.core.compiler import Compiler
+from numba import config, njit
+
+from .caching import SOURCE_DIGEST, with_cache
+from .shortcuts import quick_entry, quick_inner
 
 if config.DISABLE_JIT:  # type: ignore[attr-defined]
     raise RuntimeError(
@@ -20,58 +21,71 @@ if config.DISABLE_JIT:  # type: ignore[attr-defined]
         "compiler is switched off. Unset the environment variable NUMBA_DISABLE_JIT."
     )
 
-# numba notices changes to a cached function's own file only, not to the files of its callees.
-_HERE = Path(__file__).parent
-_SOURCES = [*sorted(_HERE.glob("*.py")), _HERE.parent / "problem.py"]
-_DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdigest()[:12]
-
-# Without numba's runtime no references are counted, which would dominate these small functions.
-_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
-_INNER_OPTIONS: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True}
-
-
-class _OnlyForLinking(Compiler):
-    """Leaves optimizing to the kernel that links this function in.
-
-    numba optimizes anew at each level of calls, which doubles LLVM's time. Should it rename the
-    step that is skipped here, compiling merely takes that long again.
-    """
-
-    def compile_extra(self, func: Any) -> Any:
-        library = self.state.library = self.state.targetctx.codegen().create_library(func.__name__)
-        library.enable_object_caching()
-        library._optimize_final_module = lambda: None
-        return super().compile_extra(func)
+_plain = partial(njit, error_model="numpy")
+_INNER: list[Callable[..., Any]] = []
+_FIRST_CALL = threading.Lock()
 
 
 def inner(function: Callable[..., Any]) -> Any:
-    """Compile a function that only other kernels call."""
-    kernel = njit(pipeline_class=_OnlyForLinking, **_INNER_OPTIONS)(function)
-    template_for = kernel.get_call_template
-    # numba would compile it once more for each constant that it is called with.
-    kernel.get_call_template = lambda given, named: template_for(
-        tuple(map(types.unliteral, given)), named
-    )
-    return kernel
+    """Mark a function that only other kernels call."""
+    _INNER.append(function)
+    return function
 
 
-def entry(function: Callable[..., Any]) -> Any:
-    """Compile a function that Python calls. It releases the GIL."""
-    function.__qualname__ += f"_{_DIGEST}"
-    try:
-        kernel = njit(nogil=True, cache=True, **_OPTIONS)(function)
-    except RuntimeError:  # neither the package's folder nor the user's cache is writable
-        return njit(nogil=True, **_OPTIONS)(function)
-    with suppress(OSError):  # it is then compiled instead
-        _seed_cache(Path(kernel.stats.cache_path), function.__qualname__)
-    return kernel
+class Kernel:
+    """A function that Python calls. It releases the GIL.
+
+    Kernels never raise, so an error in the first call is the cache's or a shortcut's. The call is
+    then tried without them.
+    """
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        function.__qualname__ += f"_{SOURCE_DIGEST}"  # which names its files in the cache
+        self._function = function
+        self._compiled: Any = None
+        self.cache_folder: Path | None = None  # where it is kept for later processes
+
+    @property
+    def is_ready(self) -> bool:
+        return self._compiled is not None
+
+    def __call__(self, *arguments: Any) -> Any:
+        if self._compiled is None:
+            with _FIRST_CALL:
+                if self._compiled is None:
+                    return self._first_call(arguments)
+        return self._compiled(*arguments)
+
+    def _first_call(self, arguments: tuple[Any, ...]) -> Any:
+        for shortcuts, cached in ((True, True), (True, False), (False, True)):
+            with suppress(Exception):
+                return self._attempt(arguments, shortcuts=shortcuts, cached=cached)
+        return self._attempt(arguments, shortcuts=False, cached=False)
+
+    def _attempt(self, arguments: tuple[Any, ...], *, shortcuts: bool, cached: bool) -> Any:
+        _link(self._function, shortcuts)
+        decorate = partial(quick_entry, _plain) if shortcuts else _plain
+        build = partial(decorate, self._function, nogil=True)
+        compiled, self.cache_folder = with_cache(build) if cached else (build(), None)
+        try:
+            result = compiled(*arguments)
+        except (pickle.UnpicklingError, EOFError):  # a cache file was cut short
+            compiled.recompile()  # which empties its cache
+            result = compiled(*arguments)
+        self._compiled = compiled
+        return result
 
 
-def _seed_cache(cache: Path, name: str) -> None:
-    """Copy in what was compiled on installing. numba ignores it if it suits another setup."""
-    for index in (_HERE / "prebuilt").glob(f"*.{name}-*.nbi"):
-        if not (cache / index.name).exists():
-            for file in (*index.parent.glob(f"{index.stem}.*.nbc"), index):
-                unfinished = cache / f"{file.name}.{uuid4().hex}"  # workers may start together
-                shutil.copyfile(file, unfinished)
-                unfinished.replace(cache / file.name)
+def _link(caller: Callable[..., Any], shortcuts: bool) -> None:
+    """Put numba's versions of the inner functions under the names by which a caller finds them."""
+    names = caller.__globals__
+    for name in caller.__code__.co_names:
+        callee = getattr(names.get(name), "py_func", names.get(name))
+        if any(callee is function for function in _INNER):
+            names[name] = _for_kernels(callee, shortcuts)
+            _link(callee, shortcuts)  # type: ignore[arg-type]
+
+
+@cache
+def _for_kernels(function: Callable[..., Any], shortcuts: bool) -> Any:
+    return quick_inner(_plain, function) if shortcuts else _plain(function)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..problem import Ints
-from .jit import entry, inner
+from .jit import Kernel, inner
 from .moves import below
 
 LEAST_VARIANCE = 1e-7  # of a term, given those already chosen
@@ -164,7 +164,7 @@ def _move(data: Regressions, chain: Chain, v: int, temperature: float) -> None:
     _refit(data, chain, v, -1)
 
 
-@entry
+@Kernel
 def move_nodes(data: Regressions, chain: Chain, nodes: Ints, temperature: float) -> None:
     """Give each of these nodes a new place. The first call must have a temperature below 0."""
     for v in nodes:

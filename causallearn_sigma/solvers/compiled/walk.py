@@ -8,7 +8,7 @@ from typing import NamedTuple
 from ..problem import EDGE_ROWS, GRAPH_ROWS, UNSEEN, Ints, Table
 from .bits import any_set, count, load, lowest, store
 from .facts import Rules, copy_rows, derive, may_obey
-from .jit import entry, inner
+from .jit import Kernel, inner
 from .moves import below, pick, propose
 from .reach import DEPENDENT, SOURCE, TAIL, Lanes, connect, contradicted, weigh
 from .table import record
@@ -89,7 +89,7 @@ def _unexplained(lanes: Lanes, walker: Walker, v: int) -> int:
     return nodes
 
 
-@entry
+@Kernel
 def walk(
     lanes: Lanes,
     rules: Rules,

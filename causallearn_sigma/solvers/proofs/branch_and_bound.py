@@ -171,4 +171,4 @@ def compile_prover(runtime: Runtime) -> None:
         prover = BranchAndBound(problem, PackedProblem.of(problem), Runtime())
         prover.minimize((), 1, math.inf, TaskControl())
 
-    compile_kernel(explore, "the prover", use, runtime)
+    compile_kernel(explore, use, runtime)

@@ -64,4 +64,4 @@ def compile_orders(runtime: Runtime) -> None:
     one, first = np.ones(1), np.arange(2, dtype=np.int64)
     none = np.full((1, 1), -1, np.int64)
     data = Regressions(np.ones((1, 1, 1)), none + 1, one, one, first, none)
-    compile_kernel(move_nodes, "the guide", lambda: anneal(data, 0, TaskControl()), runtime)
+    compile_kernel(move_nodes, lambda: anneal(data, 0, TaskControl()), runtime)
