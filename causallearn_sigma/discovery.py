@@ -46,7 +46,7 @@ def sigma_cd(
     effort: float = 1.0,
     time_limit: float | None = None,
     seed: int = 0,
-    n_jobs: int = 1,
+    n_jobs: int | None = 1,
     show_progress: bool = True,
     verbose: bool = False,
     **test_options: Any,
@@ -167,7 +167,7 @@ def solve(
     effort: float = 1.0,
     time_limit: float | None = None,
     seed: int = 0,
-    n_jobs: int = 1,
+    n_jobs: int | None = 1,
     show_progress: bool = True,
     verbose: bool = False,
 ) -> Result:

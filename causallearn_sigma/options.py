@@ -87,15 +87,17 @@ def runtime_options(runtime: Runtime) -> dict[str, Any]:
 
 def start_runtime(
     time_limit: float | None = None,
-    n_jobs: int = 1,
+    n_jobs: int | None = 1,
     show_progress: bool = True,
     verbose: bool = False,
 ) -> Runtime:
     if time_limit is not None and time_limit != math.inf:
         check_positive("time_limit", time_limit)
-    check_whole("n_jobs", n_jobs, -math.inf)
+    if n_jobs is not None:
+        check_whole("n_jobs", n_jobs, -math.inf)
+        n_jobs = int(n_jobs)
     if n_jobs == 0:
         raise ValueError("n_jobs cannot be 0. Use 1, a larger number, or -1 for all cores.")
     check_flag("show_progress", show_progress)
     check_flag("verbose", verbose)
-    return Runtime(time_limit, int(n_jobs), show_progress, verbose)
+    return Runtime(time_limit, n_jobs, show_progress, verbose)

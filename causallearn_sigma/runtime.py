@@ -13,6 +13,8 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, TypeVar
 
+from .cluster import is_dask, map_on_cluster
+
 T = TypeVar("T")
 
 POLL_SECONDS = 0.05
@@ -52,20 +54,22 @@ class Runtime:
     """How one call runs. None of it changes an answer, unless the time limit is reached."""
 
     time_limit: float | None = None
-    n_jobs: int = 1
+    n_jobs: int | None = 1  # None leaves it to joblib's `parallel_config`
     show_progress: bool = False
     verbose: bool = False
     started: float = field(default_factory=time.time)
+    outer: TaskControl = field(default_factory=TaskControl)  # of the task that this call is
 
     @classmethod
     def until(cls, control: TaskControl) -> Runtime:
         """Return a quiet runtime on one core, for a task that is a whole call of its own."""
         now = time.time()
-        return cls(control.deadline - now, started=now)
+        return cls(control.deadline - now, started=now, outer=control)
 
     @property
     def control(self) -> TaskControl:
-        return TaskControl(math.inf if self.time_limit is None else self.started + self.time_limit)
+        deadline = math.inf if self.time_limit is None else self.started + self.time_limit
+        return TaskControl(deadline, self.outer.cancelled)
 
     def deadline(self, fraction: float) -> float:
         """Return when this fraction of the time limit will have passed."""
@@ -128,20 +132,38 @@ class Runtime:
         if self.n_jobs == 1:
             yield from (function(*task, control) for task in tasks)
             return
-        from joblib import Parallel, delayed
+        from joblib.parallel import get_active_backend
 
-        control = replace(control, cancelled=threading.Event())
+        backend, workers = get_active_backend()[0], self.workers
         # Bound first: Dask would keep bare arguments on one worker, and lose them with it.
-        calls = (delayed(partial(function, *task, control))() for task in tasks)
-        options = {"n_jobs": self.n_jobs, "prefer": prefer, "batch_size": 1}
-        try:
-            parallel = Parallel(return_as="generator", **options)
-        except ValueError:  # some backends, such as multiprocessing, can only return a list
-            parallel = Parallel(**options)
-        try:
-            yield from parallel(calls)
-        finally:
-            control.cancelled.set()  # after Ctrl-C or an error, this stops the other threads
+        calls = (partial(function, *task) for task in tasks)
+        if is_dask(backend):
+            yield from map_on_cluster(
+                backend, (partial(_under, control, c) for c in calls), workers
+            )
+        else:
+            yield from _map_with_joblib(calls, control, workers, prefer)
+
+
+def _under(control: TaskControl, call: Callable[[TaskControl], T], cancelled: threading.Event) -> T:
+    return call(replace(control, cancelled=cancelled))
+
+
+def _map_with_joblib(
+    calls: Iterable[Callable[[TaskControl], T]], control: TaskControl, workers: int, prefer: str
+) -> Iterator[T]:
+    from joblib import Parallel, delayed
+
+    control = replace(control, cancelled=threading.Event())
+    options = {"n_jobs": workers, "prefer": prefer, "batch_size": 1}
+    try:
+        parallel = Parallel(return_as="generator", **options)
+    except ValueError:  # some backends, such as multiprocessing, can only return a list
+        parallel = Parallel(**options)
+    try:
+        yield from parallel(delayed(call)(control) for call in calls)
+    finally:
+        control.cancelled.set()  # after Ctrl-C or an error, this stops the other threads
 
 
 def run_interruptibly(function: Callable[[], T], control: TaskControl) -> T:

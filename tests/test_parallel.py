@@ -2,15 +2,19 @@
 
 import os
 import signal
-from functools import partial
+import threading
+import time
+from functools import cache, partial
 
+import dask
 import pandas as pd
 import pytest
 from causallearn.utils.cit import CIT
-from distributed import Client, LocalCluster
+from distributed import Client, KilledWorker, LocalCluster
 from joblib import parallel_config
 
-from causallearn_sigma import bootstrap, random_mscm, sigma_cd, solve
+from causallearn_sigma import Statement, bootstrap, load, random_mscm, sigma_cd, solve
+from causallearn_sigma.runtime import Runtime, TaskControl
 
 from .examples import collider_table, noisy_statements
 from .solvers.test_parts import system
@@ -32,9 +36,26 @@ def assert_identical(first, second):
     pd.testing.assert_frame_equal(first.edge_table, second.edge_table)
 
 
+@cache
+def on_one_core(name):
+    return CALLS[name]()
+
+
 @pytest.mark.parametrize("name", CALLS)
 def test_two_jobs(name):
-    assert_identical(CALLS[name](), CALLS[name](n_jobs=2))
+    assert_identical(on_one_core(name), CALLS[name](n_jobs=2))
+
+
+def test_no_number_of_jobs_leaves_it_to_joblib(tmp_path):
+    def threads_used():
+        tasks = [()] * 8
+        return set(Runtime(n_jobs=None).map(lambda _: threading.get_ident(), tasks, TaskControl()))
+
+    assert threads_used() == {threading.get_ident()}
+    with parallel_config(n_jobs=2):
+        assert threading.get_ident() not in threads_used()
+        CALLS["proofs"](n_jobs=None).save(tmp_path / "result.json")
+    assert_identical(on_one_core("proofs"), load(tmp_path / "result.json").refit())
 
 
 def test_a_p_of_zero_weighs_the_same_in_other_processes():
@@ -49,16 +70,88 @@ def test_two_jobs_resample_alike():
     assert one.table["ruled_out"].nunique() > 2
 
 
-def workers(client):
-    return set(client.run(os.getpid).values())
+@pytest.fixture(scope="module")
+def client(tmp_path_factory):
+    local = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_port": 0}
+    local["local_directory"] = tmp_path_factory.mktemp("dask")
+    with (
+        dask.config.set({"distributed.scheduler.allowed-failures": 1}),
+        LocalCluster(n_workers=2, threads_per_worker=1, **local) as cluster,
+        Client(cluster) as client,
+    ):
+        yield client
 
 
-def test_a_dask_cluster_that_loses_a_worker(tmp_path):
+@pytest.fixture
+def on_dask(client):
+    client.wait_for_workers(2)
+    with parallel_config(backend="dask"):
+        yield
+
+
+def wait_until(condition):
+    """The limit only keeps a failure from hanging."""
+    limit = time.time() + 120
+    while not condition():
+        assert time.time() < limit
+        time.sleep(0.05)
+
+
+def busy_workers(client):
+    return sum(client.run(lambda dask_worker: len(dask_worker.active_threads)).values())
+
+
+@pytest.mark.usefixtures("on_dask")
+@pytest.mark.parametrize("name", CALLS)
+def test_a_dask_cluster(name):
+    assert_identical(on_one_core(name), CALLS[name](n_jobs=-1))
+
+
+@pytest.mark.usefixtures("on_dask")
+@pytest.mark.parametrize("name", ["search", "windows"])
+def test_ctrl_c_frees_the_clusters_workers(name, client):
+    size = {"search": 8, "windows": 65}[name]
+    statements = noisy_statements(0, 8, wrong=0.45)
+    statements += [Statement(v, v + 1, weight=-1) for v in range(7, size - 1)]
+
+    def interrupt():
+        wait_until(lambda: busy_workers(client) == 2)
+        signal.raise_signal(signal.SIGINT)
+
+    threading.Thread(target=interrupt, daemon=True).start()
+    with pytest.raises(KeyboardInterrupt):
+        solve(statements, range(size), prove="none", effort=1e6, n_jobs=-1)
+    wait_until(lambda: not busy_workers(client))
+
+
+class NeedsTwoArguments(Exception):
+    """Like many libraries' errors, it cannot be unpickled."""
+
+    def __init__(self, first, second):
+        super().__init__(f"{first} {second}")
+
+
+@pytest.mark.usefixtures("on_dask")
+@pytest.mark.parametrize(
+    "error", [partial(KeyError, "no luck"), partial(NeedsTwoArguments, "no", "luck")]
+)
+def test_an_error_on_the_cluster_comes_back_and_stops_the_other_tasks(error, client):
+    def endless_or_failing(fails, control):
+        while not (fails or control.expired):
+            time.sleep(0.01)
+        raise error()
+
+    with pytest.raises(Exception, match="no luck"):
+        list(Runtime(n_jobs=-1).map(endless_or_failing, [(k,) for k in range(6)], TaskControl()))
+    wait_until(lambda: not busy_workers(client))
+
+
+@pytest.mark.usefixtures("on_dask")
+def test_a_cluster_that_loses_a_worker(tmp_path, client):
     home, fuse = os.getpid(), tmp_path / "fuse"
 
     def fatal_once(data):
         if os.getpid() != home:
-            (tmp_path / f"ran-{os.getpid()}").touch()
             try:
                 fuse.touch(exist_ok=False)
             except FileExistsError:
@@ -66,21 +159,17 @@ def test_a_dask_cluster_that_loses_a_worker(tmp_path):
             os.kill(os.getpid(), signal.SIGKILL)
         return CIT(data)
 
-    expected = {name: call() for name, call in CALLS.items()}
-    resample = partial(bootstrap, collider_table(60), resamples=8)
-    local = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": tmp_path}
-    with (
-        LocalCluster(n_workers=2, threads_per_worker=1, **local) as cluster,
-        Client(cluster) as client,
-        parallel_config(backend="dask"),
-    ):
-        before = workers(client)
-        for name, call in CALLS.items():
-            assert_identical(expected[name], call(n_jobs=-1))
-        fuse.touch()
-        alone = resample(fatal_once)
-        fuse.unlink()
-        survived = resample(fatal_once, n_jobs=-1)
-        client.wait_for_workers(2)
-        assert len(before - workers(client)) == 1
-    pd.testing.assert_frame_equal(survived.table, alone.table)
+    resample = partial(bootstrap, collider_table(60), fatal_once, resamples=8)
+    before = set(client.run(os.getpid).values())
+    pd.testing.assert_frame_equal(resample(n_jobs=-1).table, resample().table)
+    client.wait_for_workers(2)
+    assert len(before - set(client.run(os.getpid).values())) == 1
+
+
+@pytest.mark.usefixtures("on_dask")
+def test_a_task_that_kills_every_worker_is_an_error():
+    def fatal(control):
+        os.kill(os.getpid(), signal.SIGKILL)
+
+    with pytest.raises(KilledWorker):
+        list(Runtime(n_jobs=-1).map(fatal, [()], TaskControl()))

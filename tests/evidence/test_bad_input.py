@@ -177,7 +177,7 @@ CASES = [
             "effort": [0, np.inf],
             "time_limit": [-1],
             "seed": [-1, 0.5],
-            "n_jobs": [0, None],
+            "n_jobs": [0, 1.5],
         }.items()
         for value in values
     ),

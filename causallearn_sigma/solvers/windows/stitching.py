@@ -81,11 +81,11 @@ def _in_windows(
     )
     adoption, verdicts = Adoption(wide, graph), []
     with runtime.stage("Searching", len(windows)) as control:
-        found = runtime.map(task, tasks, control.share(time_share), prefer="processes")
+        share = control.share(time_share)
         # Changes are weighed as they arrive, while the workers go on.
-        for window, (proposals, verdict) in zip(windows, found, strict=True):
+        for proposals, verdict in runtime.map(task, tasks, share, prefer="processes"):
             for proposal in () if control.expired else proposals:
-                adoption.consider(window.nodes, proposal)
+                adoption.consider(windows[len(verdicts)].nodes, proposal)
             verdicts.append(verdict)
             control.advance(1)
     return adoption.graph, windows, verdicts
