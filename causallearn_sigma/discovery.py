@@ -19,6 +19,7 @@ from .request import Request, read_request
 from .results.fitting import fit
 from .results.result import Result
 from .runtime import Runtime
+from .solvers.engine import draft
 from .solvers.problem import Flags
 
 
@@ -148,8 +149,6 @@ def _draft(
     settings: Settings,
     runtime: Runtime,
 ) -> list[Flags]:
-    from .solvers.engine import draft  # numba is slow to import
-
     with naming_conflicts(evidence, hypotheses):
         return draft(build_problem(evidence, hypotheses), starts, settings, runtime)
 

@@ -16,6 +16,7 @@ from .graphs.features import AllOf, AnyOf, Confounded, Direct, Feature, HasCycle
 from .graphs.nodes import Node, suggestion
 from .graphs.structure import SEPARATIONS
 from .options import Settings, check_choice, check_flag
+from .solvers.engine import in_windows
 from .solvers.masks import for_problem, mask_array, node_mask
 from .solvers.problem import (
     ANCESTOR,
@@ -161,7 +162,7 @@ def build_problem(evidence: Evidence, hypotheses: Hypotheses) -> Problem:
 
 def check_wide(size: int, hypotheses: Hypotheses, settings: Settings) -> None:
     """Refuse what only a problem in one piece can have."""
-    if size <= WORD_NODES:
+    if not in_windows(size):
         return
     beyond = f"Beyond {WORD_NODES} nodes the graph is solved a neighbourhood at a time, so"
     if settings.prove not in ("auto", "none") or settings.solver == "asp":

@@ -14,8 +14,9 @@ from ..citests.protocol import Cost, Query
 from ..citests.tails import deflated
 from ..graphs.nodes import Node
 from ..runtime import Runtime, TaskControl
+from ..solvers.engine import in_windows
 from ..solvers.masks import node_mask
-from ..solvers.problem import MAX_STATEMENTS, WORD_NODES
+from ..solvers.problem import MAX_STATEMENTS
 from .sources import Source
 from .statement import Shift
 
@@ -78,7 +79,7 @@ class Ledger:
         self.position = {node: k for k, node in enumerate((*nodes, *self.shifts))}
         self.extra = node_mask(range(variables, len(nodes)))
         # A wide problem starts the workers anyway, for its windows.
-        self._least_shared = 1.0 if len(nodes) <= WORD_NODES else 0.1
+        self._least_shared = 0.1 if in_windows(len(nodes)) else 1.0
         self.sources, self.variables = sources, variables
         self.runtime = runtime
         self.entries: list[Entry] = []

@@ -66,7 +66,7 @@ def explain(questions: Questions, source: Node | Feature, target: Node, kind: st
     feature = source if isinstance(source, Feature) else edge(source, target)
     able, origin = questions.able_to_answer(feature)
     fitted, evidence = able.fitted, questions.fitted.evidence
-    confidence, with_it, without = able.examine(feature, {})
+    confidence, with_it, without = able.examine(feature)
 
     def named(graph: Flags | None) -> MixedGraph | None:
         return None if graph is None else fitted.named(graph, fitted.variables)

@@ -27,10 +27,7 @@ from ..solvers.problem import (
     Problem,
 )
 from ..solvers.solution import Solution
-from ..solvers.windows.solution import WideSolution
 from .marks import Confidence, Margin, Mark, settled_marks
-
-AnySolution = Solution | WideSolution
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +37,7 @@ class Fitted:
     hypotheses: Hypotheses
     settings: Settings
     runtime_options: Mapping[str, Any]  # the runtime options, which later questions inherit
-    solution: AnySolution
+    solution: Solution
     margin: Margin = field(default_factory=Margin)
 
     @cached_property
@@ -95,9 +92,7 @@ class Fitted:
     def confidence(self, value: float, status: str) -> Confidence:
         return Confidence(value + 0.0, str(status) if self._complete else "unstable")
 
-    def matrix(
-        self, kind: int, solution: AnySolution | None = None
-    ) -> tuple[np.ndarray, np.ndarray]:
+    def matrix(self, kind: int, solution: Solution | None = None) -> tuple[np.ndarray, np.ndarray]:
         """Return the confidences and statuses of one kind of cell, among the variables."""
         solution, square = solution or self.solution, np.ix_(self.order, self.order)
         values, statuses = (

@@ -9,6 +9,7 @@ from ..graphs.nodes import Node
 from ..hypotheses import Hypotheses, build_problem, check_wide, naming_conflicts
 from ..options import Settings, runtime_options
 from ..runtime import Runtime
+from ..solvers.engine import optimize
 from ..solvers.problem import Flags
 from .fitted import Fitted
 from .marks import Margin, default_margin
@@ -24,8 +25,6 @@ def fit(
     margin: Margin | None = None,
 ) -> Fitted:
     """`starts` are graphs on the evidence's nodes, for the searches to begin at."""
-    from ..solvers.engine import optimize  # numba is slow to import
-
     check_wide(len(evidence.nodes), hypotheses, settings)
     nodes, evidence = evidence.nodes, evidence.in_canonical_order()
     starts = [evidence.renumbered(graph, nodes) for graph in starts]

@@ -11,25 +11,15 @@ from typing import Any
 import numpy as np
 
 from ..evidence.knowledge import read_knowledge
-from ..graphs.features import Confounded, Direct, Feature, Not, named_nodes
+from ..graphs.features import Direct, Feature, Not, named_nodes
 from ..graphs.nodes import suggestion
 from ..hypotheses import to_formula
 from ..options import Settings, check_positive, start_runtime
 from ..runtime import Runtime
-from ..solvers.problem import (
-    ANCESTOR,
-    EDGE_ROWS,
-    QUESTION,
-    WORD_NODES,
-    Cell,
-    Flags,
-    Formula,
-    Ints,
-    Literal,
-)
+from ..solvers.engine import follow_up
+from ..solvers.problem import ANCESTOR, EDGE_ROWS, QUESTION, Cell, Flags, Formula, Ints, Literal
 from ..solvers.solution import Solution
-from ..solvers.windows.solution import WideSolution
-from .fitted import AnySolution, Fitted
+from .fitted import Fitted
 from .fitting import fit
 from .marks import Confidence
 from .soft_conditions import with_soft_nodes
@@ -50,24 +40,15 @@ class Questions:
         return settings, start_runtime(**options)
 
     def _follow_up(
-        self,
-        known: Solution,
-        cells: Sequence[Cell],
-        question: Formula | None,
-        changes: Mapping[str, Any],
+        self, cells: Sequence[Cell], question: Formula | None, changes: Mapping[str, Any]
     ) -> Solution:
-        from ..solvers.whole import optimize  # numba is slow to import
-
         problem = replace(self.fitted.problem, question=question)
-        return optimize(problem, cells, *self._options(changes), known=known)
+        return follow_up(problem, self.fitted.solution, cells, *self._options(changes))
 
     @cached_property
-    def ancestry(self) -> AnySolution:
-        solution = self.fitted.solution
-        if isinstance(solution, WideSolution):
-            return solution.with_ancestry
+    def ancestry(self) -> Solution:
         pairs = permutations(sorted(self.fitted.order.tolist()), 2)
-        return self._follow_up(solution, [Cell(ANCESTOR, a, b) for a, b in pairs], None, {})
+        return self._follow_up([Cell(ANCESTOR, a, b) for a, b in pairs], None, {})
 
     @cached_property
     def _with_soft_nodes(self) -> tuple[Questions, Ints]:
@@ -92,38 +73,27 @@ class Questions:
         ):
             found = fitted.of_target(edge.a, edge.b)
             return fitted.confidence(found if edge is feature else -found, found.status)
-        if (able := self.able_to_answer(feature)[0]) is not self:
-            return able.confidence(feature, changes)
-        if isinstance(fitted.solution, WideSolution) and not isinstance(edge, Direct | Confounded):
-            self._options(changes)
-            value = fitted.solution.bound(to_formula(feature, fitted.position, "feature"))
-            return fitted.confidence(value, "estimate" if value else "unstable")
-        return self.examine(feature, changes)[0]
+        return self.able_to_answer(feature)[0]._answer(feature, changes)[0]
 
-    def examine(
-        self, feature: Feature, changes: Mapping[str, Any]
-    ) -> tuple[Confidence, Flags | None, Flags | None]:
+    def examine(self, feature: Feature) -> tuple[Confidence, Flags | None, Flags | None]:
         """Return a feature's confidence, and the best graphs known with it and without."""
+        confidence, solution, (cell, value) = self._answer(feature, {})
+        return confidence, solution.witness(cell, value), solution.witness(cell, not value)
+
+    def _answer(
+        self, feature: Feature, changes: Mapping[str, Any]
+    ) -> tuple[Confidence, Solution, Literal]:
+        """Return a feature's confidence, the solution that has it, and its place there."""
         fitted, solution = self.fitted, self.fitted.solution
         formula = to_formula(feature, fitted.position, "feature")
         cell, value = formula if isinstance(formula, Literal) else (QUESTION, True)
         only_variables = len(fitted.variables) == len(fitted.evidence.nodes)
-        if isinstance(solution, WideSolution):
-            if changes or cell.kind >= EDGE_ROWS:
-                raise ValueError(
-                    f"Beyond {WORD_NODES} nodes only single edges can be explained, and only as "
-                    "they were solved. Ask about an edge, or use refit() for other options."
-                )
-        elif not changes and cell.kind == ANCESTOR and only_variables:
+        if not changes and cell.kind == ANCESTOR and only_variables:
             solution = self.ancestry
         elif changes or cell.kind >= EDGE_ROWS:
-            solution = self._follow_up(
-                solution, [cell], formula if cell == QUESTION else None, changes
-            )
-        confidence = fitted.confidence(
-            solution.confidence[cell] * (1 if value else -1), solution.status[cell]
-        )
-        return confidence, solution.witness(cell, value), solution.witness(cell, not value)
+            solution = self._follow_up([cell], formula if cell == QUESTION else None, changes)
+        signed = solution.confidence[cell] * (1 if value else -1)
+        return fitted.confidence(signed, solution.status[cell]), solution, Literal(cell, value)
 
     def refit(self, changes: dict[str, Any]) -> Fitted:
         before, variables, evidence = self.fitted, self.fitted.variables, self.fitted.evidence

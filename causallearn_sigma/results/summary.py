@@ -12,7 +12,6 @@ import pandas as pd
 
 from ..evidence.pooling import POOLED
 from ..graphs.nodes import listing
-from ..solvers.problem import WORD_NODES
 from .fitted import Fitted
 from .marks import STATUSES
 from .tabulation import edge_table, target_table
@@ -58,15 +57,13 @@ def _heading(fitted: Fitted) -> Iterator[str]:
 
 
 def _standing(fitted: Fitted) -> Iterator[str]:
-    evidence = fitted.evidence
     yield f"Loss: {fitted.solution.loss:.3f}, " + (
         "proved to be the least" if fitted.optimal else "the least found, not proved"
     )
     statuses = Counter(edge_table(fitted)["status"].tolist())
     counts = [f"{statuses[s]} {s} ({MEANINGS[s]})" for s in STATUSES if statuses[s]]
     yield f"Confidences: {', '.join(counts)}"
-    if len(evidence.nodes) > WORD_NODES:
-        yield "The graph was solved a neighbourhood at a time, so distant evidence is not counted."
+    yield from fitted.solution.caveats
     if any(fitted.margin):
         heads, arrows, hidden = fitted.margin
         yield f"Margins (least confidence shown): o-> {heads:g}, --> {arrows:g}, <-> {hidden:g}"

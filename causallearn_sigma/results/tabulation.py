@@ -12,7 +12,8 @@ from ..evidence.record import Evidence
 from ..evidence.statement import Statement
 from ..graphs.nodes import Node
 from ..solvers.problem import BIDIRECTED, DIRECTED
-from .fitted import AnySolution, Fitted
+from ..solvers.solution import Solution
+from .fitted import Fitted
 
 
 def _index(labels: Any) -> pd.Index:
@@ -26,7 +27,7 @@ def with_status(rows: list[Any], columns: list[str]) -> pd.DataFrame:
 
 
 def grids(
-    fitted: Fitted, kind: int, solution: AnySolution | None = None
+    fitted: Fitted, kind: int, solution: Solution | None = None
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Return a matrix of confidences, and that of their statuses."""
     names, (values, statuses) = _index(fitted.variables), fitted.matrix(kind, solution)

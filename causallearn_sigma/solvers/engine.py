@@ -1,34 +1,65 @@
-"""Solving a problem: in one piece if its node sets fit in a word, and else in windows.
+"""The way into the solvers, and the one place that chooses the route.
 
-Graphs come and go as arrays `[kind, a, b]`. `Conflict` is raised if no graph meets the hard
-constraints.
+A problem is solved in one piece, by `whole.py`, if its node sets fit in a word, and else in
+windows, by `windows/stitching.py`. Graphs come and go as arrays `[kind, a, b]`. `Conflict` is
+raised if no graph meets the hard constraints.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
 
 from ..options import Settings
 from ..runtime import Runtime
-from . import whole
-from .problem import WORD_NODES, Flags, Problem, edge_cells
+from .problem import WORD_NODES, Cell, Flags, Problem
 from .solution import Solution
-from .windows import stitching
-from .windows.solution import WideSolution
+from .whole_solution import WholeSolution
+from .windows.solution import WindowedSolution
+
+
+def in_windows(size: int) -> bool:
+    return size > WORD_NODES
+
+
+@contextmanager
+def _route(problem: Problem) -> Iterator[Any]:
+    """Yield the module that does the work. Both have the three functions below."""
+    from . import whole  # numba is slow to import
+    from .windows import stitching
+
+    try:
+        yield stitching if in_windows(problem.size) else whole
+    except TimeoutError:
+        raise TimeoutError(
+            "No graph that meets the hard constraints was found within time_limit. Raise it."
+        ) from None
 
 
 def draft(
     problem: Problem, starts: Sequence[Flags], settings: Settings, runtime: Runtime
 ) -> list[Flags]:
     """Return better graphs than the starts after a short search, the best first."""
-    solver = whole.draft if problem.size <= WORD_NODES else stitching.draft
-    return solver(problem, starts, settings, runtime)
+    with _route(problem) as route:
+        return route.draft(problem, starts, settings, runtime)
 
 
 def optimize(
     problem: Problem, starts: Sequence[Flags], settings: Settings, runtime: Runtime
-) -> Solution | WideSolution:
+) -> Solution:
     """Find the best graph, and every edge's confidence."""
-    if problem.size > WORD_NODES:
-        return stitching.optimize(problem, starts, settings, runtime)
-    return whole.optimize(problem, edge_cells(problem.size), settings, runtime, starts=starts)
+    with _route(problem) as route:
+        return route.optimize(problem, starts, settings, runtime)
+
+
+def follow_up(
+    problem: Problem, known: Solution, cells: Sequence[Cell], settings: Settings, runtime: Runtime
+) -> Solution:
+    """Find the confidences of these cells, from where an earlier solution stopped."""
+    with _route(problem) as route:
+        return route.follow_up(problem, known, cells, settings, runtime)
+
+
+def read_solution(saved: dict[str, Any], size: int) -> Solution:
+    return (WindowedSolution if "edges" in saved else WholeSolution).from_document(saved, size)

@@ -71,7 +71,10 @@ class PackedProblem(Portable):
         return cls(size, lanes, problem.fixed, steps, masks, unit)
 
     def rules(self, *assumptions: Literal) -> Rules:
-        return with_assumptions(self.fixed, self.steps, assumptions)
+        fixed = self.fixed.copy()
+        for cell, value in assumptions:
+            put(fixed[int(value)], cell, True)
+        return Rules(fixed, self.steps, np.zeros(len(self.steps), np.int64))
 
 
 def formula_steps(problem: Problem) -> Ints:
@@ -93,10 +96,3 @@ def formula_steps(problem: Problem) -> Ints:
     if problem.question is not None:
         add(problem.question)[-1] = -1 - QUESTION.a
     return np.array(steps, np.int64).reshape(-1, 5)
-
-
-def with_assumptions(fixed: Ints, steps: Ints, assumptions: tuple[Literal, ...] = ()) -> Rules:
-    fixed = fixed.copy()
-    for cell, value in assumptions:
-        put(fixed[int(value)], cell, True)
-    return Rules(fixed, steps, np.zeros(len(steps), np.int64))

@@ -100,7 +100,7 @@ def edge_cells(size: int) -> list[Cell]:
     ]
 
 
-class Table(NamedTuple):
+class RivalTable(NamedTuple):
     """The best graph seen and, for each cell, its *rival*: the best one that differs in that cell.
 
     A cell's confidence is the gap between the two losses.

@@ -22,7 +22,7 @@ from .problem import (
     Cell,
     Ints,
     Literal,
-    Table,
+    RivalTable,
     holds,
     put,
     tiny_problem,
@@ -30,8 +30,8 @@ from .problem import (
 )
 
 
-def blank_table(size: int) -> Table:
-    return Table(
+def blank_table(size: int) -> RivalTable:
+    return RivalTable(
         np.zeros((GRAPH_ROWS, size), np.int64),
         np.full(1, UNSEEN, np.int64),
         np.zeros((FACT_ROWS, size, size, EDGE_ROWS, size), np.int64),
@@ -42,10 +42,12 @@ def blank_table(size: int) -> Table:
 class Scorer:
     """A table that every graph scored here is recorded in."""
 
-    def __init__(self, packed: PackedProblem, table: Table | None = None, seed: int = 0) -> None:
+    def __init__(
+        self, packed: PackedProblem, table: RivalTable | None = None, seed: int = 0
+    ) -> None:
         size, blocks = packed.size, len(packed.lanes.ends)
         self.packed = packed
-        self.table = blank_table(size) if table is None else Table(*map(np.array, table))
+        self.table = blank_table(size) if table is None else RivalTable(*map(np.array, table))
         self.rules = packed.rules()
         self._walker = Walker(
             state=vectors(1, size, LOOP + 1),
@@ -120,7 +122,7 @@ class Scorer:
             wins_ties,
         )
 
-    def absorb(self, other: Table) -> None:
+    def absorb(self, other: RivalTable) -> None:
         """Take in what another table knows, without scoring anything again."""
         mine = self.table
         first, second = (other, mine) if other.best_loss[0] < self.loss else (mine, other)
@@ -128,7 +130,7 @@ class Scorer:
         loss = np.where(differ, second.best_loss[0], second.rival_loss)
         graph = np.where(differ[..., None, None], second.best[:EDGE_ROWS], second.rival)
         better = loss < first.rival_loss
-        self.table = Table(
+        self.table = RivalTable(
             first.best.copy(),
             first.best_loss.copy(),
             np.where(better[..., None, None], graph, first.rival),

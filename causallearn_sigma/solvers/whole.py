@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 
@@ -20,81 +20,74 @@ from .problem import (
     Flags,
     Ints,
     Problem,
+    edge_cells,
     pack,
     unpack,
 )
 from .proofs import asp
-from .proofs.strategy import prove
+from .proofs.proving import prove
 from .scorer import Scorer, compile_search
 from .search.independent_runs import agreement, search
-from .search.local_search import Run
-from .search.parts import independent_parts, search_apart
-from .solution import Solution
+from .search.local_search import SearchRun
+from .search.parts import search_apart
+from .strategy import choose_strategy
+from .whole_solution import WholeSolution
 
-FOLLOW_UP_SHARE = 0.25  # of the search's work, for a question asked of a finished result
 DRAFT_SHARE = 0.15  # of the search's work and time, for each round of a guided plan
 SEARCH_TIME_SHARE = 0.9
 
 
 def optimize(
+    problem: Problem, starts: Sequence[Flags], settings: Settings, runtime: Runtime
+) -> WholeSolution:
+    return solve(problem, edge_cells(problem.size), settings, runtime, starts=starts)
+
+
+def follow_up(
+    problem: Problem,
+    known: WholeSolution,
+    cells: Sequence[Cell],
+    settings: Settings,
+    runtime: Runtime,
+) -> WholeSolution:
+    return solve(problem, cells, settings, runtime, known=known)
+
+
+def solve(
     problem: Problem,
     questions: Sequence[Cell],
     settings: Settings,
     runtime: Runtime,
-    known: Solution | None = None,
-    starts: Sequence[Flags] = (),
     *,
+    starts: Sequence[Flags] = (),
+    known: WholeSolution | None = None,
     persists: bool = True,
-) -> Solution:
-    """Find the best graph and the questions' rivals, from `starts` or a `known` solution if given.
-
-    Raises `Conflict` if no graph meets the hard constraints.
-    """
+) -> WholeSolution:
+    """Find the best graph and the questions' rivals, from `starts` or a `known` solution."""
     if settings.solver == "asp" and (size := asp.ground_size(problem)) > asp.MAX_GROUND_RULES:
         raise ValueError(
             f"solver='asp' would ground about {size:,} rules, and its limit is "
             f"{asp.MAX_GROUND_RULES:,}. Use solver='auto', a lower depth or fewer variables."
         )
     compile_search(runtime)
-    with _explaining_timeouts():
-        return _optimize(problem, questions, settings, runtime, known, starts, persists)
-
-
-def _optimize(
-    problem: Problem,
-    questions: Sequence[Cell],
-    settings: Settings,
-    runtime: Runtime,
-    known: Solution | None,
-    starts: Sequence[Flags],
-    persists: bool,
-) -> Solution:
     scorer = Scorer(PackedProblem.of(problem))
     lower_bound = np.where(unpack(problem.fixed[0] | problem.fixed[1]), UNSEEN, 0)
     questions = [cell for cell in questions if problem.is_open(cell)]
-    guided = len(starts) > 0
-    budget = search_budget(problem, scorer.packed, settings, guided=guided)
-    budget = budget._replace(persistence=budget.persistence * persists)
     if known is None:
         _start(scorer, problem, runtime.control)
     else:
-        budget = budget.share(FOLLOW_UP_SHARE)._replace(tempers=False, persistence=0)
         _resume(scorer, problem, known, runtime.control)
-        _find_missing_rivals(
-            scorer,
-            problem,
-            [q for q in questions if q.kind == FORMULA],
-            lower_bound,
-            runtime.control,
-        )
+        formulas = [cell for cell in questions if cell.kind == FORMULA]
+        _find_missing_rivals(scorer, problem, formulas, lower_bound, runtime.control)
+    resumed = known is not None
+    strategy = choose_strategy(problem, scorer, settings, guided=len(starts) > 0, resumed=resumed)
+    budget = strategy.search if persists else strategy.search._replace(persistence=0)
 
     with runtime.stage("Searching", budget.most) as control:
         origins = list(map(pack, starts) if known is None else known.finalists)
         job = questions, origins, budget, settings.seed, runtime, control.share(SEARCH_TIME_SHARE)
-        parts = independent_parts(problem, scorer.best) if known is None else None
-        findings = (
-            search(scorer, *job) if parts is None else search_apart(scorer, problem, parts, *job)
-        )
+        parts = strategy.parts
+        runs = search(scorer, *job) if parts is None else search_apart(scorer, problem, parts, *job)
     runtime.log(f"the search reached a loss of {(scorer.loss + problem.claims.offset) / 1000:.3f}")
     if scorer.loss >= problem.hard_cost:
         _meet_hard_statements(scorer, problem, runtime.control)
@@ -106,20 +99,19 @@ def _optimize(
         scorer,
         questions,
         lower_bound,
-        settings,
+        strategy,
         runtime,
         optimal=optimal,
-        prune=known is None,
-        guided=guided,
+        prune=not resumed,
     )
     runtime.log(f"the least loss is {'proved' if optimal else 'not proved'}")
     lower_bound[BIDIRECTED] = np.maximum(lower_bound[BIDIRECTED], lower_bound[BIDIRECTED].T)
-    return Solution(
+    return WholeSolution(
         scorer.table,
         lower_bound,
-        agreement(scorer.table, findings, problem.hard_cost),
+        agreement(scorer.table, runs, problem.hard_cost),
         optimal,
-        np.array([table.best[:EDGE_ROWS] for table in findings.tables]),
+        np.array([table.best[:EDGE_ROWS] for table in runs.tables]),
         problem.hard_cost,
         problem.claims.offset,
     )
@@ -133,8 +125,7 @@ def draft(
     packed = PackedProblem.of(problem)
     budget = search_budget(problem, packed, settings, guided=True).share(DRAFT_SHARE / len(starts))
     lawful = Scorer(packed)
-    with _explaining_timeouts():
-        _start(lawful, problem, runtime.control)
+    _start(lawful, problem, runtime.control)
     seeds = np.random.SeedSequence([settings.seed, len(problem.x)]).generate_state(len(starts))
     tasks = [
         (packed, pack(s), lawful.best, budget, int(seed))
@@ -153,19 +144,9 @@ def _drafted(
     control: TaskControl,
 ) -> tuple[int, Ints]:
     scorer = Scorer(packed, seed=seed)
-    Run(scorer, (), seed, control).temper(start, lawful, budget, 1.0)
+    SearchRun(scorer, (), seed, control).temper(start, lawful, budget, 1.0)
     scorer.prune()
     return scorer.loss, scorer.best
-
-
-@contextmanager
-def _explaining_timeouts() -> Iterator[None]:
-    try:
-        yield
-    except TimeoutError:
-        raise TimeoutError(
-            "No graph that meets the hard constraints was found within time_limit. Raise it."
-        ) from None
 
 
 def _start(scorer: Scorer, problem: Problem, control: TaskControl) -> None:
@@ -173,7 +154,7 @@ def _start(scorer: Scorer, problem: Problem, control: TaskControl) -> None:
         scorer.offer(asp.satisfy(problem, control, with_statements=False))
 
 
-def _resume(scorer: Scorer, problem: Problem, known: Solution, control: TaskControl) -> None:
+def _resume(scorer: Scorer, problem: Problem, known: WholeSolution, control: TaskControl) -> None:
     table = known.table
     scorer.offer(table.best)
     if problem.question is None:

@@ -14,9 +14,9 @@ from causallearn_sigma.solvers.packed import PackedProblem
 from causallearn_sigma.solvers.problem import BIDIRECTED, UNSEEN, edge_cells
 from causallearn_sigma.solvers.proofs.asp import Clingo
 from causallearn_sigma.solvers.proofs.branch_and_bound import BranchAndBound
-from causallearn_sigma.solvers.proofs.lower_bounds import Proofs
+from causallearn_sigma.solvers.proofs.lower_bounds import LowerBounds
 from causallearn_sigma.solvers.scorer import Scorer
-from causallearn_sigma.solvers.solution import Solution
+from causallearn_sigma.solvers.whole_solution import WholeSolution
 
 PROVERS = ("clingo", "branch")
 
@@ -36,7 +36,7 @@ def prove_alone(prover, statements, size, *, rivals=True, n_jobs=1, in_slices=Fa
     )
     if in_slices:
         solver.slice_work = 3000
-    proofs = Proofs(scorer, solver, math.inf, TaskControl())
+    proofs = LowerBounds(scorer, solver, math.inf, TaskControl())
     assert proofs.optimum()
     if scorer.loss == UNSEEN:
         return None
@@ -45,7 +45,7 @@ def prove_alone(prover, statements, size, *, rivals=True, n_jobs=1, in_slices=Fa
         assert proofs.rivals(edge_cells(size), lower_bound, problem.hard_cost)
     lower_bound[BIDIRECTED] = np.maximum(lower_bound[BIDIRECTED], lower_bound[BIDIRECTED].T)
     no_runs = np.zeros(lower_bound.shape, bool)
-    solution = Solution(
+    solution = WholeSolution(
         scorer.table, lower_bound, no_runs, True, None, problem.hard_cost, problem.claims.offset
     )
     return Result(Fitted(evidence.nodes, evidence, hypotheses, Settings(), {}, solution))

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from ..problem import EDGE_ROWS, FACT_ROWS, GRAPH_ROWS, Ints, Table
+from ..problem import EDGE_ROWS, FACT_ROWS, GRAPH_ROWS, Ints, RivalTable
 from .bits import lowest
 from .facts import copy_rows
 from .jit import inner
 
 
 @inner
-def record(table: Table, graph: Ints, loss: int, wins_ties: bool) -> None:
+def record(table: RivalTable, graph: Ints, loss: int, wins_ties: bool) -> None:
     best = table.best
     takes_over = loss < table.best_loss[0] or (wins_ties and loss == table.best_loss[0])
     # Whichever of the two comes second is a rival in the cells where they differ.

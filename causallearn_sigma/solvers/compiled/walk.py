@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from ..problem import EDGE_ROWS, GRAPH_ROWS, UNSEEN, Ints, Table
+from ..problem import EDGE_ROWS, GRAPH_ROWS, UNSEEN, Ints, RivalTable
 from .bits import any_set, count, load, lowest, store
 from .facts import Rules, copy_rows, derive, may_obey
 from .jit import Kernel, inner
@@ -93,7 +93,7 @@ def _unexplained(lanes: Lanes, walker: Walker, v: int) -> int:
 def walk(
     lanes: Lanes,
     rules: Rules,
-    table: Table,
+    table: RivalTable,
     walker: Walker,
     graphs: Ints,
     steps: int,
@@ -126,7 +126,7 @@ def walk(
 def _walk_from(
     lanes: Lanes,
     rules: Rules,
-    table: Table,
+    table: RivalTable,
     walker: Walker,
     graph: Ints,
     steps: int,

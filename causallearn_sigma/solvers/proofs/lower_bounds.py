@@ -10,7 +10,7 @@ from ..scorer import Scorer
 from .protocol import Prover
 
 
-class Proofs:
+class LowerBounds:
     """Raises the proved lower bounds on the rivals' losses, while the budget lasts."""
 
     def __init__(self, scorer: Scorer, prover: Prover, budget: float, control: TaskControl) -> None:

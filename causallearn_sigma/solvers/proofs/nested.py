@@ -21,7 +21,7 @@ from ..problem import BIT, Ints, Problem
 from ..scorer import Scorer
 from ..search.independent_runs import search
 from .branch_and_bound import BranchAndBound
-from .lower_bounds import Proofs
+from .lower_bounds import LowerBounds
 
 INNERMOST = 5  # nodes, which are proved at once
 OUTERMOST = 16  # nodes; choosing the levels takes a search for each node of each
@@ -68,7 +68,7 @@ def _prove(
     problem: Problem, scorer: Scorer, budget: float, runtime: Runtime, control: TaskControl
 ) -> bool:
     prover = BranchAndBound(problem, PackedProblem.of(problem), runtime, EDGE_PRIORITY)
-    return Proofs(scorer, prover, budget, control).optimum()
+    return LowerBounds(scorer, prover, budget, control).optimum()
 
 
 def _without(level: Level, node: int, control: TaskControl) -> Level:

@@ -10,10 +10,10 @@ import numpy as np
 from ...runtime import Runtime, TaskControl
 from ..budgets import SearchBudget
 from ..packed import PackedProblem
-from ..problem import QUESTION, UNSEEN, Cell, Flags, Ints, Table, edge_cells
+from ..problem import QUESTION, UNSEEN, Cell, Flags, Ints, RivalTable, edge_cells
 from ..scorer import Scorer
-from ..solution import margins
-from .local_search import Run
+from ..whole_solution import confidences
+from .local_search import SearchRun
 from .persistence import disputed_cells, mostly_reach, persist
 
 RUNS = 4
@@ -21,8 +21,8 @@ POOLED_SHARE = 0.25  # of the work, spent on the runs' joint best graph
 TEMPERING_SHARE = 0.35  # of a run's work
 
 
-class Findings(NamedTuple):
-    tables: Sequence[Table]  # one for each independent run
+class RunTables(NamedTuple):
+    tables: Sequence[RivalTable]  # one for each independent run
     complete: bool  # False if time ran out before every question had been looked at
 
 
@@ -34,7 +34,7 @@ def search(
     seed: int,
     runtime: Runtime,
     control: TaskControl,
-) -> Findings:
+) -> RunTables:
     """Improve the scorer's table. Each run begins at its own start, or else at a random guess."""
     packed = scorer.packed
     seeds = np.random.SeedSequence(seed).generate_state(2 * RUNS).tolist()
@@ -66,7 +66,7 @@ def search(
         tables = tuple(runtime.map(_second_look, again, control.share(0.4)))
     if budget.persistence:
         tables = persist(packed, tables, questions, budget, seed, runtime, control.share(0.7))
-    pooled = Run(scorer, questions, seed, control)
+    pooled = SearchRun(scorer, questions, seed, control)
     pooled.pool(tables)
     shares = [
         (
@@ -82,7 +82,7 @@ def search(
     if budget.second_looks:
         pooled.pool(list(runtime.map(_polishing_run, shares, control)))
     pooled.settle()
-    return Findings(tables, all(finished) and not control.expired)
+    return RunTables(tables, all(finished) and not control.expired)
 
 
 def _independent_run(
@@ -94,17 +94,17 @@ def _independent_run(
     seed: int,
     turns_left: float,
     control: TaskControl,
-) -> tuple[Table, bool]:
+) -> tuple[RivalTable, bool]:
     control = control.share(1 / turns_left)
     scorer = Scorer(packed, seed=seed)
-    run = Run(scorer, questions, seed, control)
+    run = SearchRun(scorer, questions, seed, control)
     if budget.tempers:
         run.temper(start, hints[0], budget.share(TEMPERING_SHARE), TEMPERING_SHARE)
     elif start is None or scorer.offer(start) == UNSEEN:
         scorer.offer(hints[0])
     run.sweep()
     if QUESTION in questions:
-        Run(scorer, edge_cells(packed.size), seed, control).sweep()
+        SearchRun(scorer, edge_cells(packed.size), seed, control).sweep()
         for hint in hints:
             if scorer.rival_loss(QUESTION) == UNSEEN:
                 scorer.offer(hint)
@@ -113,37 +113,35 @@ def _independent_run(
     return scorer.table, not control.expired
 
 
-def agreement(table: Table, findings: Findings, hard_cost: int) -> Flags:
+def agreement(table: RivalTable, runs: RunTables, hard_cost: int) -> Flags:
     """Return the cells whose sign in the joint table the runs bear out.
 
     A tie rests on two real graphs, so it can be wrong only if a better graph exists. There it is
     enough that most runs reached the least loss.
     """
-    sign = np.sign(margins(table, hard_cost))
-    same = np.all([np.sign(margins(own, hard_cost)) == sign for own in findings.tables], axis=0)
-    return (
-        same | ((sign == 0) & mostly_reach(findings.tables, table.best_loss[0]))
-    ) & findings.complete
+    sign = np.sign(confidences(table, hard_cost))
+    same = np.all([np.sign(confidences(own, hard_cost)) == sign for own in runs.tables], axis=0)
+    return (same | ((sign == 0) & mostly_reach(runs.tables, table.best_loss[0]))) & runs.complete
 
 
 def _second_look(
     packed: PackedProblem,
-    table: Table,
+    table: RivalTable,
     disputed: Sequence[Cell],
     lags: bool,
     budget: SearchBudget,
     seed: int,
     turns_left: float,
     control: TaskControl,
-) -> Table:
+) -> RivalTable:
     scorer = Scorer(packed, table, seed)
-    run = Run(scorer, disputed, seed, control.share(1 / turns_left))
+    run = SearchRun(scorer, disputed, seed, control.share(1 / turns_left))
     if lags and budget.tempers:
         run.temper(
             table.best, table.best, budget._replace(patience=2 * budget.patience).share(0.5), 0.5
         )
     run.challenge(budget._replace(patience=2 * budget.patience), 0.8)
-    everything = Run(scorer, edge_cells(packed.size), seed, control)
+    everything = SearchRun(scorer, edge_cells(packed.size), seed, control)
     if scorer.loss < table.best_loss[0]:
         everything.rebase(table)
         everything.settle()
@@ -152,13 +150,13 @@ def _second_look(
 
 def _polishing_run(
     packed: PackedProblem,
-    table: Table,
+    table: RivalTable,
     questions: Sequence[Cell],
     budget: SearchBudget,
     seed: int,
     turns_left: float,
     control: TaskControl,
-) -> Table:
-    run = Run(Scorer(packed, table, seed), questions, seed, control)
+) -> RivalTable:
+    run = SearchRun(Scorer(packed, table, seed), questions, seed, control)
     run.challenge(budget, 0.5 / turns_left)
     return run.scorer.table

@@ -25,7 +25,7 @@ from ..problem import (
     UNSEEN,
     Cell,
     Ints,
-    Table,
+    RivalTable,
     edge_cells,
     holds,
     members,
@@ -38,13 +38,11 @@ TEMPERATURES = np.geomspace(0.01, 0.3, 6)  # in the packed problem's unit
 STEPS_PER_ROUND = 100  # of tempering, between trades
 STEPS_PER_FOCUS = 50  # of a repair, for each node in its focus
 FLIPS_AT_ONCE = 64
-# More of any of these finds better graphs and closer rivals, in proportionally more time.
+# More patience finds better graphs and closer rivals, in proportionally more time.
 PATIENCE, PATIENCE_FROM_START = 2.0, 0.5  # fruitless rounds of tempering, for each node
-REPAIRS_PER_QUESTION = 1.0  # in a round of challenges, for each question that is a close call
-QUIET_ROUNDS = 1  # of challenges, that must change no sign
 
 
-class Run:
+class SearchRun:
     def __init__(
         self, scorer: Scorer, questions: Sequence[Cell], seed: int, control: TaskControl
     ) -> None:
@@ -157,7 +155,7 @@ class Run:
             if self._going():
                 self.scorer.offer(self._kick(self.scorer.best, self.questions[k], gently=True))
 
-    def _standing(self, table: Table) -> tuple[np.ndarray, np.ndarray]:
+    def _standing(self, table: RivalTable) -> tuple[np.ndarray, np.ndarray]:
         """Return each question's gap, in units, and whether the best graph joins its two nodes."""
         edges = np.logical_or(*unpack(table.best[:EDGE_ROWS]))
         gaps = (table.rival_loss[self._index] - table.best_loss[0]) / self.unit
@@ -168,13 +166,12 @@ class Run:
         if not self.questions:
             return
         scorer, going = self.scorer, self._allowance(budget.most, time_share)
-        quiet = 0
-        while going() and quiet < QUIET_ROUNDS:
+        while going():
             anchor, (gaps, adjacent) = self._anchor(), self._standing(scorer.table)
             # Most pairs of a large graph are far apart, and would otherwise take all the turns.
             closeness = min(0.5, 5 / self.size) / (1 + gaps) ** 2
             odds = np.where(adjacent, 1, closeness + 1 / self.size**2) * np.where(gaps, 1, 0.1)
-            turns = max(odds.sum(), 12) * REPAIRS_PER_QUESTION * budget.patience
+            turns = max(odds.sum(), 12) * budget.patience
             for cell in self._in_turn(odds, turns):
                 if not going():
                     break
@@ -183,8 +180,8 @@ class Run:
                 scorer.walk(scorer.graph(scorer.best), 20 * self.size, self.everyone, 0.0)
             self.rebase(anchor)
             ties = (self._standing(scorer.table)[0] == 0).sum()
-            same = scorer.loss == anchor.best_loss[0] and ties == (gaps == 0).sum()
-            quiet = quiet + 1 if same else 0
+            if scorer.loss == anchor.best_loss[0] and ties == (gaps == 0).sum():
+                break
 
     def _in_turn(self, odds: np.ndarray, turns: float) -> Iterator[Cell]:
         """Yield questions in proportion to their odds, so evenly that none is passed over."""
@@ -235,12 +232,12 @@ class Run:
         rules = scorer.packed.rules(scorer.flipped(cell))
         scorer.walk(graph, steps, focus, heat, cooling=0.05 ** (1 / steps), rules=rules)
 
-    def _anchor(self) -> Table:
+    def _anchor(self) -> RivalTable:
         """Return the table with its present best graph frozen. Its rivals stay up to date."""
         table = self.scorer.table
         return table._replace(best=table.best.copy(), best_loss=table.best_loss.copy())
 
-    def rebase(self, old: Table) -> None:
+    def rebase(self, old: RivalTable) -> None:
         """Carry the rivals of an old best graph over to the present one.
 
         Otherwise a gain in one part of the graph would pass for evidence about all the others.
@@ -257,7 +254,7 @@ class Run:
                 change = rival ^ old.best[:EDGE_ROWS]
                 scorer.offer((scorer.best[:EDGE_ROWS] & ~change) | (rival & change))
 
-    def pool(self, tables: Sequence[Table]) -> None:
+    def pool(self, tables: Sequence[RivalTable]) -> None:
         """Take in other runs' tables, and the best parts of their graphs."""
         for table in tables:
             self.scorer.absorb(table)

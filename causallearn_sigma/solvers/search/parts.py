@@ -1,6 +1,6 @@
 """Searching apart in the parts of a problem that no dependence joins.
 
-Their findings are then scored on the whole problem, so every loss is a true one. Proofs are about
+Their runs are then scored on the whole problem, so every loss is a true one. Proofs are about
 the whole as well, since noise can make it pay to join two parts.
 """
 
@@ -25,12 +25,12 @@ from ..problem import (
     Ints,
     Literal,
     Problem,
-    Table,
+    RivalTable,
     unpack,
 )
 from ..scorer import Scorer
-from .independent_runs import RUNS, Findings, search
-from .local_search import Run
+from .independent_runs import RUNS, RunTables, search
+from .local_search import SearchRun
 
 LEAST_NODES = 12  # a smaller problem is as quick in one piece
 SMALL_PART = 8  # nodes; smaller parts are searched together, since each search has a fixed cost
@@ -68,13 +68,13 @@ def search_apart(
     seed: int,
     runtime: Runtime,
     control: TaskControl,
-) -> Findings:
+) -> RunTables:
     """Do as `search` does, with a share of the budget for each part."""
     found, complete, left = [], True, problem.size
     for nodes in parts:
         own = Scorer(PackedProblem.of(_restricted(problem, nodes)))
         own.offer(among(scorer.best, nodes))
-        findings = search(
+        runs = search(
             own,
             _cells_among(questions, nodes),
             [among(start, nodes) for start in starts],
@@ -83,25 +83,25 @@ def search_apart(
             runtime,
             control.share(0.8 * len(nodes) / left),
         )
-        found.append([*findings.tables, own.table])
-        complete, left = complete and findings.complete, left - len(nodes)
+        found.append([*runs.tables, own.table])
+        complete, left = complete and runs.complete, left - len(nodes)
     tasks = [
         (scorer.packed, parts, [tables[k] for tables in found], questions) for k in range(RUNS + 1)
     ]
     *tables, joint = runtime.map(_joined, tasks, control)
-    pooled = Run(scorer, questions, seed, control)
+    pooled = SearchRun(scorer, questions, seed, control)
     pooled.pool([joint, *tables])
     pooled.settle()
-    return Findings(tables, complete and not control.expired)
+    return RunTables(tables, complete and not control.expired)
 
 
 def _joined(
     packed: PackedProblem,
     parts: Sequence[Ints],
-    tables: Sequence[Table],
+    tables: Sequence[RivalTable],
     questions: Sequence[Cell],
     control: TaskControl,
-) -> Table:
+) -> RivalTable:
     """Put the parts' best graphs together, and try each rival there and each edge between parts."""
     scorer = Scorer(packed)
     best = np.zeros_like(scorer.best)
@@ -112,7 +112,7 @@ def _joined(
         rivals = np.unique(table.rival[table.rival_loss < UNSEEN], axis=0)
         if not control.expired:
             scorer.walk(_with_part(best, nodes, rivals), 0, 0, 0.0)
-    Run(scorer, questions, 0, control).settle()
+    SearchRun(scorer, questions, 0, control).settle()
     return scorer.table
 
 

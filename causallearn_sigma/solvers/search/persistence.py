@@ -9,10 +9,10 @@ import numpy as np
 from ...runtime import Runtime, TaskControl
 from ..budgets import PERSISTENCE_IF_LARGE, SearchBudget
 from ..packed import PackedProblem
-from ..problem import BIDIRECTED, Cell, Table
+from ..problem import BIDIRECTED, Cell, RivalTable
 from ..scorer import Scorer
-from ..solution import margins
-from .local_search import Run
+from ..whole_solution import confidences
+from .local_search import SearchRun
 
 HEATS = 1.0, 3.0, 1.0, 2.0  # times the usual temperatures, one for each run, in turn
 # The loss for each node, in the cost of one false edge. The worse the fit, the more optima to miss.
@@ -21,14 +21,14 @@ QUIET_ROUNDS = 2, 12  # without a better graph: the fewest, and the most where r
 DISPUTE_ROUNDS = 6
 
 
-def mostly_reach(tables: Sequence[Table], loss: int) -> bool:
+def mostly_reach(tables: Sequence[RivalTable], loss: int) -> bool:
     return 2 * sum(table.best_loss[0] == loss for table in tables) > len(tables)
 
 
 def disputed_cells(
-    tables: Sequence[Table], questions: Sequence[Cell], hard_cost: int
+    tables: Sequence[RivalTable], questions: Sequence[Cell], hard_cost: int
 ) -> list[Cell]:
-    signs = np.sign([margins(table, hard_cost) for table in tables])
+    signs = np.sign([confidences(table, hard_cost) for table in tables])
     differ = (signs != signs[0]).any(axis=0)
     least = min(table.best_loss[0] for table in tables)
     if mostly_reach(tables, least):
@@ -38,13 +38,13 @@ def disputed_cells(
 
 def persist(
     packed: PackedProblem,
-    tables: Sequence[Table],
+    tables: Sequence[RivalTable],
     questions: Sequence[Cell],
     budget: SearchBudget,
     seed: int,
     runtime: Runtime,
     control: TaskControl,
-) -> tuple[Table, ...]:
+) -> tuple[RivalTable, ...]:
     """Start again until the least loss has stood for a while, and two runs have found it.
 
     Only then are the others shown that graph. Each still looks for its rivals by itself.
@@ -55,7 +55,7 @@ def persist(
     def losses() -> list[int]:
         return sorted(int(table.best_loss[0]) for table in tables)
 
-    def again(task: object, extras: Sequence[object]) -> list[Table]:
+    def again(task: object, extras: Sequence[object]) -> list[RivalTable]:
         seeds = rng.integers(2**31, size=count).tolist()
         tasks = [
             (packed, t, questions, extra, own, s)
@@ -95,53 +95,53 @@ def persist(
 
 def _start_again(
     packed: PackedProblem,
-    table: Table,
+    table: RivalTable,
     questions: Sequence[Cell],
     heat: float,
     budget: SearchBudget,
     seed: int,
     control: TaskControl,
-) -> Table:
+) -> RivalTable:
     fresh = Scorer(packed, seed=seed)
-    explorer = Run(fresh, questions, seed, control)
+    explorer = SearchRun(fresh, questions, seed, control)
     lawful = (
         packed.fixed[1] if fresh.offer(packed.fixed[1]) < packed.lanes.hard_cost else table.best
     )
     explorer.temper(None, lawful, budget.share(2), 0.5, heat)
-    run = Run(Scorer(packed, table, seed), questions, seed, control)
+    run = SearchRun(Scorer(packed, table, seed), questions, seed, control)
     run.pool([fresh.table])
     return _settled(run, table, budget)
 
 
 def _catch_up(
     packed: PackedProblem,
-    table: Table,
+    table: RivalTable,
     questions: Sequence[Cell],
     best: np.ndarray,
     budget: SearchBudget,
     seed: int,
     control: TaskControl,
-) -> Table:
-    run = Run(Scorer(packed, table, seed), questions, seed, control)
+) -> RivalTable:
+    run = SearchRun(Scorer(packed, table, seed), questions, seed, control)
     run.scorer.offer(best)
     return _settled(run, table, budget)
 
 
 def _dispute(
     packed: PackedProblem,
-    table: Table,
+    table: RivalTable,
     questions: Sequence[Cell],
     disputed: Sequence[Cell],
     budget: SearchBudget,
     seed: int,
     control: TaskControl,
-) -> Table:
+) -> RivalTable:
     scorer = Scorer(packed, table, seed)
-    Run(scorer, disputed, seed, control).challenge(budget, 0.8)
-    return _settled(Run(scorer, questions, seed, control), table, budget)
+    SearchRun(scorer, disputed, seed, control).challenge(budget, 0.8)
+    return _settled(SearchRun(scorer, questions, seed, control), table, budget)
 
 
-def _settled(run: Run, before: Table, budget: SearchBudget) -> Table:
+def _settled(run: SearchRun, before: RivalTable, budget: SearchBudget) -> RivalTable:
     """A new best graph needs new rivals."""
     if run.scorer.loss < before.best_loss[0]:
         run.rebase(before)

@@ -10,7 +10,7 @@ import numpy as np
 from ..connections import Connections, loop_labels
 from ..cutting import only_statements
 from ..problem import Flags, Ints, Problem
-from .wide import Wide, square_of
+from .problem import WideProblem, square_of
 
 NEAR_STEPS = 4  # a change is checked against the pairs that are at most this far apart
 
@@ -34,7 +34,7 @@ def _costing(problem: Problem, weight: Ints) -> Callable[[Flags], tuple[int, int
 class Adoption:
     """A graph that takes each change by which it gains as a whole."""
 
-    def __init__(self, wide: Wide, start: Flags) -> None:
+    def __init__(self, wide: WideProblem, start: Flags) -> None:
         self.wide, self.start, self.graph = wide, start, start
         self._least: tuple[int, int] | None = None
 

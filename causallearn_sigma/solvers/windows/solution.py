@@ -2,24 +2,47 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from ..problem import BIDIRECTED, DIRECTED, Cell, Flags, Formula, Ints, Literal
+from ..problem import (
+    BIDIRECTED,
+    DIRECTED,
+    EDGE_ROWS,
+    QUESTION,
+    WORD_NODES,
+    Cell,
+    Flags,
+    Formula,
+    Ints,
+    Literal,
+)
+
+ONLY_EDGES = (
+    f"Beyond {WORD_NODES} nodes only single edges can be explained, and only as they were solved. "
+    "Ask about an edge, or use refit() for other options."
+)
 
 
 @dataclass(frozen=True, eq=False)
-class WideSolution:
-    edges: Flags  # the best graph
+class WindowedSolution:
+    """A `Solution`."""
+
+    edges: Flags
     loss: float
     confidence: np.ndarray  # [kind, a, b]
     agreed: Flags
     rivals: Mapping[Cell, Ints]  # for linked pairs, the cells in which a rival differs
 
     optimal = False
+    caveats = (
+        "The graph was solved a neighbourhood at a time, so distant evidence is not counted.",
+    )
 
     @cached_property
     def status(self) -> np.ndarray:
@@ -30,7 +53,8 @@ class WideSolution:
         return [self.edges]
 
     def witness(self, cell: Cell, value: bool) -> Flags | None:
-        """Return the best graph known in which an edge has this value."""
+        if cell.kind >= EDGE_ROWS:
+            raise ValueError(ONLY_EDGES)
         if self.edges[cell] == value:
             return self.edges
         if np.isinf(self.confidence[cell]):
@@ -41,7 +65,7 @@ class WideSolution:
         return self.edges ^ changed
 
     @cached_property
-    def with_ancestry(self) -> WideSolution:
+    def with_ancestry(self) -> WindowedSolution:
         """Add a row for ancestors: the weakest edge of the strongest path.
 
         To lose a path a graph must lose one of its edges, and to gain one it must have them all,
@@ -51,16 +75,39 @@ class WideSolution:
         np.fill_diagonal(widest, -np.inf)
         for via in range(len(widest)):
             np.maximum(widest, np.minimum(widest[:, via, None], widest[via]), out=widest)
-        confidence = np.concatenate([self.confidence, widest[None]])
-        return replace(
-            self, confidence=confidence, agreed=np.concatenate([self.agreed, widest[None] != 0])
-        )
+        return self._with_row(widest)
 
-    def bound(self, formula: Formula) -> float:
-        """Return a confidence for any formula, no further from 0 than the true one."""
+    def with_question(self, question: Formula) -> WindowedSolution:
+        """Add the rows for ancestors and for a formula, whose confidence is a bound too."""
+        row = np.zeros_like(self.confidence[DIRECTED])
+        row[QUESTION[1:]] = self.with_ancestry._bound(question)
+        return self.with_ancestry._with_row(row)
+
+    def _with_row(self, row: np.ndarray) -> WindowedSolution:
+        confidence, agreed = np.r_[self.confidence, row[None]], np.r_[self.agreed, row[None] != 0]
+        return replace(self, confidence=confidence, agreed=agreed)
+
+    def _bound(self, formula: Formula) -> float:
         if not isinstance(formula, Literal):
-            parts = map(self.bound, formula.parts)
+            parts = map(self._bound, formula.parts)
             return min(parts, default=np.inf) if formula.needs_all else max(parts, default=-np.inf)
-        known = self if formula.cell.kind < len(self.confidence) else self.with_ancestry
-        value = float(known.confidence[formula.cell]) if known.agreed[formula.cell] else 0.0
+        value = float(self.confidence[formula.cell]) if self.agreed[formula.cell] else 0.0
         return value if formula.value else -value
+
+    def as_document(self) -> dict[str, Any]:
+        values = self.confidence.ravel().tolist()
+        return {
+            "edges": np.flatnonzero(self.edges).tolist(),
+            "loss": self.loss,
+            "confidence": [value if math.isfinite(value) else str(value) for value in values],
+            "unstable": np.flatnonzero(~self.agreed).tolist(),
+            "rivals": [[list(cell), changed.tolist()] for cell, changed in self.rivals.items()],
+        }
+
+    @classmethod
+    def from_document(cls, saved: dict[str, Any], size: int) -> WindowedSolution:
+        edges, unstable = np.zeros((2, EDGE_ROWS, size, size), bool)
+        edges.flat[saved["edges"]] = unstable.flat[saved["unstable"]] = True
+        confidence = np.array(list(map(float, saved["confidence"]))).reshape(edges.shape)
+        rivals = {Cell(*cell): np.array(changed) for cell, changed in saved["rivals"]}
+        return cls(edges, float(saved["loss"]), confidence, ~unstable, rivals)

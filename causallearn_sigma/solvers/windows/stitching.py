@@ -15,13 +15,13 @@ from ..problem import DIRECTED, EDGE_ROWS, SCALE, Cell, Flags, Problem, edge_cel
 from ..scorer import compile_search
 from .adoption import Adoption, gains
 from .cover import Window, cover
-from .solution import WideSolution
-from .wide import HARD_WEIGHT, Wide, square_of
+from .problem import HARD_WEIGHT, WideProblem, square_of
+from .solution import ONLY_EDGES, WindowedSolution
 
 PASSES_FROM_SCRATCH = 6  # over all windows; a start needs none
 
 
-class Verdict(NamedTuple):
+class WindowAnswer(NamedTuple):
     """A window's findings, on its own nodes."""
 
     confidence: np.ndarray
@@ -29,20 +29,20 @@ class Verdict(NamedTuple):
     rivals: dict[Cell, Flags]
 
 
-Outcome = tuple[list[Flags], Verdict | None]  # with the changes that a window proposes
+WindowReport = tuple[list[Flags], WindowAnswer | None]  # with the changes that a window proposes
 
 
 def draft(
     problem: Problem, starts: Sequence[Flags], settings: Settings, runtime: Runtime
 ) -> list[Flags]:
-    wide = Wide(problem)
+    wide = WideProblem(problem)
     return [_improved(wide, wide.lawful(starts[0]), starts[1:], settings, runtime), *starts[1:]]
 
 
 def optimize(
     problem: Problem, starts: Sequence[Flags], settings: Settings, runtime: Runtime
-) -> WideSolution:
-    wide = Wide(problem)
+) -> WindowedSolution:
+    wide = WideProblem(problem)
     guess = np.stack([np.triu(wide.never_separated), np.zeros((problem.size,) * 2, bool)])
     graph = wide.lawful(starts[0] if starts else guess)
     for _ in range(0 if starts else PASSES_FROM_SCRATCH):
@@ -52,21 +52,36 @@ def optimize(
     return _assembled(wide, *_in_windows(_examine, wide, graph, starts[1:], settings, runtime, 1.0))
 
 
+def follow_up(
+    problem: Problem,
+    known: WindowedSolution,
+    cells: Sequence[Cell],
+    settings: Settings,
+    runtime: Runtime,
+) -> WindowedSolution:
+    """No window sees a long path, so the answers are bounds that follow from the edges."""
+    if any(cell.kind < EDGE_ROWS for cell in cells):
+        raise ValueError(ONLY_EDGES)
+    return (
+        known.with_ancestry if problem.question is None else known.with_question(problem.question)
+    )
+
+
 def _improved(
-    wide: Wide, graph: Flags, others: Sequence[Flags], settings: Settings, runtime: Runtime
+    wide: WideProblem, graph: Flags, others: Sequence[Flags], settings: Settings, runtime: Runtime
 ) -> Flags:
     return _in_windows(_propose, wide, graph, others, settings, runtime, whole.DRAFT_SHARE)[0]
 
 
 def _in_windows(
-    task: Callable[..., Outcome],
-    wide: Wide,
+    task: Callable[..., WindowReport],
+    wide: WideProblem,
     graph: Flags,
     others: Sequence[Flags],
     settings: Settings,
     runtime: Runtime,
     time_share: float,
-) -> tuple[Flags, list[Window], list[Verdict | None]]:
+) -> tuple[Flags, list[Window], list[WindowAnswer | None]]:
     """Run a task in each window. Return the improved graph, and what each window found."""
     compile_search(runtime)
     windows, settings = cover(wide.links(graph)), replace(settings, prove="none")
@@ -79,21 +94,21 @@ def _in_windows(
         )
         for w in windows
     )
-    adoption, verdicts = Adoption(wide, graph), []
+    adoption, answers = Adoption(wide, graph), []
     with runtime.stage("Searching", len(windows)) as control:
         share = control.share(time_share)
         # Changes are weighed as they arrive, while the workers go on.
-        for proposals, verdict in runtime.map(task, tasks, share, prefer="processes"):
+        for proposals, answer in runtime.map(task, tasks, share, prefer="processes"):
             for proposal in () if control.expired else proposals:
-                adoption.consider(windows[len(verdicts)].nodes, proposal)
-            verdicts.append(verdict)
+                adoption.consider(windows[len(answers)].nodes, proposal)
+            answers.append(answer)
             control.advance(1)
-    return adoption.graph, windows, verdicts
+    return adoption.graph, windows, answers
 
 
 def _propose(
     problem: Problem, starts: list[Flags], owned: Flags, settings: Settings, control: TaskControl
-) -> Outcome:
+) -> WindowReport:
     if control.expired:
         return [], None
     # Other starts are worth a search only where they link other pairs.
@@ -104,11 +119,11 @@ def _propose(
 
 def _examine(
     problem: Problem, starts: list[Flags], owned: Flags, settings: Settings, control: TaskControl
-) -> Outcome:
+) -> WindowReport:
     if control.expired:
         return [], None
     questions = [cell for cell in edge_cells(problem.size) if owned[cell[1:]]]
-    solution = whole.optimize(
+    solution = whole.solve(
         problem, questions, settings, Runtime.until(control), starts=starts, persists=False
     )
     start = starts[0]
@@ -120,13 +135,13 @@ def _examine(
         if (rival := solution.witness(cell, not start[cell])) is not None
     }
     agreed = solution.status[:EDGE_ROWS] != "unstable"
-    verdict = Verdict(solution.confidence[:EDGE_ROWS], agreed, rivals)
-    return gains(problem, start, solution.edges, owned), verdict
+    answer = WindowAnswer(solution.confidence[:EDGE_ROWS], agreed, rivals)
+    return gains(problem, start, solution.edges, owned), answer
 
 
 def _assembled(
-    wide: Wide, graph: Flags, windows: list[Window], verdicts: list[Verdict | None]
-) -> WideSolution:
+    wide: WideProblem, graph: Flags, windows: list[Window], answers: list[WindowAnswer | None]
+) -> WindowedSolution:
     connected = wide.connected(graph)
     broken = connected == (wide.weight > 0)
     if (broken & wide.problem.hard).any():
@@ -137,14 +152,14 @@ def _assembled(
     # A pair that shares no window is judged by its own statements.
     confidence = -np.maximum(wide.lone_edge_costs(connected), 0) / SCALE
     agreed, rivals = confidence < 0, {}
-    for window, verdict in zip(windows, verdicts, strict=True):
+    for window, answer in zip(windows, answers, strict=True):
         square, owned = square_of(window.nodes), window.owned
-        if verdict is None:
+        if answer is None:
             agreed[square] &= ~owned
             continue
-        confidence[square] = np.where(owned, verdict.confidence, confidence[square])
-        agreed[square] = np.where(owned, verdict.agreed, agreed[square])
-        for (kind, a, b), rival in verdict.rivals.items():
+        confidence[square] = np.where(owned, answer.confidence, confidence[square])
+        agreed[square] = np.where(owned, answer.agreed, agreed[square])
+        for (kind, a, b), rival in answer.rivals.items():
             cell, cells = (
                 Cell(kind, int(window.nodes[a]), int(window.nodes[b])),
                 np.argwhere(rival ^ graph[square]),
@@ -158,4 +173,4 @@ def _assembled(
     confidence[wide.forbidden], confidence[wide.required] = -np.inf, np.inf
     agreed |= wide.forbidden | wide.required
     loss = float(np.abs(wide.weight[broken]).sum()) / SCALE
-    return WideSolution(graph, loss, confidence + 0.0, agreed, rivals)
+    return WindowedSolution(graph, loss, confidence + 0.0, agreed, rivals)

@@ -35,7 +35,7 @@ def square_of(nodes: Ints) -> Any:
     return np.ix_(np.arange(EDGE_ROWS), nodes, nodes)
 
 
-class Wide:
+class WideProblem:
     def __init__(self, problem: Problem) -> None:
         self.problem, self.size = problem, problem.size
         self.weight = problem.weight * np.where(problem.hard, HARD_WEIGHT, 1)
