@@ -10,6 +10,8 @@ import numpy as np
 from ..options import Settings
 from ..runtime import Runtime, TaskControl
 from .budgets import SearchBudget, search_budget
+from .conflicts import check_for_conflict
+from .connections import Connections
 from .packed import PackedProblem
 from .problem import (
     BIDIRECTED,
@@ -167,6 +169,8 @@ def _resume(scorer: Scorer, problem: Problem, known: WholeSolution, control: Tas
 
 
 def _meet_hard_statements(scorer: Scorer, problem: Problem, control: TaskControl) -> None:
+    connected = Connections(problem).connected(unpack(scorer.best[:EDGE_ROWS]))
+    check_for_conflict(problem, connected == (problem.weight > 0), control)
     if asp.ground_size(problem, hard_only=True) > asp.MAX_GROUND_RULES:
         raise ValueError(
             "The search found no graph that meets all hard statements, and there are too many to "

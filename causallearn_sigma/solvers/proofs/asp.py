@@ -218,12 +218,21 @@ class Rulebook:
         return Outcome(*self._program.solve(literals, control, first_only=True)[:2], 0)
 
 
-def satisfy(problem: Problem, control: TaskControl, *, with_statements: bool) -> Ints:
-    """Return a graph that meets the rules and hard statements, or raise a minimal `Conflict`."""
+def satisfy(
+    problem: Problem, control: TaskControl, *, with_statements: bool, dead_ends: int | None = None
+) -> Ints:
+    """Return a graph that meets the rules and hard statements, or raise a minimal `Conflict`.
+
+    Raises `TimeoutError` if time is up first, or after so many `dead_ends` in clingo's search.
+    """
     claims = np.flatnonzero(problem.claims.hard & with_statements)
     names = [f"rule({k})" for k in range(len(problem.rules))] + [f"statement({s})" for s in claims]
     program = Program(
-        problem, claims, control, extra_facts=[f"waivable({name})." for name in names]
+        problem,
+        claims,
+        control,
+        extra_facts=[f"waivable({name})." for name in names],
+        options=[f"--solve-limit={dead_ends or 'umax'}"],
     )
     position = {-program.atom(f"waived({name})"): k for k, name in enumerate(names)}
     graph, finished, core = program.solve(list(position), control, first_only=True)

@@ -27,8 +27,6 @@ from ..problem import (
     conjuncts,
 )
 
-HARD_WEIGHT = 10**6 * SCALE  # a window cannot tell a conflict from what it does not see
-
 
 def square_of(nodes: Ints) -> Any:
     """Return the index of a graph's cells among these nodes."""
@@ -38,7 +36,10 @@ def square_of(nodes: Ints) -> Any:
 class WideProblem:
     def __init__(self, problem: Problem) -> None:
         self.problem, self.size = problem, problem.size
-        self.weight = problem.weight * np.where(problem.hard, HARD_WEIGHT, 1)
+        # A window cannot tell a conflict from what it does not see, so to it a hard statement is
+        # merely heavy. Only a rival that breaks one costs more than half of this.
+        self.hard_weight = 2 * (int(np.abs(problem.weight[~problem.hard]).sum()) + SCALE)
+        self.weight = problem.weight * np.where(problem.hard, self.hard_weight, 1)
         self.is_shift = problem.entered != 0
         self._connections = Connections(problem)
         self._scored: dict[bytes, Flags] = {}
@@ -62,6 +63,9 @@ class WideProblem:
         if key not in self._scored:
             self._scored = {key: self._connections.connected(graph)}
         return self._scored[key]
+
+    def broken(self, graph: Flags) -> Flags:
+        return self.connected(graph) == (self.weight > 0)
 
     def lawful(self, graph: Flags) -> Flags:
         """Return a graph near this one that obeys the rules."""

@@ -11,11 +11,12 @@ import numpy as np
 from ...options import Settings
 from ...runtime import Runtime, TaskControl
 from .. import whole
+from ..conflicts import check_for_conflict
 from ..problem import DIRECTED, EDGE_ROWS, SCALE, Cell, Flags, Problem, edge_cells
 from ..scorer import compile_search
 from .adoption import Adoption, gains
 from .cover import Window, cover
-from .problem import HARD_WEIGHT, WideProblem, square_of
+from .problem import WideProblem, square_of
 from .solution import ONLY_EDGES, WindowedSolution
 
 PASSES_FROM_SCRATCH = 6  # over all windows; a start needs none
@@ -49,7 +50,16 @@ def optimize(
         before, graph = graph, _improved(wide, graph, (), settings, runtime)
         if np.array_equal(before, graph):
             break
-    return _assembled(wide, *_in_windows(_examine, wide, graph, starts[1:], settings, runtime, 1.0))
+    graph, windows, answers = _in_windows(_examine, wide, graph, starts[1:], settings, runtime, 1.0)
+    if (broken := wide.broken(graph) & problem.hard).any():
+        check_for_conflict(problem, broken, runtime.control)
+        if runtime.control.expired:
+            raise TimeoutError
+        raise ValueError(
+            "The search found no graph that meets all hard statements, and there are too many "
+            "nodes to tell whether one exists. Raise effort, or give the statements finite weights."
+        )
+    return _assembled(wide, graph, windows, answers)
 
 
 def follow_up(
@@ -142,15 +152,8 @@ def _examine(
 def _assembled(
     wide: WideProblem, graph: Flags, windows: list[Window], answers: list[WindowAnswer | None]
 ) -> WindowedSolution:
-    connected = wide.connected(graph)
-    broken = connected == (wide.weight > 0)
-    if (broken & wide.problem.hard).any():
-        raise ValueError(
-            "The search found no graph that meets all hard statements, and there are too many "
-            "nodes to tell whether one exists. Raise effort, or give the statements finite weights."
-        )
     # A pair that shares no window is judged by its own statements.
-    confidence = -np.maximum(wide.lone_edge_costs(connected), 0) / SCALE
+    confidence = -np.maximum(wide.lone_edge_costs(wide.connected(graph)), 0) / SCALE
     agreed, rivals = confidence < 0, {}
     for window, answer in zip(windows, answers, strict=True):
         square, owned = square_of(window.nodes), window.owned
@@ -167,10 +170,10 @@ def _assembled(
             if rival[kind, a, b] != graph[cell]:
                 cells[:, 1:] = window.nodes[cells[:, 1:]]
                 rivals[cell] = cells
-    confidence[np.abs(confidence) > HARD_WEIGHT / SCALE / 2] *= np.inf
+    confidence[np.abs(confidence) > wide.hard_weight / SCALE / 2] *= np.inf
     overruled = np.where(graph, confidence < 0, confidence > 0)  # the whole graph chose otherwise
     confidence[overruled], agreed[overruled] = 0, False
     confidence[wide.forbidden], confidence[wide.required] = -np.inf, np.inf
     agreed |= wide.forbidden | wide.required
-    loss = float(np.abs(wide.weight[broken]).sum()) / SCALE
+    loss = float(np.abs(wide.weight[wide.broken(graph)]).sum()) / SCALE
     return WindowedSolution(graph, loss, confidence + 0.0, agreed, rivals)
