@@ -32,6 +32,7 @@ def sigma_cd(
     regime: Any = None,
     control: Any = None,
     batch: Any = None,
+    groups: Any = None,
     separation: str = "sigma",
     acyclic: bool = False,
     confounders: bool = True,
@@ -79,6 +80,9 @@ def sigma_cd(
         The label, or list of labels, of a screen's rows in which nothing was done.
     batch
         The column that names each row's batch. Conditions are then compared within batches.
+    groups
+        The column that says whose each row is, such as a patient's, if there are several each.
+        Each group's own level is taken out, and the tests allow for the groups.
     separation, acyclic, confounders
         The model class: `"sigma"` or `"d"`, and whether to allow cycles and hidden causes.
     selection

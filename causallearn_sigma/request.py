@@ -20,7 +20,7 @@ from .runtime import Runtime
 from .tables.datasets import Study
 from .tables.knockdowns import with_knockdowns_soft
 from .tables.reading import read_study
-from .tables.series import autocorrelation_warning
+from .tables.rows import with_rows_read
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,8 +58,14 @@ def read_request(arguments: Mapping[str, Any]) -> tuple[Request, Runtime]:
         *take("dataset", "targets", "regime", "node_names", "kinds"),
         control=arguments["control"],
         batch=arguments["batch"],
+        groups=arguments["groups"],
         allow_gaps=testwise,
         names_only=test.is_oracle,
+    )
+    study = with_rows_read(
+        study,
+        corrects=test.name == DEFAULT_TEST or not evidence_options.apart,
+        reorders=not test.origin,  # the user's own code may know rows by position
     )
     if not evidence_options.apart:
         study = with_knockdowns_soft(study)
@@ -81,15 +87,11 @@ def read_request(arguments: Mapping[str, Any]) -> tuple[Request, Runtime]:
 
 
 def _with_cautions(study: Study, *, unasked: bool) -> Study:
-    """Warn of rows that are not independent, and of incomplete ones if `missing` was not given."""
+    """Warn of incomplete rows if `missing` was not given."""
     if unasked and study.incomplete:
         warnings.warn(
             f"Values are missing in {listing(study.incomplete)}, so each test uses only the rows "
             "that are complete for it. Pass missing='testwise' to accept that.",
             stacklevel=4,
         )
-    caution = next(filter(None, map(autocorrelation_warning, study.datasets)), None)
-    if caution is None:
-        return study
-    warnings.warn(caution, stacklevel=4)
-    return study.noting(caution)
+    return study

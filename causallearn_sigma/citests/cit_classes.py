@@ -12,6 +12,7 @@ from ..graphs.mixed import as_mixed_graph
 from ..graphs.nodes import node_set
 from ..runtime import TaskControl
 from ..tables.reading import read_study
+from ..tables.rows import in_own_order
 from ..tables.scales import normal_scores
 from .oracle import observed_nodes
 from .partial_correlation import PartialCorrelation
@@ -58,7 +59,7 @@ class ResidualTest(CIT_Base):
 
     def __init__(self, data: Any, kinds: Any = None, **options: Any) -> None:
         study = read_study(data, None, None, None, kinds, allow_gaps=True)
-        (dataset,) = study.datasets
+        dataset = in_own_order(study.datasets[0], reorders=False)[0]
         super().__init__(dataset.values, **options)
         self.check_cache_method_consistent("residual", repr(kinds))
         self.kinds = [dataset.kinds[name] for name in dataset.columns]

@@ -15,6 +15,8 @@ from ..runtime import TaskControl
 from ..solvers.masks import from_rows
 from ..tables.datasets import MIN_ROWS, Dataset
 from .protocol import Answers, Cost, IndependenceTest, Query
+from .resemblance import inflations
+from .tails import deflated
 
 UNTESTED = -1  # the row count of a test that time did not allow
 BATCH = {Cost.LOOKUP: 5000, Cost.SCAN: 1, Cost.SLOW: 1}  # queries between looks at the clock
@@ -57,6 +59,10 @@ class PreparedTest:
                 self._whole = self._whole or self.test.prepare(self.dataset, self.seed)
                 log_p[positions], done = self._in_batches(self._whole, chosen, control)
                 rows[positions[:done]] = 0 if self.test.is_oracle else len(self.dataset.values)
+        if self.dataset.has_related_rows and not self.test.allows_for_related_rows:
+            done = np.flatnonzero(~np.isnan(log_p))
+            factors = inflations(self.dataset, [queries[k] for k in done])
+            log_p[done] = deflated(log_p[done], factors)
         if self.dataset.imposed is not None:
             rows[rows != UNTESTED] = [
                 self._rows_used(q) for q, n in zip(queries, rows, strict=True) if n != UNTESTED

@@ -54,6 +54,7 @@ class IndependenceTest(ABC):
     gaps_by_default: ClassVar[bool] = False  # the same, unless it says "error"
     compares: ClassVar[bool] = False  # a condition with its baseline; else the change test does
     pools: ClassVar[bool] = False  # it heeds a dataset's `strata` and `imposed`
+    allows_for_related_rows: ClassVar[bool] = False  # else its p-values are corrected afterwards
     is_oracle: ClassVar[bool] = False  # it reads no values, and is never wrong
 
     @classmethod

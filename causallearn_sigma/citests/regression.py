@@ -25,6 +25,9 @@ SINGLE_PRECISION_POOL = 3000  # the same for a pool, whose terms are copied for 
 class Table:
     """Columns, with their terms and codes made on first use. A missing value's terms are 0."""
 
+    groups: np.ndarray | None = None  # these two are as in a dataset
+    memory = 0
+
     def __init__(
         self,
         values: np.ndarray,
@@ -44,7 +47,13 @@ class Table:
     @classmethod
     def of(cls, dataset: Dataset) -> Table:
         kinds = [dataset.kinds[v].kind for v in dataset.columns]
-        return cls(dataset.values, kinds, dataset.strata, dataset.imposed)
+        table = cls(dataset.values, kinds, dataset.strata, dataset.imposed)
+        table.groups, table.memory = dataset.groups, dataset.memory
+        return table
+
+    @property
+    def has_related_rows(self) -> bool:
+        return bool(self.memory) or self.groups is not None
 
     def unimposed(self, *ends: int) -> Table:
         """Return the table without the rows in which one of these columns was set from outside."""
@@ -100,6 +109,8 @@ class SomeRows(Table):
         self.kinds, self.rows, self.imposed = whole.kinds, len(chosen), None
         self.dtype, self.spline_terms = whole.dtype, whole.spline_terms
         self.strata = None if whole.strata is None else whole.strata[chosen]
+        self.groups = None if whole.groups is None else whole.groups[chosen]
+        self.memory = whole.memory
 
     def terms(self, v: int, most: int = MOST_LEVEL_TERMS) -> np.ndarray:
         return self._whole.terms(v, most).take(self._chosen, axis=1)

@@ -48,7 +48,7 @@ MOST_TABLE_SIZE = 1_000_000
 class Residual(IndependenceTest):
     name, cit_class, takes_labels = "residual", "ResidualTest", True
 
-    gaps_by_default = pools = True
+    gaps_by_default = pools = allows_for_related_rows = True
 
     def read(self, dataset: Dataset) -> Dataset:
         if not self.origin:
@@ -72,7 +72,9 @@ class Residual(IndependenceTest):
 
     def prepare(self, dataset: Dataset, seed: int) -> Answers:
         table, step = Table.of(dataset), len(dataset.values) // FIRST_LOOK_ROWS
-        if dataset.strata is not None and (part := _part_of_pool(dataset)):
+        if dataset.has_related_rows:  # a part of them would not show how
+            step = 0
+        elif dataset.strata is not None and (part := _part_of_pool(dataset)):
             return partial(_in_two_looks, table, Table.of(part), _straight_test(dataset))
         sample = Table.of(dataset.with_rows(slice(None, None, step))) if step >= 4 else None
 
@@ -131,15 +133,15 @@ def log_p(table: Table, x: int, y: int, given: Sequence[int]) -> float:
     (a, a_bends), (b, b_bends) = (
         trend_and_bends(regression, v, own) for v, own in ((x, a), (y, b))
     )
-    freedom = regression.freedom
     parts = [
-        (TREND_SHARE, uncorrelated(a, b, freedom)),
-        (BEND_SHARE, uncorrelated(a, b_bends, freedom)),
-        (BEND_SHARE, uncorrelated(a_bends, b, freedom)),
+        (TREND_SHARE, uncorrelated(regression, a, b)),
+        (BEND_SHARE, uncorrelated(regression, a, b_bends)),
+        (BEND_SHARE, uncorrelated(regression, a_bends, b)),
     ]
     if not (table.is_continuous(x) or table.is_continuous(y)):
-        parts.append((BEND_SHARE, uncorrelated(a_bends, b_bends, freedom)))
-        parts.append((TABLE_SHARE, _by_counts(regression, x, y)))
+        parts.append((BEND_SHARE, uncorrelated(regression, a_bends, b_bends)))
+        if not table.has_related_rows:
+            parts.append((TABLE_SHARE, _by_counts(regression, x, y)))
     return combined(parts)
 
 

@@ -78,6 +78,7 @@ def _statistics(blocks: list[np.ndarray], seen: np.ndarray) -> tuple[np.ndarray,
         rows += present @ present.T
     # As in the full test, the larger of the products' own variance and that of an even spread.
     even = np.maximum(rows, 1)[np.ix_(block_of // 2, block_of // 2)]
+    variances /= 1 + 2 * (sums / even) ** 2
     member = np.eye(len(blocks))[block_of]
     return member.T @ (sums**2 / np.maximum(variances, even)) @ member, rows
 

@@ -40,8 +40,8 @@ def combined(parts: list[tuple[float, float]]) -> float:
     )
 
 
-def deflated(log_p: np.ndarray, factor: float) -> np.ndarray:
+def deflated(log_p: np.ndarray, factor: float | np.ndarray) -> np.ndarray:
     """Return the log p-values of z-scores whose squares are smaller by this factor."""
-    if factor == 1:
+    if np.all(factor == 1):
         return log_p
-    return math.log(2) + log_ndtr(ndtri_exp(log_p - math.log(2)) / math.sqrt(factor))
+    return math.log(2) + log_ndtr(ndtri_exp(log_p - math.log(2)) / np.sqrt(factor))

@@ -21,6 +21,7 @@ from ..runtime import Runtime
 from ..solvers.problem import Flags, Ints
 from ..tables.columns import CONTINUOUS
 from ..tables.datasets import Dataset, joined
+from ..tables.scales import standardized
 
 if TYPE_CHECKING:
     from ..solvers.compiled.orders import Regressions
@@ -28,7 +29,8 @@ if TYPE_CHECKING:
 GUIDES = 4
 MOST_ROWS = 20_000  # of a dataset; the tests use them all
 SPLINE_TERMS, LEVEL_TERMS = 3, 5
-CANDIDATES = 30  # terms that may enter one regression, besides the variable's own
+# Terms that may enter one regression, besides the variable's own. One with many causes gets more.
+CANDIDATES, MOST_CANDIDATES = 30, 58
 # A term must gain what a test at alpha would ask, and this χ² more, since the search has many to
 # choose from. Less keeps more faint edges, and orients the others worse.
 EXTRA_PENALTY = 5.0
@@ -36,6 +38,7 @@ ENOUGH_ROWS, ROUGH_ROWS = 1000, 300
 # Cell size and the like tie all variables faintly, which no sparse graph can show. It is allowed
 # for from this factor on, if there are so many pairs to measure it on.
 LEAST_BACKGROUND, BACKGROUND_PAIRS, BACKGROUND_ROUNDS = 1.6, 150, 5
+PLAIN_CAUSE = 15.0  # the χ² with which a term lengthens the list of candidates
 BEND_EVIDENCE = 12.0  # the χ² that makes a bend a candidate
 
 
@@ -80,6 +83,9 @@ def find_guides(
     variables, back = [variables[v] for v in order], np.argsort(order)
     terms = _terms(thinned, values[order], [kinds[v] for v in order], drifts)
     data = _regressions(terms, variables, allowed[np.ix_(order, order)], alpha)
+    sizes = [len(d.values) for d in thinned]
+    inflation = np.average([d.inflation for d in thinned], weights=sizes)
+    data = data._replace(rows=np.maximum(data.rows / inflation, 4))
     compile_orders(runtime)
     seeds = np.random.SeedSequence(seed).generate_state(GUIDES).tolist()
     # A dense guide would hide a background, so the first is found as if from few rows.
@@ -124,11 +130,13 @@ def _background(terms: Terms, parents: Flags) -> float:
 
 
 def _by_content(values: np.ndarray, kinds: Sequence[str]) -> list[int]:
-    """Order the variables by their values, so that neither names nor column order matter."""
+    """Order the variables by their values, so that no name, unit or order matters."""
 
-    def key(v: int) -> list[bool]:
-        own = values[v, :200]
-        return (own[1:] > own[:-1] if kinds[v] == CONTINUOUS else own[1:] == own[:-1]).tolist()
+    def key(v: int) -> list[float]:
+        own = values[v, ~np.isnan(values[v])]
+        if kinds[v] != CONTINUOUS:
+            return [0, *np.sort(np.unique(own, return_counts=True)[1]).tolist()]
+        return [1, round(float(np.abs(standardized(own[:, None])).mean()) if len(own) else 0, 9)]
 
     return sorted(range(len(kinds)), key=key)
 
@@ -205,15 +213,18 @@ def _correlations(terms: Terms, name: Node) -> tuple[np.ndarray, np.ndarray]:
     return np.clip(matrix, -1, 1, out=matrix), counts
 
 
-def _relevance(matrix: np.ndarray, response: int, usable: Flags, rows: float) -> np.ndarray:
-    """Return each term's largest χ² for the response, along a forward selection from all terms."""
+def _relevance(
+    matrix: np.ndarray, response: int, usable: Flags, rows: float
+) -> tuple[np.ndarray, int]:
+    """Return each term's largest χ² along a forward selection, and the number of its steps."""
     variance, covariance, residual = usable * 1.0, matrix[response].copy(), 1.0
     relevance, factor = np.zeros(len(matrix)), np.zeros((0, len(matrix)))
-    for _ in range(CANDIDATES // 2):
+    for step in range(MOST_CANDIDATES):
         gain = np.where(variance > 1e-6, covariance**2 / np.maximum(variance, 1e-6), 0)
         best = int(gain.argmax())
         relevance = np.maximum(relevance, rows * gain / residual)
-        if not math.log(rows) / rows < gain[best] / residual < 1 - 1e-9:
+        least = math.log(rows) if step < CANDIDATES // 2 else PLAIN_CAUSE
+        if not least / max(rows - 2 * step, 1) < gain[best] / residual < 1 - 1e-9:
             break
         row = (matrix[best] - factor[:, best] @ factor) / math.sqrt(variance[best])
         covariance -= row * covariance[best] / math.sqrt(variance[best])
@@ -222,7 +233,7 @@ def _relevance(matrix: np.ndarray, response: int, usable: Flags, rows: float) ->
             residual - gain[best],
             np.vstack([factor, row]),
         )
-    return relevance
+    return relevance, step
 
 
 def _regressions(
@@ -231,7 +242,7 @@ def _regressions(
     from ..solvers.compiled.orders import Regressions  # numba is slow to import
 
     size, responses = len(variables), np.flatnonzero(terms.is_response)
-    width = min(CANDIDATES + LEVEL_TERMS, len(terms.owner) + 1)
+    width = min(MOST_CANDIDATES + LEVEL_TERMS, len(terms.owner) + 1)
     blocks, owner = np.zeros((len(responses), width, width)), np.full((len(responses), width), -1)
     rows, linked = np.zeros(len(responses)), np.zeros((size, size), bool)
     cut = frozenset().union(*(targets for targets, _, _ in terms.cut_rows))
@@ -241,7 +252,7 @@ def _regressions(
         matrix, counts = _correlations(terms, variables[v]) if variables[v] in cut else everywhere
         rows[r] = max(np.median(counts[v][counts[v] > 0]) if counts[v].any() else 0, 4)
         usable = (allowed[:, v] & (counts[v] > 0))[terms.owner] & (terms.owner != v)
-        relevance = _relevance(matrix, term, usable, rows[r])
+        relevance, steps = _relevance(matrix, term, usable, rows[r])
         # Where a line does most of the work, its bends would only lure in false parents.
         of_line = relevance[np.searchsorted(terms.owner, terms.owner)]
         usable &= terms.is_response | (relevance > np.maximum(of_line, BEND_EVIDENCE))
@@ -249,16 +260,19 @@ def _regressions(
         slots = [
             term,
             *range(np.argmax(terms.owner == v), term),
-            *ranked[usable[ranked]][:CANDIDATES],
+            *ranked[usable[ranked]][
+                : np.clip(steps + CANDIDATES // 2, CANDIDATES, MOST_CANDIDATES)
+            ],
         ]
         blocks[r, : len(slots), : len(slots)] = matrix[np.ix_(slots, slots)]
         owner[r, : len(slots)] = terms.owner[slots]
         linked[v, terms.owner[slots]] = True
+    width = (owner >= 0).sum(axis=1).max(initial=1)
     linked = (linked | linked.T) & ~np.eye(size, dtype=bool)
     partners = np.sort(np.where(linked, np.arange(size), -1), axis=1)[:, ::-1]
     return Regressions(
-        blocks,
-        owner.astype(np.int64),
+        blocks[:, :width, :width].round(10),  # lest rounding errors break ties between orders
+        np.array(owner[:, :width], np.int64),
         rows,
         np.full(len(rows), chdtri(1, min(alpha, 0.05)) + EXTRA_PENALTY),
         np.searchsorted(terms.owner[responses], np.arange(size + 1)).astype(np.int64),

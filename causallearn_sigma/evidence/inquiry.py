@@ -13,7 +13,7 @@ from ..runtime import Runtime
 from ..shifts.baselines import families
 from ..shifts.source import Shifts
 from ..solvers.problem import BIDIRECTED, DIRECTED, EDGE_ROWS, MAX_NODES, Flags
-from ..tables.datasets import Study
+from ..tables.datasets import Dataset, Study
 from . import plan
 from .findings import merged
 from .guide import find_guides
@@ -34,6 +34,11 @@ NEAR_DATASETS, FAR_DATASETS = 6, 3
 PLAIN_P, PLAIN_ALPHAS = 0.01, 30
 
 
+def _by_label(dataset: Dataset) -> tuple[float, str]:
+    """Conditions come in the order of the rows, which must not matter."""
+    return dataset.label if isinstance(dataset.label, int) else np.inf, str(dataset.label)
+
+
 class Inquiry:
     """The tests of one call. Nodes are the variables, then contexts, then selection nodes."""
 
@@ -45,6 +50,9 @@ class Inquiry:
         seed: int,
         runtime: Runtime,
     ) -> None:
+        self.labels = [d.label for d in study.datasets]
+        if not options.apart and not test.origin:
+            study = replace(study, datasets=tuple(sorted(study.datasets, key=_by_label)))
         self.study, self.test, self.options = study, test, options
         self.runtime = runtime
         variables = sorted(study.variables, key=str)
@@ -65,7 +73,7 @@ class Inquiry:
         self.shifts = list(self._shift_sources())
         self._refuse_lone_contexts()
         self.pools = [s.dataset for s in sources if s.members]
-        rows = max(len(d.values) for d in (*study.datasets, *self.pools))
+        rows = max(round(len(d.values) / d.inflation) for d in (*study.datasets, *self.pools))
         self.alpha = float(options.alpha or chosen_alpha(rows, self.variables, test.least_p))
         if self.alpha <= test.least_p:
             raise ValueError(f"{test.title} resolves no p below {test.least_p:g}. Raise alpha.")
@@ -210,7 +218,7 @@ class Inquiry:
     def evidence(self) -> Evidence:
         """Return the statements so far."""
         test, chosen, study = self.test, self.options.alpha is None, self.study
-        labels = [d.label for d in (*study.datasets, *self.pools)]
+        labels = [*self.labels, *(d.label for d in self.pools)]
         parts = [weigh(self.ledger, labels, test, self.alpha, self.graph, rebalance=chosen)]
         voters = sum(not (s.comparison or s.is_member) for s in self.ledger.sources)
         voters = max(min(voters, NEAR_DATASETS), 1)

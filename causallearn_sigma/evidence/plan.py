@@ -16,7 +16,8 @@ from ..citests.protocol import Query
 from ..solvers.connections import reach
 from ..solvers.problem import BIDIRECTED, DIRECTED, Flags
 
-LARGEST_SET = 12  # around a hub, only the closest nodes are given
+LARGEST_SET = 12  # only the closest nodes are given, unless one node has more causes than that
+MANY_CAUSES = 8  # among so many, two are hardly tied by their effect unless the rest are given too
 MOST_TOGGLES = 4  # for one pair
 
 
@@ -77,33 +78,45 @@ class Claims:
 
     def separator(self, x: int, y: int) -> Query:
         first, second = self._shields(x, y)
-        return _query(x, y, first + second)
+        return self._query(x, y, first + second)
+
+    def _query(self, x: int, y: int, given: Sequence[int]) -> Query:
+        most = max(LARGEST_SET, *(len(self.parents[v]) + 2 for v in (x, y, *given[:1])))
+        return x, y, tuple(dict.fromkeys(given))[:most]
+
+    def _with_other_causes(self, v: int, x: int, y: int) -> list[int]:
+        others = [u for u in self.parents[v] if u != x and u != y]
+        is_collider = len(others) == len(self.parents[v]) - 2
+        return [v, *others] if is_collider and len(others) + 2 >= MANY_CAUSES else [v]
 
     def around(self, x: int, y: int, *, thorough: bool) -> Iterator[Query]:
         """Yield the tests of a pair that is adjacent or shares a neighbour."""
         first, second = self._shields(x, y)
         shared = sorted(self.neighbours[x] & self.neighbours[y])[:MOST_TOGGLES]
         both = [v for v in shared if v in first + second] + first + second
-        yield _query(x, y, both)
+        yield self._query(x, y, both)
         # With and without each node between them, which tells colliders from the others.
         for v in shared:
-            yield _query(x, y, [u for u in both if u != v] if v in both else [v, *both])
+            added = [*self._with_other_causes(v, x, y), *both]
+            yield self._query(x, y, [u for u in both if u != v] if v in both else added)
         if thorough:
-            yield _query(x, y, first)
+            yield self._query(x, y, first)
             if self.adjacent[x, y]:
-                yield _query(x, y, second)
+                yield self._query(x, y, second)
 
     def of_shift(self, v: int, shift: int, targets: Sequence[int]) -> Iterator[Query]:
         """Yield the tests of whether a variable shifts with a condition's targets."""
         shield = self.shield(v, v)
         near = [t for t in targets if self.adjacent[t, v]]
-        yield _query(v, shift, [t for t in near if t in shield] + shield)
+        yield _cut_short(v, shift, [t for t in near if t in shield] + shield)
         if v in targets or any(self.is_near(t, v) for t in targets):
-            yield _query(v, shift, [])
+            yield _cut_short(v, shift, [])
         # A cause's shift passes while it is not given, and an effect's only while it is.
         for t in near[:MOST_TOGGLES]:
-            yield _query(v, shift, [u for u in shield if u != t] if t in shield else [t, *shield])
+            yield _cut_short(
+                v, shift, [u for u in shield if u != t] if t in shield else [t, *shield]
+            )
 
 
-def _query(x: int, y: int, given: Sequence[int]) -> Query:
+def _cut_short(x: int, y: int, given: Sequence[int]) -> Query:
     return x, y, tuple(dict.fromkeys(given))[:LARGEST_SET]

@@ -64,6 +64,9 @@ def pooled(members: Sequence[Dataset]) -> Dataset:
         first.settings,
         strata=strata,
         imposed=imposed if imposed.any() else None,
+        groups=joined([d.groups for d in members]),
+        memory=max(d.memory for d in members),
+        inflation=float(np.average([d.inflation for d in members], weights=np.add(sizes, 1e-9))),
     )
     pool = pool.with_rows(np.argsort(strata, kind="stable"))
     return replace(pool, values=np.asfortranarray(pool.values))

@@ -14,6 +14,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ..solvers.problem import Flags, Ints
+from ..tables.series import autocorrelations, summed_lags
 from .drift import FIRMNESS, Differences, likeliest
 
 LARGE_UNIT = 10  # rows, from which a unit can show its own variance
@@ -27,8 +28,8 @@ OUTVOTE_CONTROL = 4  # so many other conditions must agree for a control to leav
 class Units:
     """Rows must be sorted by condition and then by batch."""
 
-    def __init__(self, condition: Ints, batch: Ints, is_control: Flags) -> None:
-        self.is_control = is_control
+    def __init__(self, condition: Ints, batch: Ints, is_control: Flags, memory: int) -> None:
+        self.is_control, self.memory = is_control, memory
         self.starts = np.flatnonzero(np.diff(condition, prepend=-1) | np.diff(batch, prepend=-1))
         self.sizes = np.diff(self.starts, append=len(condition))
         self.condition, batch = condition[self.starts], batch[self.starts]
@@ -94,6 +95,17 @@ class Means:
             variance = max(squares[design.pooled].sum() / max(design.freedom, 1), 1e-9)
             own = squares / np.maximum(design.rows - 1, 1) / variance * (design.rows >= LARGE_UNIT)
             self.scale, self.noise = variance**0.5, np.maximum(own, 1) / np.maximum(design.rows, 1)
+            self.noise *= self.inflation
+
+    @cached_property
+    def inflation(self) -> float:
+        """How many rows of a series are worth one, for a mean."""
+        if not self.design.units.memory:
+            return 1.0
+        lags = summed_lags(self.design.units.memory, int(self.design.rows.max()))
+        each = autocorrelations(self.left[None], lags)[0]
+        first = min(max(each[0], 0), 0.99)  # a sum over short series falls short
+        return max(1 + 2 * float(each.sum()), (1 + first) / (1 - first))
 
     @cached_property
     def shape(self) -> tuple[float, float]:

@@ -176,6 +176,7 @@ class ShiftTest:
         factor = np.where(design.baseline[:, None], 1 - spread / pool, 1 + reach)
         usable = (rows[:, None] >= ROWS_FOR_SLOPES) & (spread > 1e-9) & (factor > 1e-3)
         chi2 = usable * sums**2 / np.where(usable, np.maximum(squares, spread) * factor, 1)
+        chi2 /= means.inflation
         # Slopes drift too. Six ideal conditions keep a few real changes from passing for drift.
         typical = [
             np.median([*own[kept], *[0.455] * 6])

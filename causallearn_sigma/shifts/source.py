@@ -30,6 +30,7 @@ Ask = tuple[int, tuple[int, ...]]  # a variable, and those given
 Asked = dict[Ask, set[int]]  # the conditions that each question is about
 # A condition with open targets may act on anything. From so many on, they too show what drift is.
 OPEN_WITNESSES = 4
+FEWEST_DIFFERENCES = 6  # variables times conditions; among fewer, any effect would pass for drift
 SPLINE_TERMS = 4  # for a given column; the test's allowance for misfit covers the rest
 ROUGH_VARIABLES = 60  # enough for the drift that a guide needs
 PLAUSIBLE_P, PLAIN_LOG_P = 0.02, -15.0
@@ -67,7 +68,9 @@ class Shifts:
         values = np.asfortranarray(np.vstack([d.select(names) for d in members])[order])
         table = Table(values, [members[0].kinds[v].kind for v in names])
         table.spline_terms = min(table.spline_terms, SPLINE_TERMS)
-        units = Units(condition[order], batch[order], self.is_control)
+        units = Units(
+            condition[order], batch[order], self.is_control, max(d.memory for d in members)
+        )
         self.test = ShiftTest(table, units, self.stuck)
         self.drifts = [Drift(np.zeros(variables), np.zeros(len(members)), 0.0)] * 2
         self.complete = True
@@ -132,6 +135,9 @@ class Shifts:
     def learn_drift(self, graph: Flags, claims: Claims, *, roughly: bool = False) -> None:
         """Given its causes, a variable has no reason to differ in any condition but its own."""
         free = np.flatnonzero(~self.is_setting[: self.variables]).tolist()
+        differences = len(free) * (len(self.family.members) - 1)
+        if differences < FEWEST_DIFFERENCES and self.test.units.has_rows:
+            return
         free = free[:: len(free) // ROUGH_VARIABLES + 1] if roughly else free
         asks = [(v, tuple(sorted(self._shield(claims, v)[:LARGEST_SET]))) for v in free]
         questions = self._questions(graph, asks)
@@ -206,6 +212,7 @@ class Shifts:
     def check(self, graph: Flags, claims: Claims, alpha: float) -> None:
         """Test what a graph claims. Earlier questions are answered anew, against its baselines."""
         targets = self._aimed_at(graph)
+        acted_on = targets | (targets & self.is_setting) @ graph[DIRECTED]
         far: Asked = defaultdict(set)
         shields = {
             v: self._shield(claims, v)
@@ -221,7 +228,7 @@ class Shifts:
             self._add(self._near, v, (), targets[:, near].any(axis=1) | self.is_unknown)
             for t in claims.neighbours[v]:
                 # An open condition's shift may come by way of any neighbour.
-                may_act = self.is_open & targets[:, [v, t]].any(axis=1)
+                may_act = self.is_open & acted_on[:, [v, t]].any(axis=1)
                 self._toggle(v, shield, t, targets[:, t] | may_act)
         self._answers = {}
         self._answer_with(graph, far)

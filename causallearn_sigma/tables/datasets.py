@@ -33,6 +33,7 @@ class Dataset:
     imposed: np.ndarray | None = None  # [row, column]: set from outside, so no end of a test
     groups: np.ndarray | None = None  # the rows of one, such as a patient's, resemble each other
     memory: int = 0  # in a series, the number of steps over which rows resemble each other
+    inflation: float = 1.0  # in a series, about how many rows are worth an independent one
 
     @property
     def is_context(self) -> bool:
@@ -67,6 +68,10 @@ class Dataset:
         """The known targets, perfect or soft."""
         done = self.intervention
         return frozenset(done.targets) if isinstance(done, Soft) else self.perfect_targets
+
+    @property
+    def has_related_rows(self) -> bool:
+        return bool(self.memory) or self.groups is not None
 
     @property
     def is_observational(self) -> bool:
@@ -115,6 +120,8 @@ class Dataset:
             self.settings,
             self.is_placeholder,
             strata=joined([baseline.batch, self.batch]),
+            groups=joined([baseline.groups, self.groups]),
+            memory=max(baseline.memory, self.memory),
         )
 
 

@@ -13,7 +13,7 @@ import pandas as pd
 from ..graphs.nodes import Node, listing, plain
 from ..solvers.problem import MAX_NODES
 from .columns import CONTINUOUS, KINDS, Column, kind_of_numbers, read_variable
-from .conditions import find_variable, frames_by_condition, read_intervention, target_entries
+from .conditions import Codes, find_variable, frames_by_condition, read_intervention, target_entries
 from .constants import constants_everywhere, with_constants_read
 from .datasets import Dataset, Study
 from .frames import check_rows
@@ -32,12 +32,15 @@ def read_study(
     *,
     control: Any = None,
     batch: Any = None,
+    groups: Any = None,
     allow_gaps: bool,
     names_only: bool = False,
 ) -> Study:
     """Read the arguments of `sigma_cd` that describe data. With `names_only`, no value is read."""
     names = None if node_names is None else list(node_names)
-    frames, titles, codes = frames_by_condition(data, regime, names, {"batch": batch})
+    row_labels = {"batch": batch, "groups": groups}
+    frames, titles, codes = frames_by_condition(data, regime, names, row_labels)
+    levels = _crossed(codes)
     variables = _variables(frames)
     for label, frame in frames.items():
         if not (allow_gaps or names_only):
@@ -65,8 +68,9 @@ def read_study(
         dataset = Dataset(label, titles[label], measured, values, intervention, kinds)
         if names_only:
             dataset = replace(dataset, is_placeholder=True)
-        elif batch is not None:
-            dataset = replace(dataset, batch=codes["batch"][label], strata=codes["batch"][label])
+        elif codes:
+            units = codes["groups"][label] if "groups" in codes else None
+            dataset = replace(dataset, batch=levels[label], strata=levels[label], groups=units)
         datasets += [dataset] if measured else []
     refuse_all([*faults, *constants_everywhere(datasets, variables)])
     study = Study(variables, tuple(datasets))
@@ -74,6 +78,16 @@ def read_study(
         warnings.warn(note_on_strangers(strangers), stacklevel=4)
         study = study.noting(note_on_strangers(strangers))
     return study if names_only else with_constants_read(study)
+
+
+def _crossed(codes: Codes) -> dict[Node, np.ndarray]:
+    """Return each row's level: its batch, its group, or its group's part of a batch."""
+    if len(codes) < 2:
+        return next(iter(codes.values()), {})
+    both = np.array([np.concatenate(list(own.values())) for own in codes.values()])
+    levels = np.unique(both[0] * (both[1].max() + 1) + both[1], return_inverse=True)[1]
+    ends = np.cumsum(list(map(len, codes["batch"].values())))
+    return dict(zip(codes["batch"], np.split(levels, ends[:-1]), strict=True))
 
 
 def _variables(frames: Mapping[Node, pd.DataFrame]) -> tuple[Node, ...]:

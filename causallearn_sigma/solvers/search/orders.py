@@ -14,7 +14,7 @@ from ..problem import BIT, Flags
 
 SWEEPS = 20  # over all nodes; more find the best order more often
 HOTTEST, COLDEST = 1.2, 0.1  # temperatures, in the penalty of one term
-MOST_TERMS = 24  # in one regression
+MOST_TERMS = 58  # in one regression
 
 
 def anneal(data: Regressions, seed: int, control: TaskControl) -> tuple[np.ndarray, Flags]:

@@ -1,0 +1,58 @@
+"""How much rows that resemble each other widen the spread of a test: in a series, or in groups."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..tables.datasets import Dataset
+from ..tables.series import autocorrelations, summed_lags
+from .bases import orthonormal
+from .regression import Regression, Table
+
+
+def inflation(table: Table, a: np.ndarray, b: np.ndarray) -> float:
+    """Return how many rows are worth one, for the products of two sets of unit residuals."""
+    if not (table.has_related_rows and len(a) and len(b)):
+        return 1.0
+    factor = 0.0
+    if table.memory:  # Bartlett's formula
+        lags = summed_lags(table.memory, table.rows)
+        both = autocorrelations(np.concatenate([a, b]), lags)
+        factor = 1 + 2 * float(both[: len(a)].mean(axis=0) @ both[len(a) :].mean(axis=0))
+    # Taking out levels ties a stratum's rows too, which the degrees of freedom have counted.
+    counted = table.rows / max(table.rows - table.cells[1] + 1, 1)
+    of_groups = 1.0 if table.groups is None else _of_groups(table.groups, a[:3], b[:3], counted)
+    return max(factor / counted, of_groups, 1.0)
+
+
+def _of_groups(groups: np.ndarray, a: np.ndarray, b: np.ndarray, counted: float) -> float:
+    """Compare the spread of whole groups' sums with that of single rows."""
+    sizes = np.bincount(groups)
+    freedom = sizes.sum() ** 2 / (sizes @ sizes) - 1  # unequal groups are worth fewer equal ones
+    if freedom < 0.5:
+        return 1.0
+    products = (a[:, None] * b).reshape(-1, len(groups))
+    products = products - products.mean(axis=1, keepdims=True)
+    between = sum(np.square(np.bincount(groups, own)).sum() for own in products)
+    ratio = between / max(np.square(products).sum(), 1e-12) * (1 + 1 / freedom) / counted
+    return 1 + beyond_chance(ratio - 1, 2 / freedom) * (1 + 3 / freedom)
+
+
+def beyond_chance(excess: float, variance: float) -> float:
+    """Shrink an excess as far as chance, with this variance, explains it."""
+    return excess**3 / (excess**2 + variance) if excess > 0 else 0.0
+
+
+def inflations(dataset: Dataset, queries: Sequence[tuple[int, int, Sequence[int]]]) -> np.ndarray:
+    """Return each query's inflation, for a test that has no residuals of its own."""
+    table, factors = Table.of(dataset), []
+    for x, y, given in queries:
+        ends = [table.main_terms(v)[:1] for v in (x, y)]
+        if not all(map(len, ends)):
+            factors.append(1.0)
+            continue
+        a, b = Regression(table, given, np.concatenate(ends)).residuals(np.concatenate(ends))
+        factors.append(inflation(table, orthonormal(a[None]), orthonormal(b[None])))
+    return np.array(factors)

@@ -1,0 +1,126 @@
+"""How the rows of each dataset relate: as a series, in groups, or not at all.
+
+Rows that are no series are put in an order of their own, so that any shuffle gives one answer.
+"""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..graphs.nodes import Node, listing
+from .datasets import Dataset, Study, joined
+from .series import RowOrder, read_order
+
+MOST_NAMED = 6
+NOTABLE_INFLATION = 1.3  # from here, what a series' past does is worth a warning
+
+
+def with_rows_read(study: Study, *, corrects: bool, reorders: bool) -> Study:
+    """`corrects` says whether the tests will allow for a series."""
+    found = [in_own_order(d, len(study.datasets), reorders=reorders) for d in study.datasets]
+    datasets = [d if corrects else replace(d, memory=0, inflation=1.0) for d, _ in found]
+    notes = [*_on_series(found, corrects=corrects), *_on_groups(datasets)]
+    for note in (note for note, is_warning in notes if is_warning):
+        warnings.warn(note, stacklevel=4)
+    return replace(study, datasets=tuple(datasets)).noting(*(note for note, _ in notes))
+
+
+def in_own_order(dataset: Dataset, tables: int = 1, *, reorders: bool) -> tuple[Dataset, RowOrder]:
+    if dataset.is_placeholder:
+        return dataset, RowOrder()
+    if dataset.strata is not None:
+        dataset = dataset.with_rows(np.argsort(dataset.strata, kind="stable"))
+    order = read_order(dataset.values, dataset.strata, tables)
+    if order.memory:
+        return replace(dataset, memory=order.memory, inflation=order.inflation), order
+    return dataset.with_rows(_by_content(dataset)) if reorders else dataset, order
+
+
+def _by_content(dataset: Dataset) -> np.ndarray:
+    """Return an order that looks random, and depends on each row's values alone."""
+    plain, placed = np.zeros((2, len(dataset.values)), np.uint64)
+    for v in sorted(range(len(dataset.columns)), key=lambda v: str(dataset.columns[v])):
+        bits = _scrambled(np.nan_to_num(dataset.values[:, v] + 0.0, nan=np.pi).view(np.uint64))
+        plain += bits
+        placed = placed * np.uint64(31) + bits
+    strata = [] if dataset.strata is None else [dataset.strata]
+    return np.lexsort([placed, plain, *strata])
+
+
+def _scrambled(bits: np.ndarray) -> np.ndarray:
+    for _ in range(2):
+        bits = (bits ^ (bits >> np.uint64(31))) * np.uint64(0x9E3779B97F4A7C15)
+    return bits ^ (bits >> np.uint64(29))
+
+
+def _on_series(
+    found: Sequence[tuple[Dataset, RowOrder]], *, corrects: bool
+) -> Iterator[tuple[str, bool]]:
+    """Yield each note, and whether it is a warning too."""
+
+    def named(dataset: Dataset, columns: Sequence[int]) -> str:
+        return listing([dataset.columns[v] for v in columns], MOST_NAMED)
+
+    if series := [(d, order) for d, order in found if order.memory]:
+        dataset, order = max(series, key=lambda own: own[1].inflation)
+        others = f" and {len(series) - 1} more" * (len(series) > 1)
+        text = (
+            f"There is autocorrelation in {dataset.title}{others}: rows resemble their neighbours "
+            f"in {named(dataset, order.smooth)}. "
+        )
+        if not corrects:
+            text += "This test counts them as independent, and will find false edges. The default "
+            text += "test allows for it."
+        elif order.inflation < NOTABLE_INFLATION:
+            text += "Each test allows for it."
+        else:
+            text += f"Each test allows for it: about {order.inflation:.1f} rows count as one."
+        is_notable = order.inflation >= NOTABLE_INFLATION and not _holds_its_past(dataset)
+        yield text + " For effects over time, use lagged()." * is_notable, is_notable
+    for dataset, order in [own for own in found if own[1].wandering][:1]:
+        yield (
+            f"In {dataset.title}, {named(dataset, order.wandering)} wander or trend along the "
+            "rows, and such series look related when they are not. If the rows are in time order, "
+            "use their differences: table.diff().dropna().",
+            True,
+        )
+
+
+def _holds_its_past(dataset: Dataset) -> bool:
+    """Return whether a column repeats another one row later, but for the ends of series."""
+    rows = dataset.values[:100]
+    repeats = (rows[:-1, :, None] == rows[1:, None]).mean(axis=0)
+    return bool(((repeats > 0.6) & (repeats.diagonal() < 0.5)).any())
+
+
+def _on_groups(datasets: Sequence[Dataset]) -> Iterator[tuple[str, bool]]:
+    groups = joined([d.groups for d in datasets])
+    if groups is None:
+        return
+    sizes = np.bincount(groups)
+    if (sizes <= 1).all():
+        raise ValueError(
+            "groups: every group has one row, so nothing is left once each group's level is "
+            "taken out. Leave groups out, and drop that column."
+        )
+    lone = f" The {(sizes == 1).sum():,} with one row add nothing." * bool((sizes == 1).any())
+    yield f"Groups: {len(sizes):,}, each with its own level. The tests allow for them.{lone}", False
+    if flat := [v for v in datasets[0].kinds if _is_flat_in_groups(v, datasets, groups)]:
+        yield (
+            f"Constant within groups: {listing(flat, MOST_NAMED)}. Such a column goes with the "
+            "groups' levels, so its edges cannot be seen. To study it, run on one row a group, "
+            "such as the groups' means.",
+            True,
+        )
+
+
+def _is_flat_in_groups(name: Node, datasets: Sequence[Dataset], groups: np.ndarray) -> bool:
+    values = np.concatenate([d.select([name])[:, 0] for d in datasets])
+    low, high = np.full((2, groups.max() + 1), np.nan)
+    np.fmin.at(low, groups, values)
+    np.fmax.at(high, groups, values)
+    return not (low < high).any() and name not in datasets[0].settings
