@@ -81,12 +81,16 @@ class Claims:
         return self._query(x, y, first + second)
 
     def _query(self, x: int, y: int, given: Sequence[int]) -> Query:
-        most = max(LARGEST_SET, *(len(self.parents[v]) + 2 for v in (x, y, *given[:1])))
+        most = max(LARGEST_SET, *(len(self._heads(v)) + 2 for v in (x, y, *given[:1])))
         return x, y, tuple(dict.fromkeys(given))[:most]
 
+    def _heads(self, v: int) -> list[int]:
+        """Return the nodes with an arrowhead at this one."""
+        return list(dict.fromkeys(self.parents[v] + self.spouses[v]))
+
     def _with_other_causes(self, v: int, x: int, y: int) -> list[int]:
-        others = [u for u in self.parents[v] if u != x and u != y]
-        is_collider = len(others) == len(self.parents[v]) - 2
+        others = [u for u in self._heads(v) if u != x and u != y]
+        is_collider = len(others) == len(self._heads(v)) - 2
         return [v, *others] if is_collider and len(others) + 2 >= MANY_CAUSES else [v]
 
     def around(self, x: int, y: int, *, thorough: bool) -> Iterator[Query]:

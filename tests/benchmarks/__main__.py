@@ -17,6 +17,7 @@ BENCHMARKS = {
     "ten": "speed",
     "wide_screens": "screens",
     "levels": "levels",
+    "levels_of_related_rows": "levels",
     "guides": "planning",
     "plans": "planning",
     "noise": "planning",

@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.signal import lfilter
+from scipy.special import expit
 
 from causallearn_sigma import MSCM, Mechanism, MixedGraph, neural
 
@@ -147,6 +149,79 @@ def genes(seed, size=10):
     return Case(truth, data, [[], *([v] for v in names)])
 
 
+NOISES = (  # each of variance 1
+    lambda rng, n: rng.uniform(-1, 1, n) * 3**0.5,
+    lambda rng, n: rng.laplace(size=n) / 2**0.5,
+    lambda rng, n: rng.exponential(size=n) - 1,
+    lambda rng, n: (rng.gumbel(size=n) - 0.577) / 1.283,
+    lambda rng, n: rng.standard_t(5, n) * 0.6**0.5,
+)
+SCALES = np.exp, np.tanh, lambda x: x + x**3 / 3, lambda x: np.round(2 * x), lambda x: x
+
+
+def standard(table):
+    return (table - table.mean()) / table.std()
+
+
+def with_two_cycles(rng, slopes, count):
+    """Answer some edges with one that points back."""
+    edges = np.argwhere(slopes[:-2, :-2])
+    for effect, cause in edges[rng.permutation(len(edges))[:count]]:
+        trial = slopes.copy()
+        trial[cause, effect] = signed(rng, 0.25, 0.6, 1)[0]
+        slopes = trial if np.abs(np.linalg.eigvals(trial)).max() < 0.9 else slopes
+    return slopes
+
+
+def shaped(seed, size=12, rows=1000, two_cycles=0, gaussian=False, memory=0.0):
+    """Linear with loops, standardized. Each noise is uniform, Laplace, skewed or t."""
+    rng = np.random.default_rng([8, size, seed])
+    model = linear_model(rng, size)
+    names, slopes = list(model.nodes), with_two_cycles(rng, slopes_of(model), two_cycles)
+    draws = [NOISES[k](rng, rows) for k in rng.integers(len(NOISES), size=size + 2)]
+    noise = lfilter([1], [1, -memory], rng.normal(size=(size + 2, rows)) if gaussian else draws)
+    table = pd.DataFrame(np.linalg.solve(np.eye(size + 2) - slopes, noise)[:size].T, columns=names)
+    edges = [(names[a], names[b]) for b, a in np.argwhere(slopes[:size, :size])]
+    return Case(MixedGraph(names, edges, model.graph.bidirected), [standard(table)], [[]])
+
+
+def remeasured(seed, change, **options):
+    """The shaped family, each column then recorded as `change(rng, column)`."""
+    case, rng = shaped(seed, **options), np.random.default_rng([9, seed])
+    return case._replace(data=[case.data[0].apply(partial(change, rng))])
+
+
+def rescaled(rng, column):
+    return SCALES[rng.integers(len(SCALES))](column)
+
+
+def blurred(rng, column):
+    return column + rng.normal(0, 0.5, len(column))
+
+
+def rounded(rng, column):
+    return np.round(column * 2) / 2
+
+
+def bent(seed, size=12, rows=1000, added=True):
+    """Acyclic. Each edge is a smooth curve, and Gaussian noise is added, or else goes in first."""
+    rng = np.random.default_rng([10, size, seed])
+    parents = random_parents(rng, size, 2.5)
+    truth = MSCM({v: neural(dict.fromkeys(own, 1.0)) for v, own in parents.items()}, LATENTS).graph
+    table = {u: rng.normal(size=rows) for u in LATENTS}
+
+    def curve(x):
+        waves = np.cos(np.outer(x, rng.normal(size=6)) + rng.uniform(0, 2 * np.pi, 6))
+        return standard(waves @ rng.normal(size=6)) * rng.uniform(0.5, 1.2)
+
+    for (v,) in truth.components:
+        drive = sum(curve(table[u]) for u in parents[v]) + rng.normal(0, 0.6, rows)
+        if not added:
+            drive = np.exp(0.3 * rng.normal(size=rows)) * expit(2 * drive)
+        table[v] = standard(drive)
+    return Case(truth, [pd.DataFrame(table)[list(truth.nodes)]], [[]])
+
+
 def mixed(seed, size=12, rows=2000):
     """Acyclic, with continuous, ordinal, binary and nominal variables."""
     rng = np.random.default_rng([4, size, seed])
@@ -195,6 +270,18 @@ FAMILIES = {
     "dense": partial(linear, degree=4),
     "linear, 50": partial(linear, size=50),
     "saturating": saturating,
+    "linear Gaussian": partial(shaped, gaussian=True),
+    "shaped": shaped,
+    "shaped, two-cycles": partial(shaped, two_cycles=3),
+    "shaped, series": partial(shaped, memory=0.6, rows=2000),
+    "shaped, 150 rows": partial(shaped, rows=150),
+    "shaped, noisy sensors": partial(remeasured, change=blurred),
+    "shaped, rounded": partial(remeasured, change=rounded),
+    "shaped, rescaled": partial(remeasured, change=rescaled),
+    "distorted": partial(remeasured, change=rescaled, gaussian=True),
+    "bent": bent,
+    "bent, noise within": partial(bent, added=False),
+    "short and wide": partial(shaped, size=80, rows=50, gaussian=True),
     "mixed": mixed,
     "discrete": discrete,
     "weak, 5 randomized": partial(weak, interventions=5),

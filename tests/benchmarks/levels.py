@@ -1,11 +1,16 @@
 """How often the default test rejects independences that are true, and finds effects that exist."""
 
+import warnings
+
 import numpy as np
+import pandas as pd
+from scipy.signal import lfilter
 from scipy.special import expit
 
 from causallearn_sigma.citests import residual
 from causallearn_sigma.citests.partial_correlation import PartialCorrelation
 from causallearn_sigma.citests.regression import Table
+from causallearn_sigma.discovery import request_like_sigma_cd
 from causallearn_sigma.tables.columns import NOMINAL, kind_of_numbers
 
 from .tables import print_table
@@ -143,3 +148,57 @@ def levels(sizes=((200, 500), (2000, 300), (20_000, 100)), seed=1):
         found = [[(p_values(draw, *size, seed, f) < 0.05).mean() for f in (0, 1)] for size in sizes]
         lines.append([name, *(f"{ours:.2f} / {theirs:.2f}" for ours, theirs in found)])
     print_table(["effect: ours / Fisher's z", *header], lines)
+
+
+def series(memory):
+    def draw(rng, rows):
+        x, y, z = lfilter([1], [1, -memory], rng.normal(size=(3, rows + 100)))[:, 100:]
+        return pd.DataFrame({"x": x + z, "y": y + z, "z": z}), {}
+
+    return draw
+
+
+def grouped(size, memory=0.0, slopes=0.0):
+    """Each group has its own levels. Its rows may drift, and x's effect may vary about 0."""
+
+    def draw(rng, rows):
+        shape = (3, rows // size, size)
+        x, y, z = lfilter([1], [1, -memory], rng.normal(size=shape))
+        y += slopes * rng.normal(size=(shape[1], 1)) * x
+        values = np.array([x + z, y + z, z]) + 2 * rng.normal(size=(3, shape[1], 1))
+        table = pd.DataFrame(values.reshape(3, -1).T, columns=list("xyz"))
+        return table.assign(who=np.arange(len(table)) // size), {"groups": "who"}
+
+    return draw
+
+
+RELATED = {
+    "20 rows": (series(0), 20),
+    "AR(1) 0.3": (series(0.3), 500),
+    "AR(1) 0.6": (series(0.6), 500),
+    "AR(1) 0.9": (series(0.9), 500),
+    "AR(1) 0.9, 200 rows": (series(0.9), 200),
+    "groups of 2": (grouped(2), 500),
+    "groups of 5": (grouped(5), 500),
+    "groups of 50": (grouped(50), 1000),
+    "groups of 10 that drift": (grouped(10, memory=0.8), 500),
+    "groups of 50 that drift": (grouped(50, memory=0.8), 1000),
+    "groups of 20, slopes of their own": (grouped(20, slopes=0.4), 1000),
+}
+
+
+def share_rejected(draw, rows, repeats, seed):
+    """Test x against y given z, on tables that are read as `sigma_cd` reads them."""
+    rng, rejected = np.random.default_rng([seed, rows]), 0
+    for _ in range(repeats):
+        table, options = draw(rng, rows)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            (dataset,) = request_like_sigma_cd(table, **options)[0].study.datasets
+        rejected += residual.log_p(Table.of(dataset), 0, 1, (2,)) < np.log(0.05)
+    return rejected / repeats
+
+
+def levels_of_related_rows(repeats=1000, seed=1):
+    lines = [[name, f"{share_rejected(*own, repeats, seed):.1%}"] for name, own in RELATED.items()]
+    print_table(["rows", "true independences rejected at 5%"], lines)
