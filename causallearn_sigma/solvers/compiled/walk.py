@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from ..problem import EDGE_ROWS, GRAPH_ROWS, UNSEEN, Ints, Table
+from ..problem import EDGE_ROWS, GRAPH_ROWS, UNSEEN, Ints, RivalTable
 from .bits import any_set, count, load, lowest, store
 from .facts import Rules, copy_rows, derive, may_obey
-from .jit import entry, inner
+from .jit import Kernel, inner
 from .moves import below, pick, propose
 from .reach import DEPENDENT, SOURCE, TAIL, Lanes, connect, contradicted, weigh
 from .table import record
@@ -89,11 +89,11 @@ def _unexplained(lanes: Lanes, walker: Walker, v: int) -> int:
     return nodes
 
 
-@entry
+@Kernel
 def walk(
     lanes: Lanes,
     rules: Rules,
-    table: Table,
+    table: RivalTable,
     walker: Walker,
     graphs: Ints,
     steps: int,
@@ -126,7 +126,7 @@ def walk(
 def _walk_from(
     lanes: Lanes,
     rules: Rules,
-    table: Table,
+    table: RivalTable,
     walker: Walker,
     graph: Ints,
     steps: int,
