@@ -1,6 +1,7 @@
-"""Samples of what a release saves and answers. `python -m tests.released FOLDER` writes them.
+"""Samples of what a release saves and answers.
 
-The samples in tests/data/release-0.1.0 were written by that release, and are never rewritten.
+`python -m tests.released FOLDER`, with this file in a checkout of the release, adds the samples
+that the folder lacks. Those in tests/data/release-* are never rewritten.
 """
 
 import inspect
@@ -15,6 +16,8 @@ import pandas as pd
 import causallearn_sigma as cs
 
 from .examples import FOUR_CYCLE, collider_table, edge_texts, true_statements
+
+SAVED = {"result": "result.json", "knockout result": "knockout-result.json"}
 
 
 def studies():
@@ -59,17 +62,46 @@ def objects():
     }
 
 
+def more_objects():
+    table = collider_table(200)
+    result = cs.sigma_cd(table)
+    made = {
+        "bootstrap": cs.bootstrap(table, "fisherz", 0.01, -1, resamples=4),
+        "statements": result.statements,
+        "best graph": result.best_graph,
+        "pag": result.pag,
+    }
+    if hasattr(cs, "Shift"):  # which came with held targets, and with more than 64 nodes
+        held = table.assign(c=-2.0, d=table["d"] - table["c"] - 2)
+        made["knockout result"] = cs.sigma_cd([table, held], targets=[[], ["c"]])
+        made["shift"] = cs.Statement("d", cs.Shift("drug", ["c"]), ["a"], weight=-4)
+        collider = [(0, 64, -5), (1, 64, -5), (0, 1, 2)]
+        statements = [cs.Statement(x, y, weight=weight) for x, y, weight in collider]
+        made["wide result"] = cs.solve(statements, range(65))
+    return made
+
+
 def describe(value):
     """Return what a user can read off a value, as plain JSON."""
+    if isinstance(value, cs.Result) and len(value.nodes) > 64:
+        return [
+            edge_texts(value.G),
+            value.loss,
+            describe(value.edge_table.query("confidence != 0")),
+        ]
     if isinstance(value, cs.Result):
         tables = (value.edge_table, value.target_table, value.tests.drop(columns="log_p"))
         return [edge_texts(value.G), value.loss, value.exact, *map(describe, tables)]
+    if type(value) is tuple:
+        return list(map(describe, value))
     if isinstance(value, pd.DataFrame):
         return value.to_csv(index=False).splitlines()
     if isinstance(value, cs.MSCM):
         return describe(value.sample(3, seed=0).round(6))
     if isinstance(value, cs.ConnectionGraph):
         return repr([value.nodes, value.directed, value.bidirected, value.undirected])
+    if hasattr(value, "resamples"):
+        return [describe(value.table), value.resamples, describe(value.result)]
     if hasattr(value, "graphs"):
         return [describe(value.table), describe(value.scores.round(6)), describe(value.result)]
     return str(value)
@@ -105,13 +137,27 @@ def arguments(function):
     return [[p.name, p.kind.name, p.default is p.empty] for p in parameters]
 
 
+def write_missing(folder):
+    index = folder / "expected.json"
+    expected = json.loads(index.read_text()) if index.exists() else {}
+    for name, make in (("objects", objects), ("more-objects", more_objects)):
+        if name not in expected:
+            made = make()
+            (folder / f"{name}.pickle").write_bytes(pickle.dumps(made, 4))
+            expected[name] = {key: describe(value) for key, value in made.items()}
+            for key in made.keys() & SAVED.keys():
+                made[key].save(folder / SAVED[key])
+    if not (folder / "tests.pickle").exists():
+        rank = cs.RankFisherZ(collider_table(50).to_numpy())
+        oracle = cs.SigmaOracle(
+            np.zeros((1, 3)), true_graph=cs.MixedGraph(range(3), [(0, 1), (1, 2)])
+        )
+        (folder / "tests.pickle").write_bytes(pickle.dumps((rank, rank(0, 1, [2]), oracle), 4))
+    if "studies" not in expected:
+        expected["studies"] = {name: describe(call())[1:] for name, call in studies().items()}
+        expected["interface"] = interface()
+    index.write_text(json.dumps(expected) + "\n")
+
+
 if __name__ == "__main__":
-    folder, made = Path(sys.argv[1]), objects()
-    made["result"].save(folder / "result.json")
-    (folder / "objects.pickle").write_bytes(pickle.dumps(made, 4))
-    expected = {
-        "objects": {name: describe(value) for name, value in made.items()},
-        "studies": {name: describe(call())[1:] for name, call in studies().items()},
-        "interface": interface(),
-    }
-    (folder / "expected.json").write_text(json.dumps(expected) + "\n")
+    write_missing(Path(sys.argv[1]))

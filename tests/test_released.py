@@ -10,41 +10,60 @@ from causallearn_sigma import Ancestor, load
 
 from . import released
 
-FOLDER = Path(__file__).parent / "data" / "release-0.1.0"
-EXPECTED = json.loads((FOLDER / "expected.json").read_text())
+RELEASES = {
+    folder.name.removeprefix("release-"): folder
+    for folder in sorted((Path(__file__).parent / "data").glob("release-*"))
+}
+EXPECTED = {name: json.loads((at / "expected.json").read_text()) for name, at in RELEASES.items()}
 
 
-@pytest.mark.parametrize("name", EXPECTED["objects"])
-def test_a_pickle_opens_whole_and_pickles_again(name):
-    value = pickle.loads((FOLDER / "objects.pickle").read_bytes())[name]
+def cases(*groups):
+    return [(r, group, name) for r in RELEASES for group in groups for name in EXPECTED[r][group]]
+
+
+def test_both_releases_have_samples():
+    assert {"c339e75", "05da7ea"} <= RELEASES.keys()
+
+
+@pytest.mark.parametrize(("release", "group", "name"), cases("objects", "more-objects"))
+def test_a_pickle_opens_whole_and_pickles_again(release, group, name):
+    value = pickle.loads((RELEASES[release] / f"{group}.pickle").read_bytes())[name]
     for twin in (value, pickle.loads(pickle.dumps(value))):
-        assert released.describe(twin) == EXPECTED["objects"][name]
+        assert released.describe(twin) == EXPECTED[release][group][name]
+        assert repr(twin)
 
 
-def test_pickled_test_objects_still_answer():
-    rank, p, oracle = pickle.loads((FOLDER / "tests.pickle").read_bytes())
+@pytest.mark.parametrize("release", RELEASES)
+def test_pickled_test_objects_still_answer(release):
+    rank, p, oracle = pickle.loads((RELEASES[release] / "tests.pickle").read_bytes())
     assert rank(0, 1, [2]) == pytest.approx(p)
     assert (oracle(0, 2), oracle(0, 2, [1])) == (0, 1)
 
 
-def test_a_saved_result_opens_whole_and_answers_new_questions(tmp_path):
-    result = load(FOLDER / "result.json")
+@pytest.mark.parametrize(
+    ("release", "group", "name"),
+    [case for case in cases("objects", "more-objects") if case[2] in released.SAVED],
+)
+def test_a_saved_result_opens_whole_and_answers_new_questions(release, group, name, tmp_path):
+    result = load(RELEASES[release] / released.SAVED[name])
     result.save(tmp_path / "again.json")
     for twin in (result, load(tmp_path / "again.json"), result.refit(prove="all")):
-        assert released.describe(twin) == EXPECTED["objects"]["result"]
+        assert released.describe(twin) == EXPECTED[release][group][name]
     assert result.confidence(Ancestor("c", "d")) >= result.directed.loc["c", "d"] > 0
 
 
-@pytest.mark.parametrize("name", EXPECTED["studies"])
+@pytest.mark.parametrize("name", released.studies())
 def test_the_papers_procedure_gives_the_same_statements_and_confidences(name):
     result = released.studies()[name]()
     assert result.exact
-    assert released.describe(result)[1:] == EXPECTED["studies"][name]
+    for expected in EXPECTED.values():
+        assert released.describe(result)[1:] == expected["studies"][name]
 
 
-def test_every_name_member_and_argument_is_still_there():
+@pytest.mark.parametrize("release", RELEASES)
+def test_every_name_member_and_argument_is_still_there(release):
     today = released.interface()
-    for name, before in EXPECTED["interface"].items():
+    for name, before in EXPECTED[release]["interface"].items():
         now = {argument: (kind, required) for argument, kind, required in today[name]}
         for argument, kind, required in before:
             assert now[argument][0] == kind, (name, argument)
