@@ -41,6 +41,7 @@ def sigma_cd(
     missing: str | None = None,
     kinds: Any = None,
     shifts: bool | None = None,
+    shapes: bool | None = None,
     background_knowledge: Any = None,
     node_names: Iterable[Node] | None = None,
     solver: str = "auto",
@@ -97,6 +98,10 @@ def sigma_cd(
     shifts
         Whether to use what moves between conditions with known targets. None does, except for
         randomized targets when both `alpha` and `depth` are given.
+    shapes
+        Whether to tell cause from effect by the shape of the noise, which assumes that noise is
+        added to each variable. None does with the default test, unless both `alpha` and `depth`
+        are given.
     background_knowledge
         causal-learn's `BackgroundKnowledge`, a feature that must hold, or a list of these.
     node_names
@@ -143,7 +148,8 @@ def answer(request: Request, runtime: Runtime) -> Result:
         )
         if not inquiry.check(graphs[0]):
             break
-    return Result(fit(study.variables, inquiry.evidence(), hypotheses, graphs, settings, runtime))
+    evidence = inquiry.final_evidence()
+    return Result(fit(study.variables, evidence, hypotheses, graphs, settings, runtime))
 
 
 def _draft(

@@ -63,6 +63,7 @@ class EvidenceOptions:
     selection: int
     missing: str
     shifts: bool | None = None
+    shapes: bool = False
 
     @property
     def apart(self) -> bool:
@@ -78,6 +79,7 @@ class EvidenceOptions:
         check_choice("missing", self.missing, ("error", "testwise"))
         if self.shifts is not None:
             check_flag("shifts", self.shifts)
+        check_flag("shapes", self.shapes)
 
 
 def runtime_options(runtime: Runtime) -> dict[str, Any]:

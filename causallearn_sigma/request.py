@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from .citests.catalogue import DEFAULT_TEST, choose_test, factory_options, settle_test
@@ -53,6 +53,12 @@ def read_request(arguments: Mapping[str, Any]) -> tuple[Request, Runtime]:
     if missing is None:
         missing = "testwise" if test.gaps_by_default else "error"
     evidence_options = EvidenceOptions(alpha, depth, selection, missing, shifts)
+    shapes = arguments["shapes"]
+    if shapes is None:
+        shapes = test.name == DEFAULT_TEST and not evidence_options.apart
+    evidence_options = replace(evidence_options, shapes=shapes)
+    if shapes and test.is_oracle:
+        raise ValueError("shapes: an oracle has no data whose noise has a shape. Leave shapes out.")
     testwise = evidence_options.missing == "testwise" or test.takes_gaps
     study = read_study(
         *take("dataset", "targets", "regime", "node_names", "kinds"),

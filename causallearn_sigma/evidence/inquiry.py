@@ -10,6 +10,7 @@ import numpy as np
 from ..citests.protocol import Cost, IndependenceTest, Query
 from ..options import EvidenceOptions
 from ..runtime import Runtime
+from ..shapes.source import Shapes
 from ..shifts.baselines import families
 from ..shifts.source import Shifts
 from ..solvers.problem import BIDIRECTED, DIRECTED, EDGE_ROWS, MAX_NODES, Flags
@@ -17,6 +18,7 @@ from ..tables.datasets import Dataset, Study
 from . import plan
 from .findings import merged
 from .guide import find_guides
+from .hints import Hints
 from .ledger import Ledger, Screening, refuse_too_many
 from .notes import notes_on_data, notes_on_shifts, notes_on_tests
 from .record import Evidence, TestLog
@@ -72,6 +74,10 @@ class Inquiry:
         self.ledger = Ledger(self.nodes, self.variables, sources, runtime)
         self.shifts = list(self._shift_sources())
         self._refuse_lone_contexts()
+        tables = [(s.dataset, s.fixed) for s in sources if not (s.comparison or s.is_member)]
+        self.shapes = (
+            Shapes(tables, self.nodes, self.variables, runtime) if options.shapes else None
+        )
         self.pools = [s.dataset for s in sources if s.members]
         rows = max(round(len(d.values) / d.inflation) for d in (*study.datasets, *self.pools))
         self.alpha = float(options.alpha or chosen_alpha(rows, self.variables, test.least_p))
@@ -79,6 +85,7 @@ class Inquiry:
             raise ValueError(f"{test.title} resolves no p below {test.least_p:g}. Raise alpha.")
         self._refuse_too_many()
         self.graph: Flags | None = None  # the best guess so far
+        self.guides: list[Flags] = []
 
     def _shift_sources(self) -> Iterator[Shifts]:
         """Yield what compares the conditions, except those that the test itself does."""
@@ -127,8 +134,11 @@ class Inquiry:
 
     def begin(self, allowed: Flags) -> list[Flags]:
         """Run the first tests, and return the guides behind them, if any, as `[kind, a, b]`."""
-        needs_guess = self.depth is None or self.shifts or self.pools
+        needs_guess = self.depth is None or self.shifts or self.pools or self.shapes
         guides = self._guides(allowed[: self.variables, : self.variables]) if needs_guess else []
+        self.guides = list(guides)
+        if self.shapes:
+            guides[-1] = self.shapes.check(guides[0])
         if self.depth is None:
             self.check(guides[0], everywhere=True)
             return guides
@@ -193,6 +203,8 @@ class Inquiry:
     def check(self, graph: Flags, *, everywhere: bool = False) -> bool:
         """Test what a graph claims. Return whether any of that was new."""
         self.graph, claims = graph, self._claims(graph)
+        if self.shapes and not everywhere:
+            self.shapes.check(graph)
         for shifts in self.shifts:
             shifts.learn_drift(graph, claims)
             shifts.check(graph, claims, self.alpha)
@@ -245,10 +257,25 @@ class Inquiry:
             found.log_p,
             chosen,
             guided=self.depth is None,
+            shapes=self.shapes and tuple(self.shapes.findings(labels)),
         )
         self.runtime.log(f"ran {len(found.x):,} {test.title} tests on {tests.plan}")
         sure = {d.label: d.held for d in study.datasets}
-        return without_unmoved_targets(replace(evidence, tests=tests), sure)
+        evidence = without_unmoved_targets(replace(evidence, tests=tests), sure)
+        return evidence.with_shapes(True) if self.shapes else evidence
+
+    def final_evidence(self) -> Evidence:
+        """Return the statements, with the hints that only the probabilities use."""
+        figures, own = self.shapes.hints() if self.shapes else {}, slice(self.variables)
+        if self.guides and not self.test.is_oracle:
+            figures["guide"] = np.mean([g[DIRECTED, own, own] for g in self.guides], axis=0)
+        for shifts in self.shifts if self.graph is not None else ():
+            found = shifts.hints(self.graph)
+            figures |= {k: np.maximum(own, figures.get(k, 0)) for k, own in found.items()}
+        evidence = self.evidence()
+        assert evidence.tests
+        hints = Hints.of(self.nodes[: self.variables], figures)
+        return replace(evidence, tests=replace(evidence.tests, hints=hints))
 
     def _description(self) -> str:
         if self.depth is None:

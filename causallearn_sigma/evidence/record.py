@@ -6,15 +6,25 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..graphs.nodes import Node, suggestion
 from ..solvers.masks import as_rows, from_rows, mask_array, node_mask, nodes_of
 from ..solvers.problem import MAX_NODES, MAX_STATEMENTS, SCALE, Flags, Ints
-from .statement import Shift, Statement, is_variable
+from .hints import NO_HINTS, Hints
+from .statement import Noise, Shift, Statement, is_variable
 from .weights import WEIGHT_CAP, weigh_tests
+
+
+class ShapeFinding(NamedTuple):
+    """A statement from the shape of the noise, with its test."""
+
+    statement: Statement
+    dataset: int
+    rows: int
+    log_p: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +43,9 @@ class TestLog:
     log_p: np.ndarray
     alpha_chosen: bool = False  # from the rows and the number of pairs, and not by the user
     guided: bool = False
+    shapes: tuple[ShapeFinding, ...] | None = None  # None if the noise was not looked at
+    uses_shapes: bool = False  # whether those are among the statements
+    hints: Hints = NO_HINTS
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,9 +145,40 @@ class Evidence:
             raise ValueError("alpha: this result came from solve(), so it has no tests to reweigh.")
         weight = weigh_tests(self.tests.log_p, alpha, oracle=self.tests.oracle)
         weight[(self.weight == 0) & (self.y >= len(self.nodes))] = 0  # no target was seen to move
-        return replace(
-            self, weight=weight, tests=replace(self.tests, alpha=alpha, alpha_chosen=False)
+        tests = replace(self.tests, alpha=alpha, alpha_chosen=False)
+        return replace(self, weight=np.where(self.is_shape, self.weight, weight), tests=tests)
+
+    @property
+    def is_shape(self) -> Flags:
+        """Whether each statement is on the shape of the noise."""
+        return np.array([isinstance(end, Noise) for end in (*self.nodes, *self.shifts)])[self.y]
+
+    def with_shapes(self, wanted: bool) -> Evidence:
+        """Put the findings on shapes among the statements, or set them aside."""
+        tests = self.tests
+        if tests is None or (wanted and tests.shapes is None):
+            raise ValueError(
+                "shapes: the noise was not looked at for this result, and it keeps no data. "
+                "Call sigma_cd() with shapes=True."
+            )
+        found, kept = tests.shapes if wanted and tests.shapes else (), ~self.is_shape
+        added = Evidence.from_statements([own.statement for own in found], self.nodes)
+        shifts = tuple(end for end in self.shifts if not isinstance(end, Noise))
+        added = replace(added, y=added.y + len(shifts))
+
+        def joined(column: np.ndarray, more: Any) -> np.ndarray:
+            return np.concatenate([column[kept], np.array(more, column.dtype)])
+
+        log = {
+            name: joined(getattr(tests, name), [getattr(own, name) for own in found])
+            for name in ("dataset", "rows", "log_p")
+        }
+        x, y, given, intervened, weight = (
+            joined(getattr(self, name), getattr(added, name))
+            for name in ("x", "y", "given", "intervened", "weight")
         )
+        tests = replace(tests, uses_shapes=wanted, **log)  # type: ignore[arg-type]
+        return Evidence(self.nodes, x, y, given, intervened, weight, tests, shifts + added.shifts)
 
     def renumbered(self, graph: Flags, nodes: Sequence[Node]) -> Flags:
         """Return a graph `[kind, a, b]` on these nodes in this evidence's order."""

@@ -58,6 +58,17 @@ class Shift:
         return f"condition {self.condition}"
 
 
+class Noise(Shift):
+    """A variable's own noise, which acts on it as a soft intervention would."""
+
+    @classmethod
+    def of(cls, variable: Node) -> Noise:
+        return cls(f"noise of {variable}", (variable,))
+
+    def __str__(self) -> str:
+        return str(self.condition)
+
+
 def is_variable(node: Node) -> bool:
     return not isinstance(node, Context | Selection | Shift)
 
@@ -120,7 +131,12 @@ class Statement:
         """Return the statement in words, without the `hidden` nodes of its two sets."""
         given, intervened = self.given - hidden, self.intervened - hidden
         text = f"{self.x} and {self.y} are {'independent' if self.weight > 0 else 'dependent'}"
-        if isinstance(self.y, Shift):
+        if isinstance(self.y, Noise):
+            (cause,), verb = self.y.targets, "fits" if self.weight > 0 else "does not fit"
+            claim = f"{verb} {cause} → " if cause in given else f"shows that {cause} affects "
+            given -= {cause}
+            text = f"the shape of the noise {claim}{self.x}" + "," * bool(given)
+        elif isinstance(self.y, Shift):
             verb = "does not shift" if self.weight > 0 else "shifts"
             text = f"{self.x} {verb} when {self.y.wording}" + "," * bool(given)
         if given:

@@ -9,17 +9,18 @@ from typing import Any
 
 import numpy as np
 
-from ..evidence.record import Evidence, TestLog
-from ..evidence.statement import Context, Selection, Shift
+from ..evidence.hints import NO_HINTS, Hints
+from ..evidence.record import Evidence, ShapeFinding, TestLog
+from ..evidence.statement import Context, Noise, Selection, Shift, Statement
 from ..graphs import features
 from ..hypotheses import Hypotheses
 from ..options import Settings
+from ..solvers.engine import read_solution
 from ..solvers.masks import mask_array
 from .fitted import Fitted
 from .marks import Margin
-from .solution_document import read_solution, solution_document
 
-FORMAT, VERSION = "causallearn-sigma result", 2
+FORMAT, VERSION = "causallearn-sigma result", 3
 _TEST_FACTS = (
     "method",
     "oracle",
@@ -30,6 +31,7 @@ _TEST_FACTS = (
     "notes",
     "alpha_chosen",
     "guided",
+    "uses_shapes",
 )
 
 _RECORDS: dict[str, type] = {
@@ -38,6 +40,7 @@ _RECORDS: dict[str, type] = {
         Context,
         Selection,
         Shift,
+        Noise,
         features.Direct,
         features.Confounded,
         features.Ancestor,
@@ -68,7 +71,8 @@ def _encode(value: Any, other: Callable[[Any], Any]) -> Any:
     if value is None or type(value) in (str, int, bool):
         return value
     if isinstance(value, float):
-        return value if math.isfinite(value) else {"type": "float", "value": str(value)}
+        is_plain = math.isfinite(value) and not value.is_integer()  # other tools write 1.0 as 1
+        return value if is_plain else {"type": "float", "value": str(value)}
     if type(value) is tuple:
         return [_encode(item, other) for item in value]
     if type(value) in _RECORDS.values():
@@ -85,6 +89,33 @@ def _decode(value: Any) -> Any:
     if value["type"] == "float":
         return float(value["value"])
     return _RECORDS[value["type"]](*_decode(value["value"]))
+
+
+def _shape_as_row(finding: ShapeFinding) -> tuple[Any, ...]:
+    s = finding.statement
+    sets = (tuple(sorted(own, key=str)) for own in (s.given, s.intervened))
+    return s.x, s.y, *sets, s.weight, *finding[1:]
+
+
+def _read_shapes(rows: Any) -> tuple[ShapeFinding, ...] | None:
+    if rows is None:
+        return None
+    return tuple(ShapeFinding(Statement(*row[:5]), *row[5:]) for row in _decode(rows))
+
+
+def _sparse(matrix: np.ndarray) -> dict[str, list[Any]]:
+    cells = np.flatnonzero(matrix)
+    return {"cells": cells.tolist(), "values": matrix.flat[cells].tolist()}
+
+
+def _read_hints(saved: dict[str, Any] | None) -> Hints:
+    if saved is None:
+        return NO_HINTS
+    variables, figures = _decode(saved["variables"]), {}
+    for name, own in saved["figures"].items():
+        figures[name] = np.zeros((len(variables), len(variables)))
+        figures[name].flat[own["cells"]] = own["values"]
+    return Hints(variables, figures)
 
 
 def to_document(fitted: Fitted, *, for_pickle: bool = False) -> dict[str, Any]:
@@ -111,12 +142,17 @@ def to_document(fitted: Fitted, *, for_pickle: bool = False) -> dict[str, Any]:
             "dataset": tests.dataset.tolist(),
             "rows": tests.rows.tolist(),
             "log_p": list(map(_float, tests.log_p.tolist())),
+            "shapes": encode(tests.shapes and tuple(map(_shape_as_row, tests.shapes))),
+            "hints": {
+                "variables": encode(tests.hints.variables),
+                "figures": {name: _sparse(own) for name, own in tests.hints.figures.items()},
+            },
         },
         "model": {f.name: encode(getattr(fitted.hypotheses, f.name)) for f in fields(Hypotheses)},
         "margin": list(fitted.margin),
         "settings": asdict(fitted.settings),
         "runtime": {name: encode(value) for name, value in fitted.runtime_options.items()},
-        "solution": solution_document(solution),
+        "solution": solution.as_document(),
     }
 
 
@@ -126,13 +162,15 @@ def read_document(document: dict[str, Any]) -> Fitted:
             f"This result has format version {document['version']}, and this release reads up to "
             f"version {VERSION}. Upgrade causallearn-sigma."
         )
-    # Version 2 only added keys. Without them there are no shifts and no margin.
+    # Later versions only added keys. Without them there are no shifts, margin, shapes or hints.
     nodes, statements, tests = _decode(document["nodes"]), document["statements"], document["tests"]
     log = tests and TestLog(
         **{name: _decode(tests[name]) for name in _TEST_FACTS if name in tests},
         dataset=np.array(tests["dataset"], np.int64),
         rows=np.array(tests["rows"], np.int64),
         log_p=np.array(list(map(float, tests["log_p"]))),
+        shapes=_read_shapes(tests.get("shapes")),
+        hints=_read_hints(tests.get("hints")),
     )
     evidence = Evidence(
         nodes,
@@ -151,5 +189,5 @@ def read_document(document: dict[str, Any]) -> Fitted:
         Settings(**document["settings"]),
         {name: _decode(value) for name, value in document["runtime"].items()},
         read_solution(document["solution"], len(nodes)),
-        Margin(*document.get("margin", ())),
+        Margin(*map(float, document.get("margin", ()))),
     )

@@ -8,16 +8,54 @@ import json
 import os
 import stat
 import uuid
+from collections.abc import Collection
+from itertools import product
 from pathlib import Path
 from typing import Any
 
 from .document import FORMAT, VERSION
 
+FLOATS = frozenset({"weight", "log_p", "alpha", "margin", "effort", "confidence"})
+MAYBE_FLOATS = ("time_limit",), ("loss",), ("labels", "shifts")
+
+
+def _text(document: dict[str, Any]) -> str:
+    content = {key: value for key, value in document.items() if key != "sha256"}
+    return json.dumps(content, sort_keys=True, separators=(",", ":"))
+
+
+def _digest(document: dict[str, Any]) -> str:
+    return hashlib.sha256(_text(document).encode()).hexdigest()
+
 
 def _checksum(document: dict[str, Any]) -> str:
-    content = {key: value for key, value in document.items() if key != "sha256"}
-    text = json.dumps(content, sort_keys=True, separators=(",", ":"))
-    return hashlib.sha256(text.encode()).hexdigest()
+    """JSON has one kind of number, so 1.0 counts as 1."""
+
+    def plain(text: str) -> float:
+        return int(value) if (value := float(text)).is_integer() else value
+
+    return _digest(json.loads(_text(document), parse_float=plain))
+
+
+def _restored(value: Any, floats: Collection[str], *, inside: bool = False) -> Any:
+    """Return a document in which all numbers under these keys are floats."""
+    if isinstance(value, dict):
+        return {k: _restored(own, floats, inside=inside or k in floats) for k, own in value.items()}
+    if isinstance(value, list):
+        return [_restored(own, floats, inside=inside) for own in value]
+    return float(value) if inside and type(value) is int else value
+
+
+def _verified(document: dict[str, Any]) -> dict[str, Any] | None:
+    """Before version 3 the checksum told 1.0 from 1, which a JSON tool may not have done."""
+    checksum = document.get("sha256")
+    if checksum == (_digest if document.get("version") in (1, 2) else _checksum)(document):
+        return document
+    for chosen in product(*(((), keys) for keys in MAYBE_FLOATS)):
+        restored = _restored(document, FLOATS.union(*chosen))
+        if checksum == _digest(restored):
+            return restored
+    return None
 
 
 def _copy_permissions(old: Path, new: Path) -> None:
@@ -53,12 +91,15 @@ def write_file(document: dict[str, Any], path: str | os.PathLike[str]) -> None:
 def read_file(path: str | os.PathLike[str]) -> dict[str, Any]:
     name, remedy = repr(os.fspath(path)), "Restore it from a copy, or save the result again."
     try:
-        document = json.loads(Path(path).read_bytes())
+        document = json.loads(
+            Path(path).read_bytes(), parse_int=lambda s: -0.0 if s == "-0" else int(s)
+        )
     except (ValueError, RecursionError) as error:
         raise ValueError(f"{name} is damaged: it is not JSON ({error}). {remedy}") from None
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise ValueError(f"{name} is not a saved result. Pass a file that Result.save() wrote.")
-    is_newer = isinstance(document.get("version"), int) and document["version"] > VERSION
-    if not is_newer and document.get("sha256") != _checksum(document):
+    if isinstance(document.get("version"), int) and document["version"] > VERSION:
+        return document
+    if (verified := _verified(document)) is None:
         raise ValueError(f"{name} is damaged: its content does not match its checksum. {remedy}")
-    return document
+    return verified

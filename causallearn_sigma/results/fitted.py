@@ -148,7 +148,7 @@ class Fitted:
         problem, size = self.problem, self.problem.size
         broken = np.where(self.contradicted(self.solution.edges), np.abs(self.evidence.weight), 0)
         misfit = np.bincount(problem.x, broken, size) + np.bincount(problem.y, broken, size)
-        return misfit, as_rows(problem.entered, size).sum(axis=0) > 0
+        return misfit, as_rows(problem.entered[~self.evidence.is_shape], size).sum(axis=0) > 0
 
     def contradicted(self, graph: Flags) -> Flags:
         weight = self.problem.weight

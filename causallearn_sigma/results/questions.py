@@ -14,7 +14,7 @@ from ..evidence.knowledge import read_knowledge
 from ..graphs.features import Direct, Feature, Not, named_nodes
 from ..graphs.nodes import suggestion
 from ..hypotheses import to_formula
-from ..options import Settings, check_positive, start_runtime
+from ..options import Settings, check_flag, check_positive, start_runtime
 from ..runtime import Runtime
 from ..solvers.engine import follow_up
 from ..solvers.problem import ANCESTOR, EDGE_ROWS, QUESTION, Cell, Flags, Formula, Ints, Literal
@@ -100,6 +100,9 @@ class Questions:
         if "alpha" in changes:
             check_positive("alpha", changes["alpha"], below=1)
             evidence = evidence.with_alpha(float(changes.pop("alpha")))
+        if (shapes := changes.pop("shapes", None)) is not None:
+            check_flag("shapes", shapes)
+            evidence = evidence.with_shapes(bool(shapes))
         model: dict[str, Any] = {
             k: changes.pop(k) for k in ("separation", "acyclic", "confounders") if k in changes
         }

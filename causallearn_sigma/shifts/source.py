@@ -22,6 +22,7 @@ from ..solvers.problem import DIRECTED, Flags
 from ..tables.datasets import joined
 from .baselines import Family, unreached
 from .drift import Drift, learn_drift
+from .effects import effect_hints
 from .means import Units
 from .shift_test import Answer, Question, ShiftTest
 from .weights import TYPICAL_MOVE, Expectation, shift_weights
@@ -184,6 +185,17 @@ class Shifts:
             for v, answer in enumerate(answers if self.complete else ()):
                 plausible[:, v] = ~aimed.any(axis=1) | aimed @ (answer.log_p < np.log(PLAUSIBLE_P))
         return plausible
+
+    def hints(self, graph: Flags) -> dict[str, np.ndarray]:
+        """Return what shifts with each target when nothing is given."""
+        free = np.flatnonzero(~self.is_setting[: self.variables]).tolist()
+        answers = self._run(self.test.answer, self._questions(graph, [(v, ()) for v in free]))
+        level, error = np.full((2, len(self.wanted), self.variables), np.nan)
+        for v, answer in zip(free, answers, strict=True):
+            if answer is not None:
+                level[:, v], error[:, v] = answer.level, answer.error
+        targets = self.targets[:, : self.variables] & self.wanted[:, None]
+        return effect_hints(level, error, targets)
 
     def _add(
         self, asked: Asked, v: int, given: Sequence[int], where: Flags, *, own: bool = False

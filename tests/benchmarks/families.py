@@ -222,6 +222,23 @@ def bent(seed, size=12, rows=1000, added=True):
     return Case(truth, [pd.DataFrame(table)[list(truth.nodes)]], [[]])
 
 
+def signals(seed, size=8, rows=3000):
+    """Skewed bursts that spread along mostly positive edges, seen blurred in time and with error."""
+    rng = np.random.default_rng([11, size, seed])
+    model = linear_model(rng, size, degree=2, activation="tanh")
+    names, slopes = list(model.nodes), np.abs(slopes_of(model)) * 0.8
+    slopes[:, size:] *= rng.random()
+    slopes = with_two_cycles(rng, slopes, rng.integers(3))
+    bursts = rng.gamma(rng.uniform(0.1, 0.6), size=(size + 2, rows))
+    bursts = lfilter([1], [1, -rng.uniform(0.2, 0.8)], bursts)
+    values = standard(pd.DataFrame(np.linalg.solve(np.eye(size + 2) - slopes, bursts)[:size].T))
+    values += rng.normal(0, rng.uniform(0.1, 0.6), values.shape)
+    edges = [(names[a], names[b]) for b, a in np.argwhere(slopes[:size, :size])]
+    return Case(
+        MixedGraph(names, edges, model.graph.bidirected), [values.set_axis(names, axis=1)], [[]]
+    )
+
+
 def mixed(seed, size=12, rows=2000):
     """Acyclic, with continuous, ordinal, binary and nominal variables."""
     rng = np.random.default_rng([4, size, seed])
@@ -279,6 +296,7 @@ FAMILIES = {
     "shaped, rounded": partial(remeasured, change=rounded),
     "shaped, rescaled": partial(remeasured, change=rescaled),
     "distorted": partial(remeasured, change=rescaled, gaussian=True),
+    "signals": signals,
     "bent": bent,
     "bent, noise within": partial(bent, added=False),
     "short and wide": partial(shaped, size=80, rows=50, gaussian=True),

@@ -1,4 +1,4 @@
-"""Searching on in a small problem whose runs disagree, or whose best graph fits badly."""
+"""Searching on in a small problem whose runs disagree."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...runtime import Runtime, TaskControl
-from ..budgets import PERSISTENCE_IF_LARGE, SearchBudget
+from ..budgets import SearchBudget
 from ..packed import PackedProblem
 from ..problem import BIDIRECTED, Cell, RivalTable
 from ..scorer import Scorer
@@ -15,10 +15,11 @@ from ..whole_solution import confidences
 from .local_search import SearchRun
 
 HEATS = 1.0, 3.0, 1.0, 2.0  # times the usual temperatures, one for each run, in turn
-# The loss for each node, in the cost of one false edge. The worse the fit, the more optima to miss.
-RUGGED, VERY_RUGGED = 0.9, 1.3  # from which a small problem is searched on, and a large one
-QUIET_ROUNDS = 2, 12  # without a better graph: the fewest, and the most where runs disagreed
-DISPUTE_ROUNDS = 6
+# Losses for each node, in the cost of one false edge. The worse the fit, the more optima to miss.
+SMOOTH = 0.5  # below it, two runs that agree are believed
+RUGGED = 1.5  # beyond it, runs seldom ever agree, so searching on is not cheap
+QUIET_ROUNDS = 2, 4  # without a better graph, in a smooth problem and in the others
+DISPUTE_ROUNDS = 3
 
 
 def mostly_reach(tables: Sequence[RivalTable], loss: int) -> bool:
@@ -63,26 +64,19 @@ def persist(
         ]
         return list(runtime.map(task, tasks, control))  # type: ignore[arg-type]
 
-    def misfit() -> float:
-        return losses()[0] / packed.unit * (losses()[0] < packed.lanes.hard_cost)
-
     # Required edges tie the nodes of unknown conditions, where all runs begin equally far off.
-    is_split = losses()[0] < losses()[-1] or bool(packed.fixed[1, BIDIRECTED].any())
-    if budget.persistence > PERSISTENCE_IF_LARGE:
-        is_hard = is_split or misfit() > RUGGED * packed.size
-    else:
-        is_hard = losses()[0] < losses()[-1] and misfit() > VERY_RUGGED * packed.size
-    if not is_hard:
+    is_tied = bool(packed.fixed[1, BIDIRECTED].any())
+    misfit = losses()[0] / packed.unit / packed.size * (losses()[0] < packed.lanes.hard_cost)
+    is_split = losses()[0] < losses()[1 if misfit < SMOOTH else -1]
+    if not (is_tied or (is_split and misfit < RUGGED)):
         return tuple(tables)
-    quiet = 0
-    for turn in range(budget.persistence):
+    quiet, needed = 0, QUIET_ROUNDS[misfit > SMOOTH] * (1 + 2 * is_tied)
+    for turn in range(budget.persistence * (1 + 2 * is_tied)):
         least, second = losses()[:2]
-        needed = np.clip(misfit() * is_split, *QUIET_ROUNDS)
         if control.expired or (least == second and quiet >= needed):
             break
         tables = again(_start_again, np.roll(HEATS, turn)[:count].tolist())
         quiet = quiet + 1 if losses()[0] == least else 0
-        is_split |= not quiet
     if losses()[0] == losses()[1] < losses()[-1]:
         tables = again(_catch_up, [min(tables, key=lambda table: table.best_loss[0]).best] * count)
     for _ in range(DISPUTE_ROUNDS):

@@ -1,0 +1,65 @@
+"""How likely a residual is under its own distribution, and whether two are independent."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+
+import numpy as np
+
+from ..citests.bases import centred, orthonormal
+from ..citests.tails import log_tail
+
+BINS, REACH = 160, 8.0  # of a histogram, which spans so many standard deviations each way
+BANDWIDTH = 0.9  # times rows^-0.2. Less sees sharper edges, and more of chance.
+TAIL_ROWS = 2.0  # rows' worth of a Cauchy density, so that no lone row is impossible
+POWERS = 4  # of each residual; more see finer dependence, and less of the coarse kinds
+
+
+def log_density(residual: np.ndarray) -> np.ndarray:
+    """Return each row's log-density, as the other rows estimate it."""
+    rows, scale = len(residual), max(float(residual @ residual / len(residual)) ** 0.5, 1e-12)
+    standard, width = residual / scale, 2 * REACH / BINS
+    place = np.clip((standard + REACH) / width, 0, BINS - 1e-6)
+    left = place.astype(np.intp)
+    share = place - left
+    counts = np.bincount(left, 1 - share, BINS + 1) + np.bincount(left + 1, share, BINS + 1)
+    kernel = _kernel(rows)
+    smooth = np.convolve(counts, kernel, "same")
+    own = kernel[20] - 2 * share * (1 - share) * (kernel[20] - kernel[21])
+    others = np.maximum(smooth[left] * (1 - share) + smooth[left + 1] * share - own, 0)
+    tail = TAIL_ROWS / np.pi / (1 + standard * standard)
+    return np.log((others + tail) / ((rows - 1 + TAIL_ROWS) * scale))
+
+
+@lru_cache(16)
+def _kernel(rows: int) -> np.ndarray:
+    width = 2 * REACH / BINS
+    kernel = np.exp(-0.5 * (np.arange(-20, 21) * width / (BANDWIDTH * rows**-0.2)) ** 2)
+    return kernel / (kernel.sum() * width)
+
+
+def lead(first: np.ndarray, second: np.ndarray, handicap: float, inflation: float) -> float:
+    """Return Vuong's z for one model over another, from each row's two log-likelihoods."""
+    gain = first - second
+    spread = max(float(gain.var()) * len(gain), 1.0) * inflation
+    return float(gain.sum() - handicap) / spread**0.5
+
+
+def log_p_independent(a: np.ndarray, b: np.ndarray, inflation: float) -> float:
+    """Test two uncorrelated residuals by the correlations of their bounded powers."""
+    of_a, of_b = _powers(a), _powers(b)
+    if min(len(of_a), len(of_b)) < 2:
+        return -np.inf
+    statistic = np.square(of_a @ of_b.T).sum() / len(a) / inflation
+    return log_tail(float(statistic), len(of_a) * len(of_b) - 1)
+
+
+def _powers(residual: np.ndarray) -> np.ndarray:
+    bounded = np.tanh(
+        residual * (0.5 / max(float(residual @ residual / len(residual)) ** 0.5, 1e-12))
+    )
+    powers = np.empty((POWERS, len(bounded)))
+    powers[0] = bounded
+    for k in range(1, POWERS):
+        np.multiply(powers[k - 1], bounded, out=powers[k])
+    return orthonormal(centred(powers))

@@ -1,0 +1,169 @@
+"""From the linked pairs of a graph to statements on which way they point.
+
+A variable's own noise acts like a soft intervention on it, so the solvers need nothing new. For
+x → y, y does not follow x's noise once x is given, and x does follow y's once y is given. In a
+two-cycle, each follows the other's.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ..evidence.record import ShapeFinding
+from ..evidence.statement import Noise, Statement
+from ..graphs.nodes import Node
+from ..runtime import Runtime, TaskControl
+from ..solvers.problem import BIDIRECTED, DIRECTED, Flags
+from ..tables.datasets import Dataset
+from .pair_test import Shape, ShapeTest
+
+LEAST_Z, MOST_WEIGHT = 2.0, 20.0  # a heavier shape would override the tests of independence
+PASSES = np.log(0.01)  # residuals count as independent above this log p
+# A hidden cause can pass for a two-cycle, so both directions must fail plainly, and it must not.
+PLAINLY_FAILS, PLAINLY_PASSES = -9.0, np.log(0.05)
+MOST_GIVEN = 10
+TURNS = 3  # each tests the pairs whose causes the last one changed
+LEAST_SHARED = 300  # pairs, from which workers are worth starting
+TIME_SHARE = 0.7  # of a time limit, so that some is left for the search
+FIGURES = "z", "fit", "misfit", "bent", "rescaled", "skew", "cycle z", "cycle fit", "seen"
+
+Ask = tuple[int, int, int, tuple[int, ...]]  # a dataset, two variables, and those given
+
+
+def speaks_for(shape: Shape) -> bool:
+    """Return whether x → y is likelier, passes its check, and is no artefact of the scales."""
+    return shape.z > LEAST_Z and shape.forward > PASSES > shape.rescaled
+
+
+def shows_two_cycle(shape: Shape) -> bool:
+    one_way = max(shape.forward, shape.backward)
+    fits = shape.cycle_z > LEAST_Z and shape.cycle > PLAINLY_PASSES
+    return fits and one_way < PLAINLY_FAILS and shape.rescaled < PASSES
+
+
+class Shapes:
+    """Variables are positions in `nodes`."""
+
+    def __init__(
+        self,
+        datasets: Sequence[tuple[Dataset, frozenset[Node]]],
+        nodes: tuple[Node, ...],
+        variables: int,
+        runtime: Runtime,
+    ) -> None:
+        """Each dataset comes with the variables that are constant in it, and so always given."""
+        self.nodes, self.variables, self.runtime = nodes, variables, runtime
+        datasets = sorted(datasets, key=lambda own: (bool(own[0].cut), -len(own[0].values)))
+        self.tests = [ShapeTest(d) for d, _ in datasets]
+        self.fixed = [fixed for _, fixed in datasets]
+        position = {node: k for k, node in enumerate(nodes)}
+        self._columns = [
+            {position[v]: k for k, v in enumerate(d.columns) if v not in d.constants}
+            for d, _ in datasets
+        ]
+        self._known: dict[Ask, Shape | None] = {}
+        self._current: list[tuple[Ask, Shape]] = []
+
+    def _dataset_for(self, x: int, y: int) -> int | None:
+        for k, (test, column) in enumerate(zip(self.tests, self._columns, strict=True)):
+            if all(
+                v in column and self.nodes[v] not in test.dataset.cut and test.has_shape(column[v])
+                for v in (x, y)
+            ):
+                return k
+        return None
+
+    def check(self, graph: Flags) -> Flags:
+        """Test a graph's linked pairs, each given its causes. Return it with its edges turned."""
+        graph, own = graph.copy(), slice(self.variables)
+        directed = graph[DIRECTED, own, own]
+        linked = np.triu(directed | directed.T | graph[BIDIRECTED, own, own], 1)
+        pairs = [(self._dataset_for(x, y), x, y) for x, y in np.argwhere(linked).tolist()]
+        for _ in range(TURNS):
+            asks = [
+                (k, x, y, self._causes(directed, k, x, y)) for k, x, y in pairs if k is not None
+            ]
+            self._run([ask for ask in asks if ask not in self._known])
+            self._current = [(ask, shape) for ask in asks if (shape := self._known.get(ask))]
+            before = directed.copy()
+            for (_, x, y, _), shape in self._current:
+                if shows_two_cycle(shape):
+                    directed[x, y] = directed[y, x] = True
+                elif abs(shape.z) > LEAST_Z and shape.rescaled < PASSES:
+                    directed[x, y], directed[y, x] = shape.z > 0, shape.z < 0
+            if (before == directed).all():
+                break
+        return graph
+
+    def _causes(self, directed: Flags, k: int, x: int, y: int) -> tuple[int, ...]:
+        count = directed[:, [x, y]].sum(axis=1)
+        causes = sorted(np.flatnonzero(count).tolist(), key=lambda v: -count[v])
+        usable = [v for v in causes if v in self._columns[k] and v not in (x, y)]
+        return tuple(sorted(usable[:MOST_GIVEN]))
+
+    def _run(self, asks: list[Ask]) -> None:
+        runtime = self.runtime if len(asks) >= LEAST_SHARED else self.runtime.serial()
+        count, batches = runtime.workers, []
+        for k in sorted({ask[0] for ask in asks}):
+            own = [ask for ask in asks if ask[0] == k]
+            batches += [own[first::count] for first in range(min(count, len(own)))]
+        tasks = (
+            (self.tests[k], [(at[x], at[y], [at[v] for v in given]) for _, x, y, given in batch])
+            for batch in batches
+            for k, at in [(batch[0][0], self._columns[batch[0][0]])]
+        )
+        with runtime.stage("Reading the noise", len(asks)) as control:
+            control = control.until(runtime.deadline(TIME_SHARE))
+            found = runtime.map(_answers, tasks, control, prefer="processes")
+            for batch, shapes in zip(batches, found, strict=True):
+                self._known.update(zip(batch, shapes, strict=False))
+
+    def _both_ways(self) -> Iterator[tuple[Ask, Shape]]:
+        for (k, x, y, given), shape in self._current:
+            yield (k, x, y, given), shape
+            yield (k, y, x, given), shape.reversed()
+
+    def findings(self, labels: Sequence[Node]) -> Iterator[ShapeFinding]:
+        for (k, a, b, given), shape in self._both_ways():
+            x, y, dataset = self.nodes[a], self.nodes[b], self.tests[k].dataset
+            rest = {*(self.nodes[v] for v in given), *self.fixed[k], *self.nodes[self.variables :]}
+            claims = []
+            if shows_two_cycle(shape):
+                claims = [(y, x, rest, -_weight(shape.cycle_z), shape.backward)]
+            elif speaks_for(shape):
+                claims = [
+                    (y, x, {x, *rest}, _weight(shape.z), shape.forward),
+                    (x, y, {y, *rest}, -_weight(shape.z), shape.backward),
+                ]
+            for end, noisy, held, weight, log_p in claims:
+                statement = Statement(end, Noise.of(noisy), held, dataset.cut, weight)
+                yield ShapeFinding(statement, labels.index(dataset.label), shape.rows, log_p)
+
+    def hints(self) -> dict[str, np.ndarray]:
+        """Return the figures of every pair that was tested, also where no statement is safe."""
+        figures = np.zeros((len(FIGURES), self.variables, self.variables))
+        for (_, x, y, _), s in self._both_ways():
+            better = max(s.forward, s.backward)
+            figures[:, x, y] = (
+                *(s.z, s.forward, better, s.is_bent, s.rescaled),
+                *(s.skew, s.cycle_z, s.cycle, 1),
+            )
+        return {f"shape {name}": own for name, own in zip(FIGURES, figures, strict=True)}
+
+
+def _weight(z: float) -> float:
+    return round(min(z * z, MOST_WEIGHT), 3)
+
+
+def _answers(
+    test: ShapeTest, queries: Sequence[tuple[int, int, list[int]]], control: TaskControl
+) -> list[Shape | None]:
+    found = []
+    for query in queries:
+        if control.expired:
+            break
+        found.append(test.answer(*query))
+        control.advance(1)
+    return found
