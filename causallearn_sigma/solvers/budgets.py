@@ -22,7 +22,7 @@ GUIDED_SEARCH_WORK = (8, 20), (1e7, 6e7)
 PROOF_WORK = ((30, 1e9), (84, 4e8), (400, 2e7))
 GUIDED_PROOF_WORK = ((30, 1e9), (135, 5e6))  # a default call is to answer at once
 # Up to so many open edges (those of 14 nodes), runs that disagree go on for so many more rounds.
-PERSISTENT_CHOICES, PERSISTENCE = 273, 12
+PERSISTENT_CHOICES, PERSISTENCE = 273, 36
 SURE_PROOF_WORK = 5e8  # with this much, every confidence of five nodes is almost always proved
 SEARCH_BEFORE_SURE_PROOF = 0.1  # of the usual search; the proofs find the rivals anyway
 # When clingo is asked for, or hard statements make a proof likely and an estimate risky.

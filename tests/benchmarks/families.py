@@ -185,9 +185,9 @@ def shaped(seed, size=12, rows=1000, two_cycles=0, gaussian=False, memory=0.0):
     return Case(MixedGraph(names, edges, model.graph.bidirected), [standard(table)], [[]])
 
 
-def remeasured(seed, change, **options):
+def remeasured(seed, size=12, *, change, **options):
     """The shaped family, each column then recorded as `change(rng, column)`."""
-    case, rng = shaped(seed, **options), np.random.default_rng([9, seed])
+    case, rng = shaped(seed, size, **options), np.random.default_rng([9, seed])
     return case._replace(data=[case.data[0].apply(partial(change, rng))])
 
 
@@ -237,6 +237,55 @@ def signals(seed, size=8, rows=3000):
     return Case(
         MixedGraph(names, edges, model.graph.bidirected), [values.set_axis(names, axis=1)], [[]]
     )
+
+
+def factors(seed, size=15, rows=1000):
+    """The shaped family, in which a few more hidden causes each touch half of the variables."""
+    case, rng = shaped(seed, size, rows, gaussian=seed % 2 == 0), np.random.default_rng([12, seed])
+    loads = signed(rng, 0.2, 0.9, (2, size)) * (rng.random((2, size)) < 0.4)
+    table, names = case.data[0] + rng.gamma(4, 0.5, (rows, 2)) @ loads, case.truth.nodes
+    tied = [(names[a], names[b]) for a, b in np.argwhere(np.triu(loads.T @ loads != 0, 1))]
+    truth = MixedGraph(names, case.truth.directed, [*case.truth.bidirected, *tied])
+    return Case(truth, [table], [[]])
+
+
+def regulation(seed, size=20, rows=500):
+    """A few hubs switch the others steeply, with little noise of their own, and all are measured
+    with error. Variables that share a hub are then near copies of each other.
+    """
+    rng = np.random.default_rng([13, size, seed])
+    names, reach = [f"G{v + 1}" for v in range(size)], rng.pareto(1.0, size) + 0.2
+    values, edges, noise = [], [], rng.uniform(0.02, 0.15)
+    for v in range(size):
+        count = min(v, rng.choice([0, 1, 1, 1, 2, 2, 3]))
+        causes = rng.choice(v, count, False, reach[:v] / reach[:v].sum()) if count else []
+        drive = sum(signed(rng, 1, 4, 1) * standard(values[u]) + rng.normal() for u in causes)
+        values.append(expit(drive) + rng.normal(0, noise, rows) if count else rng.random(rows))
+        edges += [(names[u], names[v]) for u in causes]
+    seen = np.array(values) * rng.lognormal(0, rng.uniform(0.02, 0.3), (size, rows))
+    return Case(MixedGraph(names, edges), [pd.DataFrame(seen.T, columns=names)], [[]])
+
+
+def sensors(seed, size=16, rows=1500, conditions=False):
+    """Independent inputs drive noisy sensors, by effects from faint to overwhelming."""
+    rng = np.random.default_rng([14, size, seed])
+    names, inputs = [f"X{v + 1}" for v in range(size)], rng.integers(size // 4, size // 2 + 1)
+    acts = rng.random((size, size)) < np.where(np.arange(size) < inputs, 2.5 / inputs, 0.3 / size)
+    acts = np.tril(acts, -1) & (np.arange(size) >= inputs)[:, None]
+    slopes, ambient = acts * rng.lognormal(-0.5, 1.5, acts.shape), rng.random(size) < 0.2
+    ambient[:inputs] = False
+    targets = [[], *([v] for v in names[:inputs] if conditions)]
+    data = []
+    for own in targets:
+        count = rows // 3 if own else rows
+        noise = rng.normal(size=(size, count)) + np.outer(ambient, rng.normal(size=count))
+        noise[:inputs] = rng.uniform(-2, 2, (inputs, count)) + 3 * np.isin(names[:inputs], own)[:, None]
+        noise[inputs:] += rng.normal(0, 0.1, (size - inputs, 1))
+        values = np.linalg.solve(np.eye(size) - slopes, noise)
+        data.append(pd.DataFrame(values.T, columns=names))
+    edges = [(names[a], names[b]) for b, a in np.argwhere(acts)]
+    tied = itertools.combinations(np.array(names)[ambient].tolist(), 2)
+    return Case(MixedGraph(names, edges, tied), data, targets)
 
 
 def mixed(seed, size=12, rows=2000):
@@ -297,6 +346,9 @@ FAMILIES = {
     "shaped, rescaled": partial(remeasured, change=rescaled),
     "distorted": partial(remeasured, change=rescaled, gaussian=True),
     "signals": signals,
+    "many hidden causes": factors,
+    "regulation": regulation,
+    "sensors": sensors,
     "bent": bent,
     "bent, noise within": partial(bent, added=False),
     "short and wide": partial(shaped, size=80, rows=50, gaussian=True),

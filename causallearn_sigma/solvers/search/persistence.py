@@ -16,9 +16,9 @@ from .local_search import SearchRun
 
 HEATS = 1.0, 3.0, 1.0, 2.0  # times the usual temperatures, one for each run, in turn
 # Losses for each node, in the cost of one false edge. The worse the fit, the more optima to miss.
-SMOOTH = 0.5  # below it, two runs that agree are believed
+SMOOTH = 0.5  # below it, three runs that agree are believed
 RUGGED = 1.5  # beyond it, runs seldom ever agree, so searching on is not cheap
-QUIET_ROUNDS = 2, 4  # without a better graph, in a smooth problem and in the others
+QUIET_WORK = 1.5e8  # for which the least loss must stand; that is 15 rounds at 8 nodes, and 5 at 13
 DISPUTE_ROUNDS = 3
 
 
@@ -67,13 +67,13 @@ def persist(
     # Required edges tie the nodes of unknown conditions, where all runs begin equally far off.
     is_tied = bool(packed.fixed[1, BIDIRECTED].any())
     misfit = losses()[0] / packed.unit / packed.size * (losses()[0] < packed.lanes.hard_cost)
-    is_split = losses()[0] < losses()[1 if misfit < SMOOTH else -1]
+    is_split = losses()[0] < losses()[2 if misfit < SMOOTH else -1]
     if not (is_tied or (is_split and misfit < RUGGED)):
         return tuple(tables)
-    quiet, needed = 0, QUIET_ROUNDS[misfit > SMOOTH] * (1 + 2 * is_tied)
-    for turn in range(budget.persistence * (1 + 2 * is_tied)):
+    quiet, needed = 0, QUIET_WORK * budget.patience / budget.most * (1 + is_tied)
+    for turn in range(min(budget.persistence, round(2.5 * needed))):
         least, second = losses()[:2]
-        if control.expired or (least == second and quiet >= needed):
+        if control.expired or (least == second and quiet >= min(needed, budget.persistence / 3)):
             break
         tables = again(_start_again, np.roll(HEATS, turn)[:count].tolist())
         quiet = quiet + 1 if losses()[0] == least else 0
