@@ -17,6 +17,7 @@ from .graphs.nodes import listing
 from .hypotheses import Hypotheses
 from .options import EvidenceOptions, Settings, start_runtime
 from .runtime import Runtime
+from .tables.cautions import cautions
 from .tables.datasets import Study
 from .tables.knockdowns import with_knockdowns_soft
 from .tables.reading import read_study
@@ -82,6 +83,9 @@ def read_request(arguments: Mapping[str, Any]) -> tuple[Request, Runtime]:
 
 def _with_cautions(study: Study, *, unasked: bool) -> Study:
     """Warn of rows that are not independent, and of incomplete ones if `missing` was not given."""
+    for fault in cautions(study, grouped=any(d.groups is not None for d in study.datasets)):
+        warnings.warn(fault, stacklevel=4)
+        study = study.noting(fault)
     if unasked and study.incomplete:
         warnings.warn(
             f"Values are missing in {listing(study.incomplete)}, so each test uses only the rows "

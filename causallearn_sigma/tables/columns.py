@@ -208,4 +208,6 @@ def _refuse_other_text(
         raise ValueError(
             f"{place} has {levels:,} different labels in {rows:,} rows, such as {words[0]!r}, so "
             "it is an identifier or free text. Drop it, or make it the index."
+            + " If it names subjects with several rows, pass it as groups."
+            * bool(levels < rows)
         )

@@ -1,0 +1,231 @@
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from causallearn_sigma import bootstrap, sigma_cd
+from causallearn_sigma.tables.cautions import cautions
+from causallearn_sigma.tables.reading import read_study
+
+from ..benchmarks.families import FAMILIES
+from ..examples import chain
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
+def notes(data, grouped=False, **options):
+    return cautions(read_study(data, allow_gaps=True, **options), grouped=grouped)
+
+
+def only_note(data, **options):
+    (note,) = notes(data, **options)
+    return note
+
+
+def copied(table, times):
+    return pd.concat([table] * times).sample(frac=1, random_state=0)
+
+
+def with_cells(column, value, count=20):
+    column = np.array(column, float)
+    column[7 : 7 + 3 * count : 3] = value
+    return column
+
+
+def subjects(rng, count=200, rows=3):
+    number = np.repeat(np.arange(count), rows)
+    return chain(rng, len(number), 4) + rng.normal(size=(count, 4))[number], number
+
+
+@pytest.mark.parametrize("family", [name for name in FAMILIES if name != "genes, 100"])
+def test_simulated_families_get_no_note(family):
+    case = FAMILIES[family](0)
+    assert notes(case.data, targets=case.targets) == []
+
+
+@pytest.mark.parametrize("digits", [0, 1, 12])
+def test_duplicate_rows_are_counted(rng, digits):
+    note = only_note(copied((5 * chain(rng, 300, 10, 0.5)).round(digits), 4))
+    assert "900 of 1,200 rows" in note and "drop_duplicates()" in note
+
+
+def test_some_rows_copied_with_gaps_and_labels(rng):
+    table = chain(rng, 500).assign(arm=rng.choice(list("abc"), 500))
+    table.loc[::4, "x1"] = np.nan
+    assert "40 of 540 rows" in only_note(pd.concat([table, table[:40]]))
+    assert "60 of 560 rows" in only_note(pd.concat([table, *[table[1:2]] * 60]))
+
+
+def test_rows_that_two_datasets_share(rng):
+    table = chain(rng, 200)
+    data = {"a": table, "b": chain(rng, 200), "c": table[["x2", "x0", "x1"]]}
+    assert "datasets 'a', 'c': 200 of 600" in only_note(data, targets={label: [] for label in data})
+
+
+@pytest.mark.parametrize("rows", [60, 1000, 30_000])
+def test_rows_that_repeat_by_chance_get_no_note(rng, rows):
+    wet = rng.random((rows, 1)) < 0.4
+    tables = [
+        chain(rng, rows, 6) > 0,
+        chain(rng, rows, 2).round(1),
+        (2 * chain(rng, rows, 4, 1.0)).round(),
+        np.exp(chain(rng, rows)) * wet,
+        (chain(rng, rows, 6) > 0).assign(spent=rng.exponential(size=rows) * wet[:, 0]),
+        pd.DataFrame(rng.negative_binomial(0.4, 0.15, (rows, 4))),
+    ]
+    assert [notes(table) for table in tables] == [[]] * len(tables)
+
+
+@pytest.mark.parametrize("code", [-999, 9999, -99, 999, -9999, 99, -999.9, -200, 1e30])
+@pytest.mark.parametrize("count", [3, 100])
+def test_codes_are_named_with_their_columns(rng, code, count):
+    table = chain(rng, 1000, 6)
+    table = table.assign(**{v: with_cells(table[v], code, count) for v in ("x1", "x4")})
+    note = only_note(table)
+    assert f"{code:g} in 'x1', 'x4' ({2 * count} cell(s))" in note and "NaN" in note
+
+
+@pytest.mark.parametrize(
+    ("draw", "code"),
+    [
+        (lambda rng: rng.exponential(5000, 500).round(), -1),
+        (lambda rng: rng.normal(50, 10, 500), -1),
+        (lambda rng: rng.integers(1, 6, 500), 9),
+        (lambda rng: rng.integers(1, 6, 500), -1),
+        (lambda rng: rng.integers(2, size=500), 99),
+        (lambda rng: rng.integers(18, 66, 500), 99),
+        (lambda rng: rng.normal(290, 5, 500), 0),
+    ],
+)
+def test_small_codes_outside_a_columns_own_values(rng, draw, code):
+    table = chain(rng, 500).assign(asked=with_cells(draw(rng), code))
+    assert f": {code} in 'asked' (20 cell(s))" in only_note(table)
+
+
+def test_several_codes_in_one_column_and_a_single_cell(rng):
+    table = chain(rng, 500)
+    table.loc[:4, "x0"], table.loc[5:8, "x0"], table.loc[9:11, "x0"] = -999, -998, 9999
+    table.loc[40, "x2"] = -99
+    note = only_note(table)
+    assert all(f"{code} in 'x0'" in note for code in (-999, -998, 9999)) and "-99 in 'x2'" in note
+
+
+def test_ordinary_values_are_no_codes(rng):
+    table = chain(rng, 2000).assign(
+        percentile=rng.integers(100, size=2000),
+        age=rng.integers(18, 100, 2000),
+        sign=rng.choice([-1, 1], 2000),
+        vote=rng.integers(-1, 2, 2000),
+        change=rng.integers(-1, 9, 2000),
+        dose=rng.choice([0, 1, 3, 9], 2000),
+        price=rng.choice([19, 29, 49, 99], 2000),
+        outlier=with_cells(rng.normal(size=2000), 412.7, 1),
+        income=with_cells(rng.lognormal(7, 1, 2000).round(), 999),
+    )
+    assert notes(table) == []
+
+
+def test_held_targets_and_settings_are_no_codes(rng):
+    data = [chain(rng, 100), chain(rng, 100, held={2: -999}), chain(rng, 100)]
+    data = [table.assign(dose=dose) for table, dose in zip(data, (0, 1, 999), strict=True)]
+    assert notes(data, targets=[[], ["x2"], []]) == []
+    assert "-999 in 'x2'" in only_note(data, targets=[[]] * 3)
+
+
+@pytest.mark.parametrize("rows", [50, 1000])
+@pytest.mark.parametrize("other", [lambda x: (1.8 * x + 32).round(1), np.exp, lambda x: -(x**3)])
+def test_twins_are_named(rng, rows, other):
+    table = chain(rng, rows, 4) * 3
+    table = table.assign(x1=table["x1"].round(1), again=other(table["x1"]))
+    table.loc[::10, "again"] = np.nan
+    assert ": 'x1' and 'again'." in only_note(table)
+
+
+def test_coarse_noisy_and_relabelled_twins(rng):
+    table = chain(rng, 500, 4)
+    region = rng.integers(4, size=500)
+    table = table.assign(
+        coarse=table["x0"].round(),
+        second=table["x2"] + rng.normal(0, 0.02, 500),
+        third=100 * table["x2"] + rng.normal(0, 2, 500),
+        code=region,
+        region=np.array(list("wens"))[region],
+    )
+    assert "'x0' and 'coarse'; 'x2', 'second' and 'third'; 'code' and 'region'" in only_note(table)
+
+
+@pytest.mark.parametrize("rows", [12, 20, 30, 1000])
+def test_strong_effects_are_no_twins(rng, rows):
+    for _ in range(10):
+        causes = rng.normal(size=(rows, 30))
+        assert notes(np.hstack([causes, causes + rng.normal(0, 0.1, causes.shape)])) == []
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        pd.Categorical,
+        lambda number: [f"S{k}" for k in number],
+        lambda number: number + 1001,
+        lambda number: number * 7919 % 100_003,
+    ],
+)
+def test_a_column_of_subjects_suggests_groups(rng, labels):
+    table, number = subjects(rng)
+    table = table.assign(who=labels(number)).sample(frac=1, random_state=0)
+    assert "200 values" in only_note(table) and "groups='who'" in only_note(table)
+    assert notes(table, grouped=True) == []
+
+
+@pytest.mark.parametrize("name", ["subject", "PatientID", "mouse_no"])
+def test_a_telling_name_needs_fewer_subjects(rng, name):
+    table, number = subjects(rng, 10, 60)
+    assert f"groups={name!r}" in only_note(table.assign(**{name: number}))
+
+
+def test_amounts_and_categories_are_no_subjects(rng):
+    age = rng.integers(20, 80, 600)
+    table = chain(rng, 600).add(age / 10, axis=0)
+    table = table.assign(
+        patient_age=age,
+        step=np.arange(600) % 30,
+        month=rng.choice(list("abcdefghijkl"), 600),
+        acid=rng.poisson(40, 600),
+    )
+    assert notes(table) == notes(table.sort_values("patient_age")) == []
+
+
+def test_a_key_that_datasets_share_suggests_groups(rng):
+    data = [chain(rng, 50).assign(id=range(50)) for _ in range(2)]
+    assert "groups='id'" in only_note(data, targets=[[], []])
+
+
+def test_refused_labels_suggest_groups_only_if_some_repeat(rng):
+    table = chain(rng, 90)
+    with pytest.raises(ValueError, match="pass it as groups"):
+        notes(table.assign(who=[f"person {k % 60}" for k in range(90)]))
+    with pytest.raises(ValueError, match=r"make it the index\.$"):
+        notes(table.assign(who=[f"person {k}" for k in range(90)]))
+
+
+def test_a_fault_warns_the_caller_once_and_is_in_the_summary(rng):
+    table = copied(chain(rng, 100), 3)
+    before = table.copy()
+    with pytest.warns(UserWarning, match="Duplicate rows") as caught:
+        result = sigma_cd(table)
+    assert [warning.filename for warning in caught] == [__file__]
+    assert "Duplicate rows" in str(result)
+    with pytest.warns(UserWarning, match="Duplicate rows") as caught:
+        bootstrap(table, resamples=2)
+    assert len(caught) == 1
+    pd.testing.assert_frame_equal(table, before)
+
+
+def test_resamples_are_not_taken_for_duplicates(rng):
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        assert bootstrap(chain(rng, 200), resamples=2).resamples == 2
