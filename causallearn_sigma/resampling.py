@@ -25,10 +25,19 @@ MOST_SHOWN = 30
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Bootstrap:
-    """`table` is `result.edge_table`, plus how often each edge is `confirmed` and `ruled_out`.
+    """How stable each edge is.
 
-    `linked` is how often `G` joins the pair by an edge of any kind, even an undecided one.
-    Those are shares of the `resamples` that finished. `skipped` says why any others did not.
+    Attributes
+    ----------
+    result
+        The result on all the rows.
+    table
+        `result.edge_table`, with the shares of the resamples in which each edge is `confirmed`, is
+        `ruled_out`, and has its pair `linked` in `G` by an edge of any kind, even an undecided one.
+    resamples
+        How many finished. The shares are of these.
+    skipped
+        Why each of the others did not.
     """
 
     result: Result
@@ -69,8 +78,19 @@ def bootstrap(dataset: Any, *arguments: Any, resamples: int = 100, **options: An
     """Run `sigma_cd` on the data, and on resamples of the rows within each dataset.
 
     It draws whole groups if there are any, blocks of a series, and otherwise rows within batches.
-    The other arguments are those of `sigma_cd`. `n_jobs` spreads the resamples over workers, and
-    `time_limit` covers them all.
+
+    Parameters
+    ----------
+    dataset, *arguments, **options
+        As for `sigma_cd`. `n_jobs` spreads the resamples over workers, and `time_limit` covers
+        them all.
+    resamples
+        How many to draw.
+
+    Returns
+    -------
+    Bootstrap
+        How often each edge is confirmed and ruled out, and each pair linked.
     """
     check_whole("resamples", resamples, 1)
     request, runtime = request_like_sigma_cd(dataset, *arguments, **options)

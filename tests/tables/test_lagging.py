@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from causallearn_sigma import lagged
+from causallearn_sigma import lagged, sigma_cd
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -101,3 +101,64 @@ def test_row_numbers_that_may_not_be_times_get_a_warning():
 def test_what_is_unclear_is_refused_with_a_remedy(series, options, message):
     with pytest.raises(ValueError, match=message):
         lagged(series, **options)
+
+
+@pytest.mark.parametrize("clock", CLOCKS)
+@pytest.mark.parametrize("form", ["columns", "index", "swapped", "list"])
+def test_an_unbalanced_panel_on_any_clock(clock, form):
+    spans = {"a": range(40), "b": range(5, 12), "c": [12], "d": [20, 21, 22, 24, 25]}
+    parts = [
+        pd.DataFrame(
+            {"site": site, "when": CLOCKS[clock][list(span)], "v": np.add(span, 100 * k)}
+        ).iloc[::-1]
+        for k, (site, span) in enumerate(spans.items())
+    ]
+    whole = pd.concat(parts, ignore_index=True)
+    series, options = {
+        "columns": (whole, {"groups": "site", "time": "when"}),
+        "index": (whole.set_index(["site", "when"]), {}),
+        "swapped": (whole.set_index(["when", "site"]), {}),
+        "list": ([part.set_index("when")[["v"]] for part in parts], {}),
+    }[form]
+    with pytest.warns(UserWarning, match="1 gap"):
+        table, _ = lagged(series, **options)
+    expected = [*range(1, 40), *range(106, 112), 321, 322, 325]
+    assert table.to_numpy().tolist() == [[v, v - 1] for v in expected]
+
+
+def test_only_even_steps_of_irregular_times_are_lagged():
+    frame = pd.DataFrame({"v": range(8)}, [0.0, 1.0, 2.0, 2.4, 3.4, 9.0, 10.0, 11.0])
+    with pytest.warns(UserWarning, match="2 gap.*or uneven.*number the rows"):
+        assert lagged(frame)[0].v.tolist() == [1, 2, 4, 6, 7]
+
+
+def test_a_polars_panel():
+    polars = pytest.importorskip("polars")
+    days = pd.date_range("2021-01-01", periods=3).date.tolist()[::-1]
+    frame = polars.DataFrame({"site": list("aaabbb"), "day": days * 2, "v": [2, 1, 0, 12, 11, 10]})
+    expected = [[1, 0], [2, 1], [11, 10], [12, 11]]
+    assert lagged(frame, groups="site", time="day")[0].to_numpy().tolist() == expected
+    parts = frame.partition_by("site", include_key=False)
+    assert lagged(parts, time="day")[0].to_numpy().tolist() == expected
+
+
+def test_a_column_that_differs_only_between_series_has_no_past():
+    table, knowledge = lagged(panel().assign(height=np.repeat([3.0, 7.0, 4.0], 5)))
+    assert list(table) == ["v", "height", "v[t-1]"]
+    assert table.height.tolist() == [3] * 4 + [7] * 4 + [4] * 4
+    assert list(map(str, knowledge)) == ["not v --> v[t-1]", "not v --> height"]
+
+
+def test_a_panel_of_short_series_gives_the_true_edges():
+    values = np.random.default_rng(0).normal(size=(100, 10, 2))
+    for t in range(1, 10):
+        values[:, t] += values[:, t - 1] @ [[0.6, 0.6], [0.0, 0.5]]
+    index = pd.MultiIndex.from_product([range(100), range(10)], names=["site", "day"])
+    frame = pd.DataFrame(values.reshape(-1, 2), index, ["rain", "river"])
+    table, knowledge = lagged(frame.swaplevel().sort_index(ascending=False))
+    edges = map(str.split, map(str, sigma_cd(table, background_knowledge=knowledge).edges))
+    assert {(a, b) for a, _, b in edges if b in frame} == {
+        ("rain[t-1]", "rain"),
+        ("rain[t-1]", "river"),
+        ("river[t-1]", "river"),
+    }
