@@ -21,7 +21,7 @@ from .tables.cautions import cautions
 from .tables.datasets import Study
 from .tables.knockdowns import with_knockdowns_soft
 from .tables.reading import read_study
-from .tables.series import autocorrelation_warning
+from .tables.rows import with_rows_read
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,8 +59,14 @@ def read_request(arguments: Mapping[str, Any]) -> tuple[Request, Runtime]:
         *take("dataset", "targets", "regime", "node_names", "kinds"),
         control=arguments["control"],
         batch=arguments["batch"],
+        groups=arguments["groups"],
         allow_gaps=testwise,
         names_only=test.is_oracle,
+    )
+    study = with_rows_read(
+        study,
+        corrects=test.name == DEFAULT_TEST or not evidence_options.apart,
+        reorders=not test.origin,  # the user's own code may know rows by position
     )
     if not evidence_options.apart:
         study = with_knockdowns_soft(study)
@@ -82,7 +88,7 @@ def read_request(arguments: Mapping[str, Any]) -> tuple[Request, Runtime]:
 
 
 def _with_cautions(study: Study, *, unasked: bool) -> Study:
-    """Warn of rows that are not independent, and of incomplete ones if `missing` was not given."""
+    """Warn of faults in the tables, and of incomplete rows if `missing` was not given."""
     for fault in cautions(study, grouped=any(d.groups is not None for d in study.datasets)):
         warnings.warn(fault, stacklevel=4)
         study = study.noting(fault)
@@ -92,8 +98,4 @@ def _with_cautions(study: Study, *, unasked: bool) -> Study:
             "that are complete for it. Pass missing='testwise' to accept that.",
             stacklevel=4,
         )
-    caution = next(filter(None, map(autocorrelation_warning, study.datasets)), None)
-    if caution is None:
-        return study
-    warnings.warn(caution, stacklevel=4)
-    return study.noting(caution)
+    return study
