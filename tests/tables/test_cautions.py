@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from causallearn_sigma import bootstrap, sigma_cd
+from causallearn_sigma import bootstrap, lagged, sigma_cd
 from causallearn_sigma.tables.cautions import cautions
 from causallearn_sigma.tables.reading import read_study
 
@@ -185,6 +185,17 @@ def test_a_column_of_subjects_suggests_groups(rng, labels):
 def test_a_telling_name_needs_fewer_subjects(rng, name):
     table, number = subjects(rng, 10, 60)
     assert f"groups={name!r}" in only_note(table.assign(**{name: number}))
+
+
+def test_labels_of_uneven_groups_are_named_if_their_rows_are_alike(rng):
+    number = np.repeat(np.arange(60), rng.integers(2, 30, 60))
+    table, labels = chain(rng, len(number), 4), [f"school {k}" for k in number]
+    assert notes(table.assign(of=labels)) == []
+    assert "groups='of'" in only_note((table + rng.normal(size=(60, 4))[number]).assign(of=labels))
+
+
+def test_a_slow_series_is_no_twin_of_its_past(rng):
+    assert notes(lagged(pd.DataFrame(rng.normal(0.1, 1, (5000, 1))).cumsum(), 2)[0]) == []
 
 
 def test_amounts_and_categories_are_no_subjects(rng):

@@ -56,7 +56,8 @@ def _sizes_of_subjects(stack: Stack, v: int) -> np.ndarray | None:
         return None
     is_balanced = np.bincount(sizes)[2:].max() >= NEARLY_ALL * len(levels)
     if are_labels:
-        return sizes if is_balanced or sizes.mean() <= FEW_ROWS else None
+        is_plain = is_balanced or sizes.mean() <= FEW_ROWS
+        return sizes if is_plain or _has_own_levels(stack, v) else None
     is_numbering = len(levels) >= NEARLY_ALL * (levels[-1] - levels[0] + 1)
     return sizes if (is_balanced or is_numbering) and _has_own_levels(stack, v) else None
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections import defaultdict
 from collections.abc import Iterator
 
@@ -21,13 +22,16 @@ TWIN_CORRELATION, ERRORS = 0.998, 3.5
 MANY_LEVELS, SOME_ROWS, FEW_LEVELS, MANY_ROWS = 25, 40, 5, 100
 RARER_ROWS = 20  # outside the commonest level; two columns of rare events can agree by chance
 MOST_NAMED = 6
+LAG = re.compile(r"\[t-\d+\]$")
 
 
 def twin_notes(stack: Stack) -> Iterator[str]:
     twins: dict[int, list[int]] = defaultdict(list)
+    series = [LAG.sub("", str(name)) for name in stack.names]
     for a, b in (*_rescaled(stack), *_relabelled(stack)):
-        twins[a].append(b)
-        twins[b].append(a)
+        if series[a] != series[b]:  # a slow series is much like its own past
+            twins[a].append(b)
+            twins[b].append(a)
     sets = sorted({tuple(sorted(reachable([v], twins))) for v in twins})
     if sets:
         named = [
