@@ -19,6 +19,7 @@ from .request import Request, read_request
 from .results.fitting import fit
 from .results.result import Result
 from .runtime import Runtime
+from .solvers.engine import draft
 from .solvers.problem import Flags
 
 
@@ -47,7 +48,7 @@ def sigma_cd(
     effort: float = 1.0,
     time_limit: float | None = None,
     seed: int = 0,
-    n_jobs: int = 1,
+    n_jobs: int | None = 1,
     show_progress: bool = True,
     verbose: bool = False,
     **test_options: Any,
@@ -152,8 +153,6 @@ def _draft(
     settings: Settings,
     runtime: Runtime,
 ) -> list[Flags]:
-    from .solvers.engine import draft  # numba is slow to import
-
     with naming_conflicts(evidence, hypotheses):
         return draft(build_problem(evidence, hypotheses), starts, settings, runtime)
 
@@ -171,7 +170,7 @@ def solve(
     effort: float = 1.0,
     time_limit: float | None = None,
     seed: int = 0,
-    n_jobs: int = 1,
+    n_jobs: int | None = 1,
     show_progress: bool = True,
     verbose: bool = False,
 ) -> Result:
