@@ -17,6 +17,7 @@ from .graphs.nodes import listing
 from .hypotheses import Hypotheses
 from .options import EvidenceOptions, Settings, start_runtime
 from .runtime import Runtime
+from .tables.cautions import cautions
 from .tables.datasets import Study
 from .tables.knockdowns import with_knockdowns_soft
 from .tables.reading import read_study
@@ -93,7 +94,10 @@ def read_request(arguments: Mapping[str, Any]) -> tuple[Request, Runtime]:
 
 
 def _with_cautions(study: Study, *, unasked: bool) -> Study:
-    """Warn of incomplete rows if `missing` was not given."""
+    """Warn of faults in the tables, and of incomplete rows if `missing` was not given."""
+    for fault in cautions(study, grouped=any(d.groups is not None for d in study.datasets)):
+        warnings.warn(fault, stacklevel=4)
+        study = study.noting(fault)
     if unasked and study.incomplete:
         warnings.warn(
             f"Values are missing in {listing(study.incomplete)}, so each test uses only the rows "
