@@ -52,6 +52,10 @@ class Hypotheses:
         check_flag("acyclic", self.acyclic)
         check_flag("confounders", self.confounders)
 
+    @property
+    def forbids_cycles(self) -> bool:
+        return bool(self.acyclic) or ~HasCycle() in self.knowledge
+
     def check_names(self, variables: tuple[Node, ...]) -> None:
         position = {node: k for k, node in enumerate(variables)}
         for feature in self.knowledge:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..evidence.statement import Statement, is_variable
+from ..evidence.statement import Noise, Statement, is_variable
 from ..graphs.features import Confounded, Direct, Feature
 from ..graphs.mixed import MixedGraph
 from ..graphs.nodes import Node
@@ -15,6 +15,7 @@ from ..options import check_choice
 from ..solvers.problem import Flags
 from .marks import Confidence
 from .questions import Questions
+from .shape_support import rests_on_shape
 from .tabulation import statement_table
 
 MOST_SHOWN, MOST_FIXED = 5, 3
@@ -36,6 +37,7 @@ class Explanation:
     supporting: tuple[Statement, ...]
     opposing: tuple[Statement, ...]
     _unsaid: frozenset[Node] = frozenset()  # nodes that would fill every line
+    _rests_on_shape: bool = False
 
     @property
     def table(self) -> pd.DataFrame:
@@ -53,6 +55,11 @@ class Explanation:
             total = sum(abs(s.weight) for s in statements)
             lines.append(f"{title}: {len(statements)} statement(s), weighing {total:.3f}")
             lines += [f"  {s._text(self._unsaid)}" for s in statements[:MOST_SHOWN]]
+        if self._rests_on_shape:
+            lines.append(
+                "This rests on the shape of the noise, which assumes that noise is added to each "
+                "variable. refit(shapes=False) shows what is left without that."
+            )
         if self._unsaid:
             lines.append(
                 f"Not listed above: {len(self._unsaid)} settings or conditions, held fixed."
@@ -83,4 +90,8 @@ def explain(questions: Questions, source: Node | Feature, target: Node, kind: st
     fixed = {v for k, v in enumerate(evidence.nodes) if always >> k & 1 or not is_variable(v)}
     unsaid = frozenset(fixed if len(fixed) > MOST_FIXED else ())
     graphs = named(with_it), named(without)
-    return Explanation(feature, confidence, *graphs, supporting, opposing, unsaid)
+    by_shape = any(isinstance(s.y, Noise) for s in supporting)
+    if isinstance(feature, Direct) and {feature.a, feature.b} <= set(fitted.variables):
+        a, b = map(fitted.variables.index, (feature.a, feature.b))
+        by_shape |= bool(rests_on_shape(fitted)[a, b])
+    return Explanation(feature, confidence, *graphs, supporting, opposing, unsaid, by_shape)

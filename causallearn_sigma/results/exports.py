@@ -34,6 +34,8 @@ def as_networkx(
             edge = "-->" if attributes["kind"] == "directed" else "<->"
         mark = confirmed.get((a, b, edge)) or confirmed[b, a, edge]
         attributes.update(confidence=mark.confidence, status=mark.status)
+        if mark.probability is not None:
+            attributes.update(probability=mark.probability)
     return graph
 
 
@@ -44,7 +46,7 @@ def as_dot(nodes: Sequence[Node], marks: Sequence[Mark]) -> str:
 
     shapes = {"-": "none", "<": "normal", ">": "normal", "o": "odot"}
     lines = [f"{k} [label={quoted(node)}];" for k, node in enumerate(nodes)]
-    for source, edge, target, _, _ in marks:
+    for source, edge, target, *_ in marks:
         style = "dashed" if edge == "<->" else "solid"
         lines.append(
             f"{nodes.index(source)} -> {nodes.index(target)} [dir=both, "

@@ -136,19 +136,33 @@ class Fitted:
             """Unless shifts bear it out, a `<->` is often a patch for a poor fit around it."""
             if minimum is not None or not margin.hidden:
                 return 0.0
-            ends, (misfit, shifted) = [self.position[a], self.position[b]], self._standing
-            return 0.0 if shifted[ends].any() else float(misfit[ends].sum())
+            ends = [self.position[a], self.position[b]]
+            return 0.0 if self._starts_shift[ends].any() else float(self.misfit[ends].sum())
 
         edges = self.matrix(DIRECTED), self.matrix(BIDIRECTED)
         return list(settled_marks(self.variables, *edges, inseparable, margin, doubt, self.optimal))
 
     @cached_property
-    def _standing(self) -> tuple[np.ndarray, Flags]:
-        """For each node: the weight that the best graph contradicts, and if it starts a shift."""
+    def violated(self) -> Flags:
+        """The statements that the best graph contradicts."""
+        return self.contradicted(self.solution.edges)
+
+    @cached_property
+    def misfit(self) -> np.ndarray:
+        """For each node, the weight of its statements that the best graph contradicts."""
         problem, size = self.problem, self.problem.size
-        broken = np.where(self.contradicted(self.solution.edges), np.abs(self.evidence.weight), 0)
-        misfit = np.bincount(problem.x, broken, size) + np.bincount(problem.y, broken, size)
-        return misfit, as_rows(problem.entered[~self.evidence.is_shape], size).sum(axis=0) > 0
+        broken = np.where(self.violated, np.abs(self.evidence.weight), 0)
+        return np.bincount(problem.x, broken, size) + np.bincount(problem.y, broken, size)
+
+    @property
+    def misfit_per_link(self) -> float:
+        arrows, hidden = self.solution.edges
+        return self.solution.loss / max((arrows | arrows.T | hidden).sum() / 2, len(arrows) / 2)
+
+    @cached_property
+    def _starts_shift(self) -> Flags:
+        entered = self.problem.entered[~self.evidence.is_shape]
+        return as_rows(entered, self.problem.size).sum(axis=0) > 0
 
     def contradicted(self, graph: Flags) -> Flags:
         weight = self.problem.weight

@@ -62,6 +62,8 @@ class Mark(NamedTuple):
     target: Node
     confidence: float | None
     status: str
+    probability: float | None = None  # of source → target, or of the hidden cause
+    probability_back: float | None = None  # of target → source, if the edge is open
 
 
 def settled_marks(

@@ -16,15 +16,18 @@ from ..graphs.features import Direct, Feature
 from ..graphs.general_graph import CyclicGeneralGraph
 from ..graphs.mixed import MixedGraph
 from ..graphs.nodes import Node
-from ..options import check_choice
-from ..solvers.problem import ANCESTOR, BIDIRECTED, DIRECTED
+from ..options import check_choice, check_positive
+from ..solvers.problem import ANCESTOR, BIDIRECTED, DIRECTED, Flags
 from . import exports, summary, tabulation
 from .document import read_document, to_document
 from .explanation import Explanation, explain
 from .files import write_file
 from .fitted import Fitted
-from .marks import Confidence
+from .likely import LikelyGraph, likely_marks, with_probabilities
+from .marks import Confidence, Mark
+from .probabilities.model import Probabilities, probabilities_of
 from .questions import Questions
+from .shape_support import rests_on_shape
 from .suggestions import suggest
 
 if TYPE_CHECKING:
@@ -32,6 +35,10 @@ if TYPE_CHECKING:
     from causallearn.graph.Edge import Edge
     from causallearn.graph.GeneralGraph import GeneralGraph
     from matplotlib.axes import Axes
+
+
+class NoProbabilitiesError(ValueError, AttributeError):
+    """An AttributeError too, so that tools which list an object's attributes pass over it."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -56,10 +63,11 @@ class Result:
         return (self.G, self.edges)[index]
 
     def __repr__(self) -> str:
-        return summary.as_text(self._fitted, lambda: self.selection_table)
+        found = self._marks(), self._chances, self._by_shape
+        return summary.as_text(self._fitted, *found, lambda: self.selection_table)
 
     def _repr_html_(self) -> str:
-        return summary.as_html(self._fitted, repr(self))
+        return summary.as_html(self._fitted, self._marks(), repr(self))
 
     def __getstate__(self) -> dict[str, Any]:
         # As the saved format, so that a pickle outlives changes to the classes inside.
@@ -105,12 +113,45 @@ class Result:
 
         It warns if `G` has other edges. `hidden_as_nodes` is as in `MixedGraph.to_networkx`.
         """
-        marks = self._fitted.marks(min_confidence)
+        marks = self._marks(min_confidence)
         return exports.as_networkx(self.nodes, marks, hidden_as_nodes=hidden_as_nodes)
 
     def to_dot(self, min_confidence: float | None = None) -> str:
         """Return `G` as Graphviz text, in which every name stays plain text."""
         return exports.as_dot(self.nodes, self._fitted.marks(min_confidence))
+
+    # The probabilities
+
+    @property
+    def probabilities(self) -> pd.DataFrame:
+        """The probability that the row is a direct cause of the column.
+
+        It is 0 or 1 only where a hard constraint decides. A result of `solve` has none.
+        """
+        return tabulation.square(self._fitted, self._known_chances.directed)
+
+    @property
+    def hidden_probabilities(self) -> pd.DataFrame:
+        """The probability that the row and the column have a hidden common cause."""
+        return tabulation.square(self._fitted, self._known_chances.hidden)
+
+    @property
+    def link_probabilities(self) -> pd.DataFrame:
+        """The probability that the row and the column have an edge of any kind."""
+        return tabulation.square(self._fitted, self._known_chances.linked)
+
+    def likely_graph(self, threshold: float = 0.5) -> LikelyGraph:
+        """Return the likely edges, with the number of false ones to expect among them.
+
+        Parameters
+        ----------
+        threshold : float, default 0.5
+            The least probability of an edge. A higher one gives fewer edges, and surer ones.
+        """
+        if threshold != 1 or isinstance(threshold, bool):
+            check_positive("threshold", threshold, below=1)
+        marks = likely_marks(self._fitted, self._known_chances, threshold)
+        return LikelyGraph(self.nodes, float(threshold), tuple(marks))
 
     # The confidences
 
@@ -126,8 +167,12 @@ class Result:
 
     @property
     def edge_table(self) -> pd.DataFrame:
-        """Every possible edge, with its confidence and status."""
-        return tabulation.edge_table(self._fitted)
+        """Every possible edge, with its confidence, status and probability.
+
+        `link_probability` is that of any edge between its ends, and `rests_on_shape` marks the
+        arrows that lean on the shape of the noise.
+        """
+        return tabulation.edge_table(self._fitted, self._chances, self._by_shape)
 
     @property
     def ancestors(self) -> pd.DataFrame:
@@ -203,9 +248,7 @@ class Result:
     @cached_property
     def violated(self) -> tuple[Statement, ...]:
         """The statements that `best_graph` contradicts."""
-        return self._fitted.evidence.statements(
-            self._fitted.contradicted(self._fitted.solution.edges)
-        )
+        return self._fitted.evidence.statements(self._fitted.violated)
 
     @property
     def tests(self) -> pd.DataFrame:
@@ -215,7 +258,7 @@ class Result:
     def refit(self, **changes: Any) -> Result:
         """Solve again without repeating the tests.
 
-        Takes `alpha`, `separation`, `acyclic`, `confounders`, `background_knowledge` and the
+        Takes `alpha`, `shapes`, `separation`, `acyclic`, `confounders`, `background_knowledge` and the
         solver's options. Whatever is not named stays as it was.
         """
         return Result(self._questions.refit(changes))
@@ -240,9 +283,7 @@ class Result:
         from .pictures.drawing import draw_marks
         from .pictures.neighbourhood import neighbourhood
 
-        nodes, marks, title = neighbourhood(
-            self.nodes, self._fitted.marks(min_confidence), around, steps
-        )
+        nodes, marks, title = neighbourhood(self.nodes, self._marks(min_confidence), around, steps)
         return draw_marks(nodes, marks, ax, pos, legend=legend, title=title)
 
     def heatmap(self, kind: str = "directed", ax: Axes | None = None) -> Axes:
@@ -262,6 +303,26 @@ class Result:
         if name == "targets":
             return tabulation.target_grids(self._fitted)
         return tabulation.grids(self._fitted, BIDIRECTED if name == "bidirected" else DIRECTED)
+
+    def _marks(self, min_confidence: float | None = None) -> list[Mark]:
+        return with_probabilities(self._fitted, self._fitted.marks(min_confidence), self._chances)
+
+    @cached_property
+    def _chances(self) -> Probabilities | None:
+        return probabilities_of(self._fitted) if self._fitted.evidence.tests else None
+
+    @property
+    def _known_chances(self) -> Probabilities:
+        if self._chances is None:
+            raise NoProbabilitiesError(
+                "A result of solve() has no probabilities, because its weights have no known "
+                "scale. Read its confidences, in result.directed and result.edge_table."
+            )
+        return self._chances
+
+    @cached_property
+    def _by_shape(self) -> Flags:
+        return rests_on_shape(self._fitted)
 
     @cached_property
     def _questions(self) -> Questions:

@@ -6,17 +6,24 @@ import base64
 import html
 import io
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 
+import numpy as np
 import pandas as pd
 
 from ..evidence.pooling import POOLED
 from ..graphs.nodes import listing
+from ..solvers.problem import BIDIRECTED, DIRECTED, Flags
 from .fitted import Fitted
-from .marks import STATUSES
-from .tabulation import edge_table, target_table
+from .likely import likely_marks
+from .marks import STATUSES, Mark
+from .probabilities.model import Probabilities
+from .tabulation import target_table
+from .wording import chances_text, count_text
 
 MOST_EDGES, MOST_CONDITIONS, MOST_NAMED = 30, 8, 6
+GOOD_FIT, POOR_FIT = 3.0, 8.0  # the loss for each link
+LIKELY = 0.5  # from this probability, an edge is listed even if `G` does not have it
 NO_EDGE = (
     "G has 0 edges: these rows support no edge. That does not show that there is none. With few "
     "rows, or faint effects, real edges go unseen."
@@ -29,10 +36,6 @@ MEANINGS = {
 }
 
 
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
 def _heading(fitted: Fitted) -> Iterator[str]:
     evidence, hypotheses = fitted.evidence, fitted.hypotheses
     model = [f"{hypotheses.separation}-separation"]
@@ -40,12 +43,12 @@ def _heading(fitted: Fitted) -> Iterator[str]:
         not hypotheses.confounders
     )
     model += ["with background knowledge"] * bool(hypotheses.knowledge)
-    yield f"Causal discovery on {_count(len(fitted.variables), 'variable')} ({', '.join(model)})"
+    yield f"Causal discovery on {count_text(len(fitted.variables), 'variable')} ({', '.join(model)})"
     if tests := evidence.tests:
         datasets = sum(label != POOLED for label in tests.labels) or 1
         yield (
-            f"Evidence: {_count(len(evidence.x), tests.method + ' test')} on "
-            f"{_count(datasets, 'dataset')}, {tests.plan}"
+            f"Evidence: {count_text(int((~evidence.is_shape).sum()), tests.method + ' test')} on "
+            f"{count_text(datasets, 'dataset')}, {tests.plan}"
             + ("" if tests.oracle else f", alpha {tests.alpha:g}")
             + (" (chosen)" if tests.alpha_chosen and not tests.oracle else "")
         )
@@ -53,14 +56,30 @@ def _heading(fitted: Fitted) -> Iterator[str]:
         if not tests.complete:
             yield "The time limit cut the tests short, so nothing below is settled."
     else:
-        yield f"Evidence: {_count(len(evidence.x), 'statement')}"
+        yield f"Evidence: {count_text(len(evidence.x), 'statement')}"
+
+
+def _fit(fitted: Fitted) -> str:
+    broken, weighed = int(fitted.violated.sum()), int((fitted.evidence.weight != 0).sum())
+    misfit = fitted.misfit_per_link
+    grade = "poor" if misfit > POOR_FIT else "fair" if misfit > GOOD_FIT else "good"
+    warning = (
+        " Warning: no graph explains these data well, so trust no single edge. Look for a hidden "
+        "cause of many variables, mixed groups of rows, or columns that repeat each other."
+    )
+    text = f"Fit: {grade}. The best graph contradicts {broken:,} of {count_text(weighed, 'test')}."
+    return text + warning * (grade == "poor")
 
 
 def _standing(fitted: Fitted) -> Iterator[str]:
     yield f"Loss: {fitted.solution.loss:.3f}, " + (
         "proved to be the least" if fitted.optimal else "the least found, not proved"
     )
-    statuses = Counter(edge_table(fitted)["status"].tolist())
+    if (tests := fitted.evidence.tests) and not tests.oracle and len(fitted.evidence.x):
+        yield _fit(fitted)
+    pairs = ~np.eye(len(fitted.variables), dtype=bool)
+    statuses = Counter(fitted.matrix(DIRECTED)[1][pairs].tolist())
+    statuses.update(fitted.matrix(BIDIRECTED)[1][np.triu(pairs)].tolist())
     counts = [f"{statuses[s]} {s} ({MEANINGS[s]})" for s in STATUSES if statuses[s]]
     yield f"Confidences: {', '.join(counts)}"
     yield from fitted.solution.caveats
@@ -107,32 +126,65 @@ def _selection(fitted: Fitted, drivers: Callable[[], pd.DataFrame]) -> Iterator[
         yield "Drivers of selection: see result.selection_table"
 
 
-def as_text(fitted: Fitted, drivers: Callable[[], pd.DataFrame]) -> str:
-    marks = sorted(fitted.marks(), key=lambda mark: -(mark.confidence or 0))
-    lines = [*_heading(fitted), *_standing(fitted), *_targets(fitted), *_selection(fitted, drivers)]
-    tests = fitted.evidence.tests
-    if not marks and tests and tests.complete and not tests.oracle:
-        lines = [*_heading(fitted), *_targets(fitted), *_selection(fitted, drivers), NO_EDGE]
-    else:
-        lines.append(f"G has {_count(len(marks), 'edge')}")
-    shown = marks[:MOST_EDGES]
-    edges = [f"{mark.source} {mark.edge} {mark.target}" for mark in shown]
-    for edge, mark in zip(edges, shown, strict=True):
+def _edges(
+    fitted: Fitted, marks: list[Mark], chances: Probabilities | None, by_shape: Flags
+) -> Iterator[str]:
+    """List the edges of `G` and the other likely ones, the likeliest first."""
+    at, shown = {v: k for k, v in enumerate(fitted.variables)}, {frozenset(m[:3:2]) for m in marks}
+    likely = likely_marks(fitted, chances, LIKELY) if chances else []
+    others = [m for m in likely if frozenset(m[:3:2]) not in shown]
+    rows = []
+    for mark in sorted(
+        [*marks, *others],
+        key=lambda m: (-max(m.probability or 0, m.probability_back or 0), -(m.confidence or 0)),
+    ):
         value = "kind open" if mark.confidence is None else f"{mark.confidence:.3f}"
-        lines.append(f"  {edge:<{max(map(len, edges))}}  {value:>10}  {mark.status}")
-    if len(marks) > len(shown):
-        lines.append(f"  and {len(marks) - len(shown)} more: see result.G and result.edge_table")
-    return "\n".join(lines)
+        is_shaped = mark.edge == "-->" and by_shape[at[mark.source], at[mark.target]]
+        edge = (
+            f"{mark.source} {mark.edge} {mark.target}",
+            value,
+            mark.status + " *" * int(is_shaped),
+        )
+        rows.append(
+            (
+                chances_text(mark),
+                *(edge if frozenset(mark[:3:2]) in shown else ("not in G", "", "")),
+            )
+        )
+    first, second = (max((len(row[k]) for row in rows[:MOST_EDGES]), default=0) for k in (0, 1))
+    for text, edge_text, value, status in rows[:MOST_EDGES]:
+        yield f"{f'  {text:<{first}} ' * bool(first)}  {edge_text:<{second}}  {value:>10}  {status}".rstrip()
+    if len(rows) > MOST_EDGES:
+        yield f"  and {len(rows) - MOST_EDGES} more: see result.G and result.edge_table"
+    if any(row[3].endswith("*") for row in rows[:MOST_EDGES]):
+        yield "* Rests on the shape of the noise, which assumes that noise is added to each variable."
 
 
-def as_html(fitted: Fitted, text: str) -> str:
+def as_text(
+    fitted: Fitted,
+    marks: list[Mark],
+    chances: Probabilities | None,
+    by_shape: Flags,
+    drivers: Callable[[], pd.DataFrame],
+) -> str:
+    tests, conditions = fitted.evidence.tests, [*_targets(fitted), *_selection(fitted, drivers)]
+    if not marks and tests and tests.complete and not tests.oracle:
+        lines = [*_heading(fitted), *conditions, NO_EDGE]
+    else:
+        columns = ". Each line: probability, edge in G, confidence" * bool(chances and marks)
+        count = f"G has {count_text(len(marks), 'edge')}{columns}"
+        lines = [*_heading(fitted), *_standing(fitted), *conditions, count]
+    return "\n".join([*lines, *_edges(fitted, marks, chances, by_shape)])
+
+
+def as_html(fitted: Fitted, marks: Sequence[Mark], text: str) -> str:
     from matplotlib.figure import Figure
 
     from .pictures.drawing import draw_marks
     from .pictures.neighbourhood import neighbourhood
 
     figure, picture = Figure(), io.BytesIO()
-    nodes, marks, title = neighbourhood(fitted.variables, fitted.marks())
+    nodes, marks, title = neighbourhood(fitted.variables, marks)
     draw_marks(nodes, marks, None, None, figure=figure, title=title)
     figure.savefig(picture, format="png", dpi=100, bbox_inches="tight")
     source = f"data:image/png;base64,{base64.b64encode(picture.getvalue()).decode()}"

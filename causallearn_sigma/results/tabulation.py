@@ -11,9 +11,10 @@ import pandas as pd
 from ..evidence.record import Evidence
 from ..evidence.statement import Statement
 from ..graphs.nodes import Node
-from ..solvers.problem import BIDIRECTED, DIRECTED
+from ..solvers.problem import BIDIRECTED, DIRECTED, Flags
 from ..solvers.solution import Solution
 from .fitted import Fitted
+from .probabilities.model import Probabilities
 
 
 def _index(labels: Any) -> pd.Index:
@@ -48,16 +49,31 @@ def target_grids(fitted: Fitted) -> tuple[pd.DataFrame, pd.DataFrame]:
     return pd.DataFrame(values, rows, columns), pd.DataFrame(statuses, rows, columns)
 
 
-def edge_table(fitted: Fitted) -> pd.DataFrame:
+def square(fitted: Fitted, values: np.ndarray) -> pd.DataFrame:
+    names = _index(fitted.variables)
+    return pd.DataFrame(values, names, names, copy=True)
+
+
+def edge_table(fitted: Fitted, chances: Probabilities | None, by_shape: Flags) -> pd.DataFrame:
     names, parts = _index(fitted.variables), []
     others = ~np.eye(len(names), dtype=bool)
-    for word, kind, pairs in (
-        ("directed", DIRECTED, others),
-        ("bidirected", BIDIRECTED, np.triu(others)),
+    chances = chances or Probabilities(*np.full((3, *others.shape), np.nan))
+    for word, kind, pairs, own in (
+        ("directed", DIRECTED, others, chances.directed),
+        ("bidirected", BIDIRECTED, np.triu(others), chances.hidden),
     ):
         (a, b), (values, statuses) = np.nonzero(pairs), fitted.matrix(kind)
-        ends = {"source": names[a], "target": names[b], "kind": word}
-        parts.append(pd.DataFrame({**ends, "confidence": values[a, b], "status": statuses[a, b]}))
+        columns = {
+            "source": names[a],
+            "target": names[b],
+            "kind": word,
+            "confidence": values[a, b],
+            "status": statuses[a, b],
+            "probability": own[a, b],
+            "link_probability": chances.linked[a, b],
+            "rests_on_shape": by_shape[a, b] & (kind == DIRECTED),
+        }
+        parts.append(pd.DataFrame(columns))
     return pd.concat(parts, ignore_index=True)
 
 

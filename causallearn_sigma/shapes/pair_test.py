@@ -12,6 +12,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy.linalg.lapack import dposv
 from scipy.special import chdtri, ndtri
 
@@ -125,6 +126,9 @@ def _solve(gram: np.ndarray, targets: np.ndarray) -> np.ndarray:
 
 class ShapeTest:
     def __init__(self, dataset: Dataset) -> None:
+        # Copies of a row, as in a bootstrap, would vouch for each other's density.
+        copies = pd.util.hash_pandas_object(pd.DataFrame(dataset.values), index=False).duplicated()
+        dataset = dataset.with_rows(~copies.to_numpy()) if copies.any() else dataset
         rows = len(dataset.values)
         if rows > MOST_ROWS and dataset.strata is None:
             dataset = dataset.with_rows(slice(MOST_ROWS))  # a series, or in a shuffled order

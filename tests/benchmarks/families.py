@@ -279,7 +279,9 @@ def sensors(seed, size=16, rows=1500, conditions=False):
     for own in targets:
         count = rows // 3 if own else rows
         noise = rng.normal(size=(size, count)) + np.outer(ambient, rng.normal(size=count))
-        noise[:inputs] = rng.uniform(-2, 2, (inputs, count)) + 3 * np.isin(names[:inputs], own)[:, None]
+        noise[:inputs] = (
+            rng.uniform(-2, 2, (inputs, count)) + 3 * np.isin(names[:inputs], own)[:, None]
+        )
         noise[inputs:] += rng.normal(0, 0.1, (size - inputs, 1))
         values = np.linalg.solve(np.eye(size) - slopes, noise)
         data.append(pd.DataFrame(values.T, columns=names))

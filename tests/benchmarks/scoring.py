@@ -46,12 +46,10 @@ def scores(truth, edges, ranking=None):
 
 
 def scores_of_result(truth, result):
-    directed = result.directed
-    ranking = dict(
-        zip(itertools.product(result.nodes, repeat=2), directed.to_numpy().flat, strict=True)
+    """AP is that of the probabilities."""
+    pairs, edges = list(itertools.product(result.nodes, repeat=2)), marked_edges(result.G)
+    likely, confident = (
+        scores(truth, edges, dict(zip(pairs, own.to_numpy().flat, strict=True)))
+        for own in (result.probabilities, result.directed)
     )
-    edges = marked_edges(result.G)
-    # Confidences tie at 0 for `o->` and `o-o`, which a peer's ranking tells apart.
-    marks = ranking_of_marks(edges)
-    untied = {pair: value + 1e-4 * marks.get(pair, 0) for pair, value in ranking.items()}
-    return {**scores(truth, edges, ranking), "untied_ap": scores(truth, edges, untied)["ap"]}
+    return {**likely, "confidence_ap": confident["ap"]}

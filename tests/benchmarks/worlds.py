@@ -36,7 +36,9 @@ def acyclic_linear(seed, size):
     rng = np.random.default_rng([15, size, seed])
     parents = families.random_parents(rng, size, min(rng.uniform(1.5, 4), size / 2))
     mechanisms = {
-        v: families.neural({u: families.signed(rng, 0.2, 1, 1)[0] for u in own if u in parents}, 0, "linear")
+        v: families.neural(
+            {u: families.signed(rng, 0.2, 1, 1)[0] for u in own if u in parents}, 0, "linear"
+        )
         for v, own in parents.items()
     }
     return families.observed(families.MSCM(mechanisms), rng, int(rng.choice([200, 1000, 5000])), 0)
@@ -60,7 +62,11 @@ def call_of(world, seed):
     size, options = int(rng.choice(sizes)), OPTIONS[rng.integers(len(OPTIONS))]
     case = family(seed, size=size)
     is_plain = len(case.data) == 1 and world != "mixed"
-    if not is_plain and options.keys() & {"indep_test", "depth"} or ("depth" in options and size > 16):
+    if (
+        not is_plain
+        and options.keys() & {"indep_test", "depth"}
+        or ("depth" in options and size > 16)
+    ):
         options = {}
     return case, options
 

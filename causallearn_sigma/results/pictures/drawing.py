@@ -21,13 +21,16 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Circle, FancyBboxPatch, Polygon
 from matplotlib.text import Text
 from matplotlib.textpath import text_to_path
+from scipy.spatial.distance import cdist
 
 from ...graphs.nodes import Node, listing
 from ..marks import Mark
+from ..wording import WORTH_NAMING, percent
 from .placement import place
 
 FONT_SIZE = 10.0
 LINE_CHARACTERS = 14
+ROOM_FOR_NUMBERS = 1.25
 HEAD_LENGTH, CIRCLE_RADIUS, CORNER, MARGIN = 0.13, 0.04, 0.14, 0.25  # inches
 # From Okabe and Ito's colour-blind-safe palette: proved, and not proved.
 CAUSE, CONFOUNDER, OPEN = ("#0072B2", "#56B4E9"), ("#D55E00", "#E69F00"), ("#222222", "#8C8C8C")
@@ -38,6 +41,7 @@ class Style(NamedTuple):
     colour: str
     width: float
     filled: bool = True
+    labels: tuple[str, str] = ("", "")  # by the source and by the target
 
     @property
     def line(self) -> dict[str, Any]:
@@ -70,10 +74,16 @@ def _half_size(label: str) -> tuple[float, float]:
 class _Label(Text):
     """Text whose size follows the scale of its axes."""
 
+    points = FONT_SIZE
+
     def draw(self, renderer: Any) -> None:
         (origin, _), (one_inch, _) = self.get_transform().transform([(0, 0), (1, 0)])
-        self.set_fontsize(FONT_SIZE * (one_inch - origin) / self.figure.dpi)
+        self.set_fontsize(self.points * (one_inch - origin) / self.figure.dpi)
         super().draw(renderer)
+
+
+class _Chance(_Label):
+    points = 6.5
 
 
 class Canvas:
@@ -87,6 +97,8 @@ class Canvas:
         self.half = np.array([_half_size(label) for label in self.labels])
         pairs = [(self.index[mark.source], self.index[mark.target]) for mark in marks]
         self.centres = place(self.half, pairs) if pos is None else self._scaled(pos)
+        if any(mark.probability is not None for mark in marks):
+            self.centres = self.centres * ROOM_FOR_NUMBERS
         self.low = (self.centres - self.half).min(axis=0) - MARGIN
         self.size = (self.centres + self.half).max(axis=0) + MARGIN - self.low
 
@@ -121,14 +133,16 @@ class Canvas:
                 "zorder": 4,
             }
             ax.add_artist(_Label(centre[0], centre[1], label, ha="center", va="center", **plain))
-        by_pair = defaultdict(list)
+        by_pair, drawn = defaultdict(list), []
         for mark, style in zip(marks, styles, strict=True):
             ends = self.index[mark.source], self.index[mark.target]
             by_pair[min(ends), max(ends)].append((ends, style))
         for (a, b), edges in by_pair.items():
             edges.sort(key=lambda item: 1 if item[1].edge == "<->" else 2 * (item[0][0] == a))
             for (ends, style), curve in zip(edges, self._curves(a, b, len(edges)), strict=True):
-                _draw_edge(ax, curve if ends[0] == a else curve[::-1], style)
+                drawn.append((curve if ends[0] == a else curve[::-1], style))
+                _draw_edge(ax, *drawn[-1])
+        _write_chances(ax, drawn)
         ax.set(xlim=(self.low[0], self.low[0] + self.size[0]), aspect="equal")
         ax.set_ylim(self.low[1], self.low[1] + self.size[1])
         ax.set_axis_off()
@@ -160,6 +174,25 @@ class Canvas:
         return [arc[self._distances(arc)[:, [a, b]].min(axis=1) > 0.02] for arc in arcs(best)]
 
 
+def _write_chances(ax: Axes, edges: Sequence[tuple[np.ndarray, Style]]) -> None:
+    """Put each number on its edge, clear of other edges and numbers. Two go towards their ends."""
+    box = {"boxstyle": "round,pad=0.12", "facecolor": "white", "edgecolor": "none"}
+    look: dict[str, Any] = {"bbox": box, "usetex": False, "color": "black", "zorder": 2.7}
+    points = np.concatenate([np.zeros((0, 2)), *(curve[::12] for curve, _ in edges)])
+    owner = np.repeat(np.arange(len(edges)), [len(curve[::12]) for curve, _ in edges])
+    taken = np.full((1, 2), np.inf)
+    for k, (curve, style) in enumerate(edges):
+        shares = np.array([0.5, 0.4, 0.6, 0.3, 0.7] if not all(style.labels) else [0.3, 0.36, 0.22])
+        for text, way in zip(style.labels, (curve, curve[::-1]), strict=True):
+            if text and len(way):
+                places = way[(shares * len(way)).astype(int)]
+                near = cdist(places, points[owner != k]).min(axis=1, initial=0.12)
+                room = near + 2 * np.minimum(cdist(places, taken).min(axis=1), 0.25)
+                x, y = places[room.round(2).argmax()]
+                taken = np.vstack([taken, (x, y)])
+                ax.add_artist(_Chance(x, y, text, ha="center", va="center", **look))
+
+
 def _draw_edge(ax: Axes, curve: np.ndarray, style: Style) -> None:
     for mark in (style.edge[0], style.edge[2]):
         size = {"-": 0.0, "o": 2 * CIRCLE_RADIUS}.get(mark, HEAD_LENGTH + 0.008 * style.width)
@@ -187,7 +220,14 @@ def styles_of(marks: Sequence[Mark]) -> list[Style]:
         else:
             colours = CONFOUNDER if mark.edge == "<->" else CAUSE
             width = 0.8 + 2.2 * min(math.log1p(mark.confidence) / strongest, 1)
-        styles.append(Style(mark.edge, colours[not proved], width, proved))
+        back, forth = mark.probability_back or 0, mark.probability
+        if forth is None:
+            styles.append(Style(mark.edge, colours[not proved], width, proved))
+        else:  # the number says how sure it is, so one shade serves
+            labels = percent(back) * (back >= WORTH_NAMING), percent(forth)
+            styles.append(
+                Style(mark.edge, colours[0], 0.6 + 2 * max(back, forth) ** 2, True, labels)
+            )
     return styles
 
 
@@ -231,12 +271,16 @@ def _legend_entries(styles: Sequence[Style]) -> dict[str, Style]:
 def add_legend(ax: Axes, styles: Sequence[Style]) -> None:
     if entries := _legend_entries(styles):
         varied = len({style.width for style in styles if style.colour not in OPEN}) > 1
+        title = "thicker is more confident" * varied
+        if any(style.labels[1] for style in styles):
+            is_open = any(style.edge[0] == "o" for style in styles)
+            title = "% is the probability" + " of an arrow to the nearer end" * is_open
         handles: list[Any] = list(entries.values())
         ax.legend(
             handles,
             list(entries),
             handler_map={Style: _EdgeSample()},
-            title="thicker is more confident" if varied else None,
+            title=title or None,
             loc="upper center",
             bbox_to_anchor=(0.5, 0),
             ncols=_legend_columns(

@@ -1,0 +1,137 @@
+"""The graph of the edges whose probability reaches a threshold."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from ..graphs.general_graph import CyclicGeneralGraph
+from ..graphs.nodes import Node
+from ..solvers.problem import BIDIRECTED, DIRECTED
+from . import exports
+from .fitted import Fitted
+from .marks import Mark
+from .probabilities.model import Probabilities
+from .wording import chances_text, count_text
+
+if TYPE_CHECKING:
+    import networkx as nx
+    from causallearn.graph.GeneralGraph import GeneralGraph
+    from matplotlib.axes import Axes
+
+MOST_SHOWN = 30
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LikelyGraph:
+    """The arrows and hidden causes that are at least as likely as a threshold.
+
+    Each edge is judged by itself, so at a low threshold both directions of a pair may appear.
+
+    Attributes
+    ----------
+    nodes : tuple
+        The variables.
+    threshold : float
+        The least probability of an edge.
+    """
+
+    nodes: tuple[Node, ...]
+    threshold: float
+    _marks: tuple[Mark, ...]
+
+    @property
+    def expected_false_edges(self) -> float:
+        """How many of the edges are false, on average, if the probabilities are right."""
+        return float(sum(1 - (mark.probability or 0) for mark in self._marks))
+
+    @cached_property
+    def G(self) -> GeneralGraph:
+        """The graph in causal-learn's type, with `-->` and `<->` edges."""
+        return CyclicGeneralGraph.from_edges(self.nodes, (mark[:3] for mark in self._marks))
+
+    @property
+    def edge_table(self) -> pd.DataFrame:
+        """The edges, the likeliest first."""
+        rows = [
+            (m.source, m.target, "directed" if m.edge == "-->" else "bidirected", m.probability)
+            for m in self._marks
+        ]
+        return pd.DataFrame(rows, columns=["source", "target", "kind", "probability"])
+
+    def to_networkx(self, *, hidden_as_nodes: bool = False) -> nx.DiGraph:
+        """Return the edges, with their `kind`, `probability`, `confidence` and `status`.
+
+        Parameters
+        ----------
+        hidden_as_nodes : bool, default False
+            Give each hidden cause a node, as in `MixedGraph.to_networkx`.
+        """
+        return exports.as_networkx(self.nodes, self._marks, hidden_as_nodes=hidden_as_nodes)
+
+    def to_dot(self) -> str:
+        """Return the graph as Graphviz text."""
+        return exports.as_dot(self.nodes, self._marks)
+
+    def draw(
+        self,
+        ax: Axes | None = None,
+        *,
+        pos: Any = None,
+        legend: bool = True,
+        around: Any = None,
+        steps: int = 1,
+    ) -> Axes:
+        """Draw the graph with matplotlib.
+
+        Parameters
+        ----------
+        ax, pos, legend, around, steps
+            As in `Result.draw`.
+        """
+        from .pictures.drawing import draw_marks
+        from .pictures.neighbourhood import neighbourhood
+
+        nodes, marks, title = neighbourhood(self.nodes, self._marks, around, steps)
+        return draw_marks(nodes, marks, ax, pos, legend=legend, title=title)
+
+    def __repr__(self) -> str:
+        heading = (
+            f"{count_text(len(self._marks), 'edge')} with a probability of {self.threshold:.0%} or "
+            f"more. Expect about {self.expected_false_edges:.1f} to be false."
+        )
+        lines = [f"  {chances_text(mark)}" for mark in self._marks[:MOST_SHOWN]]
+        more = [f"  and {len(self._marks) - MOST_SHOWN} more"] * (len(self._marks) > MOST_SHOWN)
+        return "\n".join([heading, *lines, *more])
+
+
+def likely_marks(fitted: Fitted, chances: Probabilities, threshold: float) -> list[Mark]:
+    """Return the edges that reach a threshold above 0, the likeliest first."""
+    names, marks = fitted.variables, []
+    kinds = ("-->", DIRECTED, chances.directed), ("<->", BIDIRECTED, np.triu(chances.hidden))
+    for edge, kind, own in kinds:
+        values, statuses = fitted.matrix(kind)
+        marks += [
+            Mark(names[a], edge, names[b], float(values[a, b]), statuses[a, b], float(own[a, b]))
+            for a, b in np.argwhere(own >= threshold)
+        ]
+    return sorted(marks, key=lambda mark: -(mark.probability or 0))
+
+
+def with_probabilities(
+    fitted: Fitted, marks: list[Mark], chances: Probabilities | None
+) -> list[Mark]:
+    """Add its probabilities to each edge of `G`."""
+    if chances is None:
+        return marks
+    at, found = {v: k for k, v in enumerate(fitted.variables)}, []
+    for mark in marks:
+        a, b = at[mark.source], at[mark.target]
+        own = chances.hidden if mark.edge == "<->" else chances.directed
+        back = float(own[b, a]) if mark.edge[0] == "o" else None
+        found.append(mark._replace(probability=float(own[a, b]), probability_back=back))
+    return found

@@ -1,0 +1,35 @@
+"""Which arrows rest on the shape of the noise, which is an assumption beyond the paper's."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..evidence.statement import Noise
+from ..solvers.problem import BIDIRECTED, DIRECTED, Cell, Flags
+from .fitted import Fitted
+
+
+def rests_on_shape(fitted: Fitted) -> Flags:
+    """Return the favoured arrows `[cause, effect]` that a shape speaks for, or that follow from one.
+
+    An arrow follows from a shape if the best graph without it has to go against that shape.
+    """
+    tests, solution, at = fitted.evidence.tests, fitted.solution, fitted.position
+    spoken = np.zeros((len(at), len(at)), bool)
+    for s, *_ in tests.shapes if tests and tests.uses_shapes and tests.shapes else ():
+        assert isinstance(s.y, Noise)
+        (cause,) = s.y.targets
+        spoken[at[cause], at[s.x]] |= s.weight > 0 or cause not in s.given
+    favoured = solution.confidence[DIRECTED] > 0
+    found, (x, y) = spoken & favoured, np.nonzero(spoken)
+
+    def obeyed(graph: Flags) -> Flags:
+        arrows = graph[DIRECTED]
+        return arrows[x, y] & (arrows[y, x] == spoken[y, x]) & ~graph[BIDIRECTED][x, y]
+
+    best = obeyed(solution.edges)
+    for a, b in np.argwhere(favoured & ~spoken).tolist() if len(x) else ():
+        rival = solution.witness(Cell(DIRECTED, a, b), False)
+        # The best rival may be another one, when a shape into the cause rules out a tie.
+        found[a, b] = rival is not None and ((best & ~obeyed(rival)).any() or spoken[:, a].any())
+    return found[np.ix_(fitted.order, fitted.order)]
