@@ -19,7 +19,7 @@ from .ledger import Entry, Ledger
 from .pooling import Regimes, has_uncut_rows
 from .record import Evidence
 from .statement import Shift
-from .weights import Layout, default_weights, weigh_tests, without_zeros
+from .weights import Layout, are_few_and_discrete, default_weights, weigh_tests, without_zeros
 
 PLAIN_SHIFT = 30.0  # a weight that shows a condition to have acted
 
@@ -53,9 +53,9 @@ def weigh(
         fixed = mask_array(node_mask(map(ledger.position.__getitem__, s.fixed)) for s in sources)
         pair = x * len(ledger.position) + y
         query = pair * len(pair) + pd.factorize(given & ~fixed[source])[0]
-        weight = default_weights(
-            weight, alpha, Layout(pair, query, source, rows, np.array(groups)[source])
-        )
+        is_discrete = are_few_and_discrete(sources[0].dataset.kinds.values())
+        layout = Layout(pair, query, source, rows, np.array(groups)[source], is_discrete)
+        weight = default_weights(weight, alpha, layout)
     for s, pool in enumerate(sources):
         if pool.members and graph is not None and not has_uncut_rows(pool.members):
             regimes = Regimes(pool.members, ledger.position, graph)

@@ -3,20 +3,27 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri_exp
 
 from ..solvers.problem import SCALE, Ints
+from ..tables.columns import CONTINUOUS, Column
 
 WEIGHT_CAP = 1000.0
 # Raising either finds fainter edges, and more false ones.
 FALSE_EDGES = 1.5  # that pure noise may give, up to `ROWS` rows
 LARGEST_ALPHA, ROWS = 0.01, 2000  # at that many rows, however few the pairs
+# Among few discrete columns, effects on rare levels stay faint however many rows there are.
+FEW_DISCRETE, DISCRETE_FALSE_EDGES = 12, 0.6
 # A dependence is sure, but an independence may be an effect too faint to see.
 DEPENDENCE_FACTOR = 4.0
 SEPARATOR_FACTOR = 2.0  # for the test that separates a pair best, so that no edge overrides it
+# Little of a dependence passes through a discrete column, so the ends of many long paths look
+# independent. Together they must not outvote the tests of a pair that no set separates.
+INSEPARABLE_FACTOR = 3.0
 RELIEF_SHARE = 0.6  # more finds fainter edges in several datasets, and turns more of them wrongly
 SMALL_GROUP = 30  # rows in a condition, with which "no shift" counts half
 
@@ -29,12 +36,19 @@ class Layout(NamedTuple):
     source: Ints
     rows: Ints
     group_rows: np.ndarray  # of the smaller group in a comparison; infinite in other tests
+    is_discrete: bool = False  # the variables are few, and all discrete
 
 
-def chosen_alpha(rows: int, variables: int, least_p: float) -> float:
+def are_few_and_discrete(columns: Collection[Column]) -> bool:
+    return len(columns) <= FEW_DISCRETE and all(own.kind != CONTINUOUS for own in columns)
+
+
+def chosen_alpha(rows: int, variables: int, least_p: float, *, discrete: bool = False) -> float:
     """Return an alpha that falls with the number of pairs and, as BIC's does, with √rows."""
     scale = math.sqrt(ROWS / max(rows, 1))
     alpha = min(FALSE_EDGES / math.comb(variables, 2) * min(scale, 1), LARGEST_ALPHA * scale, 0.05)
+    if discrete:
+        alpha = max(alpha, min(DISCRETE_FALSE_EDGES / math.comb(variables, 2), 0.05))
     return float(f"{max(alpha, min(10 * least_p, 0.05)):.2g}")
 
 
@@ -54,6 +68,9 @@ def default_weights(weight: np.ndarray, alpha: float, tests: Layout) -> np.ndarr
     factor[best] *= SEPARATOR_FACTOR
     eased = weight - RELIEF_SHARE * relief * (weight != 0)
     eased = np.minimum(eased, _most_denial(weight, alpha, tests))
+    if tests.is_discrete:
+        is_inseparable = ~np.isin(pair, pair[eased > 0]) & np.isinf(tests.group_rows)
+        eased[is_inseparable] *= INSEPARABLE_FACTOR
     return rounded(eased * np.where(eased > 0, factor, DEPENDENCE_FACTOR))
 
 

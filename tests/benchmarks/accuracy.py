@@ -23,6 +23,7 @@ USUAL = ["ours", "FCI", "FCIT", "BOSS-FCI", "FLOP"]
 METHODS = {
     "mixed": ["ours", "FCI, residual", "FCIT", "FLOP"],
     "discrete": [],  # for tuning only; child and alarm are reported
+    "discrete, small": ["ours", "ours, chisq", "FCI, chisq"],
     "weak, 5 randomized": ["ours"],
     "linear, 5 randomized": ["ours"],
     "knockouts": ["ours", "ours, no shifts", "GIES"],

@@ -264,6 +264,20 @@ def discrete(seed, size=20, rows=5000, evenness=0.5):
     return Case(truth, [pd.DataFrame(table)[list(truth.nodes)]], [[]])
 
 
+def small_discrete(seed):
+    """Five to eight variables of two or three uneven levels, with faint effects and strong ones."""
+    rng = np.random.default_rng([9, seed])
+    rows, table, edges = rng.choice([1000, 5000, 10_000]), {}, []
+    for k in range(rng.integers(5, 9)):
+        name, levels = f"X{k + 1}", rng.choice([2, 2, 3])
+        drive = rng.normal(0, 1.2, levels) + rng.gumbel(size=(rows, levels))
+        for parent in rng.permutation(list(table))[: rng.choice(3, p=[0.2, 0.5, 0.3])].tolist():
+            drive += 0.25 * 8 ** rng.random() * rng.normal(size=(3, levels))[table[parent]]
+            edges.append((parent, name))
+        table[name] = drive.argmax(axis=1)
+    return Case(MixedGraph(list(table), edges), [pd.DataFrame(table)], [[]])
+
+
 FAMILIES = {
     "weak": weak,
     "linear": linear,
@@ -284,6 +298,7 @@ FAMILIES = {
     "short and wide": partial(shaped, size=80, rows=50, gaussian=True),
     "mixed": mixed,
     "discrete": discrete,
+    "discrete, small": small_discrete,
     "weak, 5 randomized": partial(weak, interventions=5),
     "linear, 5 randomized": partial(linear, interventions=5),
     "knockouts": knockouts,
