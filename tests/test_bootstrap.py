@@ -52,7 +52,8 @@ def test_a_test_object_is_refused():
 
 @pytest.mark.filterwarnings("error")  # the repeated rows of a resample are no cause for one
 def test_undecided_edges_count_as_links():
-    stability = bootstrap(chain(np.random.default_rng(0), 500), alpha=1e-6, resamples=5)
+    table = chain(np.random.default_rng(0), 500)
+    stability = bootstrap(table, alpha=1e-6, shapes=False, resamples=5)
     linked = {frozenset(row[:2]): row[-1] for row in stability.table.to_numpy()}
     assert linked == {
         frozenset(["x0", "x1"]): 1,

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from ...graphs.nodes import listing, reachable
+from ...graphs.nodes import Node, listing, reachable
 from ..columns import CONTINUOUS, NOMINAL
 from ..datasets import MIN_ROWS
 from .stack import Stack, spread_out
@@ -26,18 +26,16 @@ LAG = re.compile(r"\[t-\d+\]$")
 
 
 def twin_notes(stack: Stack) -> Iterator[str]:
-    twins: dict[int, list[int]] = defaultdict(list)
+    twins: dict[Node, list[Node]] = defaultdict(list)
     series = [LAG.sub("", str(name)) for name in stack.names]
     for a, b in (*_rescaled(stack), *_relabelled(stack)):
         if series[a] != series[b]:  # a slow series is much like its own past
-            twins[a].append(b)
-            twins[b].append(a)
-    sets = sorted({tuple(sorted(reachable([v], twins))) for v in twins})
+            twins[stack.names[a]].append(stack.names[b])
+            twins[stack.names[b]].append(stack.names[a])
+    joined = (reachable([v], twins) for v in stack.names if v in twins)
+    sets = list(dict.fromkeys(tuple(v for v in stack.names if v in own) for own in joined))
     if sets:
-        named = [
-            f"{listing(stack.names[v] for v in own[:-1])} and {stack.names[own[-1]]!r}"
-            for own in sets[:MOST_NAMED]
-        ]
+        named = [f"{listing(own[:-1])} and {own[-1]!r}" for own in sets[:MOST_NAMED]]
         more = f"; and {len(sets) - MOST_NAMED} more sets" * (len(sets) > MOST_NAMED)
         yield (
             f"Columns that seem to measure one thing: {'; '.join(named)}{more}. Each all but "
