@@ -87,7 +87,7 @@ def assert_same_answer(first, second):
 
 def assert_sound(result, truth):
     """Nothing confirmed is false, and nothing ruled out is true."""
-    for a, b, kind, confidence, _ in result.edge_table.itertuples(index=False):
+    for a, b, kind, confidence, *_ in result.edge_table.itertuples(index=False):
         edges = truth.directed if kind == "directed" else truth.bidirected
         is_true = (a, b) in edges or (kind == "bidirected" and (b, a) in edges)
         assert confidence in (0, math.inf if is_true else -math.inf), (a, b, kind)

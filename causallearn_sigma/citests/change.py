@@ -78,7 +78,7 @@ def log_p(table: Table, v: int, given: Sequence[int]) -> float:
         slopes = orthonormal(np.concatenate([group, regression.residuals(slopes)]), LEAST_MARKER)[
             1:
         ]
-        parts.append((SLOPE_SHARE, uncorrelated(slopes, left[:1], regression.freedom)))
+        parts.append((SLOPE_SHARE, uncorrelated(regression, slopes, left[:1])))
     return combined(parts)
 
 

@@ -60,9 +60,9 @@ class PreparedTest:
                 log_p[positions], done = self._in_batches(self._whole, chosen, control)
                 rows[positions[:done]] = 0 if self.test.is_oracle else len(self.dataset.values)
         if self.dataset.has_related_rows and not self.test.allows_for_related_rows:
-            done = np.flatnonzero(~np.isnan(log_p))
-            factors = inflations(self.dataset, [queries[k] for k in done])
-            log_p[done] = deflated(log_p[done], factors)
+            decided = np.flatnonzero(~np.isnan(log_p))
+            factors = inflations(self.dataset, [queries[k] for k in decided])
+            log_p[decided] = deflated(log_p[decided], factors)
         if self.dataset.imposed is not None:
             rows[rows != UNTESTED] = [
                 self._rows_used(q) for q, n in zip(queries, rows, strict=True) if n != UNTESTED

@@ -25,11 +25,13 @@ from .record import Evidence, TestLog
 from .sources import build_sources
 from .statement import Context, Selection, Shift
 from .verdicts import weigh, without_unmoved_targets
-from .weights import chosen_alpha
+from .weights import are_few_and_discrete, chosen_alpha
 
 # The plan does not follow `seed`, so that all seeds solve one problem and their losses compare.
 PLAN_SEED = 0
 ALL_SETS_UP_TO = 5  # variables; beyond, a guide chooses better tests
+# Discrete tests miss faint paths, so a graph can fit them by claims that were never tested.
+DISCRETE_ROUNDS = 3
 # The most datasets that are asked about a near pair and a far one. More see fainter effects.
 NEAR_DATASETS, FAR_DATASETS = 6, 3
 # A far pair is plainly independent if its screened p is above this, and this many times alpha.
@@ -80,7 +82,10 @@ class Inquiry:
         )
         self.pools = [s.dataset for s in sources if s.members]
         rows = max(round(len(d.values) / d.inflation) for d in (*study.datasets, *self.pools))
-        self.alpha = float(options.alpha or chosen_alpha(rows, self.variables, test.least_p))
+        kinds = study.datasets[0].kinds.values()
+        self.is_discrete = are_few_and_discrete(kinds) and not test.is_oracle
+        usual = chosen_alpha(rows, self.variables, test.least_p, discrete=self.is_discrete)
+        self.alpha = float(options.alpha or usual)
         if self.alpha <= test.least_p:
             raise ValueError(f"{test.title} resolves no p below {test.least_p:g}. Raise alpha.")
         self._refuse_too_many()
@@ -115,6 +120,8 @@ class Inquiry:
         """How often to test what the best graph claims. The guides know no contexts or settings."""
         if self.depth is not None and not (self.shifts and self.options.depth is None):
             return 0
+        if self.is_discrete and self.test.cost != Cost.SLOW:
+            return DISCRETE_ROUNDS
         return 1 + (self.tested > self.variables or bool(self.study.datasets[0].settings))
 
     def _refuse_too_many(self) -> None:
@@ -257,7 +264,7 @@ class Inquiry:
             found.log_p,
             chosen,
             guided=self.depth is None,
-            shapes=self.shapes and tuple(self.shapes.findings(labels)),
+            shapes=tuple(self.shapes.findings(labels)) if self.shapes else None,
         )
         self.runtime.log(f"ran {len(found.x):,} {test.title} tests on {tests.plan}")
         sure = {d.label: d.held for d in study.datasets}
@@ -269,7 +276,8 @@ class Inquiry:
         figures, own = self.shapes.hints() if self.shapes else {}, slice(self.variables)
         if self.guides and not self.test.is_oracle:
             figures["guide"] = np.mean([g[DIRECTED, own, own] for g in self.guides], axis=0)
-        for shifts in self.shifts if self.graph is not None else ():
+        for shifts in self.shifts:
+            assert self.graph is not None
             found = shifts.hints(self.graph)
             figures |= {k: np.maximum(own, figures.get(k, 0)) for k, own in found.items()}
         evidence = self.evidence()

@@ -258,8 +258,8 @@ class Result:
     def refit(self, **changes: Any) -> Result:
         """Solve again without repeating the tests.
 
-        Takes `alpha`, `shapes`, `separation`, `acyclic`, `confounders`, `background_knowledge` and the
-        solver's options. Whatever is not named stays as it was.
+        Takes `alpha`, `shapes`, `separation`, `acyclic`, `confounders`, `background_knowledge`
+        and the solver's options. Whatever is not named stays as it was.
         """
         return Result(self._questions.refit(changes))
 

@@ -10,7 +10,7 @@ from .fitted import Fitted
 
 
 def rests_on_shape(fitted: Fitted) -> Flags:
-    """Return the favoured arrows `[cause, effect]` that a shape speaks for, or that follow from one.
+    """Return the favoured arrows `[cause, effect]` that have a shape, or follow from one.
 
     An arrow follows from a shape if the best graph without it has to go against that shape.
     """

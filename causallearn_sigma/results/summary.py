@@ -24,6 +24,7 @@ from .wording import chances_text, count_text
 MOST_EDGES, MOST_CONDITIONS, MOST_NAMED = 30, 8, 6
 GOOD_FIT, POOR_FIT = 3.0, 8.0  # the loss for each link
 LIKELY = 0.5  # from this probability, an edge is listed even if `G` does not have it
+BY_SHAPE = "* Rests on the shape of the noise, which assumes that noise is added to each variable."
 NO_EDGE = (
     "G has 0 edges: these rows support no edge. That does not show that there is none. With few "
     "rows, or faint effects, real edges go unseen."
@@ -46,8 +47,9 @@ def _heading(fitted: Fitted) -> Iterator[str]:
     yield f"Causal discovery on {count_text(len(fitted.variables), 'variable')} ({', '.join(model)})"
     if tests := evidence.tests:
         datasets = sum(label != POOLED for label in tests.labels) or 1
+        count = len(evidence.x) - int(evidence.is_shape.sum())
         yield (
-            f"Evidence: {count_text(int((~evidence.is_shape).sum()), tests.method + ' test')} on "
+            f"Evidence: {count_text(count, tests.method + ' test')} on "
             f"{count_text(datasets, 'dataset')}, {tests.plan}"
             + ("" if tests.oracle else f", alpha {tests.alpha:g}")
             + (" (chosen)" if tests.alpha_chosen and not tests.oracle else "")
@@ -153,11 +155,12 @@ def _edges(
         )
     first, second = (max((len(row[k]) for row in rows[:MOST_EDGES]), default=0) for k in (0, 1))
     for text, edge_text, value, status in rows[:MOST_EDGES]:
-        yield f"{f'  {text:<{first}} ' * bool(first)}  {edge_text:<{second}}  {value:>10}  {status}".rstrip()
+        lead = f"  {text:<{first}} " * bool(first)
+        yield f"{lead}  {edge_text:<{second}}  {value:>10}  {status}".rstrip()
     if len(rows) > MOST_EDGES:
         yield f"  and {len(rows) - MOST_EDGES} more: see result.G and result.edge_table"
     if any(row[3].endswith("*") for row in rows[:MOST_EDGES]):
-        yield "* Rests on the shape of the noise, which assumes that noise is added to each variable."
+        yield BY_SHAPE
 
 
 def as_text(

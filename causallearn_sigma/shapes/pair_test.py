@@ -170,7 +170,9 @@ class ShapeTest:
         forward, backward = ([fits.left_of(v, 1 - v), fits.left_of(1 - v)] for v in (0, 1))
         if not min(r.values @ r.values for r in forward + backward) > DETERMINED * table.rows:
             return None
-        likelihoods = [sum(log_density(r.values) for r in own) for own in (forward, backward)]
+        likelihoods = [
+            log_density(a.values) + log_density(b.values) for a, b in (forward, backward)
+        ]
         more_terms = sum(r.terms for r in forward) - sum(r.terms for r in backward)
         z = lead(likelihoods[0], likelihoods[1], more_terms, inflation)
         log_p = [log_p_independent(a.values, b.values, inflation) for a, b in (forward, backward)]
@@ -178,7 +180,7 @@ class ShapeTest:
         cycle = (0.0, 0.0)
         if max(log_p) < TRY_CYCLE:
             a, b = (fits.straight_left_of(v, 1 - v) for v in (0, 1))
-            cycle = _two_cycle(a, b, np.asarray(likelihoods[z < 0]), inflation)
+            cycle = _two_cycle(a, b, likelihoods[z < 0], inflation)
         rescaled = self._rescaled(columns, cells) if max(abs(z), cycle[0]) > TRY_SCALES else 0.0
         skew = _skew_rule(*fits.terms[fits.first[:2]]) / inflation**0.5
         return Shape(z, log_p[0], log_p[1], is_bent, rescaled, skew, *cycle, table.rows)

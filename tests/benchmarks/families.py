@@ -223,7 +223,7 @@ def bent(seed, size=12, rows=1000, added=True):
 
 
 def signals(seed, size=8, rows=3000):
-    """Skewed bursts that spread along mostly positive edges, seen blurred in time and with error."""
+    """Skewed bursts that spread along positive edges, seen blurred in time and with error."""
     rng = np.random.default_rng([11, size, seed])
     model = linear_model(rng, size, degree=2, activation="tanh")
     names, slopes = list(model.nodes), np.abs(slopes_of(model)) * 0.8

@@ -62,10 +62,8 @@ def call_of(world, seed):
     size, options = int(rng.choice(sizes)), OPTIONS[rng.integers(len(OPTIONS))]
     case = family(seed, size=size)
     is_plain = len(case.data) == 1 and world != "mixed"
-    if (
-        not is_plain
-        and options.keys() & {"indep_test", "depth"}
-        or ("depth" in options and size > 16)
+    if (not is_plain and options.keys() & {"indep_test", "depth"}) or (
+        "depth" in options and size > 16
     ):
         options = {}
     return case, options

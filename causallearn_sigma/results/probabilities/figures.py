@@ -39,7 +39,7 @@ class Figures(NamedTuple):
         return np.array(columns, np.float32).T
 
 
-def _squashed(values: np.ndarray, unit: float, most: float) -> np.ndarray:
+def _squashed(values: np.ndarray | float, unit: float, most: float) -> np.ndarray:
     """Map to -1..1: in proportion up to about `unit`, then by logarithm up to `most`."""
     return np.arcsinh(np.clip(values, -most, most) / unit) / np.arcsinh(most / unit)
 
