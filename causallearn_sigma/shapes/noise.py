@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg.lapack import dpotrf, dtrtri
 
-from ..citests.bases import centred, orthonormal
+from ..citests.bases import orthonormal
 from ..citests.tails import log_tail
 
 BINS, REACH = 160, 8.0  # of a histogram, which spans so many standard deviations each way
@@ -45,21 +47,39 @@ def lead(first: np.ndarray, second: np.ndarray, handicap: float, inflation: floa
     return float(gain.sum() - handicap) / spread**0.5
 
 
-def log_p_independent(a: np.ndarray, b: np.ndarray, inflation: float) -> float:
-    """Test two uncorrelated residuals by the correlations of their bounded powers."""
+def log_p_independent(
+    a: np.ndarray, b: np.ndarray, inflation: float, *, both_fitted: bool = False
+) -> float:
+    """Test two residuals by the correlations of their bounded powers.
+
+    b was regressed on a. The error of that slope moves the correlations in one known direction,
+    which is left out. With `both_fitted`, so is that of a slope of a on b.
+    """
     of_a, of_b = _powers(a), _powers(b)
-    if min(len(of_a), len(of_b)) < 2:
+    if of_a is None or of_b is None:
         return -np.inf
-    statistic = np.square(of_a @ of_b.T).sum() / len(a) / inflation
-    return log_tail(float(statistic), len(of_a) * len(of_b) - 1)
+    found = (of_a.terms @ of_b.terms.T).ravel()
+    moves = [np.outer(of_a.terms @ a, of_b.slopes), np.outer(of_a.slopes, of_b.terms @ b)]
+    fitted = orthonormal(np.reshape(moves[: 1 + both_fitted], (-1, len(found))))
+    statistic = found @ found - np.square(fitted @ found).sum() / len(found)
+    return log_tail(max(statistic, 0) / len(a) / inflation, len(found) - len(fitted))
 
 
-def _powers(residual: np.ndarray) -> np.ndarray:
-    bounded = np.tanh(
-        residual * (0.5 / max(float(residual @ residual / len(residual)) ** 0.5, 1e-12))
-    )
-    powers = np.empty((POWERS, len(bounded)))
-    powers[0] = bounded
-    for k in range(1, POWERS):
-        np.multiply(powers[k - 1], bounded, out=powers[k])
-    return orthonormal(centred(powers))
+class Powers(NamedTuple):
+    terms: np.ndarray  # uncorrelated, of unit variance
+    slopes: np.ndarray  # the mean derivative of each, up to a common factor
+
+
+def _powers(residual: np.ndarray) -> Powers | None:
+    rows = len(residual)
+    powers = np.ones((POWERS + 2, rows))
+    powers[1] = np.tanh(residual * (0.5 / max(float(residual @ residual / rows) ** 0.5, 1e-12)))
+    for k in range(2, POWERS + 2):
+        np.multiply(powers[k - 1], powers[1], out=powers[k])
+    means = powers.sum(axis=1) / rows
+    terms = powers[1:-1] - means[1:-1, None]
+    factor, failed = dpotrf(terms @ terms.T / rows, lower=True)
+    if failed:
+        return None
+    inverse = dtrtri(factor, lower=True)[0]
+    return Powers(inverse @ terms, inverse @ (np.arange(1, POWERS + 1) * (means[:-2] - means[2:])))

@@ -235,4 +235,4 @@ def _two_cycle(
     before, after = totals[best - 1] - totals[best], totals[(best + 1) % ANGLES] - totals[best]
     angle = step * (best + (before - after) / min(2 * (before + after), -1e-9))
     z = lead(likelihood(angle) - np.log(factor.diagonal()).sum(), one_way, 1, inflation)
-    return z, log_p_independent(along(angle), along(angle + np.pi / 2), inflation)
+    return z, log_p_independent(along(angle), along(angle + np.pi / 2), inflation, both_fitted=True)

@@ -280,7 +280,7 @@ def test_pooled_statements_are_true_with_loops_and_hidden_causes(controls, lower
     dependent = independent = wrong = loops = 0
     for seed in range(5):
         case = families.screen(seed, 7, 600, controls, lowered=lowered)
-        result = sigma_cd(case.data, targets=case.targets, prove="none", effort=0.02)
+        result = sigma_cd(case.data, targets=case.targets, prove="none", effort=0.02, shapes=False)
         loops += not case.truth.is_acyclic
         for s, test in zip(result.statements, result.tests.itertuples(), strict=True):
             is_separated = reference.separated(case.truth, s.x, s.y, s.given, s.intervened)

@@ -39,8 +39,9 @@ def assert_coherent(result):
 
 @pytest.mark.parametrize("test", ["residual", "fisherz", "chisq"])
 def test_every_test_gives_probabilities_that_favour_the_true_arrows(test):
-    table = collider_table(2000)
-    result = sigma_cd((table > 0).astype(int) if test == "chisq" else table, test)
+    a, b, c, d = np.random.default_rng(0).integers(2, size=(4, 2000))
+    counts = pd.DataFrame({"a": a, "b": b, "c": a + b + c, "d": a + b + c + d})
+    result = sigma_cd(counts if test == "chisq" else collider_table(2000), test)
     assert_coherent(result)
     likeliest = result.probabilities.stack().nlargest(3).index
     assert set(likeliest) == {("a", "c"), ("b", "c"), ("c", "d")}
@@ -98,7 +99,7 @@ def test_the_likely_graph_and_its_exports():
     likely, chances = result.likely_graph(0.6), result.probabilities
     assert edge_texts(likely.G) == ["a --> b", "b --> c"]
     assert likely.expected_false_edges == pytest.approx(2 - chances.b.a - chances.c.b)
-    assert likely.to_networkx()["a"]["b"]["probability"] == chances.b.a
+    assert likely.to_networkx()["a"]["b"]["directed"]["probability"] == chances.b.a
     assert len(pydot.graph_from_dot_data(likely.to_dot())[0].get_edges()) == 2
     assert percent(chances.b.a) in [text.get_text() for text in likely.draw().texts]
     assert str(pickle.loads(pickle.dumps(likely))) == str(likely)

@@ -55,13 +55,11 @@ def figures_of(fitted: Fitted) -> Figures:
         "confidence": _squashed(arrow, 2, 100),
         "sign": np.tanh(arrow / 2),
         "unstable": arrow_status == "unstable",
-        "best": best,
     }
     mutual = {
         "hidden confidence": _squashed(hidden, 2, 100),
         "hidden sign": np.tanh(hidden / 2),
         "hidden unstable": hidden_status == "unstable",
-        "best hidden": best_hidden,
         "linked": linked,
         "closest call": _squashed(np.maximum(np.maximum(arrow, arrow.T), hidden), 2, 100),
         "shared neighbours": _squashed(linked.astype(np.float32) @ linked, 1, 5),
@@ -145,7 +143,10 @@ def _of_shapes(fitted: Fitted) -> tuple[Named, Named]:
 def _of_hints(fitted: Fitted) -> tuple[Named, Named]:
     assert fitted.evidence.tests
     hints, variables = fitted.evidence.tests.hints, fitted.variables
-    directed = {name: hints.matrix(name, variables) for name in ("guide", "shift seen")}
+    guide, arrow = hints.matrix("guide", variables), fitted.matrix(DIRECTED)[0]
+    # Where both directions fit alike, the guides' choice between them is arbitrary.
+    guide = np.where(arrow == arrow.T, (guide + guide.T) / 2, guide)
+    directed = {"guide": guide, "shift seen": hints.matrix("shift seen", variables)}
     for name, unit, most in (("shift z", 2, 30), ("shift direct", 2, 30), ("shift rank", 2, 10)):
         directed[name] = _squashed(hints.matrix(name, variables), unit, most)
     return directed, {}
