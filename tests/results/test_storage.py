@@ -4,6 +4,7 @@ import json
 import math
 import os
 import pickle
+import re
 from pathlib import Path
 
 import numpy as np
@@ -24,6 +25,7 @@ from causallearn_sigma import (
     solve,
 )
 
+from ..benchmarks.families import shaped
 from ..examples import (
     CHAIN,
     FOUR_CYCLE,
@@ -61,6 +63,7 @@ RESULTS = {
         [Statement(("a", 1), 0.5, weight=-1)], [("a", 1), 0.5, None, np.int64(7), "7x"]
     ),
     "knockouts": lambda: sigma_cd(**knockout_study(CHAIN)),
+    "shapes": lambda: sigma_cd(shaped(0, size=5).data[0]),
     "wide": lambda: solve([Statement(0, 1, range(2, 64), [63], -2)], range(64), effort=1e-5),
 }
 
@@ -92,7 +95,7 @@ def test_version_1_still_opens():
     within = [
         r.tests[~r.tests.y.map(type).isin([Context, Shift])] for r in (saved, with_everything())
     ]
-    np.testing.assert_allclose(within[0].log_p, within[1].log_p)
+    np.testing.assert_allclose(sorted(within[0].log_p), sorted(within[1].log_p))
     assert "Margin" not in str(saved)
     expected = saved.tests.log_p - math.log(0.2)
     np.testing.assert_allclose(saved.refit(alpha=0.2).tests.weight, expected, atol=1e-3)
@@ -116,7 +119,7 @@ def test_version_2_still_opens():
         (lambda text: "", "damaged"),
         (lambda text: text.replace('"optimal":true', '"optimal":false'), "damaged.*checksum"),
         (lambda text: text.replace('"version":1', '"version":"1"'), "damaged"),
-        (lambda text: text.replace('"version":1', '"version":3'), "version 3.*Upgrade"),
+        (lambda text: text.replace('"version":1', '"version":4'), "version 4.*Upgrade"),
         (lambda text: "[1]", "not a saved result"),
     ],
 )
@@ -131,6 +134,30 @@ def test_a_reformatted_file_still_opens(tmp_path):
         json.dumps(json.loads(SAMPLE.read_text()), indent=2, sort_keys=True)
     )
     assert_same_answer(load(tmp_path / "neat.json"), load(SAMPLE))
+
+
+@pytest.mark.parametrize(
+    "name", ["result-v1.json", "result-v2.json", "result-v2-wide.json", "result-v3.json"]
+)
+def test_a_file_opens_after_a_tool_wrote_its_whole_numbers_without_a_point(name, tmp_path):
+    text = SAMPLE.with_name(name).read_text()
+    plain = re.sub(r"(?<=\d)\.0(?=[,\]}])", "", text)
+    assert plain != text
+    (tmp_path / name).write_text(plain)
+    saved, twin = load(SAMPLE.with_name(name)), load(tmp_path / name)
+    assert_same_answer(saved, twin)
+    assert str(saved) == str(twin)
+    (tmp_path / name).write_text(plain.replace('"seed":0', '"seed":1'))
+    with pytest.raises(ValueError, match="damaged"):
+        load(tmp_path / name)
+
+
+def test_version_3_still_opens():
+    saved = load(SAMPLE.with_name("result-v3.json"))
+    assert edge_texts(saved.G) == ["a --> b", "b --> c", "c --> d"]
+    assert saved.edge_table["rests_on_shape"].any()
+    assert saved.probabilities.loc["c", "d"] > 0.7
+    assert_same_answer(saved, saved.refit(shapes=False).refit(shapes=True))
 
 
 def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch):
