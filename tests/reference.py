@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from functools import cache
+from functools import cache, lru_cache
 
 
 def descendants(directed, node):
@@ -13,6 +13,11 @@ def descendants(directed, node):
 
 
 def components(nodes, directed):
+    return _components(tuple(nodes), tuple(directed))
+
+
+@lru_cache(256)  # the statements of one regime share them
+def _components(nodes, directed):
     below = {v: descendants(directed, v) for v in nodes}
     return {v: {w for w in below[v] if v in below[w]} for v in nodes}
 

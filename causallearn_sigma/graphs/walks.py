@@ -7,7 +7,8 @@ holding one variable of a feedback loop fixed does not cut the loop. Without tha
 is d-separation.
 
 Whether a node passes depends on just the two edges beside it, so a breadth-first search over
-edges finds a shortest open walk.
+edges finds a shortest open walk. This is the form for users: it takes names and undirected edges,
+and returns the walk. The solvers need many answers at once, and have `solvers/connections.py`.
 """
 
 from __future__ import annotations

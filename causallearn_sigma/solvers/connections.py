@@ -1,6 +1,7 @@
 """Which of a problem's statements a graph connects, for any number of nodes.
 
-This is the walk of `compiled/reach.py`, with one bit of a Python integer for each statement.
+This is the walk of `compiled/reach.py`, with one bit of a Python integer for each statement. It
+exists because that kernel ends at 64 nodes, and so that reading a result compiles nothing.
 """
 
 from __future__ import annotations

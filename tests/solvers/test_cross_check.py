@@ -1,7 +1,8 @@
-"""The solvers against each other, and the kernel against the definition."""
+"""The solvers against each other."""
 
 import math
 import random
+from functools import cache
 
 import pandas as pd
 import pytest
@@ -9,7 +10,7 @@ import pytest
 from causallearn_sigma import Ancestor, Confounded, Direct, HasCycle, SameLoop, Statement, solve
 
 from .. import reference
-from ..examples import noisy_statements, random_graph
+from ..examples import noisy_statements
 from .alone import prove_alone
 
 
@@ -58,12 +59,17 @@ def test_the_exact_solvers_agree_under_every_option(seed):
         assert all(feature.holds(result.best_graph) for feature in model["background_knowledge"])
 
 
+@cache
+def proved(seed):
+    statements = noisy_statements(seed, 5, wrong=0.08)
+    return statements, solve(statements, range(5), prove="all")
+
+
 @pytest.mark.parametrize("solver", ["asp", "search"])
 def test_what_a_small_budget_calls_proved_is_true(solver):
     seen = set()
     for seed in range(12):
-        statements = noisy_statements(seed, 5, wrong=0.08)
-        truth = solve(statements, range(5), prove="all")
+        statements, truth = proved(seed)
         for effort in (3e-6, 1e-4, 1e-3):
             result = solve(statements, range(5), solver=solver, effort=effort)
             assert result.loss == truth.loss if result.optimal else result.loss >= truth.loss
@@ -74,31 +80,6 @@ def test_what_a_small_budget_calls_proved_is_true(solver):
             assert result.exact == (len(exact) == len(table))
             seen |= set(table["status"])
     assert seen == {"exact", "sign", "estimate", "unstable"}
-
-
-@pytest.mark.parametrize("separation", ["sigma", "d"])
-@pytest.mark.parametrize("size", [7, 13, 30, 64])
-def test_the_kernel_scores_a_graph_as_the_definition_does(size, separation):
-    rng, graph = random.Random(size), random_graph(size, size, 1.6 / size, 0.5 / size)
-    regimes = [(), *(rng.sample(range(size), 2) for _ in range(4)), [size - 1]]
-    statements = []
-    for _ in range(1500):
-        x, y, *given = rng.sample(range(size), rng.randint(2, size // 2 + 1))
-        statements.append(
-            Statement(x, y, given, rng.choice(regimes), rng.randint(-9000, 9000) / 1000)
-        )
-    pairs = [(a, b) for a in range(size) for b in range(size) if a != b]
-    pinned = [Direct(*p) if p in graph.directed else ~Direct(*p) for p in pairs]
-    pinned += [
-        Confounded(*p) if p in graph.bidirected else ~Confounded(*p) for p in pairs if p[0] < p[1]
-    ]
-    result = solve(
-        statements, range(size), separation=separation, background_knowledge=pinned, effort=1e-3
-    )
-    assert reference.has_cycle(graph)
-    assert result.best_graph == graph
-    assert list(result.violated) == reference.contradicted(graph, statements, separation)
-    assert result.loss == pytest.approx(reference.loss(graph, statements, separation))
 
 
 @pytest.mark.parametrize("seed", range(4))

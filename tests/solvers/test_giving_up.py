@@ -4,10 +4,12 @@ import math
 
 import pytest
 
-from causallearn_sigma import solve
 from causallearn_sigma.runtime import Runtime, TaskControl
+from causallearn_sigma.solvers.budgets import SearchBudget
 from causallearn_sigma.solvers.packed import PackedProblem
 from causallearn_sigma.solvers.proofs.branch_and_bound import BranchAndBound
+from causallearn_sigma.solvers.scorer import Scorer
+from causallearn_sigma.solvers.search.independent_runs import search
 
 from ..examples import noisy_statements, problem_of
 
@@ -17,8 +19,10 @@ def proof_of_optimum(seed, size, wrong):
     statements = noisy_statements(seed, size, regimes=2, wrong=wrong)
     problem = problem_of(statements, size)
     prover = BranchAndBound(problem, PackedProblem.of(problem), Runtime())
-    loss = solve(statements, range(size), prove="none", effort=0.1).loss
-    bound = round(1000 * loss) - problem.claims.offset
+    scorer = Scorer(prover.explorer.packed)
+    scorer.offer(problem.fixed[1])
+    search(scorer, [], [], SearchBudget(1e7, 1), 0, Runtime(), TaskControl())
+    bound = scorer.loss
     return lambda budget: prover.minimize((), bound, budget, TaskControl())
 
 

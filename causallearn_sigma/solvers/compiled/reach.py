@@ -1,4 +1,4 @@
-"""Walk reachability for 512 queries at once.
+"""σ-separation for 512 queries at once: the form that the search and the branch and bound repeat.
 
 A *lane* is one bit position, and asks which nodes one source is connected to, given one set, under
 one intervention. A *block* is a vector of lanes; all lanes of a word share their intervention.

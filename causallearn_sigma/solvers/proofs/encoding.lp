@@ -1,4 +1,5 @@
 % Causal graphs that fit independence statements under sigma- or d-separation.
+% clingo reasons about graphs that are only partly chosen, so it needs the walk as rules.
 %
 % Input
 %   node(V)                      regime(R)  cut(R,V): regime R intervenes on V
