@@ -117,7 +117,8 @@ def sigma_cd(
     time_limit
         Seconds after which the best answer so far is returned, marked as unproved.
     seed, n_jobs
-        One seed gives one answer, for any number of joblib workers.
+        One seed gives one answer, for any number of joblib workers. With `n_jobs=None`,
+        joblib's `parallel_config` decides.
     show_progress, verbose
         Show progress bars on long work; report each stage.
     **test_options

@@ -46,12 +46,17 @@ def test_graphs_and_solvers_know_nothing_of_the_layers_above():
     assert not used_by("solvers") & {"pandas", "causallearn"}
 
 
-def test_every_sort_in_the_solvers_is_stable():
+def test_every_sort_is_stable():
     """NumPy's default orders ties by the processor's instructions, and answers would follow."""
     sorts = [
         node
-        for path in (ROOT / "solvers").rglob("*.py")
+        for path in ROOT.rglob("*.py")
         for node in ast.walk(ast.parse(path.read_text("utf-8")))
         if isinstance(node, ast.Call) and getattr(node.func, "attr", "") == "argsort"
     ]
     assert {ast.unparse(call).endswith("kind='stable')") for call in sorts} == {True}
+
+
+def test_only_the_solvers_know_the_kinds_of_solution():
+    kinds = {"solvers.whole_solution", "solvers.windows.solution"}
+    assert {user.split(".")[0] for user, used in imports().edges if used in kinds} == {"solvers"}

@@ -80,7 +80,7 @@ def find_guides(
     values = np.vstack([d.select(variables) for d in thinned]).T
     kinds = [datasets[0].kinds[name].kind for name in variables]
     order = _by_content(values, kinds)
-    variables, back = [variables[v] for v in order], np.argsort(order)
+    variables, back = [variables[v] for v in order], np.argsort(order, kind="stable")
     terms = _terms(thinned, values[order], [kinds[v] for v in order], drifts)
     data = _regressions(terms, variables, allowed[np.ix_(order, order)], alpha)
     sizes = [len(d.values) for d in thinned]

@@ -194,7 +194,7 @@ class Evidence:
         sets = [as_rows(masks, size) for masks in (self.given, self.intervened)]
         given, cut = (np.bincount(v, weight[k], size) for k, v in map(np.nonzero, sets))
         order = sorted(range(size), key=lambda v: (ends[v], given[v], cut[v], repr(self.nodes[v])))
-        moved_to = np.argsort([*order, *range(size, size + len(self.shifts))])
+        moved_to = np.argsort([*order, *range(size, size + len(self.shifts))], kind="stable")
         return replace(
             self,
             nodes=tuple(self.nodes[v] for v in order),

@@ -79,11 +79,13 @@ def test_windows_find_the_graph_of_true_statements(from_truth):
     assert arrows <= set(SYSTEM.graph.directed)
 
 
-def test_ancestors_are_bounded_by_the_edges(from_truth):
+def test_ancestors_are_bounded_by_the_edges(from_truth, result):
     ancestors, confidence = from_truth.ancestors, from_truth.confidence
     assert ancestors.loc["s5", "s6"] >= from_truth.directed.loc["s5", "s6"] > 0
     assert ancestors.loc["s5", "s30"] == confidence(Ancestor("s5", "s30")) >= 0
-    assert ancestors.loc["s30", "s5"] < 0 < confidence(~HasCycle() | Direct("s5", "s6"))
+    assert confidence(~HasCycle() | Direct("s5", "s6")) > 0
+    # Only tests of the far pairs rule out a path.
+    assert result.ancestors.loc["s30", "s5"] < 0 == ancestors.loc["s30", "s5"]
 
 
 def test_the_graph_fits_the_tests_as_well_as_the_truth_and_nothing_is_called_proved(result):
