@@ -17,6 +17,7 @@ import causallearn_sigma as cs
 
 from .examples import FOUR_CYCLE, collider_table, edge_texts, true_statements
 
+EDGE_COLUMNS = ["source", "target", "kind", "confidence", "status"]  # later ones may follow
 SAVED = {"result": "result.json", "knockout result": "knockout-result.json"}
 
 
@@ -87,10 +88,14 @@ def describe(value):
         return [
             edge_texts(value.G),
             value.loss,
-            describe(value.edge_table.query("confidence != 0")),
+            describe(value.edge_table[EDGE_COLUMNS].query("confidence != 0")),
         ]
     if isinstance(value, cs.Result):
-        tables = (value.edge_table, value.target_table, value.tests.drop(columns="log_p"))
+        tables = (
+            value.edge_table[EDGE_COLUMNS],
+            value.target_table,
+            value.tests.drop(columns="log_p"),
+        )
         return [edge_texts(value.G), value.loss, value.exact, *map(describe, tables)]
     if type(value) is tuple:
         return list(map(describe, value))

@@ -39,7 +39,7 @@ def test_knowledge_restricts_the_directed_edges_only(knowledge, required, forbid
     ]
     losses = {graph: reference.loss(graph, statements) for graph in allowed}
     result = solve(statements, range(3), background_knowledge=knowledge, **options)
-    for a, b, kind, confidence, _ in result.edge_table.itertuples(index=False):
+    for a, b, kind, confidence, *_ in result.edge_table.itertuples(index=False):
         expected = reference.confidence(losses, lambda g, e=(a, b), k=kind: e in getattr(g, k))
         assert confidence == pytest.approx(expected)
 

@@ -211,7 +211,7 @@ def test_any_table_gives_a_consistent_result_or_one_of_our_errors(kinds, more, o
             or options.get("acyclic")
         )
         assert result.loss == pytest.approx(sum(abs(s.weight) for s in result.violated))
-        for a, b, kind, confidence, _ in table.itertuples(index=False):
+        for a, b, kind, confidence, *_ in table.itertuples(index=False):
             assert confidence == 0 or (confidence > 0) == (
                 (a, b) in getattr(result.best_graph, kind)
             )

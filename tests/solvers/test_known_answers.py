@@ -77,7 +77,7 @@ def test_every_solver_equals_brute_force_on_three_nodes(seed):
         assert list(result.violated) == reference.contradicted(
             result.best_graph, statements, separation
         )
-        for a, b, kind, confidence, _ in result.edge_table.itertuples(index=False):
+        for a, b, kind, confidence, *_ in result.edge_table.itertuples(index=False):
             expected = reference.confidence(losses, lambda g, e=(a, b), k=kind: e in getattr(g, k))
             assert confidence == pytest.approx(expected, abs=1e-9)
             assert math.isinf(confidence) == math.isinf(expected)

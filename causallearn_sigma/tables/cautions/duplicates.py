@@ -98,7 +98,7 @@ def _most_near_misses(probes: np.ndarray, known: np.ndarray, sample: np.ndarray)
 def _places(stack: Stack, hashes: np.ndarray) -> str:
     if len(stack.datasets) == 1:
         return stack.datasets[0].title
-    order = np.argsort(hashes)
+    order = np.argsort(hashes, kind="stable")
     same = np.flatnonzero(np.diff(hashes[order]) == 0)
     having = [stack.datasets[k] for k in np.unique(stack.owners(order[np.r_[same, same + 1]]))]
     return having[0].title if len(having) == 1 else f"datasets {listing(d.label for d in having)}"

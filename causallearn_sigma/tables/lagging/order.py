@@ -41,7 +41,9 @@ def timeline(panel: Panel) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
             f"The rows were sorted by their index, which was taken as the time. {ROW_ORDER}",
             stacklevel=3,
         )
-    are_interleaved = np.count_nonzero(np.diff(codes[np.argsort(ticks)])) > codes.max()
+    are_interleaved = (
+        np.count_nonzero(np.diff(codes[np.argsort(ticks, kind="stable")])) > codes.max()
+    )
     if getattr(times, "freq", None) or (may_count_rows and times.is_unique and are_interleaved):
         return order, continues, continues
     clocks = [steps, *steps_in_business_days(times[order])]
