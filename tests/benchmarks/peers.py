@@ -5,6 +5,7 @@ They come from the `peers` extra. The Java ones are Tetrad's, whose jar ships in
 """
 
 import os
+from collections import Counter
 from functools import cache, partial
 from importlib.util import find_spec
 from pathlib import Path
@@ -13,6 +14,9 @@ import numpy as np
 import pandas as pd
 
 from .common import run_fci
+from .scoring import ranking_of_marks, scores
+
+SUBSAMPLES, SHARE = 10, 0.8
 
 
 def numbers(table):
@@ -52,6 +56,13 @@ def gies(case):
         return _pattern(case, fit_bic([t.to_numpy(float) for t in case.data], targets)[0])
     except (np.linalg.LinAlgError, ValueError):  # on columns that are constant in a condition
         return None
+
+
+def direct_lingam(case):
+    from causallearn.search.FCMBased.lingam import DirectLiNGAM
+
+    slopes = DirectLiNGAM().fit(numbers(case.data[0]).to_numpy()).adjacency_matrix_
+    return _pattern(case, slopes.T != 0)
 
 
 @cache
@@ -103,5 +114,29 @@ PEERS = {
     "BOSS-FCI": partial(_tetrad, "BossFci"),
     "FASK": partial(_tetrad, "Fask"),
     "FLOP": flop,
+    "DirectLiNGAM": direct_lingam,
     "GIES": gies,
 }
+
+
+def subsampled_ranking(peer, case):
+    """Average the marks' worth over subsamples, which ranks more finely than one graph can."""
+    rng, ranking = np.random.default_rng(0), Counter()
+    for _ in range(SUBSAMPLES):
+        tables = [table.sample(frac=SHARE, random_state=rng).sort_index() for table in case.data]
+        ranking.update(ranking_of_marks(PEERS[peer](case._replace(data=tables)) or ()))
+    return ranking
+
+
+def measure_peer(peer, case):
+    """Return the scores of the graph, and the AP over subsamples. None if the peer fails."""
+    edges = PEERS[peer](case)
+    if edges is None:
+        return None
+    finer = scores(case.truth, edges, subsampled_ranking(peer, case))["ap"]
+    return {**scores(case.truth, edges), "subsampled_ap": finer}
+
+
+def better_ap(rows):
+    """Return the name of the ranking that suits a peer better on these data."""
+    return max(("ap", "subsampled_ap"), key=lambda name: sum(row[name] for row in rows))

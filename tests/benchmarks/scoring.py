@@ -9,7 +9,8 @@ from causallearn_sigma.graphs.general_graph import marked_edges
 from causallearn_sigma.graphs.walks import Step
 
 # How strongly a peer's mark speaks for a direct cause. Any other adjacency still beats none.
-RANKS = {"-->": 4, "o->": 3, "o-o": 2, "---": 2}
+RANKS = {"-->": 1, "o->": 0.75, "o-o": 0.5, "---": 0.5}
+OTHER_ADJACENCY = 0.05
 
 
 def both_ways(edges):
@@ -19,7 +20,7 @@ def both_ways(edges):
 def ranking_of_marks(edges):
     ranking = {}
     for a, edge, b in both_ways(edges):
-        ranking[a, b] = max(ranking.get((a, b), 0), RANKS.get(edge, 1))
+        ranking[a, b] = max(ranking.get((a, b), 0), RANKS.get(edge, OTHER_ADJACENCY))
     return ranking
 
 
@@ -53,3 +54,9 @@ def scores_of_result(truth, result):
         for own in (result.probabilities, result.directed)
     )
     return {**likely, "confidence_ap": confident["ap"]}
+
+
+def stated_and_true(truth, result):
+    """Return each ordered pair's probability of a direct edge, and whether there is one."""
+    causes, stated = set(truth.directed), result.probabilities.stack()
+    return [[round(p, 4), pair in causes] for pair, p in stated.items() if pair[0] != pair[1]]
