@@ -9,7 +9,7 @@ from .citests.registration import register_tests
 from .comparing import compare
 from .discovery import sigma_cd, solve
 from .evidence.statement import Context, Selection, Shift, Statement
-from .evidence.targets import Soft, Unknown
+from .former_modules import register_former_modules
 from .graphs.connection import ConnectionGraph
 from .graphs.features import Ancestor, Confounded, Direct, Feature, HasCycle, SameLoop
 from .graphs.mixed import MixedGraph
@@ -20,6 +20,7 @@ from .resampling import bootstrap
 from .results.result import Result
 from .results.storage import load
 from .tables.lagging import lagged
+from .tables.targets import Soft, Unknown
 
 if TYPE_CHECKING:
     from .citests.cit_classes import RankFisherZ, ResidualTest, SigmaOracle
@@ -67,4 +68,5 @@ def __getattr__(name: str) -> Any:
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
+register_former_modules()
 register_tests()

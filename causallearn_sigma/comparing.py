@@ -15,9 +15,9 @@ from typing import Any
 import numpy as np
 
 from .discovery import answer, request_like_sigma_cd
-from .evidence.sources import build_sources
 from .graphs.features import Direct, Not
 from .graphs.nodes import listing
+from .independences.tested_tables import build_sources
 from .request import Request
 from .results.comparison import Comparison
 from .results.scores import read_truth

@@ -8,15 +8,15 @@ from dataclasses import replace
 from typing import Any
 
 from .citests.catalogue import DEFAULT_TEST
-from .evidence.inquiry import PLAN_SEED, Inquiry
 from .evidence.knowledge import read_knowledge
 from .evidence.record import Evidence
 from .evidence.statement import Statement, is_variable
+from .fitting.fit import fit
+from .gathering.gatherer import PLAN_SEED, Inquiry
 from .graphs.nodes import Node, check_nodes
 from .hypotheses import Hypotheses, build_problem, check_wide, naming_conflicts
 from .options import Settings, start_runtime
 from .request import Request, read_request
-from .results.fitting import fit
 from .results.result import Result
 from .runtime import Runtime
 from .solvers.engine import draft

@@ -11,7 +11,6 @@ from .citests.catalogue import DEFAULT_TEST, choose_test, factory_options, settl
 from .citests.protocol import IndependenceTest
 from .evidence.knowledge import read_knowledge
 from .evidence.statement import Context
-from .evidence.targets import Soft
 from .foreign_options import without_foreign_options
 from .graphs.nodes import listing
 from .hypotheses import Hypotheses
@@ -22,6 +21,7 @@ from .tables.datasets import Study
 from .tables.knockdowns import with_knockdowns_soft
 from .tables.reading import read_study
 from .tables.rows import with_rows_read
+from .tables.targets import Soft
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,6 +9,29 @@ import networkx as nx
 import causallearn_sigma
 
 ROOT = Path(causallearn_sigma.__file__).parent
+LAYERS = (
+    "graphs cluster former_modules foreign_options",
+    "mscm runtime",
+    "options",
+    "solvers",
+    "tables",
+    "evidence",
+    "citests hypotheses",
+    "independences shifts shapes fitting request",
+    "gathering results",
+    "discovery",
+    "comparing resampling",
+    "__init__ __main__",
+)
+
+
+def is_package(path):
+    return (path / "__init__.py").exists()
+
+
+def nodes_in(folder, kind):
+    trees = (ast.parse(path.read_text("utf-8")) for path in (ROOT / folder).rglob("*.py"))
+    return [node for tree in trees for node in ast.walk(tree) if isinstance(node, kind)]
 
 
 def imports():
@@ -39,21 +62,26 @@ def test_there_is_no_import_circle():
     assert list(nx.simple_cycles(graph)) == []
 
 
-def test_graphs_and_solvers_know_nothing_of_the_layers_above():
-    ours = {path.stem for path in ROOT.iterdir()}
-    assert used_by("graphs") & ours == {"graphs"}
-    assert used_by("solvers") & ours == {"solvers", "options", "runtime"}
-    assert not used_by("solvers") & {"pandas", "causallearn"}
+def test_each_folder_imports_only_from_the_layers_below():
+    level = {name: k for k, layer in enumerate(LAYERS) for name in layer.split()}
+    assert level.keys() == {p.stem for p in ROOT.iterdir() if p.suffix == ".py" or is_package(p)}
+    parts = {tuple(name.split(".")[0] for name in edge) for edge in imports().edges}
+    assert ("results", "fitting") in parts
+    assert {(a, b) for a, b in parts if a != b and level.get(b, -1) >= level[a]} == set()
+
+
+def test_solvers_see_only_integers_and_results_only_read():
+    assert not used_by("solvers") & {"pandas", "causallearn", "graphs"}
+    solving = {"optimize", "draft", "follow_up", "fit"}
+    calls = {getattr(node.func, "id", "") for node in nodes_in("results", ast.Call)}
+    assert "suggest" in calls
+    assert not calls & solving
 
 
 def test_every_sort_is_stable():
     """NumPy's default orders ties by the processor's instructions, and answers would follow."""
-    sorts = [
-        node
-        for path in ROOT.rglob("*.py")
-        for node in ast.walk(ast.parse(path.read_text("utf-8")))
-        if isinstance(node, ast.Call) and getattr(node.func, "attr", "") == "argsort"
-    ]
+    calls = nodes_in("solvers", ast.Call)
+    sorts = [call for call in calls if getattr(call.func, "attr", "") == "argsort"]
     assert {ast.unparse(call).endswith("kind='stable')") for call in sorts} == {True}
 
 

@@ -10,10 +10,11 @@ from typing import Any
 
 import numpy as np
 
+from ..evidence.plan import Query
 from ..evidence.statement import set_text
 from ..tables.datasets import Dataset
-from .origin import borrowed_random_state, explaining
-from .protocol import Answers, IndependenceTest, Query
+from .protocol import Answers, IndependenceTest
+from .user_test import borrowed_random_state, explaining
 
 
 class Adapter(IndependenceTest):

@@ -18,11 +18,11 @@ from .fastkci import FastKci
 from .fisherz import FisherZ, MvFisherZ
 from .kci import Kci
 from .oracle import DSeparation, SigmaSeparation
-from .origin import Origin
 from .protocol import CIT_MODULE, IndependenceTest, registered_tests
 from .rank_fisherz import RankFisherZ
 from .rcit import Rcit
 from .residual import Residual
+from .user_test import Origin
 
 DEFAULT_TEST = Residual.name
 TESTS: dict[str, type[IndependenceTest]] = {

@@ -14,10 +14,11 @@ from functools import cache
 
 import numpy as np
 
+from ..evidence.plan import Query
 from ..tables.datasets import Dataset
 from ..tables.scales import normal_scores
 from .bases import orthonormal
-from .protocol import Answers, IndependenceTest, Query
+from .protocol import Answers, IndependenceTest
 from .regression import Regression, Table
 from .residual_terms import DETERMINED, LEAST_FREEDOM, uncorrelated
 from .tails import combined, log_skewed_tail

@@ -14,11 +14,12 @@ from typing import Any
 
 import numpy as np
 
+from ..evidence.plan import Query
 from ..tables import checks
 from ..tables.datasets import Dataset
 from .adapter import Adapter
 from .counts import Counts
-from .protocol import Answers, Query
+from .protocol import Answers
 from .regression import Table
 
 # Looser limits let more tests count, and reject more true independences.

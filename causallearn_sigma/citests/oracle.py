@@ -9,11 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from ..evidence.plan import Query
 from ..evidence.statement import Context, Shift
 from ..graphs.mixed import MixedGraph, as_mixed_graph
 from ..graphs.nodes import Node, listing, node_set
 from ..tables.datasets import Dataset, Study
-from .protocol import Answers, Cost, IndependenceTest, Query
+from .protocol import Answers, Cost, IndependenceTest
 
 
 def observed_nodes(graph: MixedGraph, observed: Any, columns: int) -> tuple[Node, ...]:

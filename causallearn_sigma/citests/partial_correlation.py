@@ -8,8 +8,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import log_ndtr
 
+from ..evidence.plan import Query
 from ..tables.scales import COLLINEAR, covariance, within_strata
-from .protocol import Query
 
 TINY = np.finfo(float).eps
 BATCH_CELLS = 2_000_000

@@ -11,10 +11,11 @@ from typing import Any
 
 import numpy as np
 
+from ..evidence.plan import Query
 from ..runtime import TaskControl
 from ..solvers.masks import from_rows
 from ..tables.datasets import MIN_ROWS, Dataset
-from .protocol import Answers, Cost, IndependenceTest, Query
+from .protocol import Answers, Cost, IndependenceTest
 from .resemblance import inflations
 from .tails import deflated
 

@@ -12,6 +12,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from ..evidence.plan import Query
 from ..graphs.mixed import MixedGraph
 from ..graphs.nodes import Node
 from ..runtime import TaskControl
@@ -19,13 +20,12 @@ from ..tables import checks
 from ..tables.columns import CONTINUOUS, Column
 from ..tables.datasets import Dataset, Study
 from ..tables.scales import within_strata
-from .origin import Origin
 from .screen import Screen
+from .user_test import Origin
 
 CIT_MODULE = "causallearn.utils.cit"
 ROWS_PER_GIVEN = 5
 
-Query = tuple[int, int, tuple[int, ...]]  # two columns, and those given
 # Each query's log p-value: NaN where the rows cannot decide it, and -inf where p rounded to 0.
 Answers = Callable[[Sequence[Query]], np.ndarray]
 

@@ -15,6 +15,7 @@ from functools import partial
 
 import numpy as np
 
+from ..evidence.plan import Query
 from ..runtime import TaskControl
 from ..tables import checks
 from ..tables.columns import CONTINUOUS, NOMINAL, Column
@@ -23,7 +24,7 @@ from ..tables.scales import standardized
 from .bases import orthonormal
 from .counts import Counts
 from .partial_correlation import PartialCorrelation
-from .protocol import Answers, IndependenceTest, Query
+from .protocol import Answers, IndependenceTest
 from .regression import Regression, Table
 from .residual_terms import (
     BEND_SHARE,

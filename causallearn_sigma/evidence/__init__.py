@@ -1,1 +1,1 @@
-"""From datasets to statements: which tests to run, and what each weighs."""
+"""What statements are, which ones a graph calls for, and what a test weighs."""

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from ..graphs.nodes import Node
 from ..tables.datasets import MIN_ROWS, Dataset
+from ..tables.targets import Soft
 from .statement import Context, Shift
-from .targets import Soft
 
 
 class Comparison(NamedTuple):

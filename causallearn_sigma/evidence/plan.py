@@ -12,9 +12,10 @@ from itertools import combinations
 
 import numpy as np
 
-from ..citests.protocol import Query
 from ..solvers.connections import reach
 from ..solvers.problem import BIDIRECTED, DIRECTED, Flags
+
+Query = tuple[int, int, tuple[int, ...]]  # two columns, and those given
 
 LARGEST_SET = 12  # only the closest nodes are given, unless one node has more causes than that
 MANY_CAUSES = 8  # among so many, two are hardly tied by their effect unless the rest are given too

@@ -17,6 +17,8 @@ from .hints import NO_HINTS, Hints
 from .statement import Noise, Shift, Statement, is_variable
 from .weights import WEIGHT_CAP, weigh_tests
 
+POOLED = "pooled"  # the label of datasets that are tested as one table
+
 
 class ShapeFinding(NamedTuple):
     """A statement from the shape of the noise, with its test."""

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
-from ..graphs.nodes import Node
+from ..graphs.nodes import Node, one_or_several
 
 
 @dataclass(frozen=True)
@@ -71,11 +71,6 @@ class Noise(Shift):
 
 def is_variable(node: Node) -> bool:
     return not isinstance(node, Context | Selection | Shift)
-
-
-def one_or_several(nodes: Any) -> tuple[Any, ...]:
-    several = isinstance(nodes, Iterable) and not isinstance(nodes, str)
-    return tuple(nodes) if several else (nodes,)
 
 
 def set_text(nodes: Iterable[Node]) -> str:

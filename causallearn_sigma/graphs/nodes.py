@@ -94,3 +94,8 @@ def reachable(start: Iterable[Node], links: Mapping[Node, Iterable[Node]]) -> fr
         seen |= new
         frontier += new
     return frozenset(seen)
+
+
+def one_or_several(nodes: Any) -> tuple[Any, ...]:
+    several = isinstance(nodes, Iterable) and not isinstance(nodes, str)
+    return tuple(nodes) if several else (nodes,)

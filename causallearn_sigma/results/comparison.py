@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from ..fitting.marks import Mark
 from ..graphs.general_graph import marked_edges
 from ..graphs.mixed import MixedGraph
 from ..graphs.walks import Step
-from .marks import Mark
 from .result import Result
 from .scores import Claims, adjacent_pairs, ancestor_pairs, score
 

@@ -12,13 +12,13 @@ import numpy as np
 from ..evidence.hints import NO_HINTS, Hints
 from ..evidence.record import Evidence, ShapeFinding, TestLog
 from ..evidence.statement import Context, Noise, Selection, Shift, Statement
+from ..fitting.fitted import Fitted
+from ..fitting.marks import Margin
 from ..graphs import features
 from ..hypotheses import Hypotheses
 from ..options import Settings
 from ..solvers.engine import read_solution
 from ..solvers.masks import mask_array
-from .fitted import Fitted
-from .marks import Margin
 
 FORMAT, VERSION = "causallearn-sigma result", 3
 _TEST_FACTS = (

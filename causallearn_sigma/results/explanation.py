@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from ..evidence.statement import Noise, Statement, is_variable
+from ..fitting.marks import Confidence
+from ..fitting.questions import Questions
 from ..graphs.features import Confounded, Direct, Feature
 from ..graphs.mixed import MixedGraph
 from ..graphs.nodes import Node
 from ..options import check_choice
 from ..solvers.problem import Flags
-from .marks import Confidence
-from .questions import Questions
 from .shape_support import rests_on_shape
 from .tabulation import statement_table
 

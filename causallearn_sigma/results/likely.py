@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from ..fitting.fitted import Fitted
+from ..fitting.marks import Mark
 from ..graphs.general_graph import CyclicGeneralGraph
 from ..graphs.nodes import Node
 from ..solvers.problem import BIDIRECTED, DIRECTED
 from . import exports
-from .fitted import Fitted
-from .marks import Mark
 from .probabilities.model import Probabilities
 from .wording import chances_text, count_text
 

@@ -12,6 +12,9 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from ..evidence.statement import Statement
+from ..fitting.fitted import Fitted
+from ..fitting.marks import Confidence, Mark
+from ..fitting.questions import Questions
 from ..graphs.features import Direct, Feature
 from ..graphs.general_graph import CyclicGeneralGraph
 from ..graphs.mixed import MixedGraph
@@ -22,11 +25,8 @@ from . import exports, summary, tabulation
 from .document import read_document, to_document
 from .explanation import Explanation, explain
 from .files import write_file
-from .fitted import Fitted
 from .likely import LikelyGraph, likely_marks, with_probabilities
-from .marks import Confidence, Mark
 from .probabilities.model import Probabilities, probabilities_of
-from .questions import Questions
 from .shape_support import rests_on_shape
 from .suggestions import suggest
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from ..evidence.statement import Noise
+from ..fitting.fitted import Fitted
 from ..solvers.problem import BIDIRECTED, DIRECTED, Cell, Flags
-from .fitted import Fitted
 
 
 def rests_on_shape(fitted: Fitted) -> Flags:

@@ -15,12 +15,12 @@ import numpy as np
 import pandas as pd
 
 from ..evidence.plan import Claims
+from ..fitting.fitted import Fitted
 from ..graphs.nodes import node_set
 from ..options import check_choice, check_whole
 from ..solvers.connections import Connections
 from ..solvers.masks import for_problem, mask_array, node_mask
 from ..solvers.problem import BIDIRECTED, DIRECTED, Cell, Flags, Problem
-from .fitted import Fitted
 
 BEAM = 6  # experiments of each size that are tried with one more target
 MOST_BORROWED = 12  # rivals from the neighbouring edges; more judge an edge more strictly, slowly

@@ -11,12 +11,12 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from ..evidence.pooling import POOLED
+from ..evidence.record import POOLED
+from ..fitting.fitted import Fitted
+from ..fitting.marks import STATUSES, Mark
 from ..graphs.nodes import listing
 from ..solvers.problem import BIDIRECTED, DIRECTED, Flags
-from .fitted import Fitted
 from .likely import likely_marks
-from .marks import STATUSES, Mark
 from .probabilities.model import Probabilities
 from .tabulation import target_table
 from .wording import chances_text, count_text

@@ -10,10 +10,10 @@ import pandas as pd
 
 from ..evidence.record import Evidence
 from ..evidence.statement import Statement
+from ..fitting.fitted import Fitted
 from ..graphs.nodes import Node
 from ..solvers.problem import BIDIRECTED, DIRECTED, Flags
 from ..solvers.solution import Solution
-from .fitted import Fitted
 from .probabilities.model import Probabilities
 
 

@@ -14,12 +14,12 @@ from ..evidence.comparisons import shift_of
 from ..evidence.findings import Findings
 from ..evidence.plan import LARGEST_SET, Claims, all_sets
 from ..evidence.statement import Context, Shift
-from ..evidence.targets import Soft
 from ..graphs.nodes import Node
 from ..runtime import Runtime, TaskControl
 from ..solvers.masks import mask_array, node_mask
 from ..solvers.problem import DIRECTED, Flags
 from ..tables.datasets import joined
+from ..tables.targets import Soft
 from .baselines import Family, unreached
 from .drift import Drift, learn_drift
 from .effects import effect_hints

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..evidence.targets import Intervention, Soft, Unknown, as_tuple
 from ..graphs.nodes import Node, listing, plain, suggestion
 from .frames import as_frame, check_rows
 from .labels import refuse_lookalikes
 from .screens import entries_of_labels
+from .targets import Intervention, Soft, Unknown, as_tuple
 
 # Each condition gives a statement for each variable, and all must fit in `MAX_STATEMENTS`.
 MAX_CONDITIONS = 1000

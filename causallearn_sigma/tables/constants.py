@@ -8,9 +8,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..evidence.targets import Soft
 from ..graphs.nodes import Node, listing
 from .datasets import MIN_ROWS, Dataset, Study
+from .targets import Soft
 
 BY_CHANCE = 1e-4  # a run of one value that is less likely than this has a cause
 MOST_NAMED = 3

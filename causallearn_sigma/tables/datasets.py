@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from ..evidence.targets import Intervention, Soft, Unknown
 from ..graphs.nodes import Node
 from .columns import BINARY, Column
+from .targets import Intervention, Soft, Unknown
 
 MIN_ROWS = 10  # for a test within one dataset
 

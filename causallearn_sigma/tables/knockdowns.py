@@ -12,11 +12,11 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import stdtrit
 
-from ..evidence.targets import Soft
 from ..graphs.nodes import Node, listing
 from .columns import NOMINAL
 from .datasets import Dataset, Study
 from .scales import within_strata
+from .targets import Soft
 
 FALSE_ALARM = 0.002  # for one target, over all the variables that it may follow
 LEAST_ROWS = 8

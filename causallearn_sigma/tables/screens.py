@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from ..evidence.targets import Soft, Unknown, as_tuple
 from ..graphs.nodes import Node, listing, suggestion
+from .targets import Soft, Unknown, as_tuple
 
 MOST_NAMED = 5
 

@@ -5,7 +5,7 @@ import io
 
 import numpy as np
 
-from causallearn_sigma.evidence.guide import find_guides
+from causallearn_sigma.gathering.guide import find_guides
 from causallearn_sigma.graphs.general_graph import marked_edges
 from causallearn_sigma.runtime import Runtime
 from causallearn_sigma.tables.reading import read_study
@@ -51,7 +51,7 @@ def guides():
 
 def plans():
     """Below six variables the guided plan has to be forced."""
-    from causallearn_sigma.evidence import inquiry
+    from causallearn_sigma.gathering import gatherer as inquiry
 
     lines, usual = [], inquiry.ALL_SETS_UP_TO
     for size in (5, 6, 7):

@@ -11,7 +11,7 @@ from scipy import stats
 
 from causallearn_sigma import Context, MixedGraph, Shift, Soft, Unknown, sigma_cd
 from causallearn_sigma.citests.partial_correlation import PartialCorrelation
-from causallearn_sigma.evidence import pooling
+from causallearn_sigma.independences import pooling
 from causallearn_sigma.shifts.baselines import unreached
 from causallearn_sigma.solvers.masks import node_mask
 

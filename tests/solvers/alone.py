@@ -6,9 +6,9 @@ import numpy as np
 
 from causallearn_sigma import Result
 from causallearn_sigma.evidence.record import Evidence
+from causallearn_sigma.fitting.fitted import Fitted
 from causallearn_sigma.hypotheses import Hypotheses, build_problem
 from causallearn_sigma.options import Settings
-from causallearn_sigma.results.fitted import Fitted
 from causallearn_sigma.runtime import Runtime, TaskControl
 from causallearn_sigma.solvers.packed import PackedProblem
 from causallearn_sigma.solvers.problem import BIDIRECTED, UNSEEN, edge_cells

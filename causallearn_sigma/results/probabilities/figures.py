@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...fitting.fitted import Fitted
 from ...solvers.masks import as_rows
 from ...solvers.problem import BIDIRECTED, DIRECTED
-from ..fitted import Fitted
 
 Named = dict[str, np.ndarray]
 

@@ -15,8 +15,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import softmax
 
+from ...fitting.fitted import Fitted
 from ...solvers.problem import BIDIRECTED, DIRECTED
-from ..fitted import Fitted
 from .figures import figures_of
 
 # [state, edge]: whether it has a → b, b → a, and a hidden cause.

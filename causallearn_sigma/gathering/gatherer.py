@@ -7,7 +7,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..citests.protocol import Cost, IndependenceTest, Query
+from ..citests.protocol import Cost, IndependenceTest
+from ..evidence import plan
+from ..evidence.findings import merged
+from ..evidence.hints import Hints
+from ..evidence.plan import Query
+from ..evidence.record import Evidence, TestLog
+from ..evidence.statement import Context, Selection, Shift
+from ..evidence.weights import are_few_and_discrete, chosen_alpha
+from ..independences.runner import Ledger, Screening, refuse_too_many
+from ..independences.tested_tables import build_sources
+from ..independences.weighing import weigh, without_unmoved_targets
 from ..options import EvidenceOptions
 from ..runtime import Runtime
 from ..shapes.source import Shapes
@@ -15,17 +25,8 @@ from ..shifts.baselines import families
 from ..shifts.source import Shifts
 from ..solvers.problem import BIDIRECTED, DIRECTED, EDGE_ROWS, MAX_NODES, Flags
 from ..tables.datasets import Dataset, Study
-from . import plan
-from .findings import merged
 from .guide import find_guides
-from .hints import Hints
-from .ledger import Ledger, Screening, refuse_too_many
 from .notes import notes_on_data, notes_on_shifts, notes_on_tests
-from .record import Evidence, TestLog
-from .sources import build_sources
-from .statement import Context, Selection, Shift
-from .verdicts import weigh, without_unmoved_targets
-from .weights import are_few_and_discrete, chosen_alpha
 
 # The plan does not follow `seed`, so that all seeds solve one problem and their losses compare.
 PLAN_SEED = 0

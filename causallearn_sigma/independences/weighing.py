@@ -11,15 +11,21 @@ import pandas as pd
 
 from ..citests.change import Change
 from ..citests.protocol import IndependenceTest
+from ..evidence.findings import Findings
+from ..evidence.record import Evidence
+from ..evidence.statement import Shift
+from ..evidence.weights import (
+    Layout,
+    are_few_and_discrete,
+    default_weights,
+    weigh_tests,
+    without_zeros,
+)
 from ..graphs.nodes import Node
 from ..solvers.masks import mask_array, node_mask
 from ..solvers.problem import Flags
-from .findings import Findings
-from .ledger import Entry, Ledger
 from .pooling import Regimes, has_uncut_rows
-from .record import Evidence
-from .statement import Shift
-from .weights import Layout, are_few_and_discrete, default_weights, weigh_tests, without_zeros
+from .runner import Entry, Ledger
 
 PLAIN_SHIFT = 30.0  # a weight that shows a condition to have acted
 

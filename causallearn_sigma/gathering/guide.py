@@ -68,11 +68,11 @@ def find_guides(
     allow_background: bool = False,
 ) -> Guides:
     """`drifts` has the datasets whose means differ only through their targets and so much drift."""
-    from ..solvers.search.orders import (
+    from ..solvers.search.orders import (  # numba is slow to import
         anneal,
         best_first,
         compile_orders,
-    )  # numba is slow to import
+    )
 
     thinned = [
         d.with_rows(slice(None, None, len(d.values) // MOST_ROWS + 1)) for d in _usual(datasets)

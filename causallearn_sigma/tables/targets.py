@@ -5,8 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
-from ..graphs.nodes import Node
-from .statement import one_or_several
+from ..graphs.nodes import Node, one_or_several
 
 
 def as_tuple(targets: Any) -> tuple[Any, ...]:

@@ -19,8 +19,8 @@ from ..runtime import Runtime
 from ..solvers.engine import follow_up
 from ..solvers.problem import ANCESTOR, EDGE_ROWS, QUESTION, Cell, Flags, Formula, Ints, Literal
 from ..solvers.solution import Solution
+from .fit import fit
 from .fitted import Fitted
-from .fitting import fit
 from .marks import Confidence
 from .soft_conditions import with_soft_nodes
 

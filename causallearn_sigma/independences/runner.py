@@ -10,15 +10,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ..citests.prepared import UNTESTED, PreparedTest
-from ..citests.protocol import Cost, Query
+from ..citests.protocol import Cost
 from ..citests.tails import deflated
+from ..evidence.plan import Query
+from ..evidence.statement import Shift
 from ..graphs.nodes import Node
 from ..runtime import Runtime, TaskControl
 from ..solvers.engine import in_windows
 from ..solvers.masks import node_mask
 from ..solvers.problem import MAX_STATEMENTS
-from .sources import Source
-from .statement import Shift
+from .tested_tables import Source
 
 TIME_SHARE = 0.6  # of a time limit, so that some is left for the search
 PIECES_PER_WORKER = 4  # for slow tests; a quick one would prepare its columns again for each piece

@@ -8,15 +8,15 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ..citests.protocol import IndependenceTest
+from ..evidence.comparisons import wants_shifts
+from ..evidence.record import Evidence
 from ..graphs.nodes import listing
+from ..independences.tested_tables import Source
 from ..options import EvidenceOptions
 from ..shifts.source import Shifts
 from ..solvers.masks import mask_array, node_mask
 from ..tables.columns import KINDS
 from ..tables.datasets import Study
-from .comparisons import wants_shifts
-from .record import Evidence
-from .sources import Source
 
 MOST_NAMED, MOST_DATASETS = 6, 3
 MOST_UNEXPLAINED = 0.5  # the share of variables that may shift whichever others are given

@@ -17,15 +17,7 @@ from ..hypotheses import Hypotheses, build_problem
 from ..options import Settings, check_positive
 from ..solvers.connections import Connections
 from ..solvers.masks import as_rows
-from ..solvers.problem import (
-    BIDIRECTED,
-    DIRECTED,
-    EDGE_ROWS,
-    Cell,
-    Flags,
-    Ints,
-    Problem,
-)
+from ..solvers.problem import BIDIRECTED, DIRECTED, EDGE_ROWS, Cell, Flags, Ints, Problem
 from ..solvers.solution import Solution
 from .marks import Confidence, Margin, Mark, settled_marks
 

@@ -1,0 +1,1 @@
+"""Statements → problem → solution, for a call and for later questions."""

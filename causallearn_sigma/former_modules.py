@@ -1,0 +1,31 @@
+"""The module names under which earlier releases pickled classes that have since moved."""
+
+from __future__ import annotations
+
+import sys
+from importlib import import_module
+from types import ModuleType
+from typing import Any
+
+HOMES = {
+    "evidence.cit": "citests.cit_classes",
+    "evidence.fisher": "citests.partial_correlation",
+    "evidence.targets": "tables.targets",
+    "results.marks": "fitting.marks",
+}
+RENAMED = {"FisherZ": "PartialCorrelation"}
+
+
+class FormerModule(ModuleType):
+    """Imports its new home only when a name is looked up, since some homes are slow to import."""
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("__"):
+            raise AttributeError(name)
+        home = HOMES[self.__name__.partition(".")[2]]
+        return getattr(import_module(f".{home}", __package__), RENAMED.get(name, name))
+
+
+def register_former_modules() -> None:
+    for name in (f"{__package__}.{former}" for former in HOMES):
+        sys.modules[name] = FormerModule(name)

@@ -1,0 +1,1 @@
+"""Statements from tests of independence, within datasets and between them."""
