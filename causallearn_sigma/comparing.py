@@ -17,7 +17,7 @@ import numpy as np
 from .discovery import answer, request_like_sigma_cd
 from .graphs.features import Direct, Not
 from .graphs.nodes import listing
-from .independences.tested_tables import build_sources
+from .independences.tested_tables import tested_tables
 from .request import Request
 from .results.comparison import Comparison
 from .results.scores import read_truth
@@ -127,7 +127,7 @@ def _bridged(request: Request, dataset: Dataset) -> Iterator[None]:
 
     study, control = Study(request.study.variables, (dataset,)), TaskControl()
     options, seed = request.evidence_options, request.settings.seed
-    (source,) = build_sources(study, request.test, options, 0, seed, Runtime())
+    (source,) = tested_tables(study, request.test, options, 0, seed, Runtime())
     column: Mapping[int, int] = {
         k: source.dataset.columns.index(v) for k, v in enumerate(dataset.columns)
     }

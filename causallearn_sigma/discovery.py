@@ -12,7 +12,7 @@ from .evidence.knowledge import read_knowledge
 from .evidence.record import Evidence
 from .evidence.statement import Statement, is_variable
 from .fitting.fit import fit
-from .gathering.gatherer import PLAN_SEED, Inquiry
+from .gathering.gatherer import PLAN_SEED, Gatherer
 from .graphs.nodes import Node, check_nodes
 from .hypotheses import Hypotheses, build_problem, check_wide, naming_conflicts
 from .options import Settings, start_runtime
@@ -141,7 +141,7 @@ def answer(request: Request, runtime: Runtime) -> Result:
     check_wide(
         len(study.variables) + contexts + request.evidence_options.selection, hypotheses, settings
     )
-    inquiry = Inquiry(study, request.test, request.evidence_options, settings.seed, runtime)
+    inquiry = Gatherer(study, request.test, request.evidence_options, settings.seed, runtime)
     graphs = inquiry.begin(hypotheses.allowed_arrows(inquiry.nodes))
     for _ in range(inquiry.rounds):
         graphs = _draft(

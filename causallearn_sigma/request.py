@@ -72,7 +72,7 @@ def read_request(arguments: Mapping[str, Any]) -> tuple[Request, Runtime]:
     study = with_rows_read(
         study,
         corrects=test.name == DEFAULT_TEST or not evidence_options.apart,
-        reorders=not test.origin,  # the user's own code may know rows by position
+        reorders=not test.user_test,  # the user's own code may know rows by position
     )
     if not evidence_options.apart:
         study = with_knockdowns_soft(study)

@@ -1,6 +1,7 @@
 """The package's imports run one way."""
 
 import ast
+from collections import Counter
 from importlib.util import resolve_name
 from pathlib import Path
 
@@ -88,3 +89,9 @@ def test_every_sort_is_stable():
 def test_only_the_solvers_know_the_kinds_of_solution():
     kinds = {"solvers.whole_solution", "solvers.windows.solution"}
     assert {user.split(".")[0] for user, used in imports().edges if used in kinds} == {"solvers"}
+
+
+def test_no_two_classes_share_a_name():
+    names = Counter(node.name for node in nodes_in("", ast.ClassDef))
+    assert names["Result"] == 1
+    assert [name for name, count in names.items() if count > 1] == []

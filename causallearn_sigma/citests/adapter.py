@@ -30,8 +30,8 @@ class Adapter(IndependenceTest):
         return CIT(values, self.name, **self.options)
 
     def prepare(self, dataset: Dataset, seed: int) -> Answers:
-        if self.origin:
-            return partial(self.ask, self.origin.build(dataset, seed), dataset, seed)
+        if self.user_test:
+            return partial(self.ask, self.user_test.build(dataset, seed), dataset, seed)
         return self.prepare_by_name(dataset, seed)
 
     def prepare_by_name(self, dataset: Dataset, seed: int) -> Answers:

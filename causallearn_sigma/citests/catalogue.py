@@ -19,16 +19,16 @@ from .fisherz import FisherZ, MvFisherZ
 from .kci import Kci
 from .oracle import DSeparation, SigmaSeparation
 from .protocol import CIT_MODULE, IndependenceTest, registered_tests
-from .rank_fisherz import RankFisherZ
+from .rank_fisherz import FisherZOnRanks
 from .rcit import Rcit
 from .residual import Residual
-from .user_test import Origin
+from .user_test import UserTest
 
 DEFAULT_TEST = Residual.name
 TESTS: dict[str, type[IndependenceTest]] = {
     kind.name: kind
     for kind in (
-        *(Residual, RankFisherZ, FisherZ, MvFisherZ, ChiSq, GSq),
+        *(Residual, FisherZOnRanks, FisherZ, MvFisherZ, ChiSq, GSq),
         *(Kci, FastKci, Rcit, SigmaSeparation, DSeparation),
     )
 }
@@ -54,7 +54,7 @@ def choose_test(
         return kind(options)
     if objects := _objects(test):
         each = list(objects.values() if isinstance(objects, Mapping) else objects)
-        chosen = _recognised(each, Origin(type(each[0]).__name__, objects=objects))
+        chosen = _recognised(each, UserTest(type(each[0]).__name__, objects=objects))
         _check_options(options, (), chosen.title, arguments)
         return chosen
     if not callable(test):
@@ -64,7 +64,7 @@ def choose_test(
         )
     if options:
         _check_factory_options(options, test, title, arguments)
-    return Custom(origin=Origin(title, test, options))
+    return Custom(user_test=UserTest(title, test, options))
 
 
 def factory_options(test: Any, options: Collection[str]) -> set[str]:
@@ -77,11 +77,11 @@ def factory_options(test: Any, options: Collection[str]) -> set[str]:
 
 def settle_test(test: IndependenceTest, study: Study, *, testwise: bool) -> IndependenceTest:
     """Fit the test to the datasets. A factory may now turn out to make a test that we know."""
-    if test.origin and not test.is_oracle:
-        origin = replace(test.origin.for_study(study), testwise=testwise)
-        test = replace(test, origin=origin)
-        if origin.factory:
-            made = _recognised([origin.build(study.datasets[0])], origin)
+    if test.user_test and not test.is_oracle:
+        user_test = replace(test.user_test.for_study(study), testwise=testwise)
+        test = replace(test, user_test=user_test)
+        if user_test.factory:
+            made = _recognised([user_test.build(study.datasets[0])], user_test)
             test = test if made.is_oracle else made  # the data were read, so it stays a plain test
     return test.for_study(study)
 
@@ -117,13 +117,13 @@ def _objects(test: Any) -> Any:
     )
 
 
-def _recognised(built: list[Any], origin: Origin) -> IndependenceTest:
+def _recognised(built: list[Any], user_test: UserTest) -> IndependenceTest:
     _by_name(_name_of_class(type(built[0]), {}) or DEFAULT_TEST)  # refuses what cannot run here
     for kind in TESTS.values():
         options = [kind.options_of(item) for item in built]
         if all(own is not None for own in options):
-            return kind(options[0] or {}, origin)
-    return Custom(origin=origin)
+            return kind(options[0] or {}, user_test)
+    return Custom(user_test=user_test)
 
 
 def _check_factory_options(

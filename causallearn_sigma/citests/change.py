@@ -19,7 +19,7 @@ from ..tables.datasets import Dataset
 from ..tables.scales import normal_scores
 from .bases import orthonormal
 from .protocol import Answers, IndependenceTest
-from .regression import Regression, Table
+from .regression import Regression, TermTable
 from .residual_terms import DETERMINED, LEAST_FREEDOM, uncorrelated
 from .tails import combined, log_skewed_tail
 
@@ -35,7 +35,7 @@ class Change(IndependenceTest):
     name, takes_labels = "change", True
 
     def prepare(self, dataset: Dataset, seed: int) -> Answers:
-        table, marked = Table.of(dataset), dataset.values[:, -1] > 0
+        table, marked = TermTable.of(dataset), dataset.values[:, -1] > 0
 
         @cache
         def overlaps(v: int) -> bool:
@@ -55,7 +55,7 @@ class Change(IndependenceTest):
         return answers
 
 
-def log_p(table: Table, v: int, given: Sequence[int]) -> float:
+def log_p(table: TermTable, v: int, given: Sequence[int]) -> float:
     marker, own = table.main_terms(len(table.kinds) - 1), table.main_terms(v)
     if not len(marker) or not len(own):
         return math.nan

@@ -20,7 +20,7 @@ from ..tables.datasets import Dataset
 from .adapter import Adapter
 from .counts import Counts
 from .protocol import Answers
-from .regression import Table
+from .regression import TermTable
 
 # Looser limits let more tests count, and reject more true independences.
 MOST_BIAS = 0.5  # of the statistic under independence, in its standard deviations
@@ -41,9 +41,9 @@ class ChiSq(Adapter):
         return float(np.finfo(float).tiny)
 
     def read(self, dataset: Dataset) -> Dataset:
-        if not self.origin:
+        if not self.user_test:
             return dataset
-        codes = self.origin.values_seen(dataset)
+        codes = self.user_test.values_seen(dataset)
         if codes.shape == dataset.values.shape:
             # causal-learn gives NaN a code of its own, as if it were a category.
             for column, gaps in zip(codes.T, np.isnan(dataset.values).T, strict=True):
@@ -58,7 +58,7 @@ class ChiSq(Adapter):
 
     def support(self, dataset: Dataset) -> Callable[[Query], bool]:
         values = np.nan_to_num(dataset.values, nan=np.nanmin(dataset.values))
-        table = Table(values, (), dataset.strata)
+        table = TermTable(values, (), dataset.strata)
         return cache(lambda query: _counts(table, query) is not None)
 
     def is_near_chi2(self, counts: Counts) -> bool:
@@ -67,8 +67,8 @@ class ChiSq(Adapter):
         return not long_tail and _is_unbiased(counts, counts.mean_of_pearson())
 
     def prepare(self, dataset: Dataset, seed: int) -> Answers:
-        ask = self.prepare_by_name(dataset, seed)  # `read` took all that the origin had
-        table = Table(dataset.values, (), dataset.strata)
+        ask = self.prepare_by_name(dataset, seed)  # `read` took all that the user_test had
+        table = TermTable(dataset.values, (), dataset.strata)
 
         def log_p(query: Query) -> float:
             counts = _counts(table, query)
@@ -87,7 +87,7 @@ class GSq(ChiSq):
         return _is_unbiased(counts, counts.mean_of_g_squared)
 
 
-def _counts(table: Table, query: Query) -> Counts | None:
+def _counts(table: TermTable, query: Query) -> Counts | None:
     """Return a query's tables of counts, or None if they have too few rows for their size."""
     x, y, given = query
     cells, count = table.cells

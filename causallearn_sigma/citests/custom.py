@@ -13,7 +13,7 @@ class Custom(Adapter):
 
     @property
     def title(self) -> str:
-        return self.origin.name if self.origin else self.name
+        return self.user_test.name if self.user_test else self.name
 
     def check(self, datasets: Sequence[Dataset], *, testwise: bool) -> None:
         super().check(datasets, testwise=True)  # it may have its own way with missing values

@@ -15,7 +15,11 @@ class FisherZ(IndependenceTest):
     pools = True
 
     def read(self, dataset: Dataset) -> Dataset:
-        return replace(dataset, values=self.origin.values_seen(dataset)) if self.origin else dataset
+        return (
+            replace(dataset, values=self.user_test.values_seen(dataset))
+            if self.user_test
+            else dataset
+        )
 
     def encode(self, dataset: Dataset) -> Dataset:
         return replace(dataset, values=standardized(dataset.values))

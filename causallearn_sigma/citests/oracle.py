@@ -64,7 +64,7 @@ class SigmaSeparation(IndependenceTest):
                 )
         given = node_set(self.options.get("selected", ()), graph.nodes, "selected")
         given |= {v for v in graph.nodes if isinstance(v, Context)}
-        return replace(self, origin=None, graph=graph, node=node, always_given=given)
+        return replace(self, user_test=None, graph=graph, node=node, always_given=given)
 
     def check(self, datasets: Sequence[Dataset], *, testwise: bool) -> None:
         """There are no values to refuse."""

@@ -91,7 +91,7 @@ class PreparedTest:
         if complete.sum() < MIN_ROWS:
             return log_p, rows
         used = sorted({v for x, y, given in queries for v in (x, y, *given)})
-        if self.test.origin:  # it may know columns by position
+        if self.test.user_test:  # it may know columns by position
             used = list(range(len(whole.columns)))
         values = np.nan_to_num(whole.values[np.ix_(complete, used)])
         varies = dict(zip(used, values.min(axis=0) < values.max(axis=0), strict=True))

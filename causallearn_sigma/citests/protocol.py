@@ -21,7 +21,7 @@ from ..tables.columns import CONTINUOUS, Column
 from ..tables.datasets import Dataset, Study
 from ..tables.scales import within_strata
 from .screen import Screen
-from .user_test import Origin
+from .user_test import UserTest
 
 CIT_MODULE = "causallearn.utils.cit"
 ROWS_PER_GIVEN = 5
@@ -43,7 +43,7 @@ class IndependenceTest(ABC):
     """A test with its options. A new one needs a `name` and `prepare`; the rest has defaults."""
 
     options: Mapping[str, Any] = field(default_factory=dict)
-    origin: Origin | None = None  # the user's class, factory or objects, if it came as one
+    user_test: UserTest | None = None  # the user's class, factory or objects, if it came as one
 
     name: ClassVar[str]
     option_names: ClassVar[tuple[str, ...]] = ()
@@ -75,7 +75,7 @@ class IndependenceTest(ABC):
     @property
     def has_objects(self) -> bool:
         """Whether it came as objects, each of which knows only its own table."""
-        return bool(self.origin and self.origin.objects)
+        return bool(self.user_test and self.user_test.objects)
 
     @property
     def least_p(self) -> float:

@@ -10,7 +10,7 @@ from ..tables.scales import normal_scores
 from .fisherz import FisherZ
 
 
-class RankFisherZ(FisherZ):
+class FisherZOnRanks(FisherZ):
     name, cit_class = "rank_fisherz", "RankFisherZ"
 
     def encode(self, dataset: Dataset) -> Dataset:

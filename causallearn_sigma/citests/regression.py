@@ -22,7 +22,7 @@ SINGLE_PRECISION_ROWS = 100_000  # from here, halving the memory matters more th
 SINGLE_PRECISION_POOL = 3000  # the same for a pool, whose terms are copied for every test
 
 
-class Table:
+class TermTable:
     """Columns, with their terms and codes made on first use. A missing value's terms are 0."""
 
     groups: np.ndarray | None = None  # these two are as in a dataset
@@ -45,7 +45,7 @@ class Table:
         self._codes: dict[int, tuple[np.ndarray, int]] = {}
 
     @classmethod
-    def of(cls, dataset: Dataset) -> Table:
+    def of(cls, dataset: Dataset) -> TermTable:
         kinds = [dataset.kinds[v].kind for v in dataset.columns]
         table = cls(dataset.values, kinds, dataset.strata, dataset.imposed)
         table.groups, table.memory = dataset.groups, dataset.memory
@@ -55,7 +55,7 @@ class Table:
     def has_related_rows(self) -> bool:
         return bool(self.memory) or self.groups is not None
 
-    def unimposed(self, *ends: int) -> Table:
+    def unimposed(self, *ends: int) -> TermTable:
         """Return the table without the rows in which one of these columns was set from outside."""
         if self.imposed is None or not (spoiled := self.imposed[:, ends].any(axis=1)).any():
             return self
@@ -101,10 +101,10 @@ def _compact(codes: np.ndarray) -> tuple[np.ndarray, int]:
     return (np.cumsum(occupied) - 1)[codes], int(occupied.sum())
 
 
-class SomeRows(Table):
+class SomeRows(TermTable):
     """Rows of a table, which borrow its terms."""
 
-    def __init__(self, whole: Table, chosen: np.ndarray) -> None:
+    def __init__(self, whole: TermTable, chosen: np.ndarray) -> None:
         self._whole, self._chosen = whole, chosen
         self.kinds, self.rows, self.imposed = whole.kinds, len(chosen), None
         self.dtype, self.spline_terms = whole.dtype, whole.spline_terms
@@ -131,7 +131,7 @@ class Regression:
     effects such as f(z1 + z2).
     """
 
-    def __init__(self, table: Table, given: Sequence[int], targets: np.ndarray) -> None:
+    def __init__(self, table: TermTable, given: Sequence[int], targets: np.ndarray) -> None:
         self.table, self.given = table, given
         (self.cells, self.cell_count), smooth = table.cells, []
         discrete = [v for v in given if not table.is_continuous(v)]
@@ -182,7 +182,7 @@ class Regression:
 
 
 def flexible_terms(
-    table: Table, smooth: Sequence[int], given: Sequence[int], targets: np.ndarray, spare: int
+    table: TermTable, smooth: Sequence[int], given: Sequence[int], targets: np.ndarray, spare: int
 ) -> np.ndarray:
     """Return about `spare` terms at most for the `smooth` columns, which are among the given."""
     if not smooth:
@@ -205,7 +205,7 @@ def flexible_terms(
     return np.concatenate(blocks)
 
 
-def _joint_levels(table: Table, smooth: Sequence[int], spare: int) -> np.ndarray:
+def _joint_levels(table: TermTable, smooth: Sequence[int], spare: int) -> np.ndarray:
     """Cross the discrete columns with each other, where the strata left no rows to cross them."""
     discrete = [v for v in smooth if not table.is_continuous(v)]
     cells, count = np.zeros(table.rows, np.intp), 1

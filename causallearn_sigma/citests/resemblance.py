@@ -9,10 +9,10 @@ import numpy as np
 from ..tables.datasets import Dataset
 from ..tables.series import autocorrelations, summed_lags
 from .bases import orthonormal
-from .regression import Regression, Table
+from .regression import Regression, TermTable
 
 
-def inflation(table: Table, a: np.ndarray, b: np.ndarray) -> float:
+def inflation(table: TermTable, a: np.ndarray, b: np.ndarray) -> float:
     """Return how many rows are worth one, for the products of two sets of unit residuals."""
     if not (table.has_related_rows and len(a) and len(b)):
         return 1.0
@@ -47,7 +47,7 @@ def beyond_chance(excess: float, variance: float) -> float:
 
 def inflations(dataset: Dataset, queries: Sequence[tuple[int, int, Sequence[int]]]) -> np.ndarray:
     """Return each query's inflation, for a test that has no residuals of its own."""
-    table, factors = Table.of(dataset), []
+    table, factors = TermTable.of(dataset), []
     for x, y, given in queries:
         ends = [table.main_terms(v)[:1] for v in (x, y)]
         if not all(map(len, ends)):

@@ -25,7 +25,7 @@ from .bases import orthonormal
 from .counts import Counts
 from .partial_correlation import PartialCorrelation
 from .protocol import Answers, IndependenceTest
-from .regression import Regression, Table
+from .regression import Regression, TermTable
 from .residual_terms import (
     BEND_SHARE,
     DETERMINED,
@@ -52,12 +52,12 @@ class Residual(IndependenceTest):
     gaps_by_default = pools = allows_for_related_rows = True
 
     def read(self, dataset: Dataset) -> Dataset:
-        if not self.origin:
+        if not self.user_test:
             return dataset
-        kinds = dict(zip(dataset.columns, self.origin.build(dataset).kinds, strict=True))
+        kinds = dict(zip(dataset.columns, self.user_test.build(dataset).kinds, strict=True))
         # A factory sees codes, so it cannot know which were labels.
         kinds |= {v: own for v, own in dataset.kinds.items() if own.kind == NOMINAL}
-        return replace(dataset, values=self.origin.values_seen(dataset), kinds=kinds)
+        return replace(dataset, values=self.user_test.values_seen(dataset), kinds=kinds)
 
     def check(self, datasets: Sequence[Dataset], *, testwise: bool) -> None:
         checks.refuse_identifiers(datasets)
@@ -69,15 +69,15 @@ class Residual(IndependenceTest):
     def screen(
         self, dataset: Dataset, parents: Mapping[int, Sequence[int]], control: TaskControl
     ) -> Screen:
-        return screen(Table.of(dataset), parents, control)
+        return screen(TermTable.of(dataset), parents, control)
 
     def prepare(self, dataset: Dataset, seed: int) -> Answers:
-        table, step = Table.of(dataset), len(dataset.values) // FIRST_LOOK_ROWS
+        table, step = TermTable.of(dataset), len(dataset.values) // FIRST_LOOK_ROWS
         if dataset.has_related_rows:  # a part of them would not show how
             step = 0
         elif dataset.strata is not None and (part := _part_of_pool(dataset)):
-            return partial(_in_two_looks, table, Table.of(part), _straight_test(dataset))
-        sample = Table.of(dataset.with_rows(slice(None, None, step))) if step >= 4 else None
+            return partial(_in_two_looks, table, TermTable.of(part), _straight_test(dataset))
+        sample = TermTable.of(dataset.with_rows(slice(None, None, step))) if step >= 4 else None
 
         def answer(query: Query) -> float:
             first_look = log_p(sample, *query) if sample else 0.0
@@ -104,7 +104,7 @@ def _straight_test(dataset: Dataset) -> Answers:
 
 
 def _in_two_looks(
-    whole: Table, part: Table, straight: Answers, queries: Sequence[Query]
+    whole: TermTable, part: TermTable, straight: Answers, queries: Sequence[Query]
 ) -> np.ndarray:
     """Where a part of the rows agrees with a straight line through them all, take its word."""
 
@@ -119,7 +119,7 @@ def _in_two_looks(
     return np.array(list(map(answer, queries, straight(queries))))
 
 
-def log_p(table: Table, x: int, y: int, given: Sequence[int]) -> float:
+def log_p(table: TermTable, x: int, y: int, given: Sequence[int]) -> float:
     table = table.unimposed(x, y)
     of_x, of_y = table.main_terms(x), table.main_terms(y)
     if table.rows <= LEAST_FREEDOM or not len(of_x) or not len(of_y):

@@ -15,7 +15,7 @@ from scipy.special import chdtrc
 
 from ..runtime import TaskControl
 from .bases import orthonormal
-from .regression import SINGLE_PRECISION_ROWS, Regression, Table
+from .regression import SINGLE_PRECISION_ROWS, Regression, TermTable
 from .residual_terms import (
     BEND_SHARE,
     DETERMINED,
@@ -34,7 +34,7 @@ class Screen(NamedTuple):
     rows: np.ndarray
 
 
-def screen(table: Table, parents: Mapping[int, Sequence[int]], control: TaskControl) -> Screen:
+def screen(table: TermTable, parents: Mapping[int, Sequence[int]], control: TaskControl) -> Screen:
     size = len(table.kinds)
     blocks, seen = [], np.zeros((size, table.rows), bool)  # a column's trend, and then its bends
     for v in range(size):
@@ -84,7 +84,7 @@ def _statistics(blocks: list[np.ndarray], seen: np.ndarray) -> tuple[np.ndarray,
 
 
 def _left_of(
-    table: Table, v: int, parents: Sequence[int], complete: np.ndarray
+    table: TermTable, v: int, parents: Sequence[int], complete: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray] | None:
     """Return the trend and the bends of a column's residual, if the rows leave any."""
     if complete.sum() <= LEAST_FREEDOM:
@@ -92,7 +92,7 @@ def _left_of(
     if not complete.all() or table.rows >= SINGLE_PRECISION_ROWS:  # or too long to keep all terms
         used = [v, *parents]
         strata = None if table.strata is None else table.strata[complete]
-        table = Table(table.values[:, used][complete], [table.kinds[u] for u in used], strata)
+        table = TermTable(table.values[:, used][complete], [table.kinds[u] for u in used], strata)
         v, parents = 0, range(1, len(used))
     own = table.main_terms(v)
     if not len(own):

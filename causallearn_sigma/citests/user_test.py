@@ -47,7 +47,7 @@ def explaining(test: str, dataset: Dataset, what: str) -> Iterator[None]:
 
 
 @dataclass(frozen=True, eq=False)
-class Origin:
+class UserTest:
     """Either a `factory` with its options, or one object for each dataset."""
 
     name: str
@@ -56,7 +56,7 @@ class Origin:
     objects: Sequence[Any] | Mapping[Node, Any] = ()
     testwise: bool = False  # then the factory is never shown a missing value
 
-    def for_study(self, study: Study) -> Origin:
+    def for_study(self, study: Study) -> UserTest:
         """Match the objects to the datasets."""
         if not self.objects:
             return self

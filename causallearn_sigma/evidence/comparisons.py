@@ -11,18 +11,18 @@ from ..tables.targets import Soft
 from .statement import Context, Shift
 
 
-class Comparison(NamedTuple):
+class Contrast(NamedTuple):
     baseline: Dataset
     condition: Dataset
     marker: Context | Shift
     held: frozenset[Node] = frozenset()  # the targets that certainly changed
 
 
-def comparisons(datasets: Sequence[Dataset], shifts: bool | None) -> Iterator[Comparison]:
+def comparisons(datasets: Sequence[Dataset], shifts: bool | None) -> Iterator[Contrast]:
     baselines = [d for d in datasets if d.is_observational and len(d.values)]
     for condition in datasets:
         if condition.is_context:
-            yield from (Comparison(b, condition, Context(condition.label)) for b in baselines)
+            yield from (Contrast(b, condition, Context(condition.label)) for b in baselines)
             continue
         # The baselines with the nearest settings, or the first one for another baseline.
         candidates = baselines[:1] if condition.is_observational else baselines
@@ -31,7 +31,7 @@ def comparisons(datasets: Sequence[Dataset], shifts: bool | None) -> Iterator[Co
         for baseline, changed in zip(candidates, changes, strict=True):
             if changed == fewest and wants_shifts(condition, shifts, changed):
                 shift = shift_of(condition, changed)
-                yield Comparison(baseline, condition, shift, _held(condition) | changed)
+                yield Contrast(baseline, condition, shift, _held(condition) | changed)
 
 
 def shift_of(condition: Dataset, changed: frozenset[Node]) -> Shift:

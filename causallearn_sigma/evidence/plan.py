@@ -42,7 +42,7 @@ def all_sets(variables: int, ends: Iterable[tuple[int, int]], size: int) -> list
     ]
 
 
-class Claims:
+class GraphChecks:
     """The tests by which one graph can be checked. Sets list the closest nodes first."""
 
     def __init__(self, edges: Flags, variables: int, tested: int) -> None:

@@ -15,8 +15,8 @@ from ..evidence.plan import Query
 from ..evidence.record import Evidence, TestLog
 from ..evidence.statement import Context, Selection, Shift
 from ..evidence.weights import are_few_and_discrete, chosen_alpha
-from ..independences.runner import Ledger, Screening, refuse_too_many
-from ..independences.tested_tables import build_sources
+from ..independences.runner import Screening, TestRunner, refuse_too_many
+from ..independences.tested_tables import tested_tables
 from ..independences.weighing import weigh, without_unmoved_targets
 from ..options import EvidenceOptions
 from ..runtime import Runtime
@@ -44,7 +44,7 @@ def _by_label(dataset: Dataset) -> tuple[float, str]:
     return dataset.label if isinstance(dataset.label, int) else np.inf, str(dataset.label)
 
 
-class Inquiry:
+class Gatherer:
     """The tests of one call. Nodes are the variables, then contexts, then selection nodes."""
 
     def __init__(
@@ -56,7 +56,7 @@ class Inquiry:
         runtime: Runtime,
     ) -> None:
         self.labels = [d.label for d in study.datasets]
-        if not options.apart and not test.origin:
+        if not options.apart and not test.user_test:
             study = replace(study, datasets=tuple(sorted(study.datasets, key=_by_label)))
         self.study, self.test, self.options = study, test, options
         self.runtime = runtime
@@ -73,8 +73,8 @@ class Inquiry:
         self.depth = options.depth
         if self.depth == -1 or (self.depth is None and self.variables <= ALL_SETS_UP_TO):
             self.depth = self.variables
-        sources = build_sources(study, test, options, self.depth or 0, seed, runtime)
-        self.ledger = Ledger(self.nodes, self.variables, sources, runtime)
+        sources = tested_tables(study, test, options, self.depth or 0, seed, runtime)
+        self.runner = TestRunner(self.nodes, self.variables, sources, runtime)
         self.shifts = list(self._shift_sources())
         self._refuse_lone_contexts()
         tables = [(s.dataset, s.fixed) for s in sources if not (s.comparison or s.is_member)]
@@ -97,7 +97,7 @@ class Inquiry:
         """Yield what compares the conditions, except those that the test itself does."""
         if self.options.apart or self.test.is_oracle:
             return
-        skipped = {s.dataset.label for s in self.ledger.sources if s.comparison}
+        skipped = {s.dataset.label for s in self.runner.sources if s.comparison}
         if self.options.shifts is False:
             skipped |= {d.label for d in self.study.datasets if not d.is_context}
         for family in families(self.study.datasets):
@@ -129,7 +129,7 @@ class Inquiry:
         depth = self.depth or 0
         counts = [
             plan.count_all_sets(len(s.dataset.columns) - marked, depth, context=marked)
-            for s in self.ledger.sources
+            for s in self.runner.sources
             if not s.is_member
             for marked in [s.comparison is not None]
         ]
@@ -155,7 +155,7 @@ class Inquiry:
         depth = min(self.depth, self.variables - 1)
         for size in range(depth + 1):
             queries = ((query, None) for query in plan.all_sets(self.variables, ends, size))
-            self.ledger.ask(queries, trimming=self.options.depth is None)
+            self.runner.ask(queries, trimming=self.options.depth is None)
         self.graph = guides[0] if guides else None
         if self.options.depth is None and self.shifts:
             self.check(guides[0])
@@ -165,28 +165,28 @@ class Inquiry:
             shifts.ask_all(guides[0], self._claims(guides[0]), depth)
         return []
 
-    def _claims(self, graph: Flags) -> plan.Claims:
-        return plan.Claims(graph, self.variables, self.tested)
+    def _claims(self, graph: Flags) -> plan.GraphChecks:
+        return plan.GraphChecks(graph, self.variables, self.tested)
 
     def _shift_ends(self) -> Iterator[tuple[int, int, list[int]]]:
         """Yield each variable that may or may not shift in a condition, that, and its targets."""
-        position = self.ledger.position
-        for shift in self.ledger.shifts:
+        position = self.runner.position
+        for shift in self.runner.shifts:
             targets = [position[v] for v in shift.targets]
             for v in range(self.variables):
-                if self.nodes[v] not in self.ledger.held[shift]:
+                if self.nodes[v] not in self.runner.held[shift]:
                     yield v, position[shift], targets
 
     def _guides(self, allowed: Flags) -> list[Flags]:
         size, variables = len(self.nodes), self.nodes[: self.variables]
         known = self.test.known_graph(variables)
         if known is not None:
-            edges, at = np.zeros((EDGE_ROWS, size, size), bool), self.ledger.position
+            edges, at = np.zeros((EDGE_ROWS, size, size), bool), self.runner.position
             for kind, own in ((DIRECTED, known.directed), (BIDIRECTED, known.bidirected)):
                 edges[kind, [at[a] for a, _ in own], [at[b] for _, b in own]] = True
             edges[BIDIRECTED] |= edges[BIDIRECTED].T
             return [edges]
-        compared = [s.comparison for s in self.ledger.sources if s.comparison]
+        compared = [s.comparison for s in self.runner.sources if s.comparison]
         drifts = {d.label: 0.0 for c in compared if isinstance(c.marker, Shift) for d in c[:2]}
         empty = np.zeros((EDGE_ROWS, size, size), bool)
         for shifts in self.shifts if self.options.shifts is not False else ():
@@ -203,7 +203,7 @@ class Inquiry:
             drifts,
             allow_background=bool(self.pools),
         )
-        self.ledger.background = background
+        self.runner.background = background
         guides = np.zeros((len(found), EDGE_ROWS, size, size), bool)
         guides[:, DIRECTED, : self.variables, : self.variables] = found
         return list(guides)
@@ -219,7 +219,7 @@ class Inquiry:
         if self.depth is not None:  # every pair has been tested already
             return True
         thorough, threshold = self.test.cost != Cost.SLOW, np.log(self.alpha)
-        linked = {(e.x, e.y) for e in self.ledger.entries if not e.log_p > threshold}
+        linked = {(e.x, e.y) for e in self.runner.entries if not e.log_p > threshold}
         near: list[tuple[Query, int | None]] = []
         far = []
         for x, y in plan.pairs(self.variables, self.tested):
@@ -231,26 +231,26 @@ class Inquiry:
             near += ((query, None) for query in claims.of_shift(*ends))
         plain = np.log(max(PLAIN_P, PLAIN_ALPHAS * self.alpha))
         screening = Screening(claims.parents[: self.variables], plain) if everywhere else None
-        count = self.ledger.ask(near, trimming=True)
-        count += self.ledger.ask(far, trimming=True, screening=screening)
+        count = self.runner.ask(near, trimming=True)
+        count += self.runner.ask(far, trimming=True, screening=screening)
         return bool(count or self.shifts)
 
     def evidence(self) -> Evidence:
         """Return the statements so far."""
         test, chosen, study = self.test, self.options.alpha is None, self.study
         labels = [*self.labels, *(d.label for d in self.pools)]
-        parts = [weigh(self.ledger, labels, test, self.alpha, self.graph, rebalance=chosen)]
-        voters = sum(not (s.comparison or s.is_member) for s in self.ledger.sources)
+        parts = [weigh(self.runner, labels, test, self.alpha, self.graph, rebalance=chosen)]
+        voters = sum(not (s.comparison or s.is_member) for s in self.runner.sources)
         voters = max(min(voters, NEAR_DATASETS), 1)
-        votes = voters, self.ledger.background
+        votes = voters, self.runner.background
         parts += [own.findings(self.alpha, labels, *votes, rebalance=chosen) for own in self.shifts]
         found = merged(parts, len(self.nodes))
         evidence = Evidence(self.nodes, *found[:5], None, found.shifts)
         notes = (
             *notes_on_data(study, test),
             *study.notes,
-            *notes_on_shifts(study, self.ledger.sources, self.shifts, evidence, self.options),
-            *notes_on_tests(study, found.rows, found.log_p, self.ledger.background),
+            *notes_on_shifts(study, self.runner.sources, self.shifts, evidence, self.options),
+            *notes_on_tests(study, found.rows, found.log_p, self.runner.background),
         )
         tests = TestLog(
             test.title,
@@ -290,6 +290,6 @@ class Inquiry:
         if self.depth is None:
             return "sets chosen by a first guess at the graph"
         every = self.depth >= self.variables - (
-            1 if self.tested > self.variables or self.ledger.shifts or self.shifts else 2
+            1 if self.tested > self.variables or self.runner.shifts or self.shifts else 2
         )
         return "all conditioning sets" if every else f"all sets up to size {self.depth}"

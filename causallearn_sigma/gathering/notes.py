@@ -11,7 +11,7 @@ from ..citests.protocol import IndependenceTest
 from ..evidence.comparisons import wants_shifts
 from ..evidence.record import Evidence
 from ..graphs.nodes import listing
-from ..independences.tested_tables import Source
+from ..independences.tested_tables import TestedTable
 from ..options import EvidenceOptions
 from ..shifts.source import Shifts
 from ..solvers.masks import mask_array, node_mask
@@ -41,7 +41,7 @@ def notes_on_data(study: Study, test: IndependenceTest) -> Iterator[str]:
 
 def notes_on_shifts(
     study: Study,
-    sources: Sequence[Source],
+    sources: Sequence[TestedTable],
     shifts: Sequence[Shifts],
     evidence: Evidence,
     options: EvidenceOptions,

@@ -1,4 +1,4 @@
-"""Putting each query to the sources that can answer it, once, and keeping the answers."""
+"""Putting each query to the tables that can answer it, once, and keeping the answers."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ from ..runtime import Runtime, TaskControl
 from ..solvers.engine import in_windows
 from ..solvers.masks import node_mask
 from ..solvers.problem import MAX_STATEMENTS
-from .tested_tables import Source
+from .tested_tables import TestedTable
 
 TIME_SHARE = 0.6  # of a time limit, so that some is left for the search
 PIECES_PER_WORKER = 4  # for slow tests; a quick one would prepare its columns again for each piece
@@ -48,7 +48,7 @@ def refuse_too_many(count: int, remedy: str) -> None:
 class Entry(NamedTuple):
     """One test that was run, on the problem's nodes."""
 
-    source: int
+    table: int
     x: int
     y: int
     given: int
@@ -57,10 +57,10 @@ class Entry(NamedTuple):
     log_p: float
 
 
-def _unusable(source: Source) -> frozenset[Node]:
+def _unusable(table: TestedTable) -> frozenset[Node]:
     """Return the columns that are constant without being held, as a saturated sensor is."""
-    dataset = source.dataset
-    return frozenset() if source.comparison else frozenset(dataset.constants) - source.fixed
+    dataset = table.dataset
+    return frozenset() if table.comparison else frozenset(dataset.constants) - table.fixed
 
 
 def _run(
@@ -69,46 +69,46 @@ def _run(
     return prepared.run(queries, control)
 
 
-class Ledger:
+class TestRunner:
     """Its positions are those of the nodes, followed by those of the shifts."""
 
     def __init__(
-        self, nodes: tuple[Node, ...], variables: int, sources: list[Source], runtime: Runtime
+        self, nodes: tuple[Node, ...], variables: int, tables: list[TestedTable], runtime: Runtime
     ) -> None:
-        self.held = {s.comparison.marker: s.comparison.held for s in sources if s.comparison}
+        self.held = {s.comparison.marker: s.comparison.held for s in tables if s.comparison}
         self.shifts = tuple(marker for marker in self.held if isinstance(marker, Shift))
         self.position = {node: k for k, node in enumerate((*nodes, *self.shifts))}
         self.extra = node_mask(range(variables, len(nodes)))
         # A wide problem starts the workers anyway, for its windows.
         self._least_shared = 0.1 if in_windows(len(nodes)) else 1.0
-        self.sources, self.variables = sources, variables
+        self.tables, self.variables = tables, variables
         self.runtime = runtime
         self.entries: list[Entry] = []
         self.complete = True
         self.background = 1.0  # what the χ² of each test of two variables is divided by
-        self._asked: list[set[Query]] = [set() for _ in sources]
+        self._asked: list[set[Query]] = [set() for _ in tables]
         self._columns = [
             {
                 self.position[v]: k
                 for k, v in enumerate(s.dataset.columns)
                 if v not in s.fixed | unusable
             }
-            for s in sources
+            for s in tables
             for unusable in [_unusable(s)]
         ]
-        self._stuck = [{self.position[v] for v in s.dataset.stuck} for s in sources]
+        self._stuck = [{self.position[v] for v in s.dataset.stuck} for s in tables]
         self._comparing: dict[int, list[int]] = defaultdict(list)
         self._cutting: dict[int, list[int]] = defaultdict(list)
-        for s, source in enumerate(sources):
-            if source.comparison:
-                self._comparing[self.position[source.comparison.marker]].append(s)
-            for target in source.dataset.perfect_targets:
+        for s, table in enumerate(tables):
+            if table.comparison:
+                self._comparing[self.position[table.comparison.marker]].append(s)
+            for target in table.dataset.perfect_targets:
                 self._cutting[self.position[target]].append(s)
         self._best_first = sorted(
-            (s for s, source in enumerate(sources) if not (source.comparison or source.is_member)),
+            (s for s, table in enumerate(tables) if not (table.comparison or table.is_member)),
             key=lambda s: (
-                bool(sources[s].dataset.perfect_targets),
-                -len(sources[s].dataset.values),
+                bool(tables[s].dataset.perfect_targets),
+                -len(tables[s].dataset.values),
             ),
         )
 
@@ -125,9 +125,9 @@ class Ledger:
         With `trimming`, a set loses its last nodes until the rows can support the test.
         With `screening`, those that are plainly independent are answered all at once.
         """
-        new: list[list[Query]] = [[] for _ in self.sources]
+        new: list[list[Query]] = [[] for _ in self.tables]
         for query, most in queries:
-            for s in self._sources_for(query, most):
+            for s in self._tables_for(query, most):
                 if self._stuck[s] and not self._stuck[s].isdisjoint(query[2]):
                     continue
                 local = self._translate(s, query, trimming)
@@ -154,15 +154,15 @@ class Ledger:
         self, s: int, queries: list[Query], screening: Screening, control: TaskControl
     ) -> Results:
         """Return the results of the queries that need no test of their own."""
-        source, column = self.sources[s], self._columns[s]
-        if source.comparison or len(queries) < LEAST_SCREENED:
+        table, column = self.tables[s], self._columns[s]
+        if table.comparison or len(queries) < LEAST_SCREENED:
             return {}
         parents = {
             column[v]: sorted(column[u] for u in own if u in column)
             for v, own in enumerate(screening.parents)
             if v in column
         }
-        found = source.prepared.test.screen(source.dataset, parents, control)
+        found = table.prepared.test.screen(table.dataset, parents, control)
         if found is None:
             return {}
         log_p, rows = deflated(found.log_p, self.background).tolist(), found.rows.tolist()
@@ -172,11 +172,11 @@ class Ledger:
             if log_p[x][y] > screening.least_log_p and set(given) == {*parents[x], *parents[y]}
         }
 
-    def _sources_for(self, query: Query, most: int | None) -> set[int]:
+    def _tables_for(self, query: Query, most: int | None) -> set[int]:
         x, y, _ = query
 
-        def able(sources: Iterable[int]) -> Iterator[int]:
-            return (s for s in sources if x in self._columns[s] and y in self._columns[s])
+        def able(tables: Iterable[int]) -> Iterator[int]:
+            return (s for s in tables if x in self._columns[s] and y in self._columns[s])
 
         if y in self._comparing:
             return set(able(self._comparing[y]))
@@ -185,26 +185,26 @@ class Ledger:
         return {*islice(able(self._best_first), most), *able(self._cutting[x] + self._cutting[y])}
 
     def _translate(self, s: int, query: Query, trimming: bool) -> Query:
-        """Restate a query in a source's columns, leaving out of its set what is constant there."""
+        """Restate a query in a table's columns, leaving out of its set what is constant there."""
         column, (x, y, given) = self._columns[s], query
         kept = [v for v in given if v in column]
         while True:
             local = column[x], column[y], tuple(column[v] for v in sorted(kept))
-            if not (trimming and kept) or self.sources[s].prepared.supports(local):
+            if not (trimming and kept) or self.tables[s].prepared.supports(local):
                 return local
             kept.pop()
 
     def _run_all(self, queries: list[list[Query]], control: TaskControl) -> list[Results]:
         runtime = self.runtime if self._worth_sharing(queries) else self.runtime.serial()
-        is_slow = any(source.prepared.test.cost == Cost.SLOW for source in self.sources)
+        is_slow = any(table.prepared.test.cost == Cost.SLOW for table in self.tables)
         pieces = runtime.workers * (PIECES_PER_WORKER if is_slow and runtime.workers > 1 else 1)
         batches = [(s, own[k::pieces]) for s, own in enumerate(queries) for k in range(pieces)]
         batches = [batch for batch in batches if batch[1]]
-        tasks = ((self.sources[s].prepared, batch) for s, batch in batches)
-        answers: list[Results] = [{} for _ in self.sources]
+        tasks = ((self.tables[s].prepared, batch) for s, batch in batches)
+        answers: list[Results] = [{} for _ in self.tables]
         results = runtime.map(_run, tasks, control, prefer="processes")
         for (s, batch), (log_p, rows) in zip(batches, results, strict=True):
-            log_p = log_p if self.sources[s].comparison else deflated(log_p, self.background)
+            log_p = log_p if self.tables[s].comparison else deflated(log_p, self.background)
             pairs = zip(log_p.tolist(), rows.tolist(), strict=True)
             answers[s].update(zip(batch, pairs, strict=True))
             if pieces > 1:  # other processes cannot reach the bar
@@ -213,15 +213,15 @@ class Ledger:
 
     def _worth_sharing(self, queries: list[list[Query]]) -> bool:
         """Sending a table to another process costs more than a few quick tests on it."""
-        costs = (s.prepared.test.cost for s in self.sources)
+        costs = (s.prepared.test.cost for s in self.tables)
         work = sum(len(own) * SHARING_GAIN[cost] for own, cost in zip(queries, costs, strict=True))
         return work > self._least_shared
 
     def _keep(self, s: int, queries: list[Query], results: Results) -> None:
-        source = self.sources[s]
-        node = [self.position[v] for v in source.dataset.columns]
-        always = (self.extra & ~node_mask(node)) | node_mask(self.position[v] for v in source.fixed)
-        cut = node_mask(self.position[v] for v in source.dataset.cut)
+        table = self.tables[s]
+        node = [self.position[v] for v in table.dataset.columns]
+        always = (self.extra & ~node_mask(node)) | node_mask(self.position[v] for v in table.fixed)
+        cut = node_mask(self.position[v] for v in table.dataset.cut)
         for x, y, given in queries:
             log_p, rows = results[x, y, given]
             if rows == UNTESTED:

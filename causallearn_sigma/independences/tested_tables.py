@@ -15,7 +15,7 @@ import numpy as np
 from ..citests.change import Change
 from ..citests.prepared import PreparedTest
 from ..citests.protocol import IndependenceTest
-from ..evidence.comparisons import Comparison, comparisons
+from ..evidence.comparisons import Contrast, comparisons
 from ..graphs.nodes import Node
 from ..options import EvidenceOptions
 from ..runtime import Runtime, TaskControl
@@ -27,10 +27,10 @@ CLEAR_MOVE = 6.0  # standard errors; a target that moved so far shows its effect
 
 
 @dataclass(frozen=True, eq=False)
-class Source:
+class TestedTable:
     prepared: PreparedTest
     fixed: frozenset[Node]  # constant here, and so always given
-    comparison: Comparison | None = None
+    comparison: Contrast | None = None
     members: tuple[Dataset, ...] = ()  # of a pool
     is_member: bool = False  # then it is asked only about its own targets
 
@@ -39,17 +39,17 @@ class Source:
         return self.prepared.dataset
 
 
-def build_sources(
+def tested_tables(
     study: Study,
     test: IndependenceTest,
     options: EvidenceOptions,
     depth: int,
     seed: int,
     runtime: Runtime,
-) -> list[Source]:
+) -> list[TestedTable]:
     testwise = options.missing == "testwise" or test.takes_gaps
     apart = options.apart or test.is_oracle
-    members = [] if apart or test.origin or not test.pools else members_of_pool(study.datasets)
+    members = [] if apart or test.user_test or not test.pools else members_of_pool(study.datasets)
     compared = [
         c._replace(
             baseline=_ordered(study, test, c.baseline), condition=_ordered(study, test, c.condition)
@@ -76,7 +76,7 @@ def build_sources(
     ]
     for dataset in () if test.is_oracle else [*alone, *(d for d in members if not len(d.values))]:
         checks.check_size(dataset, depth)
-    if not testwise and not test.origin:
+    if not testwise and not test.user_test:
         for dataset in study.datasets:
             checks.refuse_missing(dataset, test.title)
     test.check(alone, testwise=testwise)
@@ -99,7 +99,7 @@ def build_sources(
         tasks.append(
             (own.read(stacked), own, testwise or own is not test, seed, {"comparison": comparison})
         )
-    return list(runtime.map(_source, tasks, runtime.control))
+    return list(runtime.map(_prepared, tasks, runtime.control))
 
 
 def _needs_own_tests(member: Dataset, pool: Dataset, *, compares: bool) -> bool:
@@ -112,7 +112,7 @@ def _needs_own_tests(member: Dataset, pool: Dataset, *, compares: bool) -> bool:
     return not (compares and (moved > CLEAR_MOVE * np.nanstd(usual, axis=0)).all())
 
 
-def _can_compare(test: IndependenceTest, comparison: Comparison) -> bool:
+def _can_compare(test: IndependenceTest, comparison: Contrast) -> bool:
     """Only the change test knows when to abstain, which held targets and few rows call for."""
     condition = comparison.condition
     is_plain = not (condition.cut or len(condition.values) < MIN_ROWS)
@@ -124,23 +124,23 @@ def _ordered(study: Study, test: IndependenceTest, dataset: Dataset) -> Dataset:
         return dataset
     measured = [v for v in study.variables if v in dataset.columns]
     # The user's own code may know columns by position. Ours should not depend on it.
-    return dataset.with_columns(measured if test.origin else sorted(measured, key=str))
+    return dataset.with_columns(measured if test.user_test else sorted(measured, key=str))
 
 
-def _source(
+def _prepared(
     dataset: Dataset,
     test: IndependenceTest,
     testwise: bool,
     seed: int,
     role: dict[str, Any],
     control: TaskControl,
-) -> Source:
+) -> TestedTable:
     members = role.get("members") or [dataset]
     fixed = frozenset.intersection(*(d.held for d in members)) | dataset.settings.intersection(
         dataset.constants
     )
     if "comparison" in role:
         fixed = frozenset(dataset.constants)
-    return Source(
+    return TestedTable(
         PreparedTest(test, test.encode(test.levelled(dataset)), seed, testwise), fixed, **role
     )

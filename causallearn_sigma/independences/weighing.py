@@ -1,4 +1,4 @@
-"""From the ledger's p-values to weighted statements."""
+"""From the runner's p-values to weighted statements."""
 
 from __future__ import annotations
 
@@ -25,13 +25,13 @@ from ..graphs.nodes import Node
 from ..solvers.masks import mask_array, node_mask
 from ..solvers.problem import Flags
 from .pooling import Regimes, has_uncut_rows
-from .runner import Entry, Ledger
+from .runner import Entry, TestRunner
 
 PLAIN_SHIFT = 30.0  # a weight that shows a condition to have acted
 
 
 def weigh(
-    ledger: Ledger,
+    runner: TestRunner,
     labels: Sequence[Node],
     test: IndependenceTest,
     alpha: float,
@@ -40,40 +40,39 @@ def weigh(
     rebalance: bool,
 ) -> Findings:
     """`graph` is the best guess so far, and `labels` are those of the datasets and their pool."""
-    entries, sources = ledger.entries, ledger.sources
+    entries, tables = runner.entries, runner.tables
     if not entries:
-        return Findings.none(complete=ledger.complete)._replace(shifts=ledger.shifts)
+        return Findings.none(complete=runner.complete)._replace(shifts=runner.shifts)
     fields: list[Any] = list(zip(*entries, strict=True))
     columns = Entry(*fields)
-    source, x, y, rows = (np.array(c, np.int64) for c in (*columns[:3], columns.rows))
+    table, x, y, rows = (np.array(c, np.int64) for c in (*columns[:3], columns.rows))
     given, cut = mask_array(columns.given), mask_array(columns.intervened)  # type: ignore[arg-type]
     log_p = np.array(columns.log_p, float)
-    own = np.array([not isinstance(s.prepared.test, Change) for s in sources])[source]
+    own = np.array([not isinstance(s.prepared.test, Change) for s in tables])[table]
     log_p[own] = without_zeros(log_p[own], test.least_p)
     weight = weigh_tests(log_p, alpha, oracle=test.is_oracle)
     if rebalance and not test.is_oracle:
         groups = [
-            min(len(d.values) for d in s.comparison[:2]) if s.comparison else np.inf
-            for s in sources
+            min(len(d.values) for d in s.comparison[:2]) if s.comparison else np.inf for s in tables
         ]
-        fixed = mask_array(node_mask(map(ledger.position.__getitem__, s.fixed)) for s in sources)
-        pair = x * len(ledger.position) + y
-        query = pair * len(pair) + pd.factorize(given & ~fixed[source])[0]
-        is_discrete = are_few_and_discrete(sources[0].dataset.kinds.values())
-        layout = Layout(pair, query, source, rows, np.array(groups)[source], is_discrete)
+        fixed = mask_array(node_mask(map(runner.position.__getitem__, s.fixed)) for s in tables)
+        pair = x * len(runner.position) + y
+        query = pair * len(pair) + pd.factorize(given & ~fixed[table])[0]
+        is_discrete = are_few_and_discrete(tables[0].dataset.kinds.values())
+        layout = Layout(pair, query, table, rows, np.array(groups)[table], is_discrete)
         weight = default_weights(weight, alpha, layout)
-    for s, pool in enumerate(sources):
+    for s, pool in enumerate(tables):
         if pool.members and graph is not None and not has_uncut_rows(pool.members):
-            regimes = Regimes(pool.members, ledger.position, graph)
-            for k in np.flatnonzero((source == s) & (weight > 0)).tolist():
+            regimes = Regimes(pool.members, runner.position, graph)
+            for k in np.flatnonzero((table == s) & (weight > 0)).tolist():
                 regime = regimes.of(int(x[k]), int(y[k]), given[k])
                 if regime is None:
                     weight[k] = 0
                 else:
                     cut[k], given[k] = regime[0], given[k] | regime[1]
     at = {label: k for k, label in enumerate(labels)}
-    dataset = np.array([at[s.dataset.label] for s in sources], np.int64)[source]
-    return Findings(x, y, given, cut, weight, log_p, rows, dataset, ledger.shifts, ledger.complete)
+    dataset = np.array([at[s.dataset.label] for s in tables], np.int64)[table]
+    return Findings(x, y, given, cut, weight, log_p, rows, dataset, runner.shifts, runner.complete)
 
 
 def without_unmoved_targets(evidence: Evidence, sure: Mapping[Node, Collection[Node]]) -> Evidence:

@@ -14,7 +14,7 @@ from ..graphs.general_graph import marked_edges
 from ..graphs.mixed import MixedGraph
 from ..graphs.walks import Step
 from .result import Result
-from .scores import Claims, adjacent_pairs, ancestor_pairs, score
+from .scores import Assertions, adjacent_pairs, ancestor_pairs, score
 
 if TYPE_CHECKING:
     from causallearn.graph.GeneralGraph import GeneralGraph
@@ -77,7 +77,7 @@ class Comparison:
                     for a, b in zip(*confirmed.to_numpy().nonzero(), strict=True)
                 }
             adjacent = adjacent_pairs((m.source, m.target) for m in marks)
-            claims[method] = Claims(adjacent, ancestors, None if method == "fci" else arrows)
+            claims[method] = Assertions(adjacent, ancestors, None if method == "fci" else arrows)
         return score(claims, self.truth)
 
     def draw(self) -> Figure:

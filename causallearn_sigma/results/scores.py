@@ -13,7 +13,7 @@ from ..graphs.mixed import MixedGraph, as_mixed_graph
 from ..graphs.nodes import Node, Pair, listing
 
 
-class Claims(NamedTuple):
+class Assertions(NamedTuple):
     adjacencies: set[frozenset[Node]]
     ancestors: set[Pair]
     direct: set[Pair] | None  # None for a graph that makes no such claims
@@ -42,7 +42,7 @@ def read_truth(truth: Any, variables: Sequence[Node]) -> MixedGraph:
     return MixedGraph(variables, *edges)
 
 
-def score(claims: Mapping[str, Claims], truth: MixedGraph) -> pd.DataFrame:
+def score(claims: Mapping[str, Assertions], truth: MixedGraph) -> pd.DataFrame:
     adjacent = adjacent_pairs(truth.directed + truth.bidirected)
     # Without an edge but inseparable: showing such a pair as adjacent is neither right nor wrong.
     excused = adjacent_pairs(p for p in combinations(truth.nodes, 2) if not truth.is_separable(*p))

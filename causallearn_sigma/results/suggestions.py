@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..evidence.plan import Claims
+from ..evidence.plan import GraphChecks
 from ..fitting.fitted import Fitted
 from ..graphs.nodes import node_set
 from ..options import check_choice, check_whole
@@ -95,7 +95,9 @@ class Forecast:
                     own[:, piece] = rival[:, piece]
                     yield own
 
-    def _tests(self, claims: Claims, targets: Targets) -> Iterator[tuple[int, int, int, int, int]]:
+    def _tests(
+        self, claims: GraphChecks, targets: Targets
+    ) -> Iterator[tuple[int, int, int, int, int]]:
         """Yield `(x, y, given, intervened, entered)` for what the experiment would test."""
         cut, always = node_mask(targets), node_mask(np.flatnonzero(~self.is_variable).tolist())
         around = set().union(*(claims.neighbours[t] for t in targets)).difference(targets)
@@ -116,7 +118,7 @@ class Forecast:
 
     def shares(self, experiments: Sequence[Targets]) -> dict[Targets, np.ndarray]:
         """Return, for each experiment and open edge, the share of its rivals told apart."""
-        claims = Claims(self.best, self.size, self.size)
+        claims = GraphChecks(self.best, self.size, self.size)
         tests = [list(dict.fromkeys(self._tests(claims, targets))) for targets in experiments]
         owner = np.repeat(np.arange(len(tests)), list(map(len, tests)))
         rows = [row for own in tests for row in own]

@@ -17,7 +17,7 @@ from scipy.linalg.lapack import dposv
 from scipy.special import chdtri, ndtri
 
 from ..citests.bases import bends
-from ..citests.regression import Regression, Table
+from ..citests.regression import Regression, TermTable
 from ..tables.datasets import Dataset
 from .noise import lead, log_density, log_p_independent
 
@@ -51,13 +51,13 @@ class Shape(NamedTuple):
         )
 
 
-class Residual(NamedTuple):
+class Leftover(NamedTuple):
     values: np.ndarray
     terms: int
     is_bent: bool  # in the other end of the pair
 
 
-class Regressions:
+class AdditiveFits:
     """Additive regressions among a few columns, from one matrix of products."""
 
     def __init__(
@@ -72,7 +72,7 @@ class Regressions:
         self.first = np.searchsorted(self.owner, np.arange(len(blocks)))
         self.is_bend = np.arange(len(self.owner)) >= (self.first + lines)[self.owner]
 
-    def left_of(self, response: int, without: int = -1) -> Residual:
+    def left_of(self, response: int, without: int = -1) -> Leftover:
         """Regress on all other columns but `without`, by their lines and whichever bends pay."""
         at, used = self.first[response], (self.owner != response) & (self.owner != without)
         straight = used & ~self.is_bend
@@ -84,8 +84,8 @@ class Regressions:
         extra = self._along(line, kept, left) if count > 1 else None
         is_bent = extra is not None or bool(bent[:2].any())
         if extra is None:
-            return Residual(left, int(kept.sum()), is_bent)
-        return Residual(left - extra, int(kept.sum()) + len(KNOTS) - 2, is_bent)
+            return Leftover(left, int(kept.sum()), is_bent)
+        return Leftover(left - extra, int(kept.sum()) + len(KNOTS) - 2, is_bent)
 
     def straight_left_of(self, response: int, without: int = -1) -> np.ndarray:
         at, used = self.first[response], (self.owner != response) & (self.owner != without)
@@ -134,7 +134,7 @@ class ShapeTest:
             dataset = dataset.with_rows(slice(MOST_ROWS))  # a series, or in a shuffled order
         elif rows > MOST_ROWS and dataset.strata is not None:
             dataset = dataset.with_rows(dataset.strata % (rows // MOST_ROWS + 1) == 0)
-        self.dataset, self.table = dataset, Table.of(dataset)
+        self.dataset, self.table = dataset, TermTable.of(dataset)
         self.table.spline_terms = SPLINE_TERMS
         self._has_shape: dict[int, bool] = {}
         self._scores: dict[int, np.ndarray] = {}
@@ -166,7 +166,7 @@ class ShapeTest:
         lines = [
             1 if table.is_continuous(v) else len(b) for v, b in zip(columns, blocks, strict=True)
         ]
-        fits = Regressions(blocks, lines, cells)
+        fits = AdditiveFits(blocks, lines, cells)
         forward, backward = ([fits.left_of(v, 1 - v), fits.left_of(1 - v)] for v in (0, 1))
         if not min(r.values @ r.values for r in forward + backward) > DETERMINED * table.rows:
             return None
@@ -196,7 +196,7 @@ class ShapeTest:
             self._scores[v] = line
         kept = slice(None) if table.imposed is None else ~table.imposed[:, columns[:2]].any(axis=1)
         blocks = [self._scores[v][:, kept] for v in columns]
-        fits = Regressions(blocks, list(map(len, blocks)), cells)
+        fits = AdditiveFits(blocks, list(map(len, blocks)), cells)
         return min(
             log_p_independent(
                 fits.straight_left_of(v, 1 - v),

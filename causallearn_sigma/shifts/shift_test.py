@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import log_ndtr
 
-from ..citests.regression import Table, flexible_terms
+from ..citests.regression import TermTable, flexible_terms
 from ..solvers.problem import Flags
 from ..tables.columns import NOMINAL
 from .drift import GRID, Drift
@@ -47,7 +47,7 @@ class Answer(NamedTuple):
 
 
 class ShiftTest:
-    def __init__(self, table: Table, units: Units, stuck: Flags) -> None:
+    def __init__(self, table: TermTable, units: Units, stuck: Flags) -> None:
         """`stuck[condition, column]` says that a column tells nothing there about other columns."""
         self.table, self.units, self.stuck = table, units, stuck
         self._has_gaps = np.isnan(table.values).any(axis=0)

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from ..citests.regression import Table
+from ..citests.regression import TermTable
 from ..evidence.comparisons import shift_of
 from ..evidence.findings import Findings
-from ..evidence.plan import LARGEST_SET, Claims, all_sets
+from ..evidence.plan import LARGEST_SET, GraphChecks, all_sets
 from ..evidence.statement import Context, Shift
 from ..graphs.nodes import Node
 from ..runtime import Runtime, TaskControl
@@ -67,7 +67,7 @@ class Shifts:
         batch = 0 * condition if batch is None else batch
         order = np.lexsort((batch, condition))
         values = np.asfortranarray(np.vstack([d.select(names) for d in members])[order])
-        table = Table(values, [members[0].kinds[v].kind for v in names])
+        table = TermTable(values, [members[0].kinds[v].kind for v in names])
         table.spline_terms = min(table.spline_terms, SPLINE_TERMS)
         units = Units(
             condition[order], batch[order], self.is_control, max(d.memory for d in members)
@@ -130,10 +130,10 @@ class Shifts:
         self.complete &= all(own is not None for own in found)
         return found
 
-    def _shield(self, claims: Claims, v: int) -> list[int]:
+    def _shield(self, claims: GraphChecks, v: int) -> list[int]:
         return [u for u in claims.shield(v, v) if not self.is_setting[u]]
 
-    def learn_drift(self, graph: Flags, claims: Claims, *, roughly: bool = False) -> None:
+    def learn_drift(self, graph: Flags, claims: GraphChecks, *, roughly: bool = False) -> None:
         """Given its causes, a variable has no reason to differ in any condition but its own."""
         free = np.flatnonzero(~self.is_setting[: self.variables]).tolist()
         differences = len(free) * (len(self.family.members) - 1)
@@ -210,7 +210,7 @@ class Shifts:
         for c in np.flatnonzero(where & ~whole).tolist():
             asked[v, tuple(u for u, kept in zip(given, usable[c], strict=True) if kept)].add(c)
 
-    def ask_all(self, graph: Flags, claims: Claims, depth: int) -> None:
+    def ask_all(self, graph: Flags, claims: GraphChecks, depth: int) -> None:
         free = np.flatnonzero(~self.is_setting[: self.variables]).tolist()
         for size in range(depth + 1):
             for v, _, given in all_sets(self.variables, [(v, -1) for v in free], size):
@@ -221,7 +221,7 @@ class Shifts:
         self._asked = dict(self._near)
         self._answer(graph)
 
-    def check(self, graph: Flags, claims: Claims, alpha: float) -> None:
+    def check(self, graph: Flags, claims: GraphChecks, alpha: float) -> None:
         """Test what a graph claims. Earlier questions are answered anew, against its baselines."""
         targets = self._aimed_at(graph)
         acted_on = targets | (targets & self.is_setting) @ graph[DIRECTED]

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from causallearn_sigma import MSCM, Direct, Statement, Unknown, neural, sigma_cd, solve
-from causallearn_sigma.evidence.plan import Claims
+from causallearn_sigma.evidence.plan import GraphChecks
 from causallearn_sigma.fitting.marks import Margin, settled_marks
 from causallearn_sigma.gathering.guide import find_guides
 from causallearn_sigma.runtime import Runtime
@@ -36,7 +36,7 @@ EDGES = pairs(*map(" ".join, SYSTEM.graph.directed))
 @pytest.mark.parametrize("seed", range(40))
 def test_the_planned_set_separates_whenever_any_set_does(seed):
     graph = random_graph(seed, 6, 0.17, 0.1)
-    claims = Claims(as_array(graph), 6, 6)
+    claims = GraphChecks(as_array(graph), 6, 6)
     for x, y in itertools.combinations(range(6), 2):
         sets = reference.subsets(set(range(6)) - {x, y})
         separable = any(reference.separated(graph, x, y, given) for given in sets)
@@ -46,7 +46,7 @@ def test_the_planned_set_separates_whenever_any_set_does(seed):
 @pytest.mark.parametrize("seed", range(12))
 def test_exact_statements_confirm_nothing_false_even_under_a_wrong_guide(seed):
     truth, guide = random_graph(seed, 6, 0.17, 0.07), random_graph(seed + 99, 6, 0.2, 0)
-    claims, statements = Claims(as_array(guide), 6, 6), []
+    claims, statements = GraphChecks(as_array(guide), 6, 6), []
     for pair, cut in itertools.product(itertools.combinations(range(6), 2), ((), (0,))):
         for x, y, given in claims.around(*pair, thorough=True):
             separated = reference.separated(truth, x, y, frozenset(given), frozenset(cut))

@@ -6,7 +6,7 @@ from ..datasets import Study
 from .duplicates import duplicate_notes
 from .identifiers import identifier_notes
 from .missing_codes import missing_code_notes
-from .stack import Stack
+from .stack import StackedColumns
 from .twins import twin_notes
 
 
@@ -14,7 +14,7 @@ def cautions(study: Study, *, grouped: bool) -> list[str]:
     """Return a message for each kind of fault. With `grouped`, the subjects are known already."""
     if any(d.is_placeholder for d in study.datasets):
         return []
-    stack = Stack(study)
+    stack = StackedColumns(study)
     if not stack.rows:
         return []
     duplicates = list(duplicate_notes(stack))

@@ -12,7 +12,7 @@ import numpy as np
 
 from ...graphs.nodes import listing
 from ..columns import CONTINUOUS
-from .stack import Stack, spread_out
+from .stack import StackedColumns, spread_out
 
 # Fewer copies raise a test's variance by less than 4%, which is not worth a warning.
 LEAST_SHARE, FEWEST_COPIES = 0.02, 5
@@ -22,7 +22,7 @@ FIRST_COLUMNS = 3  # that are hashed alone, which clears most tables
 MIXER = np.uint64(0x9E3779B97F4A7C15)
 
 
-def duplicate_notes(stack: Stack) -> Iterator[str]:
+def duplicate_notes(stack: StackedColumns) -> Iterator[str]:
     amounts = [v for v, own in enumerate(stack.kinds) if own.kind == CONTINUOUS]
     least = max(FEWEST_COPIES, LEAST_SHARE * stack.rows)
     if not amounts or _count_copies(_hashes(stack.values, amounts[:FIRST_COLUMNS])) < least:
@@ -95,7 +95,7 @@ def _most_near_misses(probes: np.ndarray, known: np.ndarray, sample: np.ndarray)
     return most
 
 
-def _places(stack: Stack, hashes: np.ndarray) -> str:
+def _places(stack: StackedColumns, hashes: np.ndarray) -> str:
     if len(stack.datasets) == 1:
         return stack.datasets[0].title
     order = np.argsort(hashes, kind="stable")

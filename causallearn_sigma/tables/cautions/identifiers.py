@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..columns import CONTINUOUS, NOMINAL
-from .stack import Stack, spread_out
+from .stack import StackedColumns, spread_out
 
 SUBJECT_NAME = re.compile(
     r"(?i:(.*[\W_])?id|id[\W_].*|(subj(ect)?|patient|participant|person|individual|respondent|user"
@@ -25,7 +25,7 @@ ROWS, COLUMNS = 2000, 12  # that are looked at for it; more see fainter levels, 
 FIRST_ROWS = 50  # in which most columns show a fraction
 
 
-def identifier_notes(stack: Stack) -> Iterator[str]:
+def identifier_notes(stack: StackedColumns) -> Iterator[str]:
     may_be_whole = ~(stack.values[:, :FIRST_ROWS] % 1 > 0).any(axis=1)
     for v in np.flatnonzero(may_be_whole).tolist():
         sizes = _sizes_of_subjects(stack, v)
@@ -38,7 +38,7 @@ def identifier_notes(stack: Stack) -> Iterator[str]:
             )
 
 
-def _sizes_of_subjects(stack: Stack, v: int) -> np.ndarray | None:
+def _sizes_of_subjects(stack: StackedColumns, v: int) -> np.ndarray | None:
     """Return the number of rows of each level, if the column seems to name subjects."""
     kind, is_named = stack.kinds[v], SUBJECT_NAME.fullmatch(str(stack.names[v])) is not None
     are_labels = kind.kind == NOMINAL
@@ -71,7 +71,7 @@ def _may_number_subjects(column: np.ndarray) -> bool:
     return any(size > 1 and sizes.count(size) > 2 for size in sizes)
 
 
-def _has_own_levels(stack: Stack, v: int) -> bool:
+def _has_own_levels(stack: StackedColumns, v: int) -> bool:
     """Return whether the other columns jump from each number to the next, beyond their noise.
 
     An amount acts smoothly, so with it they do not.

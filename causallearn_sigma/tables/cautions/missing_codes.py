@@ -10,7 +10,7 @@ import numpy as np
 
 from ...graphs.nodes import Node, listing
 from ..columns import MOST_ORDINAL_LEVELS, NOMINAL
-from .stack import Stack
+from .stack import StackedColumns
 
 CUSTOMARY = re.compile(
     r"-?(9+[6-9]|[89]|9+\.9+|77+|88+|666+|9999+0+)|-([1-7]|111+|100+|32768|2147483648)"
@@ -28,7 +28,7 @@ LONG_CODE = 999  # a dataset that holds nothing else was not merely at a constan
 MOST_NAMED = 4
 
 
-def missing_code_notes(stack: Stack) -> Iterator[str]:
+def missing_code_notes(stack: StackedColumns) -> Iterator[str]:
     columns: dict[float, list[Node]] = defaultdict(list)
     cells: Counter[float] = Counter()
     for v in _suspects(stack):
@@ -62,7 +62,7 @@ def _is_customary(value: float) -> bool:
     return abs(value) >= HUGE or CUSTOMARY.fullmatch(text) is not None
 
 
-def _suspects(stack: Stack) -> Iterator[int]:
+def _suspects(stack: StackedColumns) -> Iterator[int]:
     """Yield the columns whose extremes may be codes, so that no others have to be sorted."""
     low, high = np.fmin.reduce(stack.values, axis=1), np.fmax.reduce(stack.values, axis=1)
     inner = np.where(
@@ -113,7 +113,7 @@ def _is_code(value: float, count: int, rest: np.ndarray, rows: int) -> bool:
     return gap > max(APART * (high - low), 2)
 
 
-def _is_a_level(stack: Stack, v: int, value: float) -> bool:
+def _is_a_level(stack: StackedColumns, v: int, value: float) -> bool:
     """Return whether a value occurs only in datasets that have no other, as after a knockout."""
     owners = np.unique(stack.owners(np.flatnonzero(stack.values[v] == value)))
     return all(stack.names[v] in stack.datasets[k].constants for k in owners)

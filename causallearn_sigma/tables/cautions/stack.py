@@ -17,7 +17,7 @@ def spread_out(size: int, most: int) -> np.ndarray:
     return np.unique((np.arange(most) * golden % 1 * size).astype(np.int64))
 
 
-class Stack:
+class StackedColumns:
     """Arrays are `[variable, row]`. What a dataset does not measure, or holds fixed, is NaN."""
 
     def __init__(self, study: Study) -> None:

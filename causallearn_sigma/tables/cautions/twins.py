@@ -13,7 +13,7 @@ import pandas as pd
 from ...graphs.nodes import Node, listing, reachable
 from ..columns import CONTINUOUS, NOMINAL
 from ..datasets import MIN_ROWS
-from .stack import Stack, spread_out
+from .stack import StackedColumns, spread_out
 
 SCREEN_ROWS, SCREEN_CORRELATION = 300, 0.95  # for a first look at all pairs
 # Twins correlate above this, by so many standard errors. Less takes strong effects for twins.
@@ -25,7 +25,7 @@ MOST_NAMED = 6
 LAG = re.compile(r"\[t-\d+\]$")
 
 
-def twin_notes(stack: Stack) -> Iterator[str]:
+def twin_notes(stack: StackedColumns) -> Iterator[str]:
     twins: dict[Node, list[Node]] = defaultdict(list)
     series = [LAG.sub("", str(name)) for name in stack.names]
     for a, b in (*_rescaled(stack), *_relabelled(stack)):
@@ -44,7 +44,7 @@ def twin_notes(stack: Stack) -> Iterator[str]:
         )
 
 
-def _rescaled(stack: Stack) -> Iterator[tuple[int, int]]:
+def _rescaled(stack: StackedColumns) -> Iterator[tuple[int, int]]:
     """Yield pairs of which one rises or falls with the other, all but exactly."""
     ordered = [v for v, own in enumerate(stack.kinds) if own.kind != NOMINAL]
     if len(ordered) < 2:
@@ -98,7 +98,7 @@ def _fit_of_line(x: np.ndarray, y: np.ndarray) -> float:
     return abs(float(np.corrcoef(x, y)[0, 1])) if np.ptp(x) and np.ptp(y) else 0.0
 
 
-def _relabelled(stack: Stack) -> Iterator[tuple[int, int]]:
+def _relabelled(stack: StackedColumns) -> Iterator[tuple[int, int]]:
     """Yield pairs of discrete columns that split the rows in the same way."""
     first_with: dict[bytes, int] = {}
     for v, own in enumerate(stack.kinds):
