@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Iterable, Sequence
-from dataclasses import replace
+from collections.abc import Iterable
 from typing import Any
 
 from .citests.catalogue import DEFAULT_TEST
@@ -12,15 +11,13 @@ from .evidence.knowledge import read_knowledge
 from .evidence.record import Evidence
 from .evidence.statement import Statement, is_variable
 from .fitting.fit import fit
-from .gathering.gatherer import PLAN_SEED, Gatherer
+from .gathering.rounds import gather
 from .graphs.nodes import Node, check_nodes
-from .hypotheses import Hypotheses, build_problem, check_wide, naming_conflicts
+from .hypotheses import Hypotheses
 from .options import Settings, start_runtime
 from .request import Request, read_request
 from .results.result import Result
 from .runtime import Runtime
-from .solvers.engine import draft
-from .solvers.problem import Flags
 
 
 def sigma_cd(
@@ -135,33 +132,9 @@ def request_like_sigma_cd(*arguments: Any, **options: Any) -> tuple[Request, Run
 
 
 def answer(request: Request, runtime: Runtime) -> Result:
-    study, hypotheses, settings = request.study, request.hypotheses, request.settings
-    # Datasets → statements. A guided plan goes on to test what the best graph so far claims.
-    contexts = sum(dataset.is_context for dataset in study.datasets)
-    check_wide(
-        len(study.variables) + contexts + request.evidence_options.selection, hypotheses, settings
-    )
-    inquiry = Gatherer(study, request.test, request.evidence_options, settings.seed, runtime)
-    graphs = inquiry.begin(hypotheses.allowed_arrows(inquiry.nodes))
-    for _ in range(inquiry.rounds):
-        graphs = _draft(
-            inquiry.evidence(), hypotheses, graphs, replace(settings, seed=PLAN_SEED), runtime
-        )
-        if not inquiry.check(graphs[0]):
-            break
-    evidence = inquiry.final_evidence()
-    return Result(fit(study.variables, evidence, hypotheses, graphs, settings, runtime))
-
-
-def _draft(
-    evidence: Evidence,
-    hypotheses: Hypotheses,
-    starts: Sequence[Flags],
-    settings: Settings,
-    runtime: Runtime,
-) -> list[Flags]:
-    with naming_conflicts(evidence, hypotheses):
-        return draft(build_problem(evidence, hypotheses), starts, settings, runtime)
+    evidence, starts = gather(request, runtime)  # datasets → statements
+    variables, hypotheses, settings = request.study.variables, request.hypotheses, request.settings
+    return Result(fit(variables, evidence, hypotheses, starts, settings, runtime))
 
 
 def solve(

@@ -67,7 +67,7 @@ class ChiSq(Adapter):
         return not long_tail and _is_unbiased(counts, counts.mean_of_pearson())
 
     def prepare(self, dataset: Dataset, seed: int) -> Answers:
-        ask = self.prepare_by_name(dataset, seed)  # `read` took all that the user_test had
+        ask = self.prepare_by_name(dataset, seed)  # `read` took all that the user's test had
         table = TermTable(dataset.values, (), dataset.strata)
 
         def log_p(query: Query) -> float:

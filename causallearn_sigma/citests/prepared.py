@@ -62,7 +62,7 @@ class PreparedTest:
                 rows[positions[:done]] = 0 if self.test.is_oracle else len(self.dataset.values)
         if self.dataset.has_related_rows and not self.test.allows_for_related_rows:
             decided = np.flatnonzero(~np.isnan(log_p))
-            factors = inflations(self.dataset, [queries[k] for k in decided])
+            factors = inflations(self.dataset, [queries[k] for k in decided.tolist()])
             log_p[decided] = deflated(log_p[decided], factors)
         if self.dataset.imposed is not None:
             rows[rows != UNTESTED] = [

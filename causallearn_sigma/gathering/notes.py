@@ -41,13 +41,13 @@ def notes_on_data(study: Study, test: IndependenceTest) -> Iterator[str]:
 
 def notes_on_shifts(
     study: Study,
-    sources: Sequence[TestedTable],
+    tables: Sequence[TestedTable],
     shifts: Sequence[Shifts],
     evidence: Evidence,
     options: EvidenceOptions,
 ) -> Iterator[str]:
     has_control = any(d.is_observational for d in study.datasets)
-    for pool in (s for s in sources if s.members):
+    for pool in (s for s in tables if s.members):
         rows = sum(len(d.values) for d in pool.members)
         yield f"Pooled: {rows:,} rows of {len(pool.members):,} datasets, each with its own level."
     if shifts and not has_control:

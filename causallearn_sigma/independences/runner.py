@@ -105,7 +105,7 @@ class TestRunner:
             for target in table.dataset.perfect_targets:
                 self._cutting[self.position[target]].append(s)
         self._best_first = sorted(
-            (s for s, table in enumerate(tables) if not (table.comparison or table.is_member)),
+            (s for s, table in enumerate(tables) if table.stands_alone),
             key=lambda s: (
                 bool(tables[s].dataset.perfect_targets),
                 -len(tables[s].dataset.values),

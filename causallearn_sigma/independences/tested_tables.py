@@ -38,6 +38,11 @@ class TestedTable:
     def dataset(self) -> Dataset:
         return self.prepared.dataset
 
+    @property
+    def stands_alone(self) -> bool:
+        """Whether it is a dataset or a pool that may be asked about any pair."""
+        return not (self.comparison or self.is_member)
+
 
 def tested_tables(
     study: Study,

@@ -44,7 +44,8 @@ def _heading(fitted: Fitted) -> Iterator[str]:
         not hypotheses.confounders
     )
     model += ["with background knowledge"] * bool(hypotheses.knowledge)
-    yield f"Causal discovery on {count_text(len(fitted.variables), 'variable')} ({', '.join(model)})"
+    variables = count_text(len(fitted.variables), "variable")
+    yield f"Causal discovery on {variables} ({', '.join(model)})"
     if tests := evidence.tests:
         datasets = sum(label != POOLED for label in tests.labels) or 1
         count = len(evidence.x) - int(evidence.is_shape.sum())

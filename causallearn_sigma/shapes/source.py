@@ -12,6 +12,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ..evidence.record import ShapeFinding
+from ..evidence.source import Scope
 from ..evidence.statement import Noise, Statement
 from ..graphs.nodes import Node
 from ..runtime import Runtime, TaskControl
@@ -49,16 +50,16 @@ class Shapes:
     def __init__(
         self,
         datasets: Sequence[tuple[Dataset, frozenset[Node]]],
-        nodes: tuple[Node, ...],
-        variables: int,
+        scope: Scope,
         runtime: Runtime,
     ) -> None:
         """Each dataset comes with the variables that are constant in it, and so always given."""
-        self.nodes, self.variables, self.runtime = nodes, variables, runtime
+        self.nodes, self.variables, self.labels = scope.nodes, scope.variables, scope.labels
+        self.runtime = runtime
         datasets = sorted(datasets, key=lambda own: (bool(own[0].cut), -len(own[0].values)))
         self.tests = [ShapeTest(d) for d, _ in datasets]
         self.fixed = [fixed for _, fixed in datasets]
-        position = {node: k for k, node in enumerate(nodes)}
+        position = {node: k for k, node in enumerate(scope.nodes)}
         self._columns = [
             {position[v]: k for k, v in enumerate(d.columns) if v not in d.constants}
             for d, _ in datasets
@@ -75,7 +76,12 @@ class Shapes:
                 return k
         return None
 
-    def check(self, graph: Flags) -> Flags:
+    def check(self, graph: Flags) -> bool:
+        """Shapes alone call for no further round."""
+        self.turned(graph)
+        return False
+
+    def turned(self, graph: Flags) -> Flags:
         """Test a graph's linked pairs, each given its causes. Return it with its edges turned."""
         graph, own = graph.copy(), slice(self.variables)
         directed = graph[DIRECTED, own, own]
@@ -125,7 +131,7 @@ class Shapes:
             yield (k, x, y, given), shape
             yield (k, y, x, given), shape.reversed()
 
-    def findings(self, labels: Sequence[Node]) -> Iterator[ShapeFinding]:
+    def findings(self) -> Iterator[ShapeFinding]:
         for (k, a, b, given), shape in self._both_ways():
             x, y, dataset = self.nodes[a], self.nodes[b], self.tests[k].dataset
             rest = {*(self.nodes[v] for v in given), *self.fixed[k], *self.nodes[self.variables :]}
@@ -139,9 +145,9 @@ class Shapes:
                 ]
             for end, noisy, held, weight, log_p in claims:
                 statement = Statement(end, Noise.of(noisy), held, dataset.cut, weight)
-                yield ShapeFinding(statement, labels.index(dataset.label), shape.rows, log_p)
+                yield ShapeFinding(statement, self.labels.index(dataset.label), shape.rows, log_p)
 
-    def hints(self) -> dict[str, np.ndarray]:
+    def hints(self, graph: Flags) -> dict[str, np.ndarray]:
         """Return the figures of every pair that was tested, also where no statement is safe."""
         figures = np.zeros((len(FIGURES), self.variables, self.variables))
         for (_, x, y, _), s in self._both_ways():

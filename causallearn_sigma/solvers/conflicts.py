@@ -41,7 +41,9 @@ def check_for_conflict(problem: Problem, broken: Flags, control: TaskControl) ->
     for suspect in sorted(mentions[broken[positions]], key=np.count_nonzero)[:MOST_SUSPECTS]:
         for chosen in _surroundings(suspect, constraints):
             inside, at = ~mentions[:, ~chosen].any(axis=1), (np.cumsum(chosen) - 1).tolist()
-            local, kept = only_nodes(only_statements(hard, inside), np.flatnonzero(chosen))
+            local, kept = only_nodes(
+                only_statements(hard, np.asarray(inside)), np.flatnonzero(chosen)
+            )
             origins = {
                 Literal(Cell(kind, at[a], at[b]), value): k
                 for ((kind, a, b), value), k in rules.items()

@@ -51,15 +51,15 @@ def guides():
 
 def plans():
     """Below six variables the guided plan has to be forced."""
-    from causallearn_sigma.gathering import gatherer as inquiry
+    from causallearn_sigma.gathering import gatherer
 
-    lines, usual = [], inquiry.ALL_SETS_UP_TO
+    lines, usual = [], gatherer.ALL_SETS_UP_TO
     for size in (5, 6, 7):
         cases = [
             make(seed, size) for make in (families.weak, families.saturating) for seed in range(8)
         ]
         line = [size]
-        for inquiry.ALL_SETS_UP_TO in (size, 0):
+        for gatherer.ALL_SETS_UP_TO in (size, 0):
             rows = [
                 scores_of_result(c.truth, discover(c.data, targets=c.targets, prove="none"))
                 for c in cases
@@ -68,7 +68,7 @@ def plans():
                 " / ".join(f"{np.mean([row[k] for row in rows]):.3f}" for k in ("f1", "ap"))
             )
         lines.append(line)
-    inquiry.ALL_SETS_UP_TO = usual
+    gatherer.ALL_SETS_UP_TO = usual
     print_table(["variables", "all sets: F1 / AP", "guided"], lines)
 
 

@@ -79,7 +79,7 @@ def test_the_order_of_the_columns_does_not_matter():
 def test_solve_says_that_it_has_none():
     result = solve([Statement("a", "b", weight=-3)], "ab")
     for ask in (lambda: result.probabilities, result.likely_graph):
-        with pytest.raises(ValueError, match="no probabilities.*no known scale"):
+        with pytest.raises(ValueError, match=r"no probabilities.*no known scale"):
             ask()
     assert "%" not in str(result)
 

@@ -70,7 +70,7 @@ class Kernel:
         try:
             result = compiled(*arguments)
         except (pickle.UnpicklingError, EOFError):  # a cache file was cut short
-            compiled.recompile()  # which empties its cache
+            compiled.recompile()  # type: ignore[union-attr]  # which empties its cache
             result = compiled(*arguments)
         self._compiled = compiled
         return result

@@ -104,7 +104,8 @@ def _in_windows(
         )
         for w in windows
     )
-    adoption, answers = Adoption(wide, graph), []
+    adoption = Adoption(wide, graph)
+    answers: list[WindowAnswer | None] = []
     with runtime.stage("Searching", len(windows)) as control:
         share = control.share(time_share)
         # Changes are weighed as they arrive, while the workers go on.

@@ -1,0 +1,30 @@
+"""The rounds of a call: guess a graph, test what it claims, search for a better one."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from ..evidence.record import Evidence
+from ..hypotheses import build_problem, check_wide, naming_conflicts
+from ..request import Request
+from ..runtime import Runtime
+from ..solvers.engine import draft
+from ..solvers.problem import Flags
+from .gatherer import PLAN_SEED, Gatherer
+
+
+def gather(request: Request, runtime: Runtime) -> tuple[Evidence, list[Flags]]:
+    """Return the statements, and the graphs for the final search to begin at."""
+    study, hypotheses, settings = request.study, request.hypotheses, request.settings
+    extra = sum(d.is_context for d in study.datasets) + request.evidence_options.selection
+    check_wide(len(study.variables) + extra, hypotheses, settings)
+    gatherer = Gatherer(study, request.test, request.evidence_options, settings.seed, runtime)
+    graphs = gatherer.begin(hypotheses.allowed_arrows(gatherer.scope.nodes))
+    for _ in range(gatherer.rounds):
+        evidence = gatherer.evidence()
+        with naming_conflicts(evidence, hypotheses):
+            problem = build_problem(evidence, hypotheses)
+            graphs = draft(problem, graphs, replace(settings, seed=PLAN_SEED), runtime)
+        if not gatherer.check(graphs[0]):
+            break
+    return gatherer.final_evidence(), graphs
