@@ -32,10 +32,14 @@ _ONE_AT_A_TIME = threading.Lock()
 def compare(data: Any, *arguments: Any, truth: Any = None, **options: Any) -> Comparison:
     """Run `sigma_cd`, `fci` and `pc` with the same test, alpha, names and knowledge, quietly.
 
-    The other arguments are those of `sigma_cd`. FCI and PC get the observational rows only, and
-    their own default of 0.05 if no alpha is given.
-    `truth`, a `MixedGraph`, `GeneralGraph` or networkx graph, adds scores. `time_limit` and the
-    model class apply to `sigma_cd` alone.
+    FCI and PC get the observational rows only, and their own default of 0.05 if no alpha is given.
+
+    Parameters
+    ----------
+    data, *arguments, **options
+        As for `sigma_cd`. `time_limit` and the model class apply to `sigma_cd` alone.
+    truth : MixedGraph, GeneralGraph or networkx graph, optional
+        The true graph, which adds scores.
     """
     from causallearn.search.ConstraintBased.FCI import fci
     from causallearn.search.ConstraintBased.PC import pc

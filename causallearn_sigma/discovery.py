@@ -120,6 +120,11 @@ def sigma_cd(
         Show progress bars on long work; report each stage.
     **test_options
         Passed to the test.
+
+    Returns
+    -------
+    Result
+        The graph `G`, and a probability and a confidence for every edge.
     """
     request, runtime = read_request(locals())  # tables → datasets
     return answer(request, runtime)
@@ -154,8 +159,21 @@ def solve(
     show_progress: bool = True,
     verbose: bool = False,
 ) -> Result:
-    """Find the graphs on `nodes` that best fit weighted statements. Options are `sigma_cd`'s.
+    """Find the graphs that best fit weighted statements.
 
+    Parameters
+    ----------
+    statements : iterable of Statement
+        The evidence. Its weights have no known scale, so the result has no probabilities.
+    nodes : iterable
+        The variables.
+    separation, acyclic, confounders, background_knowledge
+        The model class, as for `sigma_cd`.
+    solver, prove, effort, time_limit, seed, n_jobs, show_progress, verbose
+        How to solve, as for `sigma_cd`.
+
+    Examples
+    --------
     >>> evidence = [Statement("a", "b", weight=-3), Statement("a", "b", intervened="b", weight=2),
     ...             Statement("a", "b", intervened="a", weight=-4)]
     >>> solve(evidence, "ab").directed

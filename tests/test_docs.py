@@ -1,3 +1,4 @@
+import inspect
 import re
 from pathlib import Path
 
@@ -8,7 +9,7 @@ from matplotlib import pyplot
 
 import causallearn_sigma
 
-from . import manual
+from . import manual, released
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -43,3 +44,23 @@ def test_the_api_page_names_everything_public():
     text = (ROOT / "docs/api.md").read_text("utf-8")
     members = [name for name in dir(causallearn_sigma.Result) if not name.startswith("_")]
     assert [name for name in causallearn_sigma.__all__ + members if f"`{name}" not in text] == []
+
+
+def public_callables():
+    for name in causallearn_sigma.__all__:
+        owner = getattr(causallearn_sigma, name)
+        yield from [(name, owner)] * (name != "Result")
+        members = inspect.getmembers(owner, inspect.isroutine) if inspect.isclass(owner) else ()
+        yield from ((f"{name}.{m}", own) for m, own in members if not m.startswith("_"))
+
+
+def test_every_public_docstring_lists_its_parameters():
+    unlisted, count = [], 0
+    for name, function in public_callables():
+        section = (inspect.getdoc(function) or "").partition("Parameters\n----------\n")[2]
+        listed = re.findall(r"\w+", " ".join(re.findall(r"^[^\s:][^:\n]*", section, re.M)))
+        wanted = [own[0] for own in released.arguments(function) if own[0] != "self"]
+        unlisted += [(name, argument) for argument in wanted if argument not in listed]
+        count += len(wanted)
+    assert count > 150
+    assert unlisted == []

@@ -21,7 +21,15 @@ from .residual import Residual
 
 
 class RankFisherZ(CIT_Base):
-    """Fisher's z test after mapping each column's ranks to normal quantiles: `"rank_fisherz"`."""
+    """Fisher's z test after mapping each column's ranks to normal quantiles: `"rank_fisherz"`.
+
+    Parameters
+    ----------
+    data : array
+        A row for each sample.
+    **options
+        As for causal-learn's `CIT_Base`.
+    """
 
     def __init__(self, data: np.ndarray, **options: Any) -> None:
         super().__init__(np.asarray(data, float), **options)
@@ -35,7 +43,15 @@ class RankFisherZ(CIT_Base):
         self._test = PartialCorrelation(normal_scores(self.data))
 
     def log_p(self, X: int, Y: int, condition_set: Any = None) -> float:
-        """Return the logarithm of the p-value, which stays finite where that rounds to 0."""
+        """Return the logarithm of the p-value, which stays finite where that rounds to 0.
+
+        Parameters
+        ----------
+        X, Y : int
+            The positions of two columns.
+        condition_set : iterable of int, optional
+            Those of the given columns.
+        """
         (x,), (y,), given, _ = self.get_formatted_XYZ_and_cachekey(X, Y, condition_set)
         log_p = float(self._test.log_p([(x, y, tuple(given))])[0])
         if math.isnan(log_p):
@@ -52,9 +68,18 @@ class RankFisherZ(CIT_Base):
 class ResidualTest(CIT_Base):
     """The default test, for any mix of columns and non-linear effects: `"residual"`.
 
-    A column with at most ten different values is ordinal. `kinds` may say otherwise, as in
-    `kinds={0: "nominal"}`. Each test uses the rows that are complete for it. One that the rows
-    cannot decide answers 0, so that it removes no edge.
+    Each test uses the rows that are complete for it. One that the rows cannot decide answers 0, so
+    that it removes no edge.
+
+    Parameters
+    ----------
+    data : array
+        A row for each sample.
+    kinds : dict, optional
+        How to read columns, as in `{0: "nominal"}`. By default, one with at most ten different
+        values is ordinal.
+    **options
+        As for causal-learn's `CIT_Base`.
     """
 
     def __init__(self, data: Any, kinds: Any = None, **options: Any) -> None:
@@ -66,7 +91,15 @@ class ResidualTest(CIT_Base):
         self._test = PreparedTest(Residual(), dataset, seed=0, testwise=True)
 
     def log_p(self, X: int, Y: int, condition_set: Any = None) -> float:
-        """Return the logarithm of the p-value, or NaN if the rows cannot decide."""
+        """Return the logarithm of the p-value, or NaN if the rows cannot decide.
+
+        Parameters
+        ----------
+        X, Y : int
+            The positions of two columns.
+        condition_set : iterable of int, optional
+            Those of the given columns.
+        """
         (x,), (y,), given, _ = self.get_formatted_XYZ_and_cachekey(X, Y, condition_set)
         return float(self._test.run([(x, y, tuple(given))], TaskControl())[0][0])
 
@@ -81,8 +114,19 @@ class ResidualTest(CIT_Base):
 class SigmaOracle(CIT_Base):
     """A perfect test: 1 where `true_graph` σ-separates, else 0. Its name is `"sigma_separation"`.
 
-    Only the number of columns of `data` is read. They stand for the `observed` nodes, by default
-    the graph's first ones; the others are hidden. `selected` nodes are always conditioned on.
+    Parameters
+    ----------
+    data : array
+        Only its columns are read.
+    true_graph : MixedGraph, GeneralGraph or networkx graph
+        The graph that answers.
+    observed : sequence, optional
+        The nodes that the columns stand for, by default the graph's first ones. The others are
+        hidden.
+    selected : node or iterable, default ()
+        Nodes that are always conditioned on.
+    **options
+        As for causal-learn's `CIT_Base`.
     """
 
     def __init__(

@@ -13,7 +13,13 @@ from ..graphs.nodes import Node, one_or_several
 
 @dataclass(frozen=True)
 class Context:
-    """The node of an intervention with unknown targets. Its children are the targets."""
+    """The node of an intervention with unknown targets. Its children are the targets.
+
+    Parameters
+    ----------
+    condition : label
+        The label of the condition's dataset.
+    """
 
     condition: Node
 
@@ -23,7 +29,13 @@ class Context:
 
 @dataclass(frozen=True)
 class Selection:
-    """A node that decides which rows are recorded. It has no children, and is always given."""
+    """A node that decides which rows are recorded. It has no children, and is always given.
+
+    Parameters
+    ----------
+    number : int
+        Which of the selection nodes, from 1.
+    """
 
     number: int
 
@@ -38,6 +50,17 @@ class Shift:
     `Statement(y, shift, given)` says that `y`, given those nodes, is distributed in the condition
     as in the baseline. That holds if a new parent of the targets would be separated from `y`.
 
+    Parameters
+    ----------
+    condition : label
+        The label of the condition's dataset.
+    targets : node or iterable
+        What the condition acts on.
+    wording : str, optional
+        What was done, as it is to be printed.
+
+    Examples
+    --------
     >>> print(Statement("c", Shift("knockout", ["a"], "a is held at −2"), weight=-9))
     c shifts when a is held at −2 (weight -9)
     """
@@ -81,9 +104,20 @@ def set_text(nodes: Iterable[Node]) -> str:
 class Statement:
     """`x` is independent of `y` given some nodes, under a perfect intervention on some nodes.
 
-    A positive weight supports that, and a negative one supports dependence. An infinite weight
-    is a hard constraint. Weights count to the nearest thousandth.
+    Parameters
+    ----------
+    x, y : node
+        The two ends. One may be a `Context` or a `Shift`.
+    given : node or iterable, default ()
+        The nodes that are conditioned on.
+    intervened : node or iterable, default ()
+        The nodes that are cut off from their causes.
+    weight : float, default 1.0
+        Positive for independence, negative for dependence, and infinite for a hard constraint. It
+        counts to the nearest thousandth.
 
+    Examples
+    --------
     >>> print(Statement("a", "b", given=["c"], weight=-2.5))
     a and b are dependent given {c} (weight -2.5)
     """

@@ -17,10 +17,24 @@ from .walks import Step, Walk, find_walk, steps_of, survives_conditioning
 class ConnectionGraph:
     """A mixed graph with undirected edges, undirected self-loops, and a partition into loops.
 
-    Each class of the partition must be strongly connected by directed edges inside it. Without a
-    partition, the classes are the strongly connected components. Both operations inherit the
-    partition, so a cycle that they create does not become a class.
+    Both operations inherit the partition, so a cycle that they create does not become a class.
 
+    Parameters
+    ----------
+    nodes : iterable
+        The names of the nodes.
+    directed : iterable of pairs
+        Each edge `a → b` as `(a, b)`.
+    bidirected : iterable of pairs
+        The pairs with a hidden common cause.
+    undirected : iterable of pairs
+        The undirected edges, which may be self-loops.
+    partition : iterable of iterables, optional
+        The loops, each strongly connected by directed edges inside it. By default, the strongly
+        connected components.
+
+    Examples
+    --------
     >>> collider = ConnectionGraph("abc", directed=["ab", "cb"])
     >>> collider.condition("b").undirected
     (('a', 'a'), ('a', 'c'), ('c', 'c'))
@@ -69,19 +83,47 @@ class ConnectionGraph:
         return steps_of(self.nodes, self.directed, self.bidirected, self.undirected)
 
     def open_walk(self, x: Any, y: Any, given: Any = ()) -> Walk | None:
-        """Return a shortest open walk from `x` to `y`, or None if they are separated."""
+        """Return a shortest open walk from `x` to `y`, or None if they are separated.
+
+        Parameters
+        ----------
+        x, y : node or iterable
+            The two ends, each one node or several.
+        given : node or iterable, default ()
+            The nodes that are conditioned on.
+        """
         return find_walk(self._steps, self._loops, *query_sets(x, y, given, self.nodes))
 
     def is_separated(self, x: Any, y: Any, given: Any = ()) -> bool:
-        """Return whether `given` σ-separates `x` from `y`. Each is a node or several."""
+        """Return whether `given` σ-separates `x` from `y`. Each is a node or several.
+
+        Parameters
+        ----------
+        x, y : node or iterable
+            The two ends, each one node or several.
+        given : node or iterable, default ()
+            The nodes that are conditioned on.
+        """
         return self.open_walk(x, y, given) is None
 
     def marginalize(self, nodes: Any) -> ConnectionGraph:
-        """Remove nodes that are neither observed nor conditioned on."""
+        """Remove nodes that are neither observed nor conditioned on.
+
+        Parameters
+        ----------
+        nodes : node or iterable
+            One node, or several.
+        """
         return self._remove_each(nodes, ConnectionGraph._joins_if_hidden)
 
     def condition(self, nodes: Any) -> ConnectionGraph:
-        """Remove nodes that are always conditioned on."""
+        """Remove nodes that are always conditioned on.
+
+        Parameters
+        ----------
+        nodes : node or iterable
+            One node, or several.
+        """
         return self._remove_each(nodes, ConnectionGraph._joins_if_given)
 
     def _joins_if_hidden(self, first: Step, second: Step) -> bool:

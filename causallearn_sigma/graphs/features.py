@@ -23,7 +23,13 @@ class Feature(ABC):
 
     @abstractmethod
     def holds(self, graph: MixedGraph) -> bool:
-        """Return whether the graph has this feature."""
+        """Return whether the graph has this feature.
+
+        Parameters
+        ----------
+        graph : MixedGraph
+            The graph to look at.
+        """
 
     def _parts(self, kind: type[AllOf | AnyOf]) -> tuple[Feature, ...]:
         return self.parts if isinstance(self, kind) else (self,)  # type: ignore[attr-defined]
@@ -62,7 +68,13 @@ class PairFeature(Feature):
 
 
 class Direct(PairFeature):
-    """`a` is a direct cause of `b`."""
+    """`a` is a direct cause of `b`.
+
+    Parameters
+    ----------
+    a, b : node
+        Two different variables.
+    """
 
     wording = "{} --> {}"
 
@@ -71,7 +83,13 @@ class Direct(PairFeature):
 
 
 class Confounded(PairFeature):
-    """`a` and `b` have a hidden common cause."""
+    """`a` and `b` have a hidden common cause.
+
+    Parameters
+    ----------
+    a, b : node
+        Two different variables.
+    """
 
     wording = "{} <-> {}"
 
@@ -80,7 +98,13 @@ class Confounded(PairFeature):
 
 
 class Ancestor(PairFeature):
-    """`a` affects `b`, directly or not."""
+    """`a` affects `b`, directly or not.
+
+    Parameters
+    ----------
+    a, b : node
+        Two different variables.
+    """
 
     wording = "{} is an ancestor of {}"
 
@@ -89,7 +113,13 @@ class Ancestor(PairFeature):
 
 
 class SameLoop(PairFeature):
-    """`a` and `b` affect each other."""
+    """`a` and `b` affect each other.
+
+    Parameters
+    ----------
+    a, b : node
+        Two different variables.
+    """
 
     wording = "{} and {} share a loop"
 

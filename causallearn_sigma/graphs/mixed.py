@@ -30,6 +30,17 @@ class MixedGraph(Structure):
     A pair may hold any of its three edges at once. Cycles are allowed, self-loops are not.
     Edges are kept in the order of `nodes`; equality ignores that order.
 
+    Parameters
+    ----------
+    nodes : iterable
+        The names of the nodes.
+    directed : iterable of pairs
+        Each edge `a → b` as `(a, b)`.
+    bidirected : iterable of pairs
+        The pairs with a hidden common cause.
+
+    Examples
+    --------
     >>> loop = MixedGraph("abcd", directed=["ab", "bc", "cd", "da"])
     >>> loop.is_separated("a", "c", given=["b", "d"])
     False
@@ -54,7 +65,13 @@ class MixedGraph(Structure):
         return f"MixedGraph({list(self.nodes)}, {edges})"
 
     def intervene(self, targets: Any) -> MixedGraph:
-        """Remove every edge with an arrowhead at a target, as a perfect intervention does."""
+        """Remove every edge with an arrowhead at a target, as a perfect intervention does.
+
+        Parameters
+        ----------
+        targets : node or iterable
+            What is intervened on.
+        """
         cut = node_set(targets, self.nodes, "targets")
         return MixedGraph(
             self.nodes,
@@ -63,7 +80,13 @@ class MixedGraph(Structure):
         )
 
     def latent_projection(self, hidden: Any) -> MixedGraph:
-        """Return the causal graph of the other nodes when the `hidden` ones are not observed."""
+        """Return the causal graph of the other nodes when the `hidden` ones are not observed.
+
+        Parameters
+        ----------
+        hidden : node or iterable
+            The nodes to leave out.
+        """
         hidden = node_set(hidden, self.nodes, "hidden")
         kept = [v for v in self.nodes if v not in hidden]
         through_hidden = {v: self._parents[v] & hidden for v in self.nodes}
@@ -99,20 +122,35 @@ class MixedGraph(Structure):
 
     @classmethod
     def from_general_graph(cls, graph: GeneralGraph) -> MixedGraph:
-        """Read a causal-learn graph that has only `-->` and `<->` edges."""
+        """Read a causal-learn graph that has only `-->` and `<->` edges.
+
+        Parameters
+        ----------
+        graph : GeneralGraph
+            The graph to read.
+        """
         return cls(*general_graph_edges(graph))
 
     def to_networkx(self, *, hidden_as_nodes: bool = False) -> nx.DiGraph:
         """Return a multigraph whose edges have a `kind`. A bidirected edge is listed both ways.
 
-        With `hidden_as_nodes` it is a plain `DiGraph`, as DoWhy takes, in which each bidirected
-        edge is a parent of its two ends that has `observed="no"`.
+        Parameters
+        ----------
+        hidden_as_nodes : bool, default False
+            Return a plain `DiGraph`, as DoWhy takes, in which each hidden cause is a parent of its
+            two ends that has `observed="no"`.
         """
         return with_hidden_nodes(self) if hidden_as_nodes else to_networkx(self)
 
     @classmethod
     def from_networkx(cls, graph: nx.DiGraph) -> MixedGraph:
-        """Read a directed networkx graph. Edges with `kind="bidirected"` are confounders."""
+        """Read a directed networkx graph. Edges with `kind="bidirected"` are confounders.
+
+        Parameters
+        ----------
+        graph : networkx.DiGraph
+            The graph to read.
+        """
         return cls(*networkx_edges(graph))
 
 

@@ -53,11 +53,23 @@ class Structure:
         return frozenset().union(*(table[v] for v in node_set(nodes, self.nodes, "nodes")))
 
     def parents(self, nodes: Any) -> frozenset[Node]:
-        """Return the direct causes of a node, or of any of several."""
+        """Return the direct causes of a node, or of any of several.
+
+        Parameters
+        ----------
+        nodes : node or iterable
+            One node, or several.
+        """
         return self._union(self._parents, nodes)
 
     def ancestors(self, nodes: Any) -> frozenset[Node]:
-        """Return the nodes themselves and all that have a directed path to one of them."""
+        """Return the nodes themselves and all that have a directed path to one of them.
+
+        Parameters
+        ----------
+        nodes : node or iterable
+            One node, or several.
+        """
         return self._union(self._ancestors, nodes)
 
     @property
@@ -68,6 +80,7 @@ class Structure:
 
     @property
     def is_acyclic(self) -> bool:
+        """Whether the graph has no directed cycle."""
         return len(self.components) == len(self.nodes)
 
     def open_walk(
@@ -75,6 +88,17 @@ class Structure:
     ) -> Walk | None:
         """Return a shortest open walk from `x` to `y`, or None if they are separated.
 
+        Parameters
+        ----------
+        x, y : node or iterable
+            The two ends, each one node or several.
+        given : node or iterable, default ()
+            The nodes that are conditioned on.
+        separation : {"sigma", "d"}, default "sigma"
+            σ-separation holds in any loop; d-separation only in linear or discrete ones.
+
+        Examples
+        --------
         >>> print(Structure("abc", ["ab"], ["bc"]).open_walk("a", "c", given="b"))
         a --> b <-> c
         """
@@ -84,11 +108,31 @@ class Structure:
         return find_walk(self._steps, loops, *query_sets(x, y, given, self.nodes))
 
     def is_separated(self, x: Any, y: Any, given: Any = (), *, separation: str = "sigma") -> bool:
-        """Return whether `given` separates `x` from `y`. Each is a node or a collection of them."""
+        """Return whether `given` separates `x` from `y`. Each is a node or a collection of them.
+
+        Parameters
+        ----------
+        x, y : node or iterable
+            The two ends, each one node or several.
+        given : node or iterable, default ()
+            The nodes that are conditioned on.
+        separation : {"sigma", "d"}, default "sigma"
+            σ-separation holds in any loop; d-separation only in linear or discrete ones.
+        """
         return self.open_walk(x, y, given, separation=separation) is None
 
     def is_separable(self, x: Node, y: Node, given: Any = (), *, separation: str = "sigma") -> bool:
-        """Return whether some set that contains `given` separates two nodes."""
+        """Return whether some set that contains `given` separates two nodes.
+
+        Parameters
+        ----------
+        x, y : node
+            The two ends.
+        given : node or iterable, default ()
+            The nodes that every set must contain.
+        separation : {"sigma", "d"}, default "sigma"
+            σ-separation holds in any loop; d-separation only in linear or discrete ones.
+        """
         # If any such set does, the ancestors do.
         ancestors = self.ancestors([x, y, *node_set(given, self.nodes, "given")])
         return self.is_separated([x], [y], ancestors - {x, y}, separation=separation)

@@ -33,8 +33,16 @@ ACTIVATIONS = {
 class Mechanism:
     """A node's equation: `function(*parents) + noise`, on whole columns at once.
 
-    `parents` names nodes and latents. `noise` is a standard deviation, or a distribution as `MSCM`
-    describes. With `additive=False` the noise is passed to the function as its last argument.
+    Parameters
+    ----------
+    parents : sequence
+        The nodes and latents that the function takes.
+    function : callable
+        Takes a column for each parent.
+    noise : float or distribution, default 1.0
+        A standard deviation, or a distribution as `MSCM` describes.
+    additive : bool, default True
+        If False, the noise is passed to the function as its last argument.
     """
 
     parents: Sequence[Node]
@@ -78,7 +86,21 @@ def neural(
     outer: dict[Node, float] | None = None,
     noise: Any = 1.0,
 ) -> Mechanism:
-    """Return the mechanism `activation(bias + Σ weights · parents) + Σ outer · parents + noise`."""
+    """Return the mechanism `activation(bias + Σ weights · parents) + Σ outer · parents + noise`.
+
+    Parameters
+    ----------
+    weights : dict
+        The weight of each parent inside the activation.
+    bias : float, default 0.0
+        Added inside the activation.
+    activation : str, default "tanh"
+        Such as `"tanh"`, `"relu"` or `"linear"`.
+    outer : dict, optional
+        The weight of each parent outside it.
+    noise : float or distribution, default 1.0
+        A standard deviation, or a distribution as `MSCM` describes.
+    """
     if activation not in ACTIVATIONS:
         raise ValueError(
             f"Unknown activation {activation!r}. {suggestion(activation, ACTIVATIONS)}"
@@ -89,7 +111,17 @@ def neural(
 
 
 def uniform_in_ball(dimension: int, p: float = 1.0, *, seed: Any = None) -> np.ndarray:
-    """Draw a point uniformly from the unit L_p ball."""
+    """Draw a point uniformly from the unit L_p ball.
+
+    Parameters
+    ----------
+    dimension : int
+        The length of the point.
+    p : float, default 1.0
+        The norm.
+    seed : int or numpy.random.Generator, optional
+        The source of randomness.
+    """
     if not p > 0:
         raise ValueError(f"p must be positive, not {p!r}.")
     rng = np.random.default_rng(seed)

@@ -55,10 +55,18 @@ def _draw(distribution: Any, rng: np.random.Generator, rows: int, what: str) -> 
 class MSCM:
     """A system of equations with independent latent causes, in which every loop has one solution.
 
-    `mechanisms` gives each node its equation. `latents` gives each latent its distribution: a
-    normal's standard deviation, a frozen scipy distribution, or a function `(rng, n) -> array`.
-    `hidden` nodes, such as a network's hidden units, are solved for but not reported.
+    Parameters
+    ----------
+    mechanisms : dict of Mechanism
+        Each node's equation.
+    latents : dict or iterable, default ()
+        Each hidden cause's distribution: a normal's standard deviation, a frozen scipy
+        distribution, or a function `(rng, n) -> array`.
+    hidden : node or iterable, default ()
+        Nodes that are solved for but not reported, such as a network's hidden units.
 
+    Examples
+    --------
     >>> model = MSCM({"a": Mechanism(["b"], np.tanh), "b": Mechanism(["a"], lambda a: a / 2)})
     >>> model.graph
     MixedGraph(['a', 'b'], directed=[('a', 'b'), ('b', 'a')], bidirected=[])
@@ -95,10 +103,12 @@ class MSCM:
 
     @property
     def mechanisms(self) -> Mapping[Node, Mechanism]:
+        """Each node's equation."""
         return MappingProxyType(self._mechanisms)
 
     @property
     def latents(self) -> Mapping[Node, Any]:
+        """Each hidden cause's distribution."""
         return MappingProxyType(self._latents)
 
     @property
@@ -110,15 +120,24 @@ class MSCM:
         return f"<MSCM of {self.graph}>"
 
     def marginalize(self, nodes: Any) -> MSCM:
-        """Return the same system with these nodes no longer reported."""
+        """Return the same system with these nodes no longer reported.
+
+        Parameters
+        ----------
+        nodes : node or iterable
+            One node, or several.
+        """
         hidden = self.hidden | node_set(nodes, self.nodes, "nodes")
         return MSCM(self._mechanisms, self._latents, hidden)
 
     def intervene(self, do: Any) -> MSCM:
         """Return the system under a perfect intervention.
 
-        `do` maps each target to a fixed number or a distribution. Targets that are merely listed
-        are drawn from N(0, 1).
+        Parameters
+        ----------
+        do : dict or iterable
+            Each target's fixed number or distribution. Targets that are merely listed are drawn
+            from N(0, 1).
         """
         targets = node_set(list(do) if isinstance(do, Mapping) else do, self._mechanisms, "do")
         mechanisms = dict(self._mechanisms)
@@ -170,10 +189,19 @@ class MSCM:
     def sample(
         self, n: int, do: Any = (), seed: Any = None, *, tolerance: float = TOLERANCE
     ) -> pd.DataFrame:
-        """Draw `n` independent rows, under the intervention `do` if one is given.
+        """Draw independent rows.
 
-        Each loop is iterated from a random start until no value moves by more than `tolerance`,
-        relative to its size where that exceeds 1.
+        Parameters
+        ----------
+        n : int
+            The number of rows.
+        do : dict or iterable, default ()
+            An intervention, as in `intervene`.
+        seed : int or numpy.random.Generator, optional
+            The source of randomness.
+        tolerance : float, default 1e-10
+            Each loop is iterated from a random start until no value moves by more than this,
+            relative to its size where that exceeds 1.
         """
         if not isinstance(n, Integral) or n < 0:
             raise ValueError(f"n must be a whole number of rows, not {n!r}.")

@@ -28,11 +28,25 @@ def random_mscm(
 ) -> MSCM:
     """Draw a model with nodes `X1`, `X2`, ... and standard normal latents `U1`, `U2`, ...
 
-    Each edge, from latents too, is present with the given probability. A node that drew no parent
-    is given one, which may be itself and is then dropped; a latent gets at least two children.
-    A node's weights are uniform in the unit L_p ball; `p <= 1` makes every loop a contraction.
-    Latents are added outside the activation. With `hidden_units`, that many units stand between
-    each node and its parents. `noise=None` leaves the nodes without noise of their own.
+    Parameters
+    ----------
+    nodes, latents : int, default 5 and 2
+        How many. A latent gets at least two children, and is added outside the activation.
+    edge_probability : float, default 0.3
+        Of each edge, from latents too. A node that drew no parent is given one, which may be itself
+        and is then dropped.
+    acyclic : bool, default False
+        Draw no loops.
+    noise : float, distribution or None, default 1.0
+        Each node's own. None leaves only the latents.
+    activation : str, default "tanh"
+        Such as `"tanh"`, `"relu"` or `"linear"`.
+    hidden_units : int, default 0
+        How many units stand between each node and its parents.
+    p : float, default 1.0
+        A node's weights are uniform in the unit L_p ball. `p <= 1` makes every loop a contraction.
+    seed : int or numpy.random.Generator, optional
+        The source of randomness.
     """
     for name, value, least in (
         ("nodes", nodes, 2 if latents else 1),

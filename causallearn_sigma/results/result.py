@@ -43,7 +43,7 @@ class NoProbabilitiesError(ValueError, AttributeError):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
-    """The graphs that fit the evidence best, and a confidence for every edge.
+    """The graphs that fit the evidence best, with a probability and a confidence for every edge.
 
     Unpacks as `G, edges`, like the result of `fci()`. A confidence is the least loss without a
     feature minus the least loss with it: positive is for, negative against, and 0 undecided.
@@ -85,12 +85,17 @@ class Result:
 
     @property
     def edges(self) -> list[Edge]:
+        """The edges of `G`, as causal-learn's objects."""
         return self.G.get_graph_edges()
 
     def to_general_graph(self, min_confidence: float | None = None) -> GeneralGraph:
-        """Return `G`, with an edge confirmed or ruled out only by at least this confidence.
+        """Return `G`, with other margins.
 
-        None takes the margins of `G`, which the summary names.
+        Parameters
+        ----------
+        min_confidence : float, optional
+            The least confidence with which an edge is confirmed or ruled out. By default, the
+            margins of `G`, which the summary names.
         """
         return CyclicGeneralGraph.from_edges(
             self.nodes, (m[:3] for m in self._fitted.marks(min_confidence))
@@ -109,15 +114,31 @@ class Result:
     def to_networkx(
         self, min_confidence: float | None = None, *, hidden_as_nodes: bool = False
     ) -> nx.DiGraph:
-        """Return the confirmed edges, with their `kind`, `confidence` and `status`.
+        """Return the confirmed edges, with their `kind`, `probability`, `confidence` and `status`.
 
-        It warns if `G` has other edges. `hidden_as_nodes` is as in `MixedGraph.to_networkx`.
+        It warns if `G` has other edges.
+
+        Parameters
+        ----------
+        min_confidence : float, optional
+            The least confidence with which an edge is confirmed or ruled out. By default, the
+            margins of `G`, which the summary names.
+        hidden_as_nodes : bool, default False
+            Return a plain `DiGraph`, as DoWhy takes, in which each hidden cause is a parent of its
+            two ends that has `observed="no"`.
         """
         marks = self._marks(min_confidence)
         return exports.as_networkx(self.nodes, marks, hidden_as_nodes=hidden_as_nodes)
 
     def to_dot(self, min_confidence: float | None = None) -> str:
-        """Return `G` as Graphviz text, in which every name stays plain text."""
+        """Return `G` as Graphviz text, in which every name stays plain text.
+
+        Parameters
+        ----------
+        min_confidence : float, optional
+            The least confidence with which an edge is confirmed or ruled out. By default, the
+            margins of `G`, which the summary names.
+        """
         return exports.as_dot(self.nodes, self._fitted.marks(min_confidence))
 
     # The probabilities
@@ -181,6 +202,7 @@ class Result:
 
     @property
     def ancestor_status(self) -> pd.DataFrame:
+        """How far each entry of `ancestors` is proved."""
         return self._grid("ancestors")[1]
 
     @property
@@ -190,6 +212,7 @@ class Result:
 
     @property
     def target_table(self) -> pd.DataFrame:
+        """`targets` with a row for each condition and variable, and the status."""
         return tabulation.target_table(self._fitted)
 
     @property
@@ -199,27 +222,49 @@ class Result:
 
     @property
     def selection_table(self) -> pd.DataFrame:
+        """`selection` with a row for each variable, and the status."""
         return tabulation.with_status(self._drivers, ["variable"])
 
     def confidence(self, feature: Feature, **options: Any) -> Confidence:
-        """Return the confidence of any feature, such as `Ancestor("a", "b") & ~HasCycle()`.
+        """Return the confidence of any feature.
 
-        `options` replace this result's `solver`, `prove`, `effort`, `seed`, `time_limit`,
-        `n_jobs`, `show_progress` and `verbose` for this question.
+        Parameters
+        ----------
+        feature : Feature
+            Such as `Ancestor("a", "b") & ~HasCycle()`.
+        **options
+            Replace this result's `solver`, `prove`, `effort`, `seed`, `time_limit`, `n_jobs`,
+            `show_progress` and `verbose` for this question.
         """
         return self._questions.confidence(feature, options)
 
     def explain(
         self, source: Node | Feature, target: Node = None, kind: str = "directed"
     ) -> Explanation:
-        """Return the statements that weigh most for and against an edge, or any feature."""
+        """Return the statements that weigh most for and against an edge, or any feature.
+
+        Parameters
+        ----------
+        source : node or Feature
+            The edge's first end, or the feature.
+        target : node, optional
+            The edge's other end.
+        kind : {"directed", "bidirected"}, default "directed"
+            An arrow, or a hidden common cause.
+        """
         return explain(self._questions, source, target, kind)
 
     def suggest(self, variables: Any = None, at_once: int = 1, kind: str = "held") -> pd.DataFrame:
         """Rank the next experiments by the open edges of `G` that each would settle.
 
-        `variables` are those that can be intervened on, by default all; `at_once` is the most in
-        one experiment; `kind` is `"held"` (at one value) or `"randomized"`.
+        Parameters
+        ----------
+        variables : node or iterable, optional
+            Those that can be intervened on. By default, all.
+        at_once : int, default 1
+            The most targets in one experiment.
+        kind : {"held", "randomized"}, default "held"
+            Whether a target would be held at one value, or drawn anew.
         """
         return suggest(self._fitted, variables, at_once, kind)
 
@@ -258,8 +303,11 @@ class Result:
     def refit(self, **changes: Any) -> Result:
         """Solve again without repeating the tests.
 
-        Takes `alpha`, `shapes`, `separation`, `acyclic`, `confounders`, `background_knowledge`
-        and the solver's options. Whatever is not named stays as it was.
+        Parameters
+        ----------
+        **changes
+            `alpha`, `shapes`, `separation`, `acyclic`, `confounders`, `background_knowledge` and
+            the solver's options. Whatever is not named stays as it was.
         """
         return Result(self._questions.refit(changes))
 
@@ -275,10 +323,24 @@ class Result:
         around: Any = None,
         steps: int = 1,
     ) -> Axes:
-        """Draw `G` with matplotlib. `pos` may map each node to its coordinates.
+        """Draw `G` with matplotlib, each edge with its probability.
 
-        `around` draws only the nodes within `steps` edges of these. Beyond 64 linked variables
-        the default is the neighbourhood of the best-connected one.
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw. By default, a new figure.
+        min_confidence : float, optional
+            The least confidence with which an edge is confirmed or ruled out. By default, the
+            margins of `G`, which the summary names.
+        pos : dict, optional
+            Each node's coordinates.
+        legend : bool, default True
+            Say what each kind of line means.
+        around : node or iterable, optional
+            Draw only the neighbourhood of these. Beyond 64 linked variables, the default is that of
+            the best-connected one.
+        steps : int, default 1
+            How many edges the neighbourhood reaches.
         """
         from .pictures.drawing import draw_marks
         from .pictures.neighbourhood import neighbourhood
@@ -287,14 +349,28 @@ class Result:
         return draw_marks(nodes, marks, ax, pos, legend=legend, title=title)
 
     def heatmap(self, kind: str = "directed", ax: Axes | None = None) -> Axes:
-        """Draw the `directed`, `bidirected`, `ancestors` or `targets` confidences."""
+        """Draw a table of confidences.
+
+        Parameters
+        ----------
+        kind : {"directed", "bidirected", "ancestors", "targets"}, default "directed"
+            Which table.
+        ax : matplotlib Axes, optional
+            Where to draw. By default, a new figure.
+        """
         from .pictures.heatmap import AXIS_NAMES, draw_heatmap
 
         check_choice("kind", kind, AXIS_NAMES)
         return draw_heatmap(*self._grid(kind), kind, ax)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the result as JSON, which `load` reads."""
+        """Write the result as JSON, which `load` reads.
+
+        Parameters
+        ----------
+        path : str or path
+            The file, which is replaced only once the new one is whole.
+        """
         write_file(to_document(self._fitted), path)
 
     def _grid(self, name: str) -> tuple[pd.DataFrame, pd.DataFrame]:

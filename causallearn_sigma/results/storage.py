@@ -16,5 +16,11 @@ def from_document(document: dict[str, Any]) -> Result:
 
 
 def load(path: str | os.PathLike[str]) -> Result:
-    """Read a result that `Result.save` wrote."""
+    """Read a result that `Result.save` wrote.
+
+    Parameters
+    ----------
+    path : str or path
+        A file from this release or any earlier one.
+    """
     return from_document(read_file(path))

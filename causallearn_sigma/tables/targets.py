@@ -14,7 +14,13 @@ def as_tuple(targets: Any) -> tuple[Any, ...]:
 
 @dataclass(frozen=True, init=False)
 class Soft:
-    """An intervention that changes its targets' mechanisms, but does not cut them off."""
+    """An intervention that changes its targets' mechanisms, but does not cut them off.
+
+    Parameters
+    ----------
+    targets : node or iterable
+        The variables whose mechanisms change.
+    """
 
     targets: tuple[Node, ...]
 
