@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from causallearn_sigma import MSCM, MixedGraph, Statement, neural
+from causallearn_sigma import MSCM, MixedGraph, Shift, Statement, neural
 from causallearn_sigma.evidence.record import Evidence
 from causallearn_sigma.hypotheses import Hypotheses, build_problem
 
@@ -137,3 +137,19 @@ def chain(rng, rows, size=3, slope=0.8, held=(), moved=()):
         values[:, v] += moved.get(v, 0) + (slope * values[:, v - 1] if v else 0)
         values[:, v] = held.get(v, values[:, v])
     return pd.DataFrame(values, columns=[f"x{v}" for v in range(size)])
+
+
+ARROWS = ["x0 --> x1", "x1 --> x2", "x2 --> x3", "x3 --> x4"]
+
+
+def as_screen(rng, rows, size=5, controls=0, **kind):
+    """One table with a `gene` column."""
+    parts = [chain(rng, controls, size).assign(gene="none")]
+    for v in range(size):
+        done = {name: {v: value} for name, value in (kind or {"held": -2}).items()}
+        parts.append(chain(rng, rows, size, **done).assign(gene=f"x{v}"))
+    return pd.concat(parts, ignore_index=True)
+
+
+def shift_tests(result):
+    return result.tests[result.tests.y.map(type) == Shift]
