@@ -77,7 +77,8 @@ def test_without_any_folder_the_call_works_and_says_what_to_do(site, tmp_path):
 def test_a_change_in_numbas_private_parts_costs_only_speed(site):
     option_gone = "from causallearn_sigma.solvers.compiled.shortcuts import OPTIONS\n"
     option_gone += "OPTIONS['_no_longer_known'] = True"
-    class_moved = "import numba.core.compiler; del numba.core.compiler.Compiler"
+    class_moved = "import numba.core.ccallback  # numba's own last use of the class\n"
+    class_moved += "del numba.core.compiler.Compiler"
     assert "Compiling" in site(class_moved)
     assert "Compiling" not in site(option_gone)
 

@@ -81,7 +81,7 @@ def test_solvers_see_only_integers_and_results_only_read():
 
 def test_every_sort_is_stable():
     """NumPy's default orders ties by the processor's instructions, and answers would follow."""
-    calls = nodes_in("solvers", ast.Call)
+    calls = nodes_in("", ast.Call)
     sorts = [call for call in calls if getattr(call.func, "attr", "") == "argsort"]
     assert {ast.unparse(call).endswith("kind='stable')") for call in sorts} == {True}
 

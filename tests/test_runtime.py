@@ -150,7 +150,7 @@ for table, options in [
     (data[:, :60], {"depth": -1}),
     (data[:, :60], {"depth": 2}),
     (data[:, :5], {"selection": 10**9}),
-    ([data[:, :60]] * 600, {"targets": [[]] * 600, "depth": 0}),
+    (np.hsplit(data, 200), {"targets": [[]] * 200, "alpha": 0.01, "depth": 1}),
     (data[:, :30], {"indep_test": "fisherz", "depth": 2, "solver": "asp"}),
 ]:
     with pytest.raises(ValueError, match="limit"):

@@ -16,6 +16,7 @@ import numpy as np
 
 from ..evidence.plan import Query
 from ..tables import checks
+from ..tables.columns import CONTINUOUS, ORDINAL
 from ..tables.datasets import Dataset
 from .adapter import Adapter
 from .counts import Counts
@@ -48,7 +49,12 @@ class ChiSq(Adapter):
             # causal-learn gives NaN a code of its own, as if it were a category.
             for column, gaps in zip(codes.T, np.isnan(dataset.values).T, strict=True):
                 column[gaps & ~np.isin(column, column[~gaps])] = np.nan
-        return replace(dataset, values=codes)
+        binned = {
+            v: own._replace(kind=ORDINAL)
+            for v, own in dataset.kinds.items()
+            if own.kind == CONTINUOUS
+        }
+        return replace(dataset, values=codes, kinds={**dataset.kinds, **binned})
 
     def check(self, datasets: Sequence[Dataset], *, testwise: bool) -> None:
         for name in dict.fromkeys(name for dataset in datasets for name in dataset.columns):

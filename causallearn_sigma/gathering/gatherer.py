@@ -71,7 +71,7 @@ class Gatherer:
             self.depth = variables
         tables = tested_tables(study, test, options, self.depth or 0, seed, runtime)
         self.pools = [t.dataset for t in tables if t.members]
-        kinds = study.datasets[0].kinds.values()
+        kinds = (tables[0].dataset if tables else study.datasets[0]).kinds.values()
         self.is_discrete = are_few_and_discrete(kinds) and not test.is_oracle
         self.scope = Scope(
             nodes,

@@ -169,7 +169,10 @@ class Shifts:
                     *(checks.neighbours[u] for u in checks.neighbours[v])
                 )
             )
-            self._add(self._near, v, (), targets[:, near].any(axis=1) | conditions.is_unknown)
+            self._add(self._near, v, (), targets[:, near].any(axis=1))
+            self._add(far, v, (), conditions.is_unknown & ~targets.any(axis=1))
+            # Given its effect, a target that stood still would seem to shift with another one.
+            self._add(self._near, v, (), targets[:, v] & (targets.sum(axis=1) > 1), own=True)
             for t in checks.neighbours[v]:
                 # An open condition's shift may come by way of any neighbour.
                 may_act = conditions.is_open & acted_on[:, [v, t]].any(axis=1)

@@ -77,8 +77,9 @@ def shift_findings(
     members, size = conditions.family.members, len(scope.nodes)
     # A reagent may act on what its target does, and not only on the amount that is measured.
     is_soft = np.array([isinstance(d.intervention, Soft) for d in members])
-    # A target's own column may show less than its effects do.
-    moves, plain = conditions.moves.copy(), log_p < PLAIN_LOG_P
+    # A target's own column may show less than its effects do, unless it was drawn anew.
+    is_drawn = np.array([bool(d.perfect_targets - d.held) for d in members])
+    moves, plain = conditions.moves.copy(), (log_p < PLAIN_LOG_P) & ~is_drawn[c]
     np.maximum.at(moves, c[plain], np.fmax(np.abs(level), resolution * np.sqrt(-2 * log_p))[plain])
     expectation = Expectation(
         level,

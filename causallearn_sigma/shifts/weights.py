@@ -46,8 +46,9 @@ def shift_weights(log_p: np.ndarray, alpha: float, expected: Expectation | None)
     # The long tails that the p-value allows for must not come back through the ratio.
     ratio = np.minimum((z * z - (z - size) ** 2 / variance - np.log(variance)) / 2, -log_p)
     foreseen = (size * size > 4 * doubt) & ~np.isnan(log_p)
+    unforeseen = plain * np.where(plain > 0, power, 1)
     mixed = np.logaddexp(
-        np.log(FORESEEN_SHARE) + np.nan_to_num(ratio), np.log(1 - FORESEEN_SHARE) - plain
+        np.log(FORESEEN_SHARE) + np.nan_to_num(ratio), np.log(1 - FORESEEN_SHARE) - unforeseen
     )
     weight = np.where(foreseen, -RATIO_FACTOR * mixed, weight)
     # Against a background, a pair's independence only says that its link does not stand out.

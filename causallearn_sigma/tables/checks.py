@@ -121,7 +121,7 @@ def refuse_identifiers(datasets: Sequence[Dataset]) -> None:
                 or (column[:99] % 1).any()
             ):
                 continue
-            counts_rows = (np.diff(column) == 1).all()
+            counts_rows = (np.diff(np.sort(column)) == 1).all()
             if counts_rows or (
                 KEY_NAME.search(str(name)) and len(np.unique(column)) == len(column)
             ):

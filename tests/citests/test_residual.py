@@ -35,7 +35,7 @@ def test_a_weak_line_is_found_about_as_often_as_by_fishers_z():
 
 def test_on_a_line_it_is_the_score_test_with_a_sandwich_variance():
     x, noise = np.random.default_rng(0).uniform(-1, 1, (2, 2000))
-    y = 0.3 * x + noise * (1 + x * x)
+    y = 0.1 * x + noise * (1 + x * x)  # the two agree to first order in the slope
     products = (x - x.mean()) * (y - y.mean())
     z = products.sum() / np.sqrt(products @ products)
     expected = np.log(2 / 0.8) + stats.norm.logsf(z)

@@ -55,7 +55,10 @@ def test_it_unpacks_like_fci_and_reads_like_pc():
     assert isinstance(g, GeneralGraph)
     assert g is result.G is result[0]
     assert list(map(str, edges)) == ["X1 o-> X3", "X2 o-> X3", "X3 --> X4"]
-    assert list(result.edge_table) == ["source", "target", "kind", "confidence", "status"]
+    assert list(result.edge_table) == [
+        *("source", "target", "kind", "confidence", "status"),
+        *("probability", "link_probability", "rests_on_shape"),
+    ]
     assert not np.diag(result.directed).any()
     pd.testing.assert_frame_equal(result.bidirected, result.bidirected.T)
     assert "proved to be the least" in str(result)

@@ -103,7 +103,8 @@ def test_questions_pictures_and_files(result, tmp_path):
     assert why.table["effect"].sum() >= why.confidence - 1e-6 > 0
     assert len(result.pag.get_graph_edges()) == len(result.edges)
     assert result.suggest(["u5"]).edges[0] == ("u5 o-> s5",)
-    assert {t.get_text() for t in result.draw(around="s5").texts} == {"s4", "s5", "s6", "u5"}
+    texts = {t.get_text() for t in result.draw(around="s5").texts}
+    assert {text for text in texts if "%" not in text} == {"s4", "s5", "s6", "u5"}
     assert "of 66 variables" in result.draw().get_title()
     pyplot.close("all")
     result.save(tmp_path / "wide.json")

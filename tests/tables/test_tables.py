@@ -2,6 +2,7 @@
 
 import contextlib
 import copy
+import warnings
 from decimal import Decimal
 
 import numpy as np
@@ -226,7 +227,9 @@ def test_any_table_gives_a_consistent_result_or_one_of_our_errors(kinds, more, o
 @contextlib.contextmanager
 def ours_or_nothing():
     try:
-        yield
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Columns that seem to measure one thing")
+            yield
     except ValueError as error:
         raised_in = error.__traceback__
         while raised_in.tb_next:
