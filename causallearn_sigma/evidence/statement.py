@@ -163,7 +163,7 @@ class Statement:
         if isinstance(self.y, Noise):
             (cause,), verb = self.y.targets, "fits" if self.weight > 0 else "does not fit"
             claim = f"{verb} {cause} → " if cause in given else f"shows that {cause} affects "
-            given -= {cause}
+            given, intervened = given - {cause}, intervened - given
             text = f"the shape of the noise {claim}{self.x}" + "," * bool(given)
         elif isinstance(self.y, Shift):
             verb = "does not shift" if self.weight > 0 else "shifts"

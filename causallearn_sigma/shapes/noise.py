@@ -15,6 +15,7 @@ BINS, REACH = 160, 8.0  # of a histogram, which spans so many standard deviation
 BANDWIDTH = 0.9  # times rows^-0.2. Less sees sharper edges, and more of chance.
 TAIL_ROWS = 2.0  # rows' worth of a Cauchy density, so that no lone row is impossible
 POWERS = 4  # of each residual; more see finer dependence, and less of the coarse kinds
+FLAT_Z, BELL_CHI2 = -5.0, 9.2  # of a kurtosis; and of Jarque and Bera's test, at 0.01
 
 
 def log_density(residual: np.ndarray) -> np.ndarray:
@@ -45,6 +46,24 @@ def lead(first: np.ndarray, second: np.ndarray, handicap: float, inflation: floa
     gain = first - second
     spread = max(float(gain.var()) * len(gain), 1.0) * inflation
     return float(gain.sum() - handicap) / spread**0.5
+
+
+def undoes_saturation(cause: np.ndarray, effect: np.ndarray, inflation: float) -> bool:
+    """Return whether a curve would turn a flat or two-heaped cause into a bell-shaped effect.
+
+    That is a coincidence, unless the "cause" is a saturated response to the "effect". Such a
+    response fits backward when it has unseen causes too.
+    """
+    (_, flatness), (skew, kurtosis) = (_moment_z(own, inflation) for own in (cause, effect))
+    return flatness < FLAT_Z and skew**2 + kurtosis**2 < BELL_CHI2
+
+
+def _moment_z(residual: np.ndarray, inflation: float) -> tuple[float, float]:
+    """Return the skew and the kurtosis, each in the standard errors of a Gaussian sample."""
+    squares, rows = residual * residual, len(residual) / inflation
+    variance = squares.mean()
+    skew, kurtosis = (squares @ own / len(own) for own in (residual, squares))
+    return skew / variance**1.5 * (rows / 6) ** 0.5, (kurtosis / variance**2 - 3) * (rows / 24) ** 0.5
 
 
 def log_p_independent(

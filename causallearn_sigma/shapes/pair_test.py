@@ -19,7 +19,7 @@ from scipy.special import chdtri, ndtri
 from ..citests.bases import bends
 from ..citests.regression import Regression, TermTable
 from ..tables.datasets import Dataset
-from .noise import lead, log_density, log_p_independent
+from .noise import lead, log_density, log_p_independent, undoes_saturation
 
 FEWEST_ROWS, MOST_ROWS = 100, 5000  # beyond the second, the check would fail on harmless misfit
 FEWEST_VALUES, LARGEST_HEAP = 25, 0.1  # of a column; ties have a shape of their own
@@ -39,7 +39,7 @@ class Shape(NamedTuple):
     forward: float
     backward: float
     is_bent: bool  # the effect, in the likelier direction
-    rescaled: float  # the log p of a linear Gaussian pair on other scales, which has no direction
+    rescaled: float  # the log p that the lead comes from the columns' scales, and is no direction
     skew: float  # the z of the rule that a cause is more skewed than its effect, with nothing given
     cycle_z: float  # of a two-cycle against the likelier direction
     cycle: float
@@ -181,7 +181,10 @@ class ShapeTest:
         if max(log_p) < TRY_CYCLE:
             a, b = (fits.straight_left_of(v, 1 - v) for v in (0, 1))
             cycle = _two_cycle(a, b, likelihoods[z < 0], inflation)
-        rescaled = self._rescaled(columns, cells) if max(abs(z), cycle[0]) > TRY_SCALES else 0.0
+        cause, effect = (forward[0], backward[0]) if z > 0 else (backward[0], forward[0])
+        is_doubted = is_bent and undoes_saturation(cause.values, effect.values, inflation)
+        is_worth_it = max(abs(z), cycle[0]) > TRY_SCALES and not is_doubted
+        rescaled = self._rescaled(columns, cells) if is_worth_it else 0.0
         skew = _skew_rule(*fits.terms[fits.first[:2]]) / inflation**0.5
         return Shape(z, log_p[0], log_p[1], is_bent, rescaled, skew, *cycle, table.rows)
 

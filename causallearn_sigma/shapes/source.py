@@ -135,7 +135,8 @@ class Shapes:
         for (k, a, b, given), shape in self._both_ways():
             x, y, dataset = self.nodes[a], self.nodes[b], self.tests[k].dataset
             rest = {*(self.nodes[v] for v in given), *self.fixed[k], *self.nodes[self.variables :]}
-            claims = []
+            # Given variables are held still in the fit, so no loop runs through them.
+            cut, claims = dataset.cut | {self.nodes[v] for v in given}, []
             if shows_two_cycle(shape):
                 claims = [(y, x, rest, -_weight(shape.cycle_z), shape.backward)]
             elif speaks_for(shape):
@@ -144,7 +145,7 @@ class Shapes:
                     (x, y, {y, *rest}, -_weight(shape.z), shape.backward),
                 ]
             for end, noisy, held, weight, log_p in claims:
-                statement = Statement(end, Noise.of(noisy), held, dataset.cut, weight)
+                statement = Statement(end, Noise.of(noisy), held, cut, weight)
                 yield ShapeFinding(statement, self.labels.index(dataset.label), shape.rows, log_p)
 
     def hints(self, graph: Flags) -> dict[str, np.ndarray]:
