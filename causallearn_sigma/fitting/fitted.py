@@ -122,6 +122,8 @@ class Fitted:
         given = [v for v in whole.nodes if not is_variable(v)]
 
         def inseparable(a: Node, b: Node) -> bool:
+            if self._always_dependent[self.position[a], self.position[b]]:
+                return True
             return not whole.is_separable(a, b, given, separation=self.hypotheses.separation)
 
         def doubt(a: Node, b: Node) -> float:
@@ -133,6 +135,20 @@ class Fitted:
 
         edges = self.matrix(DIRECTED), self.matrix(BIDIRECTED)
         return list(settled_marks(self.variables, *edges, inseparable, margin, doubt, self.optimal))
+
+    @cached_property
+    def _always_dependent(self) -> Flags:
+        """The pairs that a guided plan tested, and never found independent.
+
+        One best graph may separate them by a set that was not tested, and the next may not.
+        """
+        evidence, size = self.evidence, len(self.evidence.nodes)
+        dependent, independent = np.zeros((2, size, size), bool)
+        if evidence.tests and evidence.tests.guided and not evidence.tests.oracle:
+            for found, own in (dependent, evidence.weight < 0), (independent, evidence.weight >= 0):
+                own &= evidence.y < size
+                found[evidence.x[own], evidence.y[own]] = True
+        return (dependent | dependent.T) & ~(independent | independent.T)
 
     @cached_property
     def violated(self) -> Flags:
