@@ -22,6 +22,7 @@ from ..independences.tested_tables import tested_tables
 from ..independences.weighing import without_unmoved_targets
 from ..options import EvidenceOptions
 from ..runtime import Runtime
+from ..shapes.pair_test import FEWEST_ROWS
 from ..shapes.source import Shapes
 from ..shifts.baselines import families
 from ..shifts.source import Shifts
@@ -84,7 +85,8 @@ class Gatherer:
         self.independences = Independences(tables, test, self.scope, runtime)
         self.shifts = list(self._shift_sources())
         whole = [(t.dataset, t.fixed) for t in tables if t.stands_alone]
-        self.shapes = Shapes(whole, self.scope, runtime) if options.shapes else None
+        targets = {v for d in study.datasets if len(d.values) >= FEWEST_ROWS for v in d.targets}
+        self.shapes = Shapes(whole, targets, self.scope, runtime) if options.shapes else None
         self._refuse_lone_contexts()
         self._refuse_too_many()
         self.graph: Flags | None = None  # the best guess so far

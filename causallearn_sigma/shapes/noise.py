@@ -63,7 +63,9 @@ def _moment_z(residual: np.ndarray, inflation: float) -> tuple[float, float]:
     squares, rows = residual * residual, len(residual) / inflation
     variance = squares.mean()
     skew, kurtosis = (squares @ own / len(own) for own in (residual, squares))
-    return skew / variance**1.5 * (rows / 6) ** 0.5, (kurtosis / variance**2 - 3) * (rows / 24) ** 0.5
+    return skew / variance**1.5 * (rows / 6) ** 0.5, (kurtosis / variance**2 - 3) * (
+        rows / 24
+    ) ** 0.5
 
 
 def log_p_independent(

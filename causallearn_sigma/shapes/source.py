@@ -7,7 +7,7 @@ two-cycle, each follows the other's.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
 
@@ -22,8 +22,8 @@ from .pair_test import Shape, ShapeTest
 
 LEAST_Z, MOST_WEIGHT = 2.0, 20.0  # a heavier shape would override the tests of independence
 PASSES = np.log(0.01)  # residuals count as independent above this log p
-# A hidden cause can pass for a two-cycle, so both directions must fail plainly, and it must not.
-PLAINLY_FAILS, PLAINLY_PASSES = -9.0, np.log(0.05)
+# A hidden cause can pass for a two-cycle, so both directions must fail plainly.
+PLAINLY_FAILS = -9.0
 MOST_GIVEN = 10
 TURNS = 3  # each tests the pairs whose causes the last one changed
 LEAST_SHARED = 300  # pairs, from which workers are worth starting
@@ -40,7 +40,7 @@ def speaks_for(shape: Shape) -> bool:
 
 def shows_two_cycle(shape: Shape) -> bool:
     one_way = max(shape.forward, shape.backward)
-    fits = shape.cycle_z > LEAST_Z and shape.cycle > PLAINLY_PASSES
+    fits = shape.cycle_z > LEAST_Z and shape.cycle > PASSES
     return fits and one_way < PLAINLY_FAILS and shape.rescaled < PASSES
 
 
@@ -50,12 +50,16 @@ class Shapes:
     def __init__(
         self,
         datasets: Sequence[tuple[Dataset, frozenset[Node]]],
+        targets: Collection[Node],
         scope: Scope,
         runtime: Runtime,
     ) -> None:
-        """Each dataset comes with the variables that are constant in it, and so always given."""
+        """Each dataset comes with the variables that are constant in it, and so always given.
+
+        Between two `targets`, the experiments tell the direction, and no assumption is needed.
+        """
         self.nodes, self.variables, self.labels = scope.nodes, scope.variables, scope.labels
-        self.runtime = runtime
+        self.runtime, self._is_target = runtime, np.array([v in targets for v in scope.nodes])
         datasets = sorted(datasets, key=lambda own: (bool(own[0].cut), -len(own[0].values)))
         self.tests = [ShapeTest(d) for d, _ in datasets]
         self.fixed = [fixed for _, fixed in datasets]
@@ -86,11 +90,11 @@ class Shapes:
         graph, own = graph.copy(), slice(self.variables)
         directed = graph[DIRECTED, own, own]
         linked = np.triu(directed | directed.T | graph[BIDIRECTED, own, own], 1)
+        linked &= ~np.outer(self._is_target[own], self._is_target[own])
         pairs = [(self._dataset_for(x, y), x, y) for x, y in np.argwhere(linked).tolist()]
         for _ in range(TURNS):
-            asks = [
-                (k, x, y, self._causes(directed, k, x, y)) for k, x, y in pairs if k is not None
-            ]
+            one_way = directed & ~directed.T  # a partner in a two-cycle is an effect too
+            asks = [(k, x, y, self._causes(one_way, k, x, y)) for k, x, y in pairs if k is not None]
             self._run([ask for ask in asks if ask not in self._known])
             self._current = [(ask, shape) for ask in asks if (shape := self._known.get(ask))]
             before = directed.copy()
@@ -138,6 +142,7 @@ class Shapes:
             # Given variables are held still in the fit, so no loop runs through them.
             cut, claims = dataset.cut | {self.nodes[v] for v in given}, []
             if shows_two_cycle(shape):
+                cut |= {*self.nodes[: self.variables]} - {x, y}  # no detour is to explain it
                 claims = [(y, x, rest, -_weight(shape.cycle_z), shape.backward)]
             elif speaks_for(shape):
                 claims = [

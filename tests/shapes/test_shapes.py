@@ -82,6 +82,23 @@ def test_normal_data_say_nothing_on_any_scale(scale, seed):
     assert not shape_statements(sigma_cd(table.assign(b=scale(table["b"]))))
 
 
+def test_a_saturated_response_with_unseen_causes_is_not_read_backward(monkeypatch):
+    cause, unseen, added = np.random.default_rng(0).normal(size=(3, 2000))
+    table = pd.DataFrame({"a": cause, "b": np.tanh(1.5 * cause + 1.5 * unseen) + 0.4 * added})
+    assert edge_texts(sigma_cd(table).G) == ["a o-o b"]
+    monkeypatch.setattr(noise, "BELL_CHI2", 0)
+    assert edge_texts(sigma_cd(table).G) == ["b --> a"]
+
+
+def test_an_arrow_that_an_intervention_settles_does_not_rest_on_shape():
+    observed, set_anew = (linear(BACKWARD_CHAIN, skewed, seed=seed) for seed in (0, 1))
+    set_anew += np.array([0.64, 0.8, 1.0])
+    result = sigma_cd([observed, set_anew], targets=[[], ["c"]])
+    assert any(s.y.targets == ("c",) for s in shape_statements(result))
+    assert result.refit(shapes=False).directed.loc["c", "b"] > 6
+    assert "c" not in set(result.edge_table.query("rests_on_shape")["source"])
+
+
 def test_copies_of_rows_lend_normal_noise_no_shape():
     table = linear([[0, 0.8], [0, 0]], normal, rows=500)
     resamples = [table.sample(frac=1, replace=True, random_state=seed) for seed in range(12)]
@@ -115,7 +132,8 @@ def test_the_statements_are_true_of_the_graph_with_a_node_for_the_noise():
         for s in shape_statements(sigma_cd(table)):
             edges = [*truth.directed, ("noise", *s.y.targets)]
             graph = MixedGraph([*truth.nodes, "noise"], edges, truth.bidirected)
-            verdicts.append(graph.is_separated(s.x, "noise", s.given) == (s.weight > 0))
+            is_separated = graph.intervene(s.intervened).is_separated(s.x, "noise", s.given)
+            verdicts.append(is_separated == (s.weight > 0))
     assert len(verdicts) > 50
     assert np.mean(verdicts) > 0.85
 
