@@ -95,11 +95,12 @@ def knockouts(seed, size=8, activation="linear", batch=0.0, rows=300):
     return Case(model.graph, [table + rng.normal(0, batch, size) for table in data], targets)
 
 
-def screen(seed, size=12, rows=100, controls=400, batch=0.0, lowered=False):
+def screen(seed, size=12, rows=100, controls=400, batch=0.0, lowered=False, two_cycles=0):
     """Each variable in turn is held at -2, or lowered by 3 while it still listens to its causes."""
     rng = np.random.default_rng([6, size, seed])
     model = linear_model(rng, size)
     names, slopes = list(model.nodes), slopes_of(model)
+    slopes = with_two_cycles(rng, slopes, two_cycles) if two_cycles else slopes
     targets = [[]] * bool(controls) + [[v] for v in names]
     data = []
     for own in targets:
@@ -110,7 +111,33 @@ def screen(seed, size=12, rows=100, controls=400, batch=0.0, lowered=False):
         values = np.linalg.solve(np.eye(size + 2) - matrix, noise.T).T[:, :size]
         values[:, [names.index(v) for v in own if not lowered]] = -2
         data.append(pd.DataFrame(values + rng.normal(0, batch, size), columns=names))
+    return Case(graph_of(model, slopes), data, targets)
+
+
+def feedback(seed, size=6):
+    """Tanh systems with two-cycles, in which some variables are randomized or held in turn."""
+    rng = np.random.default_rng([16, size, seed])
+    model = linear_model(rng, size, min(2.5, size / 2), "tanh")
+    names, slopes = [*model.nodes, *LATENTS], np.sign(slopes_of(model))
+    slopes *= rng.uniform(0.4, 0.9, slopes.shape)
+    slopes[:, size:] *= rng.random(2) < 0.6
+    slopes = with_two_cycles(rng, slopes, rng.integers(1, 2 + size // 3), np.abs, most=0.9)
+    slopes /= max(np.abs(np.linalg.eigvals(np.abs(slopes))).max() / 0.9, 1)
+    weights = [{names[u]: row[u] for u in np.flatnonzero(row)} for row in slopes[:size]]
+    model = MSCM(dict(zip(model.nodes, map(neural, weights), strict=True)), LATENTS)
+    targets = [
+        [],
+        *([names[v]] for v in rng.permutation(size)[: rng.integers(1, min(size, 6) + 1)]),
+    ]
+    rows, is_held = int(rng.choice([500, 2000, 5000])), rng.random() < 0.3
+    data = [model.sample(rows, dict.fromkeys(do, -2.0) if is_held else do, rng) for do in targets]
     return Case(model.graph, data, targets)
+
+
+def graph_of(model, slopes):
+    names = list(model.nodes)
+    edges = [(names[a], names[b]) for b, a in np.argwhere(slopes[:-2, :-2])]
+    return MixedGraph(names, edges, model.graph.bidirected)
 
 
 def slopes_of(model):
@@ -163,13 +190,13 @@ def standard(table):
     return (table - table.mean()) / table.std()
 
 
-def with_two_cycles(rng, slopes, count):
+def with_two_cycles(rng, slopes, count, gain=np.array, most=0.6):
     """Answer some edges with one that points back."""
     edges = np.argwhere(slopes[:-2, :-2])
     for effect, cause in edges[rng.permutation(len(edges))[:count]]:
         trial = slopes.copy()
-        trial[cause, effect] = signed(rng, 0.25, 0.6, 1)[0]
-        slopes = trial if np.abs(np.linalg.eigvals(trial)).max() < 0.9 else slopes
+        trial[cause, effect] = signed(rng, 0.25, most, 1)[0]
+        slopes = trial if np.abs(np.linalg.eigvals(gain(trial))).max() < 0.9 else slopes
     return slopes
 
 
@@ -181,8 +208,7 @@ def shaped(seed, size=12, rows=1000, two_cycles=0, gaussian=False, memory=0.0):
     draws = [NOISES[k](rng, rows) for k in rng.integers(len(NOISES), size=size + 2)]
     noise = lfilter([1], [1, -memory], rng.normal(size=(size + 2, rows)) if gaussian else draws)
     table = pd.DataFrame(np.linalg.solve(np.eye(size + 2) - slopes, noise)[:size].T, columns=names)
-    edges = [(names[a], names[b]) for b, a in np.argwhere(slopes[:size, :size])]
-    return Case(MixedGraph(names, edges, model.graph.bidirected), [standard(table)], [[]])
+    return Case(graph_of(model, slopes), [standard(table)], [[]])
 
 
 def remeasured(seed, size=12, *, change, **options):
@@ -233,10 +259,7 @@ def signals(seed, size=8, rows=3000):
     bursts = lfilter([1], [1, -rng.uniform(0.2, 0.8)], bursts)
     values = standard(pd.DataFrame(np.linalg.solve(np.eye(size + 2) - slopes, bursts)[:size].T))
     values += rng.normal(0, rng.uniform(0.1, 0.6), values.shape)
-    edges = [(names[a], names[b]) for b, a in np.argwhere(slopes[:size, :size])]
-    return Case(
-        MixedGraph(names, edges, model.graph.bidirected), [values.set_axis(names, axis=1)], [[]]
-    )
+    return Case(graph_of(model, slopes), [values.set_axis(names, axis=1)], [[]])
 
 
 def factors(seed, size=15, rows=1000):
@@ -381,6 +404,8 @@ FAMILIES = {
     "screen, knockdowns": partial(screen, lowered=True),
     "screen, no control": partial(screen, controls=0),
     "screen, five rows": partial(screen, rows=5, controls=20),
+    "screen, two-cycles": partial(screen, two_cycles=3),
+    "feedback": feedback,
     "genes, 10": genes,
     "genes, 100": partial(genes, size=100),
 }

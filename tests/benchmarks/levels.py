@@ -9,10 +9,13 @@ from scipy.special import expit
 
 from causallearn_sigma.citests import residual
 from causallearn_sigma.citests.partial_correlation import PartialCorrelation
-from causallearn_sigma.citests.regression import Table
+from causallearn_sigma.citests.regression import TermTable
 from causallearn_sigma.discovery import request_like_sigma_cd
 from causallearn_sigma.tables.columns import NOMINAL, kind_of_numbers
 
+from . import families
+from .common import discover
+from .scoring import scores_of_result
 from .tables import print_table
 
 
@@ -130,7 +133,7 @@ def p_values(draw, rows, repeats, seed=0, fisher=False):
         if fisher:
             log_p.append(PartialCorrelation(values).log_p([query])[0])
         else:
-            log_p.append(residual.log_p(Table(values, kinds), *query))
+            log_p.append(residual.log_p(TermTable(values, kinds), *query))
     return np.exp(log_p)
 
 
@@ -195,10 +198,23 @@ def share_rejected(draw, rows, repeats, seed):
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             (dataset,) = request_like_sigma_cd(table, **options)[0].study.datasets
-        rejected += residual.log_p(Table.of(dataset), 0, 1, (2,)) < np.log(0.05)
+        rejected += residual.log_p(TermTable.of(dataset), 0, 1, (2,)) < np.log(0.05)
     return rejected / repeats
 
 
 def levels_of_related_rows(repeats=1000, seed=1):
     lines = [[name, f"{share_rejected(*own, repeats, seed):.1%}"] for name, own in RELATED.items()]
     print_table(["rows", "true independences rejected at 5%"], lines)
+
+
+def few_rows(models=10):
+    """The default test beside Fisher's z, which is made for these linear Gaussian tables."""
+    lines = []
+    for size, rows in ((10, 20), (20, 50), (80, 50), (20, 200)):
+        cases = [families.shaped(seed, size, rows, gaussian=True) for seed in range(models)]
+        f1 = [
+            np.mean([scores_of_result(c.truth, discover(c.data[0], test))["f1"] for c in cases])
+            for test in ("residual", "fisherz")
+        ]
+        lines.append([size, rows, *(f"{own:.3f}" for own in f1)])
+    print_table(["variables", "rows", "F1", "F1 with `fisherz`"], lines)

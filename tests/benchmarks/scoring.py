@@ -49,11 +49,7 @@ def scores(truth, edges, ranking=None):
 def scores_of_result(truth, result):
     """AP is that of the probabilities."""
     pairs, edges = list(itertools.product(result.nodes, repeat=2)), marked_edges(result.G)
-    likely, confident = (
-        scores(truth, edges, dict(zip(pairs, own.to_numpy().flat, strict=True)))
-        for own in (result.probabilities, result.directed)
-    )
-    return {**likely, "confidence_ap": confident["ap"]}
+    return scores(truth, edges, dict(zip(pairs, result.probabilities.to_numpy().flat, strict=True)))
 
 
 def stated_and_true(truth, result):

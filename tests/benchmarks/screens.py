@@ -12,12 +12,13 @@ from causallearn_sigma import MixedGraph
 from . import families
 from .common import Journal, discover, timed
 from .peers import PEERS
-from .scoring import scores, scores_of_result
+from .scoring import scores, scores_of_result, stated_and_true
 from .tables import print_table
 
 SEEDS = range(20)
 SIMULATED = [name for name in families.FAMILIES if name.startswith(("screen", "genes", "knock"))]
 DREAM = ["dream4-10-1", "dream4-10-2", "dream4-100-2"]
+COLUMNS = "F1", "AP", "z-score's AP", "GIES's AP", "`-->` true (edges)", "s"
 GIES_UP_TO = 32  # variables
 
 
@@ -45,6 +46,7 @@ def dream(folder, name, knockdowns):
 def measure(case):
     result, seconds = timed(discover, case.data, targets=case.targets)
     row = {**scores_of_result(case.truth, result), "seconds": seconds, "gies": np.nan}
+    row["pairs"] = stated_and_true(case.truth, result) if len(case.truth.nodes) <= 100 else []
     row["z"] = scores(case.truth, [], z_scores(case))["ap"]
     if len(case.truth.nodes) <= GIES_UP_TO and min(map(len, case.data)) > 1:
         edges = PEERS["GIES"](case)
@@ -57,11 +59,8 @@ def wide(size):
 
 
 def line(name, rows):
-    total = pd.DataFrame(rows).drop(columns="claims", errors="ignore")
-    means = [
-        f"{total[k].mean():.2f}".replace("nan", "")
-        for k in ("f1", "ap", "confidence_ap", "z", "gies")
-    ]
+    total = pd.DataFrame(rows)
+    means = [f"{total[k].mean():.3f}".replace("nan", "") for k in ("f1", "ap", "z", "gies")]
     arrows = "{} of {} ({})".format(*total[["true_arrows", "arrows", "causes"]].sum())
     return [name, *means, arrows, f"{total['seconds'].median():.1f}"]
 
@@ -82,35 +81,13 @@ def screens(folder=None):
         lines.append(line(title, [measured((title,), dream, folder, name, more)]))
     for name in ("light-tunnel", "light-tunnel-settings") if folder else ():
         lines.append(line(name, [measured((name,), families.public, folder, name, True)]))
-    header = [
-        "data",
-        "F1",
-        "AP",
-        "AP of confidences",
-        "z-score's",
-        "GIES's",
-        "`-->` true (edges)",
-        "s",
-    ]
-    print_table(header, lines)
+    print_table(["data", *COLUMNS], lines)
 
 
 def wide_screens():
     rows = {size: Journal("screens").measure(wide, size) for size in (100, 300)}
-    print_table(
-        [
-            "variables",
-            "F1",
-            "AP",
-            "AP of confidences",
-            "z-score's",
-            "GIES's",
-            "`-->` true (edges)",
-            "s",
-            "MB",
-        ],
-        [[*line(size, [row]), f"{row['megabytes']:.0f}"] for size, row in rows.items()],
-    )
+    lines = [[*line(size, [row]), f"{row['megabytes']:.0f}"] for size, row in rows.items()]
+    print_table(["variables", *COLUMNS, "MB"], lines)
 
 
 if __name__ == "__main__":

@@ -23,9 +23,15 @@ def linear_case(size, seed):
     return families.observed(families.linear_model(rng, size), rng, 2000, 0)
 
 
+def answered(table, **options):
+    """The graph and the probabilities are computed when they are first read."""
+    result = discover(table, **options)
+    return result, result.G, result.probabilities
+
+
 def ours(size, seed):
     case = linear_case(size, seed)
-    (result, _), seconds = timed(lambda: (own := discover(case.data[0]), own.G))
+    (result, *_), seconds = timed(answered, case.data[0])
     return {"seconds": seconds, **scores_of_result(case.truth, result)}
 
 
@@ -85,7 +91,7 @@ def testing_alone(seed):
     return {"seconds": timed(discover, linear_case(20, seed).data[0], prove="none", effort=1e-4)[1]}
 
 
-def rows():
+def long_tables():
     journal = Journal("rows")
     long, short = journal.measure(long_table), [journal.measure(testing_alone, s) for s in range(5)]
     header = ["10⁶ rows of 10 variables, s", "MB", "guide and tests at 20 variables, s"]

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from causallearn_sigma import load
+from causallearn_sigma import load, random_mscm
 
 from . import families
 from .common import RESULTS, discover
@@ -27,7 +27,7 @@ OF_ANY_SIZE = (
     *("shaped, 150 rows", "shaped, noisy sensors", "shaped, rescaled", "distorted", "signals"),
     *("bent", "bent, noise within", "many hidden causes", "regulation", "mixed", "discrete"),
     *("screen", "screen, batches", "screen, knockdowns", "screen, no control", "screen, five rows"),
-    "knockouts, tanh",
+    *("screen, two-cycles", "knockouts, tanh", "feedback"),
 )
 
 
@@ -44,11 +44,22 @@ def acyclic_linear(seed, size):
     return families.observed(families.MSCM(mechanisms), rng, int(rng.choice([200, 1000, 5000])), 0)
 
 
+def papers(seed, size):
+    """The paper's random models, which are full of faint loops, under some interventions."""
+    rng = np.random.default_rng([17, size, seed])
+    model = random_mscm(size, 2, 0.35, seed=rng)
+    targets = [[], *([model.nodes[v]] for v in rng.permutation(size)[: rng.integers(size + 1)])]
+    rows = int(rng.choice([2000, 10_000]))
+    return families.Case(model.graph, [model.sample(rows, do, rng) for do in targets], targets)
+
+
 WORLDS = {name: (FAMILIES[name], SIZES) for name in OF_ANY_SIZE} | {
     "acyclic linear": (acyclic_linear, SIZES),
     "sensors": (families.sensors, (8, 16, 20)),
     "sensors, conditions": (partial(families.sensors, conditions=True), (8, 16, 20)),
     "randomized": (partial(families.linear, interventions=3), SIZES),
+    "feedback, small": (families.feedback, (3, 4, 5)),
+    "the paper's": (papers, (3, 4, 5, 6)),
     "genes": (families.genes, (8, 15, 15, 20, 30)),
     "genes, wide": (families.genes, (20, 40, 70)),
     "short and wide": (FAMILIES["short and wide"], (20, 40, 70)),

@@ -1,0 +1,59 @@
+"""Plot stated probability against frequency: `python -m tests.benchmarks.reliability FIGURE`.
+
+It reads the rows that `accuracy` and `screens` have kept, so run those first.
+"""
+
+import sys
+from collections import defaultdict
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from .accuracy import PUBLIC
+from .common import Journal
+from .fitting import BINS, reliability
+from .tables import print_table
+
+FEWEST_EDGES = 5  # in a bin that is drawn
+SIMULATED = "simulated tables", "simulated screens"
+
+
+def pairs_by_source():
+    pairs = defaultdict(list)
+    for (name, method, _), row in Journal("accuracy").rows.items():
+        if method == "ours":
+            pairs[name if name in PUBLIC else SIMULATED[0]] += row["pairs"]
+    for (name, *seed), row in Journal("screens").rows.items():
+        if seed and name != "wide":
+            pairs[SIMULATED[1]] += row["pairs"]
+        elif not seed and "knockdowns" not in name:  # those repeat the knockouts
+            pairs["DREAM4" if "dream" in name else "light tunnel, experiments"] += row["pairs"]
+    public = {name: own for name, own in pairs.items() if name not in SIMULATED}
+    together = [pair for own in public.values() for pair in own]
+    return {name: pairs[name] for name in SIMULATED} | {"all public data": together} | public
+
+
+def main(path):
+    found = {name: reliability(*np.transpose(own)) for name, own in pairs_by_source().items()}
+    figure = Figure((10, 7.8), layout="constrained")
+    axes = figure.subplots(3, 4, sharex=True, sharey=True)
+    for ax, (name, (stated, true, count)) in zip(axes.flat, found.items(), strict=False):
+        drawn = count >= FEWEST_EDGES
+        ax.plot([0, 1], [0, 1], color="0.75", linewidth=1)
+        ax.plot(stated[drawn], true[drawn], "o-")
+        for x, y, n in zip(stated[drawn], true[drawn], count[drawn], strict=True):
+            offset = (-4, 6) if x > 0.2 else (12, 6)
+            ax.annotate(n, (x, y), offset, textcoords="offset points", ha="right", fontsize=7)
+        ax.set(title=name, xlim=(-0.05, 1.05), ylim=(-0.05, 1.12))
+    figure.supxlabel("stated probability of an arrow (the numbers count the arrows)")
+    figure.supylabel("share that is true; below the line is overconfident")
+    figure.savefig(path, dpi=90)
+    lines = [
+        [name, *(f"{p:.2f} → {f:.2f} ({n:,})" if n else "" for p, f, n in zip(*own, strict=True))]
+        for name, own in found.items()
+    ]
+    print_table(["stated → true (arrows)", *(f"from {low:g}" for low in BINS[:-1])], lines)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1])
