@@ -17,6 +17,7 @@ from .mscm.mechanisms import Mechanism, neural, uniform_in_ball
 from .mscm.model import MSCM, ConvergenceError
 from .mscm.random_models import random_mscm
 from .resampling import bootstrap
+from .results.likely import LikelyGraph
 from .results.result import Result
 from .results.storage import load
 from .tables.lagging import lagged
@@ -37,6 +38,7 @@ __all__ = [
     "Direct",
     "Feature",
     "HasCycle",
+    "LikelyGraph",
     "Mechanism",
     "MixedGraph",
     "RankFisherZ",

@@ -20,6 +20,7 @@ from .tables.datasets import MIN_ROWS, Dataset
 
 MEMORIES_IN_BLOCK = 3  # so that most rows of a block keep the neighbours that they resemble
 FEWEST_BLOCKS = 4  # with longer ones, every resample would be nearly the series itself
+UNPRINTED = ["probability", "link_probability", "rests_on_shape"]  # no resample changes them
 MOST_SHOWN = 30
 
 
@@ -52,6 +53,7 @@ class Bootstrap:
         seen = self.table[self.table["confirmed"] > 0].sort_values(
             ["confirmed", "confidence"], ascending=False
         )
+        seen = seen.drop(columns=UNPRINTED, errors="ignore")
         lines.append(_as_text(seen) if len(seen) else "No edge was ever confirmed.")
         if "linked" in self.table:  # a pickle of the first release has no such column
             shown = {frozenset(pair) for pair in _ends(seen.head(MOST_SHOWN))}

@@ -49,7 +49,7 @@ def test_the_api_page_names_everything_public():
 def public_callables():
     for name in causallearn_sigma.__all__:
         owner = getattr(causallearn_sigma, name)
-        yield from [(name, owner)] * (name != "Result")
+        yield from [(name, owner)] * (name not in ("Result", "LikelyGraph"))
         members = inspect.getmembers(owner, inspect.isroutine) if inspect.isclass(owner) else ()
         yield from ((f"{name}.{m}", own) for m, own in members if not m.startswith("_"))
 

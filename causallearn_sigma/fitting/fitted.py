@@ -21,6 +21,8 @@ from ..solvers.problem import BIDIRECTED, DIRECTED, EDGE_ROWS, Cell, Flags, Ints
 from ..solvers.solution import Solution
 from .marks import Confidence, Margin, Mark, settled_marks
 
+SURE_WEIGHT = 10.0  # in the measure of fit, no test counts for more
+
 
 @dataclass(frozen=True, eq=False)
 class Fitted:
@@ -131,7 +133,7 @@ class Fitted:
             if minimum is not None or not margin.hidden:
                 return 0.0
             ends = [self.position[a], self.position[b]]
-            return 0.0 if self._starts_shift[ends].any() else float(self.misfit[ends].sum())
+            return 0.0 if self.targets[1][ends].any() else float(self.misfit[ends].sum())
 
         edges = self.matrix(DIRECTED), self.matrix(BIDIRECTED)
         return list(settled_marks(self.variables, *edges, inseparable, margin, doubt, self.optimal))
@@ -163,14 +165,25 @@ class Fitted:
         return np.bincount(problem.x, broken, size) + np.bincount(problem.y, broken, size)
 
     @property
-    def misfit_per_link(self) -> float:
-        arrows, hidden = self.solution.edges
-        return self.solution.loss / max((arrows | arrows.T | hidden).sum() / 2, len(arrows) / 2)
+    def relative_misfit(self) -> float:
+        """The weight that the best graph contradicts, over that of all the dependences.
+
+        Independences are left out of the second, since a wide table has so many that are plain.
+        """
+        weight = np.minimum(np.abs(self.evidence.weight), SURE_WEIGHT)
+        return weight[self.violated].sum() / max(
+            weight[self.evidence.weight < 0].sum(), SURE_WEIGHT
+        )
 
     @cached_property
-    def _starts_shift(self) -> Flags:
-        entered = self.problem.entered[~self.evidence.is_shape]
-        return as_rows(entered, self.problem.size).sum(axis=0) > 0
+    def targets(self) -> tuple[Flags, Flags]:
+        """The nodes that some test saw cut off from their causes, and those that start a shift."""
+        problem, tested = self.problem, ~self.evidence.is_shape
+        cut, entered = (
+            as_rows(np.unique(own[tested]), problem.size).sum(axis=0) > 0
+            for own in (problem.intervened, problem.entered)
+        )
+        return cut, entered
 
     def contradicted(self, graph: Flags) -> Flags:
         weight = self.problem.weight

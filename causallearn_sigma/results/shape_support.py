@@ -12,15 +12,19 @@ from ..solvers.problem import BIDIRECTED, DIRECTED, Cell, Flags
 def rests_on_shape(fitted: Fitted) -> Flags:
     """Return the favoured arrows `[cause, effect]` that have a shape, or follow from one.
 
-    An arrow follows from a shape if the best graph without it has to go against that shape.
+    An arrow follows from a shape if the best graph without it has to go against that shape. One
+    out of an intervention's target stands alone, if it is confirmed by more than its shape weighs.
     """
     tests, solution, at = fitted.evidence.tests, fitted.solution, fitted.position
-    spoken = np.zeros((len(at), len(at)), bool)
+    spoken, weight = np.zeros((len(at), len(at)), bool), np.zeros((len(at), len(at)))
     for s, *_ in tests.shapes if tests and tests.uses_shapes and tests.shapes else ():
         assert isinstance(s.y, Noise)
         (cause,) = s.y.targets
         spoken[at[cause], at[s.x]] |= s.weight > 0 or cause not in s.given
-    favoured = solution.confidence[DIRECTED] > 0
+        weight[at[cause], at[s.x]] += abs(s.weight)
+    confidence, is_target = solution.confidence[DIRECTED], np.logical_or(*fitted.targets)
+    favoured = confidence > 0
+    favoured &= ~is_target[:, None] | (confidence < weight + weight.T + fitted.margin.arrows)
     found, (x, y) = spoken & favoured, np.nonzero(spoken)
 
     def obeyed(graph: Flags) -> Flags:

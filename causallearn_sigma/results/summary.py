@@ -22,7 +22,7 @@ from .tabulation import target_table
 from .wording import chances_text, count_text
 
 MOST_EDGES, MOST_CONDITIONS, MOST_NAMED = 30, 8, 6
-GOOD_FIT, POOR_FIT = 3.0, 8.0  # the loss for each link
+GOOD_FIT, POOR_FIT = 0.07, 0.16  # in simulations, few edges are false below, and a sixth above
 LIKELY = 0.5  # from this probability, an edge is listed even if `G` does not have it
 BY_SHAPE = "* Rests on the shape of the noise, which assumes that noise is added to each variable."
 NO_EDGE = (
@@ -64,11 +64,11 @@ def _heading(fitted: Fitted) -> Iterator[str]:
 
 def _fit(fitted: Fitted) -> str:
     broken, weighed = int(fitted.violated.sum()), int((fitted.evidence.weight != 0).sum())
-    misfit = fitted.misfit_per_link
+    misfit = fitted.relative_misfit
     grade = "poor" if misfit > POOR_FIT else "fair" if misfit > GOOD_FIT else "good"
     warning = (
-        " Warning: no graph explains these data well, so trust no single edge. Look for a hidden "
-        "cause of many variables, mixed groups of rows, or columns that repeat each other."
+        " Warning: no graph explains these tests well, so trust no single edge. Look for too few "
+        "rows, a hidden cause of many variables, or columns that repeat each other."
     )
     text = f"Fit: {grade}. The best graph contradicts {broken:,} of {count_text(weighed, 'test')}."
     return text + warning * (grade == "poor")

@@ -8,7 +8,17 @@ import pandas as pd
 import pydot
 import pytest
 
-from causallearn_sigma import Ancestor, Confounded, Direct, Statement, load, sigma_cd, solve
+from causallearn_sigma import (
+    MSCM,
+    Ancestor,
+    Confounded,
+    Direct,
+    Statement,
+    load,
+    neural,
+    sigma_cd,
+    solve,
+)
 from causallearn_sigma.results.probabilities import model
 from causallearn_sigma.results.probabilities.figures import figures_of
 from causallearn_sigma.results.wording import percent
@@ -55,6 +65,14 @@ def test_older_files_have_probabilities(name):
     else:
         assert_coherent(result)
         assert result.probabilities.to_numpy().max() > 0.6
+
+
+def test_a_two_cycle_that_interventions_show_is_likely_both_ways():
+    loop = MSCM({"a": neural({"b": -0.8}), "b": neural({"a": 0.8}), "c": neural({"b": 0.8})})
+    targets = [[], ["a"], ["b"]]
+    data = [loop.sample(2000, do, seed) for seed, do in enumerate(targets)]
+    likely = sigma_cd(data, targets=targets).likely_graph(0.8)
+    assert edge_texts(likely.G) == ["a --> b", "b --> a", "b --> c"]
 
 
 def test_hard_knowledge_gives_0_and_1():

@@ -67,7 +67,7 @@ def figures_of(fitted: Fitted) -> Figures:
     overall = {
         "variables": np.log(min(size, 100) / 15) / 2,
         "rows": np.log(np.clip(evidence.tests.rows.max(initial=0), 10, 10_000) / 1000) / 3,
-        "misfit": float(_squashed(fitted.misfit_per_link, 2, 100)),
+        "misfit": float(_squashed(fitted.relative_misfit, 0.05, 1)),
         "density": float(_squashed(degree.mean(), 2, 10)),
         "default weights": evidence.tests.alpha_chosen,
         "has guide": "guide" in evidence.tests.hints.figures,
@@ -75,6 +75,7 @@ def figures_of(fitted: Fitted) -> Figures:
         "no hidden causes": not fitted.hypotheses.confounders,
     }
     of_node = {"misfit": _squashed(misfit, 5, 300), "degree": _squashed(degree, 2, 12)}
+    of_node["cut off"], of_node["shifted"] = (own[fitted.order] for own in fitted.targets)
     for more_directed, more_mutual in (_of_tests(fitted), _of_shapes(fitted), _of_hints(fitted)):
         directed |= more_directed
         mutual |= more_mutual
