@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,6 +22,14 @@ from ..solvers.solution import Solution
 from .marks import Confidence, Margin, Mark, settled_marks
 
 SURE_WEIGHT = 10.0  # in the measure of fit, no test counts for more
+
+
+class Targets(NamedTuple):
+    """For each node, what the tests saw done to it."""
+
+    cut_off: Flags  # from its causes, in some test
+    shifted: Flags
+    never_free: Flags  # as a setting is, so that nothing is known of its causes
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,7 +141,7 @@ class Fitted:
             if minimum is not None or not margin.hidden:
                 return 0.0
             ends = [self.position[a], self.position[b]]
-            return 0.0 if self.targets[1][ends].any() else float(self.misfit[ends].sum())
+            return 0.0 if self.targets.shifted[ends].any() else float(self.misfit[ends].sum())
 
         edges = self.matrix(DIRECTED), self.matrix(BIDIRECTED)
         return list(settled_marks(self.variables, *edges, inseparable, margin, doubt, self.optimal))
@@ -176,14 +184,13 @@ class Fitted:
         )
 
     @cached_property
-    def targets(self) -> tuple[Flags, Flags]:
-        """The nodes that some test saw cut off from their causes, and those that start a shift."""
+    def targets(self) -> Targets:
         problem, tested = self.problem, ~self.evidence.is_shape
         cut, entered = (
-            as_rows(np.unique(own[tested]), problem.size).sum(axis=0) > 0
+            as_rows(np.unique(own[tested]), problem.size)
             for own in (problem.intervened, problem.entered)
         )
-        return cut, entered
+        return Targets(cut.any(axis=0), entered.any(axis=0), cut.all(axis=0) & tested.any())
 
     def contradicted(self, graph: Flags) -> Flags:
         weight = self.problem.weight

@@ -22,7 +22,7 @@ def rests_on_shape(fitted: Fitted) -> Flags:
         (cause,) = s.y.targets
         spoken[at[cause], at[s.x]] |= s.weight > 0 or cause not in s.given
         weight[at[cause], at[s.x]] += abs(s.weight)
-    confidence, is_target = solution.confidence[DIRECTED], np.logical_or(*fitted.targets)
+    confidence, is_target = solution.confidence[DIRECTED], np.any(fitted.targets, axis=0)
     favoured = confidence > 0
     favoured &= ~is_target[:, None] | (confidence < weight + weight.T + fitted.margin.arrows)
     found, (x, y) = spoken & favoured, np.nonzero(spoken)

@@ -133,9 +133,11 @@ def _edges(
     fitted: Fitted, marks: list[Mark], chances: Probabilities | None, by_shape: Flags
 ) -> Iterator[str]:
     """List the edges of `G` and the other likely ones, the likeliest first."""
-    at, shown = {v: k for k, v in enumerate(fitted.variables)}, {frozenset(m[:3:2]) for m in marks}
+    at = {v: k for k, v in enumerate(fitted.variables)}
+    told = {m[:3] for m in marks}
+    told |= {(a, "-->", b) for m in marks if m.edge[0] == "o" for a, b in (m[:3:2], m[2::-2])}
     likely = likely_marks(fitted, chances, LIKELY) if chances else []
-    others = [m for m in likely if frozenset(m[:3:2]) not in shown]
+    others = [m for m in likely if m[:3] not in told]
     rows = []
     for mark in sorted(
         [*marks, *others],
@@ -148,12 +150,7 @@ def _edges(
             value,
             mark.status + " *" * int(is_shaped),
         )
-        rows.append(
-            (
-                chances_text(mark),
-                *(edge if frozenset(mark[:3:2]) in shown else ("not in G", "", "")),
-            )
-        )
+        rows.append((chances_text(mark), *(edge if mark[:3] in told else ("not in G", "", ""))))
     first, second = (max((len(row[k]) for row in rows[:MOST_EDGES]), default=0) for k in (0, 1))
     for text, edge_text, value, status in rows[:MOST_EDGES]:
         lead = f"  {text:<{first}} " * bool(first)

@@ -313,6 +313,25 @@ def sensors(seed, size=16, rows=1500, conditions=False):
     return Case(MixedGraph(names, edges, tied), data, targets)
 
 
+def settings(seed, size=16):
+    """The sensors under conditions, with switches that each set one sensor's gain and offset."""
+    rng, case = np.random.default_rng([18, size, seed]), sensors(seed, size, conditions=True)
+    effects = sorted({b for _, b in case.truth.directed} - {a for a, _ in case.truth.directed})
+    switched = {f"S{k + 1}": str(rng.choice(effects)) for k in range(rng.integers(1, 6))}
+    reference, spread = case.data[0], case.data[0].std()
+    parts = np.array_split(np.arange(len(reference)), len(switched) + 1)
+    data = [reference.iloc[parts[0]], *case.data[1:], *(reference.iloc[own] for own in parts[1:])]
+    targets = [*case.targets, *([s] for s in switched)]
+    data = [
+        table.assign(**{s: int(s in own) for s in switched})
+        for table, own in zip(data, targets, strict=True)
+    ]
+    for table, v in zip(data[-len(switched) :], switched.values(), strict=True):
+        table[v] = table[v] * rng.lognormal(0, 0.5) + spread[v] * rng.normal(0, 2)
+    edges = [*case.truth.directed, *switched.items()]
+    return Case(MixedGraph(data[0].columns, edges, case.truth.bidirected), data, targets)
+
+
 def mixed(seed, size=12, rows=2000):
     """Acyclic, with continuous, ordinal, binary and nominal variables."""
     rng = np.random.default_rng([4, size, seed])

@@ -21,6 +21,7 @@ from .tables import print_table
 from .worlds import FIRST_SEED, SEEDS, WORLDS, solved
 
 UNITS, STEPS = 16, 400
+FITS = 4  # from different starts; their mean is steadier on evidence unlike any that was seen
 DECAY = model.Coefficients(inner=3.0, outer=3.0, straight=1.0)
 FAR_PAIRS = 60  # of each call; pairs that nothing speaks for are many, and much alike
 BINS = np.array([0, 0.1, 0.3, 0.5, 0.7, 0.9, 1.001])
@@ -72,11 +73,11 @@ def examples_of_world(world, seeds=range(FIRST_SEED, FIRST_SEED + SEEDS)):
     return joined(parts)
 
 
-def fit(examples, start=None, steps=STEPS):
+def fit(examples, seed=0, steps=STEPS):
     """Maximize the weighted likelihood, less a ridge penalty."""
-    width, rng = examples.forward.shape[1] + 1, np.random.default_rng(0)
+    width, rng = examples.forward.shape[1] + 1, np.random.default_rng(seed)
     shapes = (width, UNITS), (UNITS, len(model.FORWARD)), (width, len(model.FORWARD))
-    start = start or [rng.normal(0, 0.1, shape) for shape in shapes]
+    start = [rng.normal(0, 0.1, shape) for shape in shapes]
     ends = np.cumsum([np.prod(shape) for shape in shapes])[:-1]
     truth, weight = np.eye(8, dtype=np.float32)[examples.state], examples.weight.astype(np.float32)
 
@@ -104,6 +105,11 @@ def fit(examples, start=None, steps=STEPS):
 
     flat = np.concatenate([part.ravel() for part in start], dtype=float)
     return unpacked(minimize(loss, flat, jac=True, method="L-BFGS-B", options={"maxiter": steps}).x)
+
+
+def averaged(fits):
+    inner, outer, straight = zip(*fits, strict=True)
+    return model.Coefficients(np.hstack(inner), np.vstack(outer) / len(fits), np.mean(straight, 0))
 
 
 def arrows(examples, coefficients):
@@ -139,7 +145,8 @@ def main(arguments):
         found["all together"] = list(map(np.concatenate, zip(*found.values(), strict=True)))
         lines = [reliability_line(name, own) for name, own in found.items()]
         return print_table(["world", "bins", "largest gap, frequency less probability"], lines)
-    coefficients = fit(joined(worlds.values()))
+    examples = joined(worlds.values())
+    coefficients = averaged([fit(examples, seed) for seed in range(FITS)])
     saved = {
         name: own.astype(float).round(4).tolist() for name, own in coefficients._asdict().items()
     }

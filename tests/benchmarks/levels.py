@@ -207,7 +207,7 @@ def levels_of_related_rows(repeats=1000, seed=1):
     print_table(["rows", "true independences rejected at 5%"], lines)
 
 
-def few_rows(models=10):
+def few_rows(models=40):
     """The default test beside Fisher's z, which is made for these linear Gaussian tables."""
     lines = []
     for size, rows in ((10, 20), (20, 50), (80, 50), (20, 200)):

@@ -57,6 +57,7 @@ WORLDS = {name: (FAMILIES[name], SIZES) for name in OF_ANY_SIZE} | {
     "acyclic linear": (acyclic_linear, SIZES),
     "sensors": (families.sensors, (8, 16, 20)),
     "sensors, conditions": (partial(families.sensors, conditions=True), (8, 16, 20)),
+    "settings": (families.settings, (8, 16, 20)),
     "randomized": (partial(families.linear, interventions=3), SIZES),
     "feedback, small": (families.feedback, (3, 4, 5)),
     "the paper's": (papers, (3, 4, 5, 6)),

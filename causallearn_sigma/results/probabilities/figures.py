@@ -75,7 +75,7 @@ def figures_of(fitted: Fitted) -> Figures:
         "no hidden causes": not fitted.hypotheses.confounders,
     }
     of_node = {"misfit": _squashed(misfit, 5, 300), "degree": _squashed(degree, 2, 12)}
-    of_node["cut off"], of_node["shifted"] = (own[fitted.order] for own in fitted.targets)
+    of_node |= {name: own[fitted.order] for name, own in fitted.targets._asdict().items()}
     for more_directed, more_mutual in (_of_tests(fitted), _of_shapes(fitted), _of_hints(fitted)):
         directed |= more_directed
         mutual |= more_mutual
