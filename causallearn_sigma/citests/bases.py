@@ -30,13 +30,17 @@ def _quantiles(values: np.ndarray, shares: np.ndarray) -> np.ndarray:
     return np.interp(shares * (len(ordered) - 1), np.arange(len(ordered)), ordered)
 
 
+def wants_logarithm(values: np.ndarray) -> bool:
+    return values.min() > 0 and _skew(values) > max(MOST_SKEW, 2 * _skew(np.log(values)))
+
+
 def tamed(values: np.ndarray) -> np.ndarray:
     """Return a continuous column on a scale where no few rows outweigh all the others.
 
     Ranks would do that too, but they bend sums of causes, which a regression then misses.
     """
     values = values / max(np.abs(values).max(), np.finfo(float).tiny)
-    if values.min() > 0 and _skew(values) > max(MOST_SKEW, 2 * _skew(np.log(values))):
+    if wants_logarithm(values):
         values = np.log(values)
     low, high = _quantiles(values, np.array([0.01, 0.99]))
     if low == high:

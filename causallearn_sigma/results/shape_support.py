@@ -24,7 +24,7 @@ def rests_on_shape(fitted: Fitted) -> Flags:
         weight[at[cause], at[s.x]] += abs(s.weight)
     confidence, is_target = solution.confidence[DIRECTED], np.any(fitted.targets, axis=0)
     favoured = confidence > 0
-    favoured &= ~is_target[:, None] | (confidence < weight + weight.T + fitted.margin.arrows)
+    favoured &= ~is_target[:, None] | (confidence <= weight + weight.T)
     found, (x, y) = spoken & favoured, np.nonzero(spoken)
 
     def obeyed(graph: Flags) -> Flags:

@@ -16,6 +16,7 @@ BANDWIDTH = 0.9  # times rows^-0.2. Less sees sharper edges, and more of chance.
 TAIL_ROWS = 2.0  # rows' worth of a Cauchy density, so that no lone row is impossible
 POWERS = 4  # of each residual; more see finer dependence, and less of the coarse kinds
 FLAT_Z, BELL_CHI2 = -5.0, 9.2  # of a kurtosis; and of Jarque and Bera's test, at 0.01
+FAINT_SHAPE = 0.015  # of that χ², for each row; uniform noise has four times as much
 
 
 def log_density(residual: np.ndarray) -> np.ndarray:
@@ -56,6 +57,11 @@ def undoes_saturation(cause: np.ndarray, effect: np.ndarray, inflation: float) -
     """
     (_, flatness), (skew, kurtosis) = (_moment_z(own, inflation) for own in (cause, effect))
     return flatness < FLAT_Z and skew**2 + kurtosis**2 < BELL_CHI2
+
+
+def is_nearly_normal(residual: np.ndarray, inflation: float) -> bool:
+    skew, kurtosis = _moment_z(residual, inflation)
+    return skew**2 + kurtosis**2 < max(BELL_CHI2, FAINT_SHAPE * len(residual) / inflation)
 
 
 def _moment_z(residual: np.ndarray, inflation: float) -> tuple[float, float]:

@@ -9,6 +9,8 @@ only once each column is freed of the other (Lacerda et al., 2008).
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -16,16 +18,17 @@ import pandas as pd
 from scipy.linalg.lapack import dposv
 from scipy.special import chdtri, ndtri
 
-from ..citests.bases import bends
+from ..citests.bases import bends, wants_logarithm
 from ..citests.regression import Regression, TermTable
 from ..tables.datasets import Dataset
-from .noise import lead, log_density, log_p_independent, undoes_saturation
+from .noise import is_nearly_normal, lead, log_density, log_p_independent, undoes_saturation
 
 FEWEST_ROWS, MOST_ROWS = 100, 5000  # beyond the second, the check would fail on harmless misfit
 FEWEST_VALUES, LARGEST_HEAP = 25, 0.1  # of a column; ties have a shape of their own
 SPLINE_TERMS, ROWS_PER_TERM = 7, 15
 BEND_P = 0.001  # a column enters by its straight line, unless its bends pass this
 DETERMINED = 1e-6  # a share of variance, below which no noise is left to have a shape
+PASSES = np.log(0.01)  # residuals count as independent above this log p
 TRY_CYCLE = -6.0  # the log p below which both directions have failed
 TRY_SCALES = 1.5  # the z from which a lead is worth checking on other scales
 ANGLES = 12
@@ -150,8 +153,26 @@ class ShapeTest:
         return self._has_shape[v]
 
     def answer(self, x: int, y: int, given: Sequence[int]) -> Shape | None:
-        """Return None where the rows cannot tell."""
-        table, columns = self.table.unimposed(x, y), (x, y, *given)
+        """Return None where the rows cannot tell.
+
+        The tests take a long-tailed column by its logarithm, but noise may be added on either
+        scale. If both fit, the user's counts.
+        """
+        ends = self.table.values[:, [x, y]].T
+        is_logged = any(wants_logarithm(own / np.abs(own).max()) for own in ends)
+        tables = [self._as_measured, self.table] if is_logged else [self.table]
+        found = filter(None, (self._on(own.unimposed(x, y), (x, y, *given)) for own in tables))
+        return max(found, key=lambda own: min(max(own.forward, own.backward), PASSES), default=None)
+
+    @cached_property
+    def _as_measured(self) -> TermTable:
+        """A column that reaches 0 keeps its scale."""
+        values = self.dataset.values
+        table = TermTable.of(replace(self.dataset, values=values - np.fmin.reduce(values)))
+        table.spline_terms = SPLINE_TERMS
+        return table
+
+    def _on(self, table: TermTable, columns: Sequence[int]) -> Shape | None:
         inflation = self.dataset.inflation
         if table.rows < FEWEST_ROWS:
             return None
@@ -237,5 +258,8 @@ def _two_cycle(
     best = int(totals.argmax())
     before, after = totals[best - 1] - totals[best], totals[(best + 1) % ANGLES] - totals[best]
     angle = step * (best + (before - after) / min(2 * (before + after), -1e-9))
+    # A hidden cause behind two normal noises splits in just this way, with one normal part.
+    if any(is_nearly_normal(along(angle + turn), inflation) for turn in (0, np.pi / 2)):
+        return 0.0, 0.0
     z = lead(likelihood(angle) - np.log(factor.diagonal()).sum(), one_way, 1, inflation)
     return z, log_p_independent(along(angle), along(angle + np.pi / 2), inflation, both_fitted=True)

@@ -18,10 +18,9 @@ from ..graphs.nodes import Node
 from ..runtime import Runtime, TaskControl
 from ..solvers.problem import BIDIRECTED, DIRECTED, Flags
 from ..tables.datasets import Dataset
-from .pair_test import Shape, ShapeTest
+from .pair_test import PASSES, Shape, ShapeTest
 
 LEAST_Z, MOST_WEIGHT = 2.0, 20.0  # a heavier shape would override the tests of independence
-PASSES = np.log(0.01)  # residuals count as independent above this log p
 # A hidden cause can pass for a two-cycle, so both directions must fail plainly.
 PLAINLY_FAILS = -9.0
 MOST_GIVEN = 10
@@ -95,7 +94,9 @@ class Shapes:
         for _ in range(TURNS):
             one_way = directed & ~directed.T  # a partner in a two-cycle is an effect too
             asks = [(k, x, y, self._causes(one_way, k, x, y)) for k, x, y in pairs if k is not None]
-            self._run([ask for ask in asks if ask not in self._known])
+            self._run(asks)
+            asks = [self._widened(ask, directed) for ask in asks]
+            self._run(asks)
             self._current = [(ask, shape) for ask in asks if (shape := self._known.get(ask))]
             before = directed.copy()
             for (_, x, y, _), shape in self._current:
@@ -113,7 +114,18 @@ class Shapes:
         usable = [v for v in causes if v in self._columns[k] and v not in (x, y)]
         return tuple(sorted(usable[:MOST_GIVEN]))
 
+    def _widened(self, ask: Ask, directed: Flags) -> Ask:
+        """Two causes that are left out look like a two-cycle, so give all that were ever likely."""
+        (k, x, y, given), shape = ask, self._known.get(ask)
+        if not shape or shape.cycle_z <= LEAST_Z:
+            return ask
+        earlier = [v for own in self._known if own[:3] == ask[:3] for v in own[3]]
+        wider = dict.fromkeys([*given, *(v for v in earlier if not directed[[x, y], v].any())])
+        return k, x, y, tuple(sorted(list(wider)[:MOST_GIVEN]))
+
     def _run(self, asks: list[Ask]) -> None:
+        if not (asks := [ask for ask in asks if ask not in self._known]):
+            return
         runtime = self.runtime if len(asks) >= LEAST_SHARED else self.runtime.serial()
         count, batches = runtime.workers, []
         for k in sorted({ask[0] for ask in asks}):

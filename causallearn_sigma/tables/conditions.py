@@ -108,7 +108,9 @@ def _without_label_columns(
     for argument, own in found.items():
         numbers, labels = pd.factorize(np.concatenate([labels for labels, _ in own.values()]))
         if argument != "regime":  # so that the codes do not follow the order of the rows
-            numbers = np.argsort(np.argsort(list(map(str, labels)), kind="stable"))[numbers]
+            numbers = np.argsort(np.argsort(list(map(str, labels)), kind="stable"), kind="stable")[
+                numbers
+            ]
         codes[argument] = dict(zip(frames, np.split(numbers, ends[:-1]), strict=True))
         conditions = list(map(plain, labels)) if argument == "regime" else conditions
     kept = {}

@@ -28,10 +28,11 @@ def random_parents(rng, size, degree, backward=0.0):
     names = [f"X{v + 1}" for v in range(size)]
     parents = {v: [] for v in names}
     for a, b in itertools.combinations(rng.permutation(names).tolist(), 2):
-        if rng.random() < degree / (size - 1):
+        if rng.random() < min(degree / (size - 1), 0.5):
             a, b = (b, a) if rng.random() < backward else (a, b)
             parents[b].append(a)
-    for latent in LATENTS:
+    # Two hidden causes would tie nearly all pairs of a small graph.
+    for latent in LATENTS if size >= 8 else LATENTS[: rng.binomial(2, size / 10)]:
         for v in rng.choice(names, 2, replace=False).tolist():
             parents[v].append(latent)
     return parents
@@ -270,6 +271,24 @@ def factors(seed, size=15, rows=1000):
     tied = [(names[a], names[b]) for a, b in np.argwhere(np.triu(loads.T @ loads != 0, 1))]
     truth = MixedGraph(names, case.truth.directed, [*case.truth.bidirected, *tied])
     return Case(truth, [table], [[]])
+
+
+def twins(seed, size=12, rows=2000):
+    """The shaped family, in which some hidden variables each have two readings with error."""
+    rng = np.random.default_rng([19, size, seed])
+    case = shaped(seed, max(size, 4), rows, gaussian=seed % 3 == 0)
+    table, truth = case.data[0].copy(), case.truth
+    directed, tied = list(truth.directed), list(truth.bidirected)
+    for k in range(1 + size // 8):
+        causes = rng.permutation(truth.nodes)[: rng.integers(3)].tolist()
+        level = NOISES[rng.integers(len(NOISES))](rng, rows)
+        level = level + table[causes].to_numpy() @ signed(rng, 0.3, 1.5, len(causes))
+        for name in (f"A{k}", f"B{k}"):
+            spread = rng.lognormal(-1.5, 0.7) * np.exp(rng.uniform(0, 0.3) * np.tanh(level))
+            table[name] = level + spread * rng.normal(size=rows)
+            directed += [(cause, name) for cause in causes]
+        tied.append((f"A{k}", f"B{k}"))
+    return Case(MixedGraph(table.columns, directed, tied), [table], [[]])
 
 
 def regulation(seed, size=20, rows=500):

@@ -29,6 +29,7 @@ OF_ANY_SIZE = (
     *("screen", "screen, batches", "screen, knockdowns", "screen, no control", "screen, five rows"),
     *("screen, two-cycles", "knockouts, tanh", "feedback"),
 )
+TINY = "linear Gaussian", "shaped", "bent", "saturating", "distorted", "shaped, noisy sensors"
 
 
 def acyclic_linear(seed, size):
@@ -55,8 +56,10 @@ def papers(seed, size):
 
 WORLDS = {name: (FAMILIES[name], SIZES) for name in OF_ANY_SIZE} | {
     "acyclic linear": (acyclic_linear, SIZES),
+    **{f"{name}, tiny": (FAMILIES[name], (2, 3, 3, 3, 4)) for name in TINY},
     "sensors": (families.sensors, (8, 16, 20)),
     "sensors, conditions": (partial(families.sensors, conditions=True), (8, 16, 20)),
+    "twins": (families.twins, (4, 5, 13, 14, 18)),
     "settings": (families.settings, (8, 16, 20)),
     "randomized": (partial(families.linear, interventions=3), SIZES),
     "feedback, small": (families.feedback, (3, 4, 5)),

@@ -34,8 +34,8 @@ def test_a_weak_line_is_found_about_as_often_as_by_fishers_z():
 
 
 def test_on_a_line_it_is_the_score_test_with_a_sandwich_variance():
-    x, noise = np.random.default_rng(0).uniform(-1, 1, (2, 2000))
-    y = 0.1 * x + noise * (1 + x * x)  # the two agree to first order in the slope
+    x, noise = np.random.default_rng(0).uniform(-1, 1, (2, 50_000))
+    y = 0.04 * x + noise * (1 + x * x)  # the two agree on many rows and a faint slope
     products = (x - x.mean()) * (y - y.mean())
     z = products.sum() / np.sqrt(products @ products)
     expected = np.log(2 / 0.8) + stats.norm.logsf(z)

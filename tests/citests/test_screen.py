@@ -8,7 +8,7 @@ from scipy.stats import spearmanr
 
 from causallearn_sigma import sigma_cd
 from causallearn_sigma.citests import residual
-from causallearn_sigma.citests.regression import Table
+from causallearn_sigma.citests.regression import TermTable
 from causallearn_sigma.citests.screen import screen
 from causallearn_sigma.runtime import TaskControl
 
@@ -31,7 +31,7 @@ def chains(rows=600):
 def test_it_holds_its_level_and_follows_the_full_test(missing):
     values, kinds = chains()
     values[np.random.default_rng(1).random(values.shape) < missing] = np.nan
-    found = screen(Table(values, kinds), PARENTS, TaskControl())
+    found = screen(TermTable(values, kinds), PARENTS, TaskControl())
     far = [(x, y) for x, y in itertools.combinations(range(SIZE), 2) if x // 4 != y // 4]
     assert 0.02 < np.mean([found.log_p[pair] < np.log(0.05) for pair in far]) < 0.07
     full = []
@@ -39,7 +39,9 @@ def test_it_holds_its_level_and_follows_the_full_test(missing):
         used = [x, y, *PARENTS[x], *PARENTS[y]]
         own = values[~np.isnan(values[:, used]).any(axis=1)][:, used]
         assert found.rows[x, y] == len(own)
-        full.append(residual.log_p(Table(own, [kinds[v] for v in used]), 0, 1, range(2, len(used))))
+        full.append(
+            residual.log_p(TermTable(own, [kinds[v] for v in used]), 0, 1, range(2, len(used)))
+        )
     assert spearmanr(full, [found.log_p[pair] for pair in far[::5]])[0] > 0.7
 
 
@@ -49,13 +51,13 @@ def test_it_clears_no_effect_that_the_parents_leave_out():
     values[:, 8] += 0.3 * values[:, 12] ** 2
     values[:, 16] += 0.8 * (values[:, 22] == 1)
     values[:, 24] = 1
-    found = screen(Table(values, kinds), PARENTS, TaskControl()).log_p
+    found = screen(TermTable(values, kinds), PARENTS, TaskControl()).log_p
     assert max(found[0, 4], found[8, 12], found[16, 22]) < np.log(1e-4)
     assert np.isnan(found[24]).all()
 
 
 def test_a_long_table_is_taken_in_pieces_with_the_same_result(monkeypatch):
-    table = Table(*chains())
+    table = TermTable(*chains())
     whole = screen(table, PARENTS, TaskControl())
     monkeypatch.setattr("causallearn_sigma.citests.screen.ROWS_AT_ONCE", 70)
     monkeypatch.setattr("causallearn_sigma.citests.screen.SINGLE_PRECISION_ROWS", 1)

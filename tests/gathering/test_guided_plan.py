@@ -14,6 +14,7 @@ from causallearn_sigma.runtime import Runtime
 from causallearn_sigma.tables.reading import read_study
 
 from .. import reference
+from ..benchmarks import families
 from ..examples import (
     adjacencies,
     as_array,
@@ -192,3 +193,12 @@ def test_an_observed_hidden_cause_is_shown_only_where_the_graph_fits():
         True,
     )
     assert [mark[:3] for mark in marks] == [("a", "o->", "b")]
+
+
+def test_a_pair_that_no_test_separates_is_linked_even_if_a_best_graph_separates_it():
+    result = sigma_cd(families.FAMILIES["distorted"](1003).data[0])
+    possible = result.edge_table.query("confidence >= 0")
+    wanted = set(map(frozenset, zip(possible.source, possible.target, strict=True)))
+    wanted -= {frozenset((s.x, s.y)) for s in result.statements if s.weight >= 0}
+    assert any(result.best_graph.is_separable(*pair) for pair in wanted)
+    assert wanted <= adjacencies(result)

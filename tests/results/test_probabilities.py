@@ -143,7 +143,7 @@ def test_only_certainty_reads_as_certain():
 def test_a_poor_fit_is_told_and_lowers_the_probabilities():
     clean = sigma_cd(collider_table())
     assert "Fit: good" in str(clean)
-    muddled = sigma_cd(families.factors(1, size=16, rows=5000).data[0], shapes=False)
+    muddled = sigma_cd(families.regulation(1, size=25).data[0], shapes=False)
     assert "Fit: poor" in str(muddled)
     assert "Warning" in str(muddled)
 

@@ -8,7 +8,9 @@ import pytest
 from scipy import stats
 
 from causallearn_sigma import Direct, MixedGraph, sigma_cd, solve
+from causallearn_sigma.discovery import request_like_sigma_cd
 from causallearn_sigma.evidence.statement import Noise
+from causallearn_sigma.gathering.gatherer import Gatherer
 from causallearn_sigma.shapes import noise, source
 
 from ..benchmarks import families
@@ -69,6 +71,18 @@ def test_noise_that_is_not_normal_orients_a_chain(draw):
     assert solve(result.statements, result.nodes).loss == result.loss
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_long_tails_show_the_direction_on_the_scale_where_noise_is_added(seed):
+    def long_tailed(rng, shape):
+        return rng.gamma(0.5, size=shape)
+
+    for table in (
+        linear([[0, 0.8], [0, 0]], long_tailed, seed=seed),
+        np.exp(linear([[0, 0.8], [0, 0]], flat, seed=seed) * 2),
+    ):
+        assert edge_texts(sigma_cd(table).G) == ["b --> a"]
+
+
 def test_a_bent_effect_shows_its_direction_with_normal_noise():
     cause, added = np.random.default_rng(0).normal(size=(2, 1000))
     table = pd.DataFrame({"a": np.sin(2 * cause) + 0.4 * added, "b": cause})
@@ -116,6 +130,31 @@ def test_a_two_cycle_is_found():
 def test_a_hidden_cause_becomes_neither_an_arrow_nor_a_two_cycle(draw, seed):
     table = linear([[0, 0, 1], [0, 0, 0.7], [0, 0, 0]], draw, seed=seed, hidden=1)
     assert edge_texts(sigma_cd(table).G) == ["a o-o b"]
+
+
+@pytest.mark.parametrize("draw", [skewed, flat])
+@pytest.mark.parametrize("error", [0.1, 0.5])
+def test_two_noisy_readings_of_one_thing_are_no_two_cycle(draw, error):
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame(draw(rng, (5000, 1)) + rng.normal(0, error, (5000, 2)), columns=["a", "b"])
+    result = sigma_cd(table)
+    assert edge_texts(result.G) == ["a o-o b"]
+    assert result.probabilities.loc["a", "b"] + result.probabilities.loc["b", "a"] < 1.2
+
+
+def test_causes_that_a_later_graph_leaves_out_make_no_two_cycle():
+    slopes = [[0, 0, 1, 0.4], [0, 0, 0.4, 1], [0] * 4, [0] * 4]
+    table = linear(slopes, lambda rng, shape: flat(rng, shape) * [[0.05], [0.05], [1], [1]])
+    request, runtime = request_like_sigma_cd(table)
+    true, poor = np.zeros((2, 2, 4, 4), bool)
+    true[0, 2:, :2] = true[0, 0, 1] = poor[0, 0, 1] = True
+
+    def has_two_cycle(*graphs):
+        shapes = Gatherer(request.study, request.test, request.evidence_options, 0, runtime).shapes
+        return [shapes.turned(graph) for graph in graphs][-1][0, :2, :2].sum() == 2
+
+    assert has_two_cycle(poor)
+    assert not has_two_cycle(true, poor)
 
 
 def test_the_gate_is_what_holds_a_hidden_cause_back(monkeypatch):

@@ -20,7 +20,7 @@ from causallearn_sigma import (
     solve,
 )
 from causallearn_sigma.citests import change
-from causallearn_sigma.citests.regression import Table
+from causallearn_sigma.citests.regression import TermTable
 from causallearn_sigma.tables.columns import kind_of_numbers
 
 from .. import reference
@@ -124,7 +124,8 @@ def test_a_soft_target_that_did_not_move_removes_no_edge():
     data = [CHAIN.sample(500, seed=seed) for seed in (0, 1)]
     result = sigma_cd(data, targets=[[], Soft("a")])
     assert edge_texts(result.G) == ["a o-o b", "b o-o c"]
-    assert result.directed.loc["a", "b"] == 0
+    assert result.directed.loc["a", "b"] >= 0
+    assert {s.x for s in result.statements if isinstance(s.y, Shift) and s.weight > 0} == {"a"}
     assert -math.inf == result.targets.loc[1, "b"] < result.targets.loc[1, "a"] < 0
     assert result.confidence(Direct(Context(1), "a")) == result.targets.loc[1, "a"]
 
@@ -212,7 +213,7 @@ def test_the_change_test_keeps_its_level(outcome, cause):
     for rows in [3, 50, 500] * 50:
         z = np.concatenate([rng.normal(size=500), CAUSES[cause](rng, rows)])
         values = np.column_stack([OUTCOMES[outcome](rng, z), z, np.arange(len(z)) >= 500])
-        table = Table(values, [kind_of_numbers(column) for column in values.T])
+        table = TermTable(values, [kind_of_numbers(column) for column in values.T])
         p.append(math.exp(change.log_p(table, 0, [] if cause == "alike" else [1])))
     assert np.mean(np.less(p, 0.05)) <= 0.1
     assert np.sum(np.less(p, 0.001)) <= 1

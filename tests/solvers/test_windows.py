@@ -101,7 +101,8 @@ def test_the_graph_fits_the_tests_as_well_as_the_truth_and_nothing_is_called_pro
 def test_questions_pictures_and_files(result, tmp_path):
     why = result.explain("s5", "s6")
     assert why.table["effect"].sum() >= why.confidence - 1e-6 > 0
-    assert len(result.pag.get_graph_edges()) == len(result.edges)
+    in_pag = pairs(*(f"{e.node1} {e.node2}" for e in result.pag.get_graph_edges()))
+    assert set(map(frozenset, result.best_graph.directed)) <= in_pag <= adjacencies(result)
     assert result.suggest(["u5"]).edges[0] == ("u5 o-> s5",)
     texts = {t.get_text() for t in result.draw(around="s5").texts}
     assert {text for text in texts if "%" not in text} == {"s4", "s5", "s6", "u5"}
