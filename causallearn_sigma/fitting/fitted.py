@@ -190,7 +190,8 @@ class Fitted:
             as_rows(np.unique(own[tested]), problem.size)
             for own in (problem.intervened, problem.entered)
         )
-        return Targets(cut.any(axis=0), entered.any(axis=0), cut.all(axis=0) & tested.any())
+        times = cut.sum(axis=0)
+        return Targets(times > 0, entered.sum(axis=0) > 0, times == max(len(cut), 1))
 
     def contradicted(self, graph: Flags) -> Flags:
         weight = self.problem.weight

@@ -169,7 +169,7 @@ class Shifts:
                     *(checks.neighbours[u] for u in checks.neighbours[v])
                 )
             )
-            self._add(self._near, v, (), targets[:, near].any(axis=1))
+            self._add(self._near, v, (), targets[:, near].sum(axis=1) > 0)
             self._add(far, v, (), conditions.is_unknown & ~targets.any(axis=1))
             # Given its effect, a target that stood still would seem to shift with another one.
             self._add(self._near, v, (), targets[:, v] & (targets.sum(axis=1) > 1), own=True)

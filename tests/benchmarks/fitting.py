@@ -23,6 +23,7 @@ from .worlds import FIRST_SEED, SEEDS, WORLDS, solved
 UNITS, STEPS = 16, 400
 FITS = 4  # from different starts; their mean is steadier on evidence unlike any that was seen
 DECAY = model.Coefficients(inner=3.0, outer=3.0, straight=1.0)
+FOLDS = 11
 FAR_PAIRS = 60  # of each call; pairs that nothing speaks for are many, and much alike
 BINS = np.array([0, 0.1, 0.3, 0.5, 0.7, 0.9, 1.001])
 ENOUGH_EDGES = 100  # in a bin, whose frequency then errs by 0.05 at most
@@ -127,9 +128,10 @@ def reliability(stated, true, weight=None):
 
 
 def left_out(worlds):
-    """Yield each world with its arrows, as a fit on all the others sees them."""
-    for name, own in worlds.items():
-        yield name, arrows(own, fit(joined(e for k, e in worlds.items() if k != name), steps=200))
+    """Yield each world with its arrows, as a fit that has not seen it does. A few go at a time."""
+    for fold in (list(worlds)[k::FOLDS] for k in range(FOLDS)):
+        found = fit(joined(own for name, own in worlds.items() if name not in fold), steps=200)
+        yield from ((name, arrows(worlds[name], found)) for name in fold)
 
 
 def reliability_line(name, found):
