@@ -18,7 +18,7 @@ from causallearn_sigma.results.probabilities import model
 from causallearn_sigma.results.probabilities.figures import figures_of
 
 from .tables import print_table
-from .worlds import FIRST_SEED, SEEDS, WORLDS, solved
+from .worlds import FIRST_SEED, WORLDS, seeds_of, solved
 
 UNITS, STEPS = 16, 400
 FITS = 4  # from different starts; their mean is steadier on evidence unlike any that was seen
@@ -61,9 +61,9 @@ def examples_of(truth, fitted, rng):
     return Examples(figures.of(a, b), figures.of(b, a), allowed[kept], state[kept], weight)
 
 
-def examples_of_world(world, seeds=range(FIRST_SEED, FIRST_SEED + SEEDS)):
+def examples_of_world(world):
     parts = []
-    for seed in seeds:
+    for seed in seeds_of(world):
         (truth, _, result), rng = solved(world, seed), np.random.default_rng(seed)
         fitted, tests = result._fitted, result._fitted.evidence.tests
         parts.append(examples_of(truth, fitted, rng))

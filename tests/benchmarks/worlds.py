@@ -29,7 +29,10 @@ OF_ANY_SIZE = (
     *("screen", "screen, batches", "screen, knockdowns", "screen, no control", "screen, five rows"),
     *("screen, two-cycles", "knockouts, tanh", "feedback"),
 )
-TINY = "linear Gaussian", "shaped", "bent", "saturating", "distorted", "shaped, noisy sensors"
+TINY = (
+    *("linear Gaussian", "shaped", "bent", "saturating", "distorted", "shaped, noisy sensors"),
+    "shaped, two-cycles",
+)
 
 
 def acyclic_linear(seed, size):
@@ -69,6 +72,11 @@ WORLDS = {name: (FAMILIES[name], SIZES) for name in OF_ANY_SIZE} | {
     "short and wide": (FAMILIES["short and wide"], (20, 40, 70)),
     "wide": (families.shaped, (25, 30, 66)),
 }
+
+
+def seeds_of(world):
+    """A tiny table has so few pairs that it takes many more."""
+    return range(FIRST_SEED, FIRST_SEED + SEEDS * (12 if world.endswith("tiny") else 1))
 
 
 def call_of(world, seed):
