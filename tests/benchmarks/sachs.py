@@ -8,10 +8,10 @@ import re
 import sys
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from causallearn_sigma import MixedGraph, Soft, Unknown, compare
+from causallearn_sigma.graphs.general_graph import marked_edges
 
 from .common import discover, run_fci, timed
 from .scoring import scores, scores_of_result
@@ -53,17 +53,14 @@ def against_consensus(table, truth):
 
 
 def across_seeds(table):
-    lines = []
-    for name, data, options in (
-        ("by condition", table, {"regime": "condition", "targets": USUAL_TARGETS}),
-        ("pooled", table.drop(columns="condition"), {}),
-    ):
+    calls = {name: (table, {"regime": "condition", "targets": v}) for name, v in READINGS.items()}
+    calls["all rows pooled"], lines = (table.drop(columns="condition"), {}), []
+    for name, (data, options) in calls.items():
         results = [discover(data, seed=seed, **options) for seed in range(5)]
-        tables = [result.edge_table for result in results]
-        signs = np.array([np.sign(t["confidence"]) * (t["status"] != "unstable") for t in tables])
-        losses = ", ".join(f"{loss:.3f}" for loss in sorted({result.loss for result in results}))
-        lines.append([name, losses, ((signs > 0).any(axis=0) & (signs < 0).any(axis=0)).sum()])
-    print_table(["data", "least losses of five seeds", "edges both confirmed and ruled out"], lines)
+        losses = ", ".join(sorted({f"{result.loss:.3f}" for result in results}))
+        graphs = {frozenset(marked_edges(result.G)) for result in results}
+        lines.append([name, losses, len(graphs)])
+    print_table(["targets", "least losses of five seeds", "different graphs"], lines)
 
 
 if __name__ == "__main__":
