@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft
-from scipy.special import ndtri
+from scipy.special import ndtri, stdtrit
 
 from .scales import standardized, within_strata
 
@@ -57,7 +57,7 @@ def read_order(values: np.ndarray, strata: np.ndarray | None, tables: int = 1) -
     raw = values[:, varying]
     scores = standardized(raw)
     scores = np.nan_to_num(within_strata(scores, strata) if strata[-1] else scores)
-    trends = _trends(scores)
+    trends = _trends(scores, tables)
     if not (trends.any() or _smooth_columns(scores, strata, tables).any()):
         return RowOrder()
     keys, blocks = _sort_keys(raw, strata)
@@ -82,7 +82,7 @@ def _with_previous(scores: np.ndarray) -> np.ndarray:
     return 1 - (steps * steps).sum(axis=0) / np.maximum(2 * (scores * scores).sum(axis=0), 1e-30)
 
 
-def _trends(scores: np.ndarray) -> np.ndarray:
+def _trends(scores: np.ndarray, tables: int) -> np.ndarray:
     """Return the columns that follow the row number more than their own smoothness explains."""
     line = standardized(np.arange(len(scores), dtype=float)[:, None])
     slopes = (line.T @ scores)[0] / len(scores)
@@ -91,7 +91,8 @@ def _trends(scores: np.ndarray) -> np.ndarray:
     left = scores - line * slopes
     previous = np.clip(_with_previous(left), 0, 0.999)
     variance = left.var(axis=0) * (1 + previous) / (1 - previous) / len(scores)
-    return (np.abs(slopes) > TREND_CORRELATION) & (slopes**2 > TREND_Z**2 * variance)
+    least = max(TREND_Z, -stdtrit(len(scores) - 2, FALSE_ALARMS / 2 / tables / len(slopes)))
+    return (np.abs(slopes) > TREND_CORRELATION) & (slopes**2 > least**2 * variance)
 
 
 def _smooth_columns(scores: np.ndarray, blocks: np.ndarray, tables: int) -> np.ndarray:

@@ -63,8 +63,10 @@ def misleading_shapes(models=20):
 
 
 def both_times(size, seed):
+    """The quicker of two rounds counts, since a process's first call is slower."""
     table = families.shaped(seed, size).data[0]
-    return {str(shapes): timed(answered, table, shapes=shapes)[1] for shapes in (True, False)}
+    seconds = [timed(answered, table, shapes=shapes)[1] for shapes in (True, False) * 2]
+    return {"True": min(seconds[::2]), "False": min(seconds[1::2])}
 
 
 def time_of_shapes():

@@ -6,6 +6,7 @@ import pytest
 from scipy.signal import lfilter
 
 from causallearn_sigma import lagged, sigma_cd
+from causallearn_sigma.tables.series import read_order
 
 from ..benchmarks import families, levels
 from ..examples import adjacencies, assert_same_answer, chain, pairs
@@ -62,6 +63,13 @@ def test_series_that_wander_get_a_word_on_differences(kind):
     with pytest.warns(UserWarning, match=r"diff\(\)|autocorrelation") as caught:
         sigma_cd(values)
     assert any("diff()" in str(warning.message) for warning in caught)
+
+
+def test_many_short_tables_of_noise_show_no_trend():
+    tables = np.random.default_rng(0).normal(size=(300, 30, 300))
+    assert [own for table in tables if (own := read_order(table, None, 300).wandering)] == []
+    tables[0, :, 7] += np.arange(30)
+    assert read_order(tables[0], None, 300).wandering == (7,)
 
 
 @pytest.mark.parametrize("order", ["shuffled", "by one column", "by a rating, then a column"])
