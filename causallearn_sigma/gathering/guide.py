@@ -122,7 +122,7 @@ def _background(terms: Terms, parents: Flags) -> float:
     if far.sum() < BACKGROUND_PAIRS:
         return 1.0
     for v, own in enumerate(parents.T):
-        left[v, own] = -np.linalg.lstsq(matrix[np.ix_(own, own)], matrix[own, v])[0]
+        left[v, own] = -np.linalg.lstsq(matrix[np.ix_(own, own)], matrix[own, v], rcond=None)[0]
     matrix = left @ matrix @ left.T
     variances = np.maximum(np.outer(matrix.diagonal(), matrix.diagonal()), 1e-18)
     chi2 = counts[np.ix_(owners, owners)] * matrix**2 / variances

@@ -138,7 +138,8 @@ class ShiftTest:
             return np.zeros(len(fit.baseline))
         known -= known.mean(axis=1, keepdims=True)
         fitted = fit.slopes @ (design.within + units.by_row(design.means))[:, design.in_pool]
-        return np.abs(excess) @ np.abs(np.linalg.lstsq(known @ known.T, known @ fitted)[0])
+        slopes = np.linalg.lstsq(known @ known.T, known @ fitted, rcond=None)[0]
+        return np.abs(excess) @ np.abs(slopes)
 
     def _log_p(
         self, means: Means, fit: Fit, drift: Drift, beyond: np.ndarray | float

@@ -15,6 +15,7 @@ from causallearn_sigma import MSCM, Mechanism, MixedGraph, neural
 from .common import simulate
 
 LATENTS = ["U1", "U2"]
+BOTH_HIDDEN_FROM = 8  # variables; two hidden causes tie nearly all pairs of a smaller graph
 
 
 class Case(NamedTuple):
@@ -31,8 +32,7 @@ def random_parents(rng, size, degree, backward=0.0):
         if rng.random() < min(degree / (size - 1), 0.5):
             a, b = (b, a) if rng.random() < backward else (a, b)
             parents[b].append(a)
-    # Two hidden causes would tie nearly all pairs of a small graph.
-    for latent in LATENTS if size >= 8 else LATENTS[: rng.binomial(2, size / 10)]:
+    for latent in LATENTS if size >= BOTH_HIDDEN_FROM else LATENTS[: rng.binomial(2, size / 10)]:
         for v in rng.choice(names, 2, replace=False).tolist():
             parents[v].append(latent)
     return parents

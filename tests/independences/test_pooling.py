@@ -62,6 +62,7 @@ def test_pooled_statements_are_true_with_loops_and_hidden_causes(controls, lower
     """With rows to spare, every plain dependence is the oracle's, and nearly every independence."""
     monkeypatch.setattr(pooling, "SMALL", 4000)
     monkeypatch.setattr(pooling, "LARGE", 4000)
+    monkeypatch.setattr(families, "BOTH_HIDDEN_FROM", 0)
     dependent = independent = wrong = loops = 0
     for seed in range(5):
         case = families.screen(seed, 7, 600, controls, lowered=lowered)
