@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.sparse import coo_array
+from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 
 from .discovery import answer, request_like_sigma_cd
@@ -195,7 +195,8 @@ def _draw_groups(datasets: Sequence[Dataset], rng: np.random.Generator) -> list[
     labels, group = np.unique(codes, return_inverse=True)
     owner = len(labels) + np.repeat(np.arange(len(datasets)), sizes)
     shape = (len(labels) + len(datasets),) * 2
-    ties = coo_array((np.ones(len(group)), (group, owner)), shape)
+    # Unlike coo_array, this gives the 32-bit indices that scipy 1.11 needs.
+    ties = coo_matrix((np.ones(len(group)), (group, owner)), shape)
     pools = connected_components(ties, directed=False)[1][: len(labels)]
     copies = np.zeros(len(labels), np.int64)
     for pool in _members(pools):
