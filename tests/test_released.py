@@ -21,8 +21,8 @@ def cases(*groups):
     return [(r, group, name) for r in RELEASES for group in groups for name in EXPECTED[r][group]]
 
 
-def test_both_releases_have_samples():
-    assert {"c339e75", "05da7ea"} <= RELEASES.keys()
+def test_every_release_has_samples():
+    assert {"c339e75", "05da7ea", "4a5f02b"} <= RELEASES.keys()
 
 
 @pytest.mark.parametrize(("release", "group", "name"), cases("objects", "more-objects"))
