@@ -10,7 +10,6 @@ from .citests.catalogue import DEFAULT_TEST
 from .evidence.knowledge import read_knowledge
 from .evidence.record import Evidence
 from .evidence.statement import Statement, is_variable
-from .fitting.fit import fit
 from .gathering.rounds import gather
 from .graphs.nodes import Node, check_nodes
 from .hypotheses import Hypotheses
@@ -18,6 +17,7 @@ from .options import Settings, start_runtime
 from .request import Request, read_request
 from .results.result import Result
 from .runtime import Runtime
+from .searching.search import search
 
 
 def sigma_cd(
@@ -139,7 +139,7 @@ def request_like_sigma_cd(*arguments: Any, **options: Any) -> tuple[Request, Run
 def answer(request: Request, runtime: Runtime) -> Result:
     evidence, starts = gather(request, runtime)  # datasets → statements
     variables, hypotheses, settings = request.study.variables, request.hypotheses, request.settings
-    return Result(fit(variables, evidence, hypotheses, starts, settings, runtime))
+    return Result(search(variables, evidence, hypotheses, starts, settings, runtime))
 
 
 def solve(
@@ -190,4 +190,4 @@ def solve(
     knowledge = read_knowledge(background_knowledge, variables)
     hypotheses = Hypotheses(separation, acyclic, confounders, knowledge)
     evidence = Evidence.from_statements(statements, nodes)
-    return Result(fit(variables, evidence, hypotheses, (), settings, runtime))
+    return Result(search(variables, evidence, hypotheses, (), settings, runtime))

@@ -11,7 +11,8 @@ HOMES = {
     "evidence.cit": "citests.cit_classes",
     "evidence.fisher": "citests.partial_correlation",
     "evidence.targets": "tables.targets",
-    "results.marks": "fitting.marks",
+    "fitting.marks": "searching.marks",
+    "results.marks": "searching.marks",
 }
 RENAMED = {"FisherZ": "PartialCorrelation"}
 

@@ -18,7 +18,7 @@ LAYERS = (
     "tables",
     "evidence",
     "citests hypotheses",
-    "independences shifts shapes fitting request",
+    "independences shifts shapes searching request",
     "gathering results",
     "discovery",
     "comparing resampling",
@@ -67,13 +67,13 @@ def test_each_folder_imports_only_from_the_layers_below():
     level = {name: k for k, layer in enumerate(LAYERS) for name in layer.split()}
     assert level.keys() == {p.stem for p in ROOT.iterdir() if p.suffix == ".py" or is_package(p)}
     parts = {tuple(name.split(".")[0] for name in edge) for edge in imports().edges}
-    assert ("results", "fitting") in parts
+    assert ("results", "searching") in parts
     assert {(a, b) for a, b in parts if a != b and level.get(b, -1) >= level[a]} == set()
 
 
 def test_solvers_see_only_integers_and_results_only_read():
     assert not used_by("solvers") & {"pandas", "causallearn", "graphs"}
-    solving = {"optimize", "draft", "follow_up", "fit"}
+    solving = {"optimize", "draft", "follow_up", "search"}
     calls = {getattr(node.func, "id", "") for node in nodes_in("results", ast.Call)}
     assert "suggest" in calls
     assert not calls & solving

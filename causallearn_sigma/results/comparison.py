@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from ..fitting.marks import Mark
 from ..graphs.general_graph import marked_edges
 from ..graphs.mixed import MixedGraph
 from ..graphs.walks import Step
+from ..searching.marks import Mark
 from .result import Result
 from .scores import Assertions, adjacent_pairs, ancestor_pairs, score
 
@@ -39,7 +39,7 @@ class Comparison:
 
     def _marks(self, method: str) -> list[Mark]:
         if method == "sigma_cd":
-            return self.result._fitted.marks()
+            return self.result._solved.marks()
         node: dict[Any, Any] = {str(v): v for v in self.result.nodes}
         edges = marked_edges(self.graphs[method])
         return [Mark(node[a], edge, node[b], None, "exact") for a, edge, b in edges]

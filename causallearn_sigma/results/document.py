@@ -12,11 +12,11 @@ import numpy as np
 from ..evidence.hints import NO_HINTS, Hints
 from ..evidence.record import Evidence, ShapeFinding, TestLog
 from ..evidence.statement import Context, Noise, Selection, Shift, Statement
-from ..fitting.fitted import Fitted
-from ..fitting.marks import Margin
 from ..graphs import features
 from ..hypotheses import Hypotheses
 from ..options import Settings
+from ..searching.marks import Margin
+from ..searching.solved import Solved
 from ..solvers.engine import read_solution
 from ..solvers.masks import mask_array
 
@@ -118,15 +118,15 @@ def _read_hints(saved: dict[str, Any] | None) -> Hints:
     return Hints(variables, figures)
 
 
-def to_document(fitted: Fitted, *, for_pickle: bool = False) -> dict[str, Any]:
+def to_document(solved: Solved, *, for_pickle: bool = False) -> dict[str, Any]:
     def encode(value: Any) -> Any:
         return _encode(value, (lambda label: label) if for_pickle else _refuse)
 
-    evidence, tests, solution = fitted.evidence, fitted.evidence.tests, fitted.solution
+    evidence, tests, solution = solved.evidence, solved.evidence.tests, solved.solution
     return {
         "format": FORMAT,
         "version": VERSION,
-        "variables": encode(fitted.variables),
+        "variables": encode(solved.variables),
         "nodes": encode(evidence.nodes),
         "shifts": encode(evidence.shifts),
         "statements": {
@@ -148,15 +148,15 @@ def to_document(fitted: Fitted, *, for_pickle: bool = False) -> dict[str, Any]:
                 "figures": {name: _sparse(own) for name, own in tests.hints.figures.items()},
             },
         },
-        "model": {f.name: encode(getattr(fitted.hypotheses, f.name)) for f in fields(Hypotheses)},
-        "margin": list(fitted.margin),
-        "settings": asdict(fitted.settings),
-        "runtime": {name: encode(value) for name, value in fitted.runtime_options.items()},
+        "model": {f.name: encode(getattr(solved.hypotheses, f.name)) for f in fields(Hypotheses)},
+        "margin": list(solved.margin),
+        "settings": asdict(solved.settings),
+        "runtime": {name: encode(value) for name, value in solved.runtime_options.items()},
         "solution": solution.as_document(),
     }
 
 
-def read_document(document: dict[str, Any]) -> Fitted:
+def read_document(document: dict[str, Any]) -> Solved:
     if document["version"] > VERSION:
         raise ValueError(
             f"This result has format version {document['version']}, and this release reads up to "
@@ -182,7 +182,7 @@ def read_document(document: dict[str, Any]) -> Fitted:
         log,
         _decode(document.get("shifts", [])),
     )
-    return Fitted(
+    return Solved(
         _decode(document["variables"]),
         evidence,
         Hypotheses(**{name: _decode(value) for name, value in document["model"].items()}),

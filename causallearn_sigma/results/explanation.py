@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from ..evidence.statement import Noise, Statement, is_variable
-from ..fitting.marks import Confidence
-from ..fitting.questions import Questions
 from ..graphs.features import Confounded, Direct, Feature
 from ..graphs.mixed import MixedGraph
 from ..graphs.nodes import Node
 from ..options import check_choice
+from ..searching.marks import Confidence
+from ..searching.questions import Questions
 from ..solvers.problem import Flags
 from .shape_support import rests_on_shape
 from .tabulation import statement_table
@@ -72,18 +72,18 @@ def explain(questions: Questions, source: Node | Feature, target: Node, kind: st
     edge = Direct if kind == "directed" else Confounded
     feature = source if isinstance(source, Feature) else edge(source, target)
     able, origin = questions.able_to_answer(feature)
-    fitted, evidence = able.fitted, questions.fitted.evidence
+    solved, evidence = able.solved, questions.solved.evidence
     confidence, with_it, without = able.examine(feature)
 
     def named(graph: Flags | None) -> MixedGraph | None:
-        return None if graph is None else fitted.named(graph, fitted.variables)
+        return None if graph is None else solved.named(graph, solved.variables)
 
     def heaviest_first(chosen: Flags) -> tuple[Statement, ...]:
         return tuple(sorted(evidence.statements(origin[chosen]), key=lambda s: -abs(s.weight)))
 
     if with_it is None or without is None:
         return Explanation(feature, confidence, named(with_it), named(without), (), ())
-    broken_with, broken_without = fitted.contradicted(with_it), fitted.contradicted(without)
+    broken_with, broken_without = solved.contradicted(with_it), solved.contradicted(without)
     supporting = heaviest_first(broken_without & ~broken_with)
     opposing = heaviest_first(broken_with & ~broken_without)
     always = np.bitwise_and.reduce(evidence.intervened, initial=(1 << len(evidence.nodes)) - 1)
@@ -91,7 +91,7 @@ def explain(questions: Questions, source: Node | Feature, target: Node, kind: st
     unsaid = frozenset(fixed if len(fixed) > MOST_FIXED else ())
     graphs = named(with_it), named(without)
     by_shape = any(isinstance(s.y, Noise) for s in supporting)
-    if isinstance(feature, Direct) and {feature.a, feature.b} <= set(fitted.variables):
-        a, b = map(fitted.variables.index, (feature.a, feature.b))
-        by_shape |= bool(rests_on_shape(fitted)[a, b])
+    if isinstance(feature, Direct) and {feature.a, feature.b} <= set(solved.variables):
+        a, b = map(solved.variables.index, (feature.a, feature.b))
+        by_shape |= bool(rests_on_shape(solved)[a, b])
     return Explanation(feature, confidence, *graphs, supporting, opposing, unsaid, by_shape)

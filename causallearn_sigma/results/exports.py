@@ -6,9 +6,9 @@ import warnings
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from ..fitting.marks import Mark
 from ..graphs.mixed import MixedGraph
 from ..graphs.nodes import Node, listing
+from ..searching.marks import Mark
 
 if TYPE_CHECKING:
     import networkx as nx

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ..fitting.fitted import Fitted
-from ..fitting.marks import Mark
 from ..graphs.general_graph import CyclicGeneralGraph
 from ..graphs.nodes import Node
+from ..searching.marks import Mark
+from ..searching.solved import Solved
 from ..solvers.problem import BIDIRECTED, DIRECTED
 from . import exports
 from .probabilities.model import Probabilities
@@ -109,12 +109,12 @@ class LikelyGraph:
         return "\n".join([heading, *lines, *more])
 
 
-def likely_marks(fitted: Fitted, chances: Probabilities, threshold: float) -> list[Mark]:
+def likely_marks(solved: Solved, chances: Probabilities, threshold: float) -> list[Mark]:
     """Return the edges that reach a threshold above 0, the likeliest first."""
-    names, marks = fitted.variables, []
+    names, marks = solved.variables, []
     kinds = ("-->", DIRECTED, chances.directed), ("<->", BIDIRECTED, np.triu(chances.hidden))
     for edge, kind, own in kinds:
-        values, statuses = fitted.matrix(kind)
+        values, statuses = solved.matrix(kind)
         marks += [
             Mark(names[a], edge, names[b], float(values[a, b]), statuses[a, b], float(own[a, b]))
             for a, b in np.argwhere(own >= threshold)
@@ -123,12 +123,12 @@ def likely_marks(fitted: Fitted, chances: Probabilities, threshold: float) -> li
 
 
 def with_probabilities(
-    fitted: Fitted, marks: list[Mark], chances: Probabilities | None
+    solved: Solved, marks: list[Mark], chances: Probabilities | None
 ) -> list[Mark]:
     """Add its probabilities to each edge of `G`."""
     if chances is None:
         return marks
-    at, found = {v: k for k, v in enumerate(fitted.variables)}, []
+    at, found = {v: k for k, v in enumerate(solved.variables)}, []
     for mark in marks:
         a, b = at[mark.source], at[mark.target]
         own = chances.hidden if mark.edge == "<->" else chances.directed

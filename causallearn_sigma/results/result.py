@@ -12,14 +12,14 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from ..evidence.statement import Statement
-from ..fitting.fitted import Fitted
-from ..fitting.marks import Confidence, Mark
-from ..fitting.questions import Questions
 from ..graphs.features import Direct, Feature
 from ..graphs.general_graph import CyclicGeneralGraph
 from ..graphs.mixed import MixedGraph
 from ..graphs.nodes import Node
 from ..options import check_choice, check_positive
+from ..searching.marks import Confidence, Mark
+from ..searching.questions import Questions
+from ..searching.solved import Solved
 from ..solvers.problem import ANCESTOR, BIDIRECTED, DIRECTED, Flags
 from . import exports, summary, tabulation
 from .document import read_document, to_document
@@ -49,12 +49,12 @@ class Result:
     feature minus the least loss with it: positive is for, negative against, and 0 undecided.
     """
 
-    _fitted: Fitted
+    _solved: Solved
 
     @property
     def nodes(self) -> tuple[Node, ...]:
         """The variables, without context and selection nodes."""
-        return self._fitted.variables
+        return self._solved.variables
 
     def __iter__(self) -> Iterator[Any]:
         return iter((self.G, self.edges))
@@ -64,17 +64,17 @@ class Result:
 
     def __repr__(self) -> str:
         found = self._marks(), self._chances, self._by_shape
-        return summary.as_text(self._fitted, *found, lambda: self.selection_table)
+        return summary.as_text(self._solved, *found, lambda: self.selection_table)
 
     def _repr_html_(self) -> str:
-        return summary.as_html(self._fitted, self._marks(), repr(self))
+        return summary.as_html(self._solved, self._marks(), repr(self))
 
     def __getstate__(self) -> dict[str, Any]:
         # As the saved format, so that a pickle outlives changes to the classes inside.
-        return to_document(self._fitted, for_pickle=True)
+        return to_document(self._solved, for_pickle=True)
 
     def __setstate__(self, document: dict[str, Any]) -> None:
-        object.__setattr__(self, "_fitted", read_document(document))
+        object.__setattr__(self, "_solved", read_document(document))
 
     # The graphs
 
@@ -98,13 +98,13 @@ class Result:
             margins of `G`, which the summary names.
         """
         return CyclicGeneralGraph.from_edges(
-            self.nodes, (m[:3] for m in self._fitted.marks(min_confidence))
+            self.nodes, (m[:3] for m in self._solved.marks(min_confidence))
         )
 
     @cached_property
     def best_graph(self) -> MixedGraph:
         """One graph of least loss, with no edge that could be dropped at no cost."""
-        return self._fitted.named(self._fitted.solution.edges, self.nodes)
+        return self._solved.named(self._solved.solution.edges, self.nodes)
 
     @cached_property
     def pag(self) -> GeneralGraph:
@@ -139,7 +139,7 @@ class Result:
             The least confidence with which an edge is confirmed or ruled out. By default, the
             margins of `G`, which the summary names.
         """
-        return exports.as_dot(self.nodes, self._fitted.marks(min_confidence))
+        return exports.as_dot(self.nodes, self._solved.marks(min_confidence))
 
     # The probabilities
 
@@ -149,17 +149,17 @@ class Result:
 
         It is 0 or 1 only where a hard constraint decides. A result of `solve` has none.
         """
-        return tabulation.square(self._fitted, self._known_chances.directed)
+        return tabulation.square(self._solved, self._known_chances.directed)
 
     @property
     def hidden_probabilities(self) -> pd.DataFrame:
         """The probability that the row and the column have a hidden common cause."""
-        return tabulation.square(self._fitted, self._known_chances.hidden)
+        return tabulation.square(self._solved, self._known_chances.hidden)
 
     @property
     def link_probabilities(self) -> pd.DataFrame:
         """The probability that the row and the column have an edge of any kind."""
-        return tabulation.square(self._fitted, self._known_chances.linked)
+        return tabulation.square(self._solved, self._known_chances.linked)
 
     def likely_graph(self, threshold: float = 0.5) -> LikelyGraph:
         """Return the likely edges, with the number of false ones to expect among them.
@@ -171,7 +171,7 @@ class Result:
         """
         if threshold != 1 or isinstance(threshold, bool):
             check_positive("threshold", threshold, below=1)
-        marks = likely_marks(self._fitted, self._known_chances, threshold)
+        marks = likely_marks(self._solved, self._known_chances, threshold)
         return LikelyGraph(self.nodes, float(threshold), tuple(marks))
 
     # The confidences
@@ -193,7 +193,7 @@ class Result:
         `link_probability` is that of any edge between its ends, and `rests_on_shape` marks the
         arrows that lean on the shape of the noise.
         """
-        return tabulation.edge_table(self._fitted, self._chances, self._by_shape)
+        return tabulation.edge_table(self._solved, self._chances, self._by_shape)
 
     @property
     def ancestors(self) -> pd.DataFrame:
@@ -213,7 +213,7 @@ class Result:
     @property
     def target_table(self) -> pd.DataFrame:
         """`targets` with a row for each condition and variable, and the status."""
-        return tabulation.target_table(self._fitted)
+        return tabulation.target_table(self._solved)
 
     @property
     def selection(self) -> pd.Series:
@@ -266,39 +266,39 @@ class Result:
         kind : {"held", "randomized"}, default "held"
             Whether a target would be held at one value, or drawn anew.
         """
-        return suggest(self._fitted, variables, at_once, kind)
+        return suggest(self._solved, variables, at_once, kind)
 
     # The fit
 
     @property
     def loss(self) -> float:
         """The total weight of the statements that `best_graph` contradicts."""
-        return self._fitted.solution.loss
+        return self._solved.solution.loss
 
     @property
     def optimal(self) -> bool:
         """Whether it is proved that no graph has a lower loss."""
-        return self._fitted.optimal
+        return self._solved.optimal
 
     @property
     def exact(self) -> bool:
         """Whether every edge's confidence is proved."""
-        return self._fitted.exact
+        return self._solved.exact
 
     @cached_property
     def statements(self) -> tuple[Statement, ...]:
         """The evidence, which `solve` takes."""
-        return self._fitted.evidence.statements()
+        return self._solved.evidence.statements()
 
     @cached_property
     def violated(self) -> tuple[Statement, ...]:
         """The statements that `best_graph` contradicts."""
-        return self._fitted.evidence.statements(self._fitted.violated)
+        return self._solved.evidence.statements(self._solved.violated)
 
     @property
     def tests(self) -> pd.DataFrame:
         """The tests that were run, with the rows that each used. Empty after `solve`."""
-        return tabulation.table_of_tests(self._fitted.evidence)
+        return tabulation.table_of_tests(self._solved.evidence)
 
     def refit(self, **changes: Any) -> Result:
         """Solve again without repeating the tests.
@@ -371,21 +371,21 @@ class Result:
         path : str or path
             The file, which is replaced only once the new one is whole.
         """
-        write_file(to_document(self._fitted), path)
+        write_file(to_document(self._solved), path)
 
     def _grid(self, name: str) -> tuple[pd.DataFrame, pd.DataFrame]:
         if name == "ancestors":
-            return tabulation.grids(self._fitted, ANCESTOR, self._questions.ancestry)
+            return tabulation.grids(self._solved, ANCESTOR, self._questions.ancestry)
         if name == "targets":
-            return tabulation.target_grids(self._fitted)
-        return tabulation.grids(self._fitted, BIDIRECTED if name == "bidirected" else DIRECTED)
+            return tabulation.target_grids(self._solved)
+        return tabulation.grids(self._solved, BIDIRECTED if name == "bidirected" else DIRECTED)
 
     def _marks(self, min_confidence: float | None = None) -> list[Mark]:
-        return with_probabilities(self._fitted, self._fitted.marks(min_confidence), self._chances)
+        return with_probabilities(self._solved, self._solved.marks(min_confidence), self._chances)
 
     @cached_property
     def _chances(self) -> Probabilities | None:
-        return probabilities_of(self._fitted) if self._fitted.evidence.tests else None
+        return probabilities_of(self._solved) if self._solved.evidence.tests else None
 
     @property
     def _known_chances(self) -> Probabilities:
@@ -398,15 +398,15 @@ class Result:
 
     @cached_property
     def _by_shape(self) -> Flags:
-        return rests_on_shape(self._fitted)
+        return rests_on_shape(self._solved)
 
     @cached_property
     def _questions(self) -> Questions:
-        return Questions(self._fitted)
+        return Questions(self._solved)
 
     @cached_property
     def _drivers(self) -> list[tuple[Node, Confidence]]:
-        selectors = self._fitted.selectors
+        selectors = self._solved.selectors
         return [
             (v, self.confidence(reduce(or_, [Direct(v, s) for s in selectors])))
             for v in (self.nodes if selectors else ())

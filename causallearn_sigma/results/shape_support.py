@@ -5,24 +5,24 @@ from __future__ import annotations
 import numpy as np
 
 from ..evidence.statement import Noise
-from ..fitting.fitted import Fitted
+from ..searching.solved import Solved
 from ..solvers.problem import BIDIRECTED, DIRECTED, Cell, Flags
 
 
-def rests_on_shape(fitted: Fitted) -> Flags:
+def rests_on_shape(solved: Solved) -> Flags:
     """Return the favoured arrows `[cause, effect]` that have a shape, or follow from one.
 
     An arrow follows from a shape if the best graph without it has to go against that shape. One
     out of an intervention's target stands alone, if it is confirmed by more than its shape weighs.
     """
-    tests, solution, at = fitted.evidence.tests, fitted.solution, fitted.position
+    tests, solution, at = solved.evidence.tests, solved.solution, solved.position
     spoken, weight = np.zeros((len(at), len(at)), bool), np.zeros((len(at), len(at)))
     for s, *_ in tests.shapes if tests and tests.uses_shapes and tests.shapes else ():
         assert isinstance(s.y, Noise)
         (cause,) = s.y.targets
         spoken[at[cause], at[s.x]] |= s.weight > 0 or cause not in s.given
         weight[at[cause], at[s.x]] += abs(s.weight)
-    confidence, is_target = solution.confidence[DIRECTED], np.any(fitted.targets, axis=0)
+    confidence, is_target = solution.confidence[DIRECTED], np.any(solved.targets, axis=0)
     favoured = confidence > 0
     favoured &= ~is_target[:, None] | (confidence <= weight + weight.T)
     found, (x, y) = spoken & favoured, np.nonzero(spoken)
@@ -36,4 +36,4 @@ def rests_on_shape(fitted: Fitted) -> Flags:
         rival = solution.witness(Cell(DIRECTED, a, b), False)
         # The best rival may be another one, when a shape into the cause rules out a tie.
         found[a, b] = rival is not None and ((best & ~obeyed(rival)).any() or spoken[:, a].any())
-    return found[np.ix_(fitted.order, fitted.order)]
+    return found[np.ix_(solved.order, solved.order)]

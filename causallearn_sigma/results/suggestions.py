@@ -15,9 +15,9 @@ import numpy as np
 import pandas as pd
 
 from ..evidence.plan import GraphChecks
-from ..fitting.fitted import Fitted
 from ..graphs.nodes import node_set
 from ..options import check_choice, check_whole
+from ..searching.solved import Solved
 from ..solvers.connections import Connections
 from ..solvers.masks import for_problem, mask_array, node_mask
 from ..solvers.problem import BIDIRECTED, DIRECTED, Cell, Flags, Problem
@@ -28,16 +28,16 @@ MOST_BORROWED = 12  # rivals from the neighbouring edges; more judge an edge mor
 Targets = tuple[int, ...]
 
 
-def suggest(fitted: Fitted, variables: Any, at_once: int, kind: str) -> pd.DataFrame:
+def suggest(solved: Solved, variables: Any, at_once: int, kind: str) -> pd.DataFrame:
     check_whole("at_once", at_once, 1)
     check_choice("kind", kind, ("held", "randomized"))
     allowed = node_set(
-        fitted.variables if variables is None else variables, fitted.variables, "variables"
+        solved.variables if variables is None else variables, solved.variables, "variables"
     )
     if not allowed:
         raise ValueError("variables is empty. List those that can be intervened on.")
-    candidates = [fitted.position[v] for v in fitted.variables if v in allowed]
-    forecast = Forecast(fitted, held=kind == "held")
+    candidates = [solved.position[v] for v in solved.variables if v in allowed]
+    forecast = Forecast(solved, held=kind == "held")
     shares = forecast.shares([(v,) for v in candidates])
     last = list(shares)
     for _ in range(min(at_once, len(candidates)) - 1):
@@ -52,14 +52,14 @@ def suggest(fitted: Fitted, variables: Any, at_once: int, kind: str) -> pd.DataF
         smaller = (tuple(v for v in targets if v != spare) for spare in targets)
         return all(shares[targets].sum() > shares[own].sum() for own in smaller if own in shares)
 
-    nodes, rows = fitted.evidence.nodes, []
+    nodes, rows = solved.evidence.nodes, []
     for targets in filter(gains, shares):
         edges = tuple(
             " ".join(map(str, m[:3]))
             for m, share in zip(forecast.open, shares[targets], strict=True)
             if share == 1
         )
-        names = tuple(v for v in fitted.variables if v in {nodes[t] for t in targets})
+        names = tuple(v for v in solved.variables if v in {nodes[t] for t in targets})
         rows.append((names, len(edges), round(float(shares[targets].sum()), 3), edges))
     table = pd.DataFrame(rows, columns=["targets", "settles", "score", "edges"])
     return table.sort_values(
@@ -68,20 +68,20 @@ def suggest(fitted: Fitted, variables: Any, at_once: int, kind: str) -> pd.DataF
 
 
 class Forecast:
-    def __init__(self, fitted: Fitted, *, held: bool) -> None:
-        self.fitted, self.held = fitted, held
-        self.best = fitted.solution.edges
-        self.size = len(fitted.evidence.nodes)
-        self.is_variable = np.isin(np.arange(self.size), fitted.order)
-        self.open = [mark for mark in fitted.marks() if mark.confidence is None]
-        self.pairs = [(fitted.position[m.source], fitted.position[m.target]) for m in self.open]
+    def __init__(self, solved: Solved, *, held: bool) -> None:
+        self.solved, self.held = solved, held
+        self.best = solved.solution.edges
+        self.size = len(solved.evidence.nodes)
+        self.is_variable = np.isin(np.arange(self.size), solved.order)
+        self.open = [mark for mark in solved.marks() if mark.confidence is None]
+        self.pairs = [(solved.position[m.source], solved.position[m.target]) for m in self.open]
         self.rivals = [list(self._rivals(*pair)) for pair in self.pairs]
 
     def _rivals(self, a: int, b: int) -> Iterator[Flags]:
         """Yield the graphs that keep a pair open, without their differences elsewhere."""
-        solution, low, high = self.fitted.solution, min(a, b), max(a, b)
+        solution, low, high = self.solved.solution, min(a, b), max(a, b)
         for cell in (Cell(DIRECTED, a, b), Cell(DIRECTED, b, a), Cell(BIDIRECTED, low, high)):
-            close = abs(solution.confidence[cell]) <= self.fitted.margin.arrows
+            close = abs(solution.confidence[cell]) <= self.solved.margin.arrows
             if close or solution.status[cell] == "unstable":
                 rival = solution.witness(cell, not self.best[cell])
                 if rival is not None:
@@ -128,7 +128,7 @@ class Forecast:
         )
         none = np.zeros(len(rows), np.int64)
         connections = Connections(
-            Problem(self.size, x, y, given, cut, entered, none, none > 0, self.fitted.problem.sigma)
+            Problem(self.size, x, y, given, cut, entered, none, none > 0, self.solved.problem.sigma)
         )
         expected = connections.connected(self.best)
         shares = np.zeros((len(experiments), len(self.open)))

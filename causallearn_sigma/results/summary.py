@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 
 from ..evidence.record import POOLED
-from ..fitting.fitted import Fitted
-from ..fitting.marks import STATUSES, Mark
 from ..graphs.nodes import listing
+from ..searching.marks import STATUSES, Mark
+from ..searching.solved import Solved
 from ..solvers.problem import BIDIRECTED, DIRECTED, Flags
 from .likely import likely_marks
 from .probabilities.model import Probabilities
@@ -37,14 +37,14 @@ MEANINGS = {
 }
 
 
-def _heading(fitted: Fitted) -> Iterator[str]:
-    evidence, hypotheses = fitted.evidence, fitted.hypotheses
+def _heading(solved: Solved) -> Iterator[str]:
+    evidence, hypotheses = solved.evidence, solved.hypotheses
     model = [f"{hypotheses.separation}-separation"]
     model += ["acyclic"] * bool(hypotheses.acyclic) + ["no confounders"] * (
         not hypotheses.confounders
     )
     model += ["with background knowledge"] * bool(hypotheses.knowledge)
-    variables = count_text(len(fitted.variables), "variable")
+    variables = count_text(len(solved.variables), "variable")
     yield f"Causal discovery on {variables} ({', '.join(model)})"
     if tests := evidence.tests:
         datasets = sum(label != POOLED for label in tests.labels) or 1
@@ -62,9 +62,9 @@ def _heading(fitted: Fitted) -> Iterator[str]:
         yield f"Evidence: {count_text(len(evidence.x), 'statement')}"
 
 
-def _fit(fitted: Fitted) -> str:
-    broken, weighed = int(fitted.violated.sum()), int((fitted.evidence.weight != 0).sum())
-    misfit = fitted.relative_misfit
+def _fit(solved: Solved) -> str:
+    broken, weighed = int(solved.violated.sum()), int((solved.evidence.weight != 0).sum())
+    misfit = solved.relative_misfit
     grade = "poor" if misfit > POOR_FIT else "fair" if misfit > GOOD_FIT else "good"
     warning = (
         " Warning: no graph explains these tests well, so trust no single edge. Look for too few "
@@ -74,20 +74,20 @@ def _fit(fitted: Fitted) -> str:
     return text + warning * (grade == "poor")
 
 
-def _standing(fitted: Fitted) -> Iterator[str]:
-    yield f"Loss: {fitted.solution.loss:.3f}, " + (
-        "proved to be the least" if fitted.optimal else "the least found, not proved"
+def _standing(solved: Solved) -> Iterator[str]:
+    yield f"Loss: {solved.solution.loss:.3f}, " + (
+        "proved to be the least" if solved.optimal else "the least found, not proved"
     )
-    if (tests := fitted.evidence.tests) and not tests.oracle and len(fitted.evidence.x):
-        yield _fit(fitted)
-    pairs = ~np.eye(len(fitted.variables), dtype=bool)
-    statuses = Counter(fitted.matrix(DIRECTED)[1][pairs].tolist())
-    statuses.update(fitted.matrix(BIDIRECTED)[1][np.triu(pairs)].tolist())
+    if (tests := solved.evidence.tests) and not tests.oracle and len(solved.evidence.x):
+        yield _fit(solved)
+    pairs = ~np.eye(len(solved.variables), dtype=bool)
+    statuses = Counter(solved.matrix(DIRECTED)[1][pairs].tolist())
+    statuses.update(solved.matrix(BIDIRECTED)[1][np.triu(pairs)].tolist())
     counts = [f"{statuses[s]} {s} ({MEANINGS[s]})" for s in STATUSES if statuses[s]]
     yield f"Confidences: {', '.join(counts)}"
-    yield from fitted.solution.caveats
-    if any(fitted.margin):
-        heads, arrows, hidden = fitted.margin
+    yield from solved.solution.caveats
+    if any(solved.margin):
+        heads, arrows, hidden = solved.margin
         yield f"Margins (least confidence shown): o-> {heads:g}, --> {arrows:g}, <-> {hidden:g}"
 
 
@@ -103,11 +103,11 @@ def _named(table: pd.DataFrame, column: str) -> str:
     return ", ".join(f"{v} ({value:.1f}, {status})" for v, value, status in rows) + more or "none"
 
 
-def _targets(fitted: Fitted) -> Iterator[str]:
+def _targets(solved: Solved) -> Iterator[str]:
     """A line for each condition if they are few, and else one for each kind."""
-    table, soft = target_table(fitted), [c.condition for c in fitted.soft_conditions]
+    table, soft = target_table(solved), [c.condition for c in solved.soft_conditions]
     is_soft = table["condition"].isin(soft)
-    if len(fitted.contexts) > MOST_CONDITIONS and soft:
+    if len(solved.contexts) > MOST_CONDITIONS and soft:
         moved = set(_confirmed(table[is_soft])["condition"])
         still = [label for label in soft if label not in moved]
         others = f"; not in {listing(still, MOST_NAMED)}" * bool(still)
@@ -122,21 +122,21 @@ def _targets(fitted: Fitted) -> Iterator[str]:
         yield f"Targets of {len(groups) - MOST_CONDITIONS} more conditions: see result.targets"
 
 
-def _selection(fitted: Fitted, drivers: Callable[[], pd.DataFrame]) -> Iterator[str]:
-    if len(fitted.selectors) == 1:
+def _selection(solved: Solved, drivers: Callable[[], pd.DataFrame]) -> Iterator[str]:
+    if len(solved.selectors) == 1:
         yield f"Confirmed drivers of selection: {_named(drivers(), 'variable')}"
-    elif fitted.selectors:
+    elif solved.selectors:
         yield "Drivers of selection: see result.selection_table"
 
 
 def _edges(
-    fitted: Fitted, marks: list[Mark], chances: Probabilities | None, by_shape: Flags
+    solved: Solved, marks: list[Mark], chances: Probabilities | None, by_shape: Flags
 ) -> Iterator[str]:
     """List the edges of `G` and the other likely ones, the likeliest first."""
-    at = {v: k for k, v in enumerate(fitted.variables)}
+    at = {v: k for k, v in enumerate(solved.variables)}
     told = {m[:3] for m in marks}
     told |= {(a, "-->", b) for m in marks if m.edge[0] == "o" for a, b in (m[:3:2], m[2::-2])}
-    likely = likely_marks(fitted, chances, LIKELY) if chances else []
+    likely = likely_marks(solved, chances, LIKELY) if chances else []
     others = [m for m in likely if m[:3] not in told]
     rows = []
     for mark in sorted(
@@ -162,30 +162,30 @@ def _edges(
 
 
 def as_text(
-    fitted: Fitted,
+    solved: Solved,
     marks: list[Mark],
     chances: Probabilities | None,
     by_shape: Flags,
     drivers: Callable[[], pd.DataFrame],
 ) -> str:
-    tests, conditions = fitted.evidence.tests, [*_targets(fitted), *_selection(fitted, drivers)]
+    tests, conditions = solved.evidence.tests, [*_targets(solved), *_selection(solved, drivers)]
     if not marks and tests and tests.complete and not tests.oracle:
-        lines = [*_heading(fitted), *conditions, NO_EDGE]
+        lines = [*_heading(solved), *conditions, NO_EDGE]
     else:
         columns = ". Each line: probability, edge in G, confidence" * bool(chances and marks)
         count = f"G has {count_text(len(marks), 'edge')}{columns}"
-        lines = [*_heading(fitted), *_standing(fitted), *conditions, count]
-    return "\n".join([*lines, *_edges(fitted, marks, chances, by_shape)])
+        lines = [*_heading(solved), *_standing(solved), *conditions, count]
+    return "\n".join([*lines, *_edges(solved, marks, chances, by_shape)])
 
 
-def as_html(fitted: Fitted, marks: Sequence[Mark], text: str) -> str:
+def as_html(solved: Solved, marks: Sequence[Mark], text: str) -> str:
     from matplotlib.figure import Figure
 
     from .pictures.drawing import draw_marks
     from .pictures.neighbourhood import neighbourhood
 
     figure, picture = Figure(), io.BytesIO()
-    nodes, marks, title = neighbourhood(fitted.variables, marks)
+    nodes, marks, title = neighbourhood(solved.variables, marks)
     draw_marks(nodes, marks, None, None, figure=figure, title=title)
     figure.savefig(picture, format="png", dpi=100, bbox_inches="tight")
     source = f"data:image/png;base64,{base64.b64encode(picture.getvalue()).decode()}"

@@ -10,8 +10,8 @@ import pandas as pd
 
 from ..evidence.record import Evidence
 from ..evidence.statement import Statement
-from ..fitting.fitted import Fitted
 from ..graphs.nodes import Node
+from ..searching.solved import Solved
 from ..solvers.problem import BIDIRECTED, DIRECTED, Flags
 from ..solvers.solution import Solution
 from .probabilities.model import Probabilities
@@ -28,41 +28,41 @@ def with_status(rows: list[Any], columns: list[str]) -> pd.DataFrame:
 
 
 def grids(
-    fitted: Fitted, kind: int, solution: Solution | None = None
+    solved: Solved, kind: int, solution: Solution | None = None
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Return a matrix of confidences, and that of their statuses."""
-    names, (values, statuses) = _index(fitted.variables), fitted.matrix(kind, solution)
+    names, (values, statuses) = _index(solved.variables), solved.matrix(kind, solution)
     return pd.DataFrame(values, names, names), pd.DataFrame(statuses, names, names)
 
 
-def target_grids(fitted: Fitted) -> tuple[pd.DataFrame, pd.DataFrame]:
-    rows, columns = _index(c.condition for c in fitted.contexts), _index(fitted.variables)
+def target_grids(solved: Solved) -> tuple[pd.DataFrame, pd.DataFrame]:
+    rows, columns = _index(c.condition for c in solved.contexts), _index(solved.variables)
     values, statuses = (
         np.full((len(rows), len(columns)), -np.inf),
         np.empty((len(rows), len(columns)), object),
     )
-    statuses[:] = fitted.confidence(-np.inf, "exact").status
-    for k, context in enumerate(fitted.contexts):
-        for v in fitted.soft_conditions.get(context, fitted.variables):
-            cell, found = (k, fitted.variables.index(v)), fitted.of_target(context, v)
+    statuses[:] = solved.confidence(-np.inf, "exact").status
+    for k, context in enumerate(solved.contexts):
+        for v in solved.soft_conditions.get(context, solved.variables):
+            cell, found = (k, solved.variables.index(v)), solved.of_target(context, v)
             values[cell], statuses[cell] = found, found.status
     return pd.DataFrame(values, rows, columns), pd.DataFrame(statuses, rows, columns)
 
 
-def square(fitted: Fitted, values: np.ndarray) -> pd.DataFrame:
-    names = _index(fitted.variables)
+def square(solved: Solved, values: np.ndarray) -> pd.DataFrame:
+    names = _index(solved.variables)
     return pd.DataFrame(values, names, names, copy=True)
 
 
-def edge_table(fitted: Fitted, chances: Probabilities | None, by_shape: Flags) -> pd.DataFrame:
-    names, parts = _index(fitted.variables), []
+def edge_table(solved: Solved, chances: Probabilities | None, by_shape: Flags) -> pd.DataFrame:
+    names, parts = _index(solved.variables), []
     others = ~np.eye(len(names), dtype=bool)
     chances = chances or Probabilities(*np.full((3, *others.shape), np.nan))
     for word, kind, pairs, own in (
         ("directed", DIRECTED, others, chances.directed),
         ("bidirected", BIDIRECTED, np.triu(others), chances.hidden),
     ):
-        (a, b), (values, statuses) = np.nonzero(pairs), fitted.matrix(kind)
+        (a, b), (values, statuses) = np.nonzero(pairs), solved.matrix(kind)
         columns = {
             "source": names[a],
             "target": names[b],
@@ -77,8 +77,8 @@ def edge_table(fitted: Fitted, chances: Probabilities | None, by_shape: Flags) -
     return pd.concat(parts, ignore_index=True)
 
 
-def target_table(fitted: Fitted) -> pd.DataFrame:
-    values, statuses = target_grids(fitted)
+def target_table(solved: Solved) -> pd.DataFrame:
+    values, statuses = target_grids(solved)
     row, column = (own.ravel() for own in np.indices(values.shape))
     ends = {"condition": values.index[row], "target": values.columns[column]}
     found = {"confidence": values.to_numpy().ravel(), "status": statuses.to_numpy().ravel()}

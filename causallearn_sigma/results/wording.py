@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ..fitting.marks import Mark
+from ..searching.marks import Mark
 
 WORTH_NAMING = 0.05  # the probability of an open edge's less likely direction
 

@@ -41,8 +41,8 @@ def joined(parts):
     return Examples(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def examples_of(truth, fitted, rng):
-    figures, names = figures_of(fitted), fitted.variables
+def examples_of(truth, solved, rng):
+    figures, names = figures_of(solved), solved.variables
     a, b = np.triu_indices(len(names), 1)
     arrows, hidden = set(truth.directed), set(map(frozenset, truth.bidirected))
     pairs = [(names[i], names[j]) for i, j in zip(a, b, strict=True)]
@@ -53,7 +53,7 @@ def examples_of(truth, fitted, rng):
     far = (state == 0) & (figures.mutual["closest call"][a, b] < -0.3)
     far &= np.maximum(shifts[a, b], shifts[b, a]) < 0.3
     share = min(FAR_PAIRS / max(far.sum(), 1), 1)
-    allowed = model.allowed_states(fitted, a, b)
+    allowed = model.allowed_states(solved, a, b)
     kept = (~far | (rng.random(len(a)) < share)) & allowed[np.arange(len(a)), state]
     a, b = a[kept], b[kept]
     # A large call counts for more than a small one, but not in proportion.
@@ -65,11 +65,11 @@ def examples_of_world(world):
     parts = []
     for seed in seeds_of(world):
         (truth, _, result), rng = solved(world, seed), np.random.default_rng(seed)
-        fitted, tests = result._fitted, result._fitted.evidence.tests
-        parts.append(examples_of(truth, fitted, rng))
+        solved, tests = result._solved, result._solved.evidence.tests
+        parts.append(examples_of(truth, solved, rng))
         if not tests.shapes and seed % 3 == 0:  # as in a file that holds no hints
             tests = replace(tests, hints=NO_HINTS, uses_shapes=False)
-            bare = replace(fitted, evidence=replace(fitted.evidence, tests=tests))
+            bare = replace(solved, evidence=replace(solved.evidence, tests=tests))
             parts.append(examples_of(truth, bare, rng))
     return joined(parts)
 
@@ -152,7 +152,7 @@ def main(arguments):
     saved = {
         name: own.astype(float).round(4).tolist() for name, own in coefficients._asdict().items()
     }
-    saved["figures"] = figures_of(solved("weak", FIRST_SEED)[2]._fitted).names
+    saved["figures"] = figures_of(solved("weak", FIRST_SEED)[2]._solved).names
     Path(model.__file__).with_name("coefficients.json").write_text(json.dumps(saved) + "\n")
 
 

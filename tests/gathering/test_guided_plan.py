@@ -8,9 +8,9 @@ import pytest
 
 from causallearn_sigma import MSCM, Direct, Statement, Unknown, neural, sigma_cd, solve
 from causallearn_sigma.evidence.plan import GraphChecks
-from causallearn_sigma.fitting.marks import Margin, settled_marks
 from causallearn_sigma.gathering.guide import find_guides
 from causallearn_sigma.runtime import Runtime
+from causallearn_sigma.searching.marks import Margin, settled_marks
 from causallearn_sigma.tables.reading import read_study
 
 from .. import reference

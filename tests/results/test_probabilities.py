@@ -155,7 +155,7 @@ def test_a_poor_fit_is_told_and_lowers_the_probabilities():
 
 def test_the_coefficients_belong_to_todays_figures():
     saved = json.loads(files(model.__package__).joinpath("coefficients.json").read_text())
-    assert saved["figures"] == figures_of(sigma_cd(collider_table())._fitted).names
+    assert saved["figures"] == figures_of(sigma_cd(collider_table())._solved).names
 
 
 def test_the_probabilities_come_true_on_fresh_seeds():

@@ -121,7 +121,7 @@ def test_labels_say_what_was_done():
         told = sigma_cd(
             table, regime="gene", control=["none", "safe"], targets={"aspirin": Soft("x2")}
         )
-    assert Context("aspirin") not in told._fitted.evidence.nodes
+    assert Context("aspirin") not in told._solved.evidence.nodes
 
 
 def test_a_reagent_that_leaves_its_targets_amount_alone_still_shows_its_effects():

@@ -1,1 +1,1 @@
-"""A probability for every edge, from a small model that was fitted on simulations."""
+"""A probability for every edge, from a small model that was solved on simulations."""

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...fitting.fitted import Fitted
+from ...searching.solved import Solved
 from ...solvers.masks import as_rows
 from ...solvers.problem import BIDIRECTED, DIRECTED
 
@@ -44,12 +44,12 @@ def _squashed(values: np.ndarray | float, unit: float, most: float) -> np.ndarra
     return np.arcsinh(np.clip(values, -most, most) / unit) / np.arcsinh(most / unit)
 
 
-def figures_of(fitted: Fitted) -> Figures:
-    evidence, square = fitted.evidence, np.ix_(fitted.order, fitted.order)
+def figures_of(solved: Solved) -> Figures:
+    evidence, square = solved.evidence, np.ix_(solved.order, solved.order)
     assert evidence.tests
-    (arrow, arrow_status), (hidden, hidden_status) = map(fitted.matrix, (DIRECTED, BIDIRECTED))
-    best, best_hidden = (fitted.solution.edges[kind][square] for kind in (DIRECTED, BIDIRECTED))
-    linked, misfit = best | best.T | best_hidden, fitted.misfit[fitted.order]
+    (arrow, arrow_status), (hidden, hidden_status) = map(solved.matrix, (DIRECTED, BIDIRECTED))
+    best, best_hidden = (solved.solution.edges[kind][square] for kind in (DIRECTED, BIDIRECTED))
+    linked, misfit = best | best.T | best_hidden, solved.misfit[solved.order]
     size, degree = len(best), linked.sum(axis=1)
     directed = {
         "confidence": _squashed(arrow, 2, 100),
@@ -67,24 +67,24 @@ def figures_of(fitted: Fitted) -> Figures:
     overall = {
         "variables": np.log(min(size, 100) / 15) / 2,
         "rows": np.log(np.clip(evidence.tests.rows.max(initial=0), 10, 10_000) / 1000) / 3,
-        "misfit": float(_squashed(fitted.relative_misfit, 0.05, 1)),
+        "misfit": float(_squashed(solved.relative_misfit, 0.05, 1)),
         "density": float(_squashed(degree.mean(), 2, 10)),
         "default weights": evidence.tests.alpha_chosen,
         "has guide": "guide" in evidence.tests.hints.figures,
         "has shapes": evidence.tests.uses_shapes,
-        "no hidden causes": not fitted.hypotheses.confounders,
+        "no hidden causes": not solved.hypotheses.confounders,
     }
     of_node = {"misfit": _squashed(misfit, 5, 300), "degree": _squashed(degree, 2, 12)}
-    of_node |= {name: own[fitted.order] for name, own in fitted.targets._asdict().items()}
-    for more_directed, more_mutual in (_of_tests(fitted), _of_shapes(fitted), _of_hints(fitted)):
+    of_node |= {name: own[solved.order] for name, own in solved.targets._asdict().items()}
+    for more_directed, more_mutual in (_of_tests(solved), _of_shapes(solved), _of_hints(solved)):
         directed |= more_directed
         mutual |= more_mutual
     return Figures(directed, mutual, of_node, overall)
 
 
-def _of_tests(fitted: Fitted) -> tuple[Named, Named]:
+def _of_tests(solved: Solved) -> tuple[Named, Named]:
     """The weakest and the strongest dependence of each pair, and of each shift."""
-    evidence, problem, size = fitted.evidence, fitted.problem, len(fitted.evidence.nodes)
+    evidence, problem, size = solved.evidence, solved.problem, len(solved.evidence.nodes)
     assert evidence.tests
     z = np.sqrt(-2 * np.clip(evidence.tests.log_p, -1000, 0))
     is_shift, usable = evidence.y >= size, ~np.isnan(z) & ~evidence.is_shape
@@ -93,7 +93,7 @@ def _of_tests(fitted: Fitted) -> tuple[Named, Named]:
         found = np.full((2, size, size), np.nan)
         np.fmin.at(found[0], (a, b), values)
         np.fmax.at(found[1], (a, b), values)
-        return [own[np.ix_(fitted.order, fitted.order)] for own in found]
+        return [own[np.ix_(solved.order, solved.order)] for own in found]
 
     own = usable & ~is_shift
     x, y = evidence.x[own], evidence.y[own]
@@ -111,12 +111,12 @@ def _of_tests(fitted: Fitted) -> tuple[Named, Named]:
     return directed, mutual | {"untested": np.isnan(weakest)}
 
 
-def _of_shapes(fitted: Fitted) -> tuple[Named, Named]:
-    tests = fitted.evidence.tests
+def _of_shapes(solved: Solved) -> tuple[Named, Named]:
+    tests = solved.evidence.tests
     assert tests
 
     def hint(name: str) -> np.ndarray:
-        return tests.hints.matrix(f"shape {name}", fitted.variables) * tests.uses_shapes
+        return tests.hints.matrix(f"shape {name}", solved.variables) * tests.uses_shapes
 
     lead, bent = _squashed(hint("z"), 2, 10), hint("bent")
     is_real = np.tanh(-hint("rescaled") / 6)
@@ -141,10 +141,10 @@ def _of_shapes(fitted: Fitted) -> tuple[Named, Named]:
     return directed, mutual
 
 
-def _of_hints(fitted: Fitted) -> tuple[Named, Named]:
-    assert fitted.evidence.tests
-    hints, variables = fitted.evidence.tests.hints, fitted.variables
-    guide, arrow = hints.matrix("guide", variables), fitted.matrix(DIRECTED)[0]
+def _of_hints(solved: Solved) -> tuple[Named, Named]:
+    assert solved.evidence.tests
+    hints, variables = solved.evidence.tests.hints, solved.variables
+    guide, arrow = hints.matrix("guide", variables), solved.matrix(DIRECTED)[0]
     # Where both directions fit alike, the guides' choice between them is arbitrary.
     guide = np.where(arrow == arrow.T, (guide + guide.T) / 2, guide)
     directed = {"guide": guide, "shift seen": hints.matrix("shift seen", variables)}

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import softmax
 
-from ...fitting.fitted import Fitted
+from ...searching.solved import Solved
 from ...solvers.problem import BIDIRECTED, DIRECTED
 from .figures import figures_of
 
@@ -62,12 +62,12 @@ def fitted_coefficients() -> Coefficients:
     return Coefficients(*(np.array(saved[name]) for name in Coefficients._fields))
 
 
-def allowed_states(fitted: Fitted, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+def allowed_states(solved: Solved, a: np.ndarray, b: np.ndarray) -> np.ndarray:
     """Return `[pair, state]`: False where a hard constraint rules it out."""
-    arrow, hidden = (fitted.matrix(kind)[0] for kind in (DIRECTED, BIDIRECTED))
+    arrow, hidden = (solved.matrix(kind)[0] for kind in (DIRECTED, BIDIRECTED))
     edges = np.column_stack([arrow[a, b], arrow[b, a], hidden[a, b]])[:, None]
     allowed = ~np.where(STATES, edges == -np.inf, edges == np.inf).any(axis=2)
-    return allowed & ~(STATES[:, 0] & STATES[:, 1] & fitted.hypotheses.forbids_cycles)
+    return allowed & ~(STATES[:, 0] & STATES[:, 1] & solved.hypotheses.forbids_cycles)
 
 
 def state_probabilities(scores: np.ndarray, allowed: np.ndarray) -> np.ndarray:
@@ -78,15 +78,15 @@ def state_probabilities(scores: np.ndarray, allowed: np.ndarray) -> np.ndarray:
     return chances
 
 
-def probabilities_of(fitted: Fitted, coefficients: Coefficients | None = None) -> Probabilities:
-    coefficients, size = coefficients or fitted_coefficients(), len(fitted.variables)
-    figures, (a, b) = figures_of(fitted), np.triu_indices(size, 1)
+def probabilities_of(solved: Solved, coefficients: Coefficients | None = None) -> Probabilities:
+    coefficients, size = coefficients or fitted_coefficients(), len(solved.variables)
+    figures, (a, b) = figures_of(solved), np.triu_indices(size, 1)
     scores = [
         coefficients.scores(figures.of(a[part], b[part]), figures.of(b[part], a[part]))
         for first in range(0, len(a), PAIRS_AT_ONCE)
         for part in [slice(first, first + PAIRS_AT_ONCE)]
     ]
-    chances = state_probabilities(np.concatenate(scores), allowed_states(fitted, a, b))
+    chances = state_probabilities(np.concatenate(scores), allowed_states(solved, a, b))
     events = np.column_stack([STATES, STATES.any(axis=1)])
     # As a ratio, so that what is required comes out as exactly 1.
     present, absent = chances @ events, chances @ ~events

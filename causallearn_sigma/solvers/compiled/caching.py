@@ -21,10 +21,14 @@ import numba
 
 config: Any = numba.config  # its settings are made as it loads
 
-# numba notices changes to a cached function's own file only, not to the files of its callees.
 _HERE = Path(__file__).parent
-_SOURCES = [*sorted(_HERE.glob("*.py")), _HERE.parent / "problem.py"]
-SOURCE_DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdigest()[:12]
+
+
+@cache
+def source_digest(folder: Path) -> str:
+    """numba notices changes to a cached function's own file only, not to those of its callees."""
+    sources = sorted({*folder.glob("*.py"), *_HERE.glob("*.py"), _HERE.parent / "problem.py"})
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:12]
 
 
 def with_cache(build: Callable[..., Any]) -> tuple[Any, Path | None]:
@@ -38,9 +42,9 @@ def with_cache(build: Callable[..., Any]) -> tuple[Any, Path | None]:
             kernel = build(cache=True)
         finally:
             config.CACHE_DIR = chosen
-    folder = Path(kernel.stats.cache_path)
+    folder, home = Path(kernel.stats.cache_path), Path(kernel.py_func.__code__.co_filename).parent
     # Inside a chosen folder, numba takes a subfolder that is named after the source's.
-    preferred = sorted(Path(chosen).glob(f"{_HERE.name}_*")) if chosen else [_HERE / "__pycache__"]
+    preferred = sorted(Path(chosen).glob(f"{home.name}_*")) if chosen else [home / "__pycache__"]
     for other in () if folder in preferred else preferred:
         with suppress(OSError):  # it is then compiled instead
             _copy_missing(other, folder, kernel.py_func.__qualname__)

@@ -12,7 +12,7 @@ from typing import Any
 
 from numba import config, njit
 
-from .caching import SOURCE_DIGEST, with_cache
+from .caching import source_digest, with_cache
 from .shortcuts import quick_entry, quick_inner
 
 if config.DISABLE_JIT:  # type: ignore[attr-defined]
@@ -23,6 +23,7 @@ if config.DISABLE_JIT:  # type: ignore[attr-defined]
 
 _plain = partial(njit, error_model="numpy")
 _INNER: list[Callable[..., Any]] = []
+_OVER_ROWS: list[Callable[..., Any]] = []
 _FIRST_CALL = threading.Lock()
 
 
@@ -30,6 +31,12 @@ def inner(function: Callable[..., Any]) -> Any:
     """Mark a function that only other kernels call."""
     _INNER.append(function)
     return function
+
+
+def over_rows(function: Callable[..., Any]) -> Any:
+    """Mark an inner function whose sums may be taken in any order, and so several at once."""
+    _OVER_ROWS.append(function)
+    return inner(function)
 
 
 class Kernel:
@@ -40,7 +47,8 @@ class Kernel:
     """
 
     def __init__(self, function: Callable[..., Any]) -> None:
-        function.__qualname__ += f"_{SOURCE_DIGEST}"  # which names its files in the cache
+        digest = source_digest(Path(function.__code__.co_filename).parent)
+        function.__qualname__ += f"_{digest}"  # which names its files in the cache
         self._function = function
         self._compiled: Any = None
         self.cache_folder: Path | None = None  # where it is kept for later processes
@@ -88,4 +96,5 @@ def _link(caller: Callable[..., Any], shortcuts: bool) -> None:
 
 @cache
 def _for_kernels(function: Callable[..., Any], shortcuts: bool) -> Any:
-    return quick_inner(_plain, function) if shortcuts else _plain(function)
+    jit = partial(_plain, fastmath={"reassoc", "contract"} if function in _OVER_ROWS else False)
+    return quick_inner(jit, function) if shortcuts else jit(function)

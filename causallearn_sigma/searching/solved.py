@@ -33,7 +33,7 @@ class Targets(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Fitted:
+class Solved:
     variables: tuple[Node, ...]  # in the user's order; the solution follows `evidence.nodes`
     evidence: Evidence
     hypotheses: Hypotheses

@@ -19,19 +19,19 @@ from ..runtime import Runtime
 from ..solvers.engine import follow_up
 from ..solvers.problem import ANCESTOR, EDGE_ROWS, QUESTION, Cell, Flags, Formula, Ints, Literal
 from ..solvers.solution import Solution
-from .fit import fit
-from .fitted import Fitted
 from .marks import Confidence
+from .search import search
 from .soft_conditions import with_soft_nodes
+from .solved import Solved
 
 
 @dataclass(frozen=True, eq=False)
 class Questions:
-    fitted: Fitted
+    solved: Solved
 
     def _options(self, changes: Mapping[str, Any]) -> tuple[Settings, Runtime]:
         """Return the solver's options with some of them replaced."""
-        options = {**asdict(self.fitted.settings), **self.fitted.runtime_options}
+        options = {**asdict(self.solved.settings), **self.solved.runtime_options}
         if unknown := [name for name in changes if name not in options]:
             name = unknown[0]
             raise TypeError(f"{name!r} cannot be changed here. {suggestion(name, options)}")
@@ -42,37 +42,37 @@ class Questions:
     def _follow_up(
         self, cells: Sequence[Cell], question: Formula | None, changes: Mapping[str, Any]
     ) -> Solution:
-        problem = replace(self.fitted.problem, question=question)
-        return follow_up(problem, self.fitted.solution, cells, *self._options(changes))
+        problem = replace(self.solved.problem, question=question)
+        return follow_up(problem, self.solved.solution, cells, *self._options(changes))
 
     @cached_property
     def ancestry(self) -> Solution:
-        pairs = permutations(sorted(self.fitted.order.tolist()), 2)
+        pairs = permutations(sorted(self.solved.order.tolist()), 2)
         return self._follow_up([Cell(ANCESTOR, a, b) for a, b in pairs], None, {})
 
     @cached_property
     def _with_soft_nodes(self) -> tuple[Questions, Ints]:
-        own, (evidence, origin) = self.fitted, with_soft_nodes(self.fitted)
+        own, (evidence, origin) = self.solved, with_soft_nodes(self.solved)
         added = (0, len(own.soft_conditions))
         starts = [np.pad(graph, ((0, 0), added, added)) for graph in own.starts]
-        fitted = fit(own.variables, evidence, own.hypotheses, starts, *self._options({}))
-        return Questions(fitted), origin
+        solved = search(own.variables, evidence, own.hypotheses, starts, *self._options({}))
+        return Questions(solved), origin
 
     def able_to_answer(self, feature: Feature) -> tuple[Questions, Ints]:
         """Return questions with all the nodes of a feature, and each statement's original."""
-        if not self.fitted.soft_conditions.keys().isdisjoint(named_nodes(feature)):
+        if not self.solved.soft_conditions.keys().isdisjoint(named_nodes(feature)):
             return self._with_soft_nodes
-        return self, np.arange(len(self.fitted.evidence.x))
+        return self, np.arange(len(self.solved.evidence.x))
 
     def confidence(self, feature: Feature, changes: Mapping[str, Any]) -> Confidence:
-        fitted, edge = self.fitted, feature.part if isinstance(feature, Not) else feature
+        solved, edge = self.solved, feature.part if isinstance(feature, Not) else feature
         if (
             isinstance(edge, Direct)
-            and edge.a in fitted.soft_conditions
-            and edge.b in fitted.variables
+            and edge.a in solved.soft_conditions
+            and edge.b in solved.variables
         ):
-            found = fitted.of_target(edge.a, edge.b)
-            return fitted.confidence(found if edge is feature else -found, found.status)
+            found = solved.of_target(edge.a, edge.b)
+            return solved.confidence(found if edge is feature else -found, found.status)
         return self.able_to_answer(feature)[0]._answer(feature, changes)[0]
 
     def examine(self, feature: Feature) -> tuple[Confidence, Flags | None, Flags | None]:
@@ -84,19 +84,19 @@ class Questions:
         self, feature: Feature, changes: Mapping[str, Any]
     ) -> tuple[Confidence, Solution, Literal]:
         """Return a feature's confidence, the solution that has it, and its place there."""
-        fitted, solution = self.fitted, self.fitted.solution
-        formula = to_formula(feature, fitted.position, "feature")
+        solved, solution = self.solved, self.solved.solution
+        formula = to_formula(feature, solved.position, "feature")
         cell, value = formula if isinstance(formula, Literal) else (QUESTION, True)
-        only_variables = len(fitted.variables) == len(fitted.evidence.nodes)
+        only_variables = len(solved.variables) == len(solved.evidence.nodes)
         if not changes and cell.kind == ANCESTOR and only_variables:
             solution = self.ancestry
         elif changes or cell.kind >= EDGE_ROWS:
             solution = self._follow_up([cell], formula if cell == QUESTION else None, changes)
         signed = solution.confidence[cell] * (1 if value else -1)
-        return fitted.confidence(signed, solution.status[cell]), solution, Literal(cell, value)
+        return solved.confidence(signed, solution.status[cell]), solution, Literal(cell, value)
 
-    def refit(self, changes: dict[str, Any]) -> Fitted:
-        before, variables, evidence = self.fitted, self.fitted.variables, self.fitted.evidence
+    def refit(self, changes: dict[str, Any]) -> Solved:
+        before, variables, evidence = self.solved, self.solved.variables, self.solved.evidence
         if "alpha" in changes:
             check_positive("alpha", changes["alpha"], below=1)
             evidence = evidence.with_alpha(float(changes.pop("alpha")))
@@ -109,4 +109,4 @@ class Questions:
         if "background_knowledge" in changes:
             model["knowledge"] = read_knowledge(changes.pop("background_knowledge"), variables)
         hypotheses, options = replace(before.hypotheses, **model), self._options(changes)
-        return fit(variables, evidence, hypotheses, before.starts, *options, before.margin)
+        return search(variables, evidence, hypotheses, before.starts, *options, before.margin)

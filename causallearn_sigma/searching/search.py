@@ -11,11 +11,11 @@ from ..options import Settings, runtime_options
 from ..runtime import Runtime
 from ..solvers.engine import optimize
 from ..solvers.problem import Flags
-from .fitted import Fitted
 from .marks import Margin, default_margin
+from .solved import Solved
 
 
-def fit(
+def search(
     variables: tuple[Node, ...],
     evidence: Evidence,
     hypotheses: Hypotheses,
@@ -23,7 +23,7 @@ def fit(
     settings: Settings,
     runtime: Runtime,
     margin: Margin | None = None,
-) -> Fitted:
+) -> Solved:
     """`starts` are graphs on the evidence's nodes, for the searches to begin at."""
     check_wide(len(evidence.nodes), hypotheses, settings)
     nodes, evidence = evidence.nodes, evidence.in_canonical_order()
@@ -32,4 +32,4 @@ def fit(
         solution = optimize(build_problem(evidence, hypotheses), starts, settings, runtime)
     margin = default_margin(evidence) if margin is None else margin
     options = runtime_options(runtime)
-    return Fitted(variables, evidence, hypotheses, settings, options, solution, margin)
+    return Solved(variables, evidence, hypotheses, settings, options, solution, margin)

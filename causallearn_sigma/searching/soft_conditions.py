@@ -11,21 +11,21 @@ from ..evidence.statement import is_variable
 from ..graphs.nodes import Node
 from ..solvers.masks import mask_array, node_mask
 from ..solvers.problem import Ints
-from .fitted import Fitted
+from .solved import Solved
 
 
-def with_soft_nodes(fitted: Fitted) -> tuple[Evidence, Ints]:
+def with_soft_nodes(solved: Solved) -> tuple[Evidence, Ints]:
     """Return evidence with a node for each soft condition, and each statement's original.
 
     The new nodes are given in every statement, so their edges change none. Each edge to a target
     gets one more statement, which depends on it alone because all other variables are cut off.
     """
-    evidence, soft, size = fitted.evidence, fitted.soft_conditions, len(fitted.evidence.nodes)
+    evidence, soft, size = solved.evidence, solved.soft_conditions, len(solved.evidence.nodes)
     nodes: tuple[Node, ...] = (*evidence.nodes, *soft)
     variables = node_mask(k for k, node in enumerate(nodes) if is_variable(node))
     others, added = node_mask(range(len(nodes))) & ~variables, node_mask(range(size, len(nodes)))
     edges = [
-        (size + k, fitted.position[v], test)
+        (size + k, solved.position[v], test)
         for k, (context, targets) in enumerate(soft.items())
         for v in targets
         if (test := evidence.least_change(v, context.condition)) is not None
