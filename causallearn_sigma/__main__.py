@@ -5,6 +5,8 @@ from __future__ import annotations
 import argparse
 import sys
 
+from .discovery import sigma_cd
+from .mscm.random_models import random_mscm
 from .runtime import Runtime
 
 
@@ -20,6 +22,7 @@ def warm() -> None:
         compile_one(Runtime(show_progress=True))
         if kernel.cache_folder is None:
             sys.exit(f"The solver cannot be kept. {NO_CACHE}")
+    sigma_cd(random_mscm(3, seed=0).sample(50, seed=0))  # which compiles the sampler
     print(f"The compiled solver is in {kernel.cache_folder}")
 
 

@@ -1,4 +1,4 @@
-"""The flow of a call: tables → datasets → statements → problem → solution → result."""
+"""The flow of a call: tables → datasets → statements → problem → solution → draws → result."""
 
 from __future__ import annotations
 
@@ -15,6 +15,7 @@ from .graphs.nodes import Node, check_nodes
 from .hypotheses import Hypotheses
 from .options import Settings, start_runtime
 from .request import Request, read_request
+from .results.posterior import Posterior
 from .results.result import Result
 from .runtime import Runtime
 from .searching.search import search
@@ -26,6 +27,7 @@ def sigma_cd(
     alpha: float | None = None,
     depth: int | None = None,
     *,
+    method: str | None = None,
     targets: Any = None,
     regime: Any = None,
     control: Any = None,
@@ -68,6 +70,11 @@ def sigma_cd(
     depth
         Test every conditioning set up to this size; -1 for all. None tests all sets on small
         problems, else those that a quick score search and the best graph make claims about.
+    method
+        `"posterior"` draws whole graphs by how well they fit the rows and the tests, and reads `G`
+        from their probabilities. `"paper"` is the procedure of Forré and Mooij (2018): it tests
+        each dataset by itself, by default on all sets with an alpha of 0.001, and reads `G` from
+        the confidences. None is the second if both `alpha` and `depth` are given, else the first.
     targets
         For each dataset, what was intervened on: a list of names or column positions, `[]` for
         nothing, `Soft([...])` or `Unknown()`. A dict if `regime` is given.
@@ -94,11 +101,11 @@ def sigma_cd(
         `"nominal"` by name, or one of these for all.
     shifts
         Whether to use what moves between conditions with known targets. None does, except for
-        randomized targets when both `alpha` and `depth` are given.
+        randomized targets in the paper's procedure.
     shapes
         Whether to tell cause from effect by the shape of the noise, which assumes that noise is
-        added to each variable. None does with the default test, unless both `alpha` and `depth`
-        are given.
+        added to each variable. None does with the default test, except in the paper's
+        procedure.
     background_knowledge
         causal-learn's `BackgroundKnowledge`, a feature that must hold, or a list of these.
     node_names
@@ -110,7 +117,7 @@ def sigma_cd(
         `"auto"` proves what the work budget allows. `"optimum"`, `"signs"` and `"all"` take as
         long as they need; `"none"` only searches.
     effort
-        Scales the work budgets.
+        Scales the work budgets, and how long chains that disagree go on.
     time_limit
         Seconds after which the best answer so far is returned, marked as unproved.
     seed, n_jobs
@@ -139,7 +146,11 @@ def request_like_sigma_cd(*arguments: Any, **options: Any) -> tuple[Request, Run
 def answer(request: Request, runtime: Runtime) -> Result:
     evidence, starts = gather(request, runtime)  # datasets → statements
     variables, hypotheses, settings = request.study.variables, request.hypotheses, request.settings
-    return Result(search(variables, evidence, hypotheses, starts, settings, runtime))
+    solved = search(variables, evidence, hypotheses, starts, settings, runtime)  # → solution
+    # A test of the user's own may mean something by the rows that no mechanism of ours does.
+    if request.test.is_users_own or request.test.is_oracle:
+        return Result(Posterior.of(solved, None, None, runtime))
+    return Result(Posterior.of(solved, request.study, request.recipe, runtime))  # → draws
 
 
 def solve(
@@ -190,4 +201,4 @@ def solve(
     knowledge = read_knowledge(background_knowledge, variables)
     hypotheses = Hypotheses(separation, acyclic, confounders, knowledge)
     evidence = Evidence.from_statements(statements, nodes)
-    return Result(search(variables, evidence, hypotheses, (), settings, runtime))
+    return Result(Posterior(search(variables, evidence, hypotheses, (), settings, runtime)))

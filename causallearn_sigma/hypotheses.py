@@ -56,6 +56,12 @@ class Hypotheses:
     def forbids_cycles(self) -> bool:
         return bool(self.acyclic) or ~HasCycle() in self.knowledge
 
+    @property
+    def rules_on_paths(self) -> bool:
+        """Whether an edge that is not forbidden outright may still break a rule."""
+        edges = (f.part if isinstance(f, features.Not) else f for f in self.knowledge)
+        return bool(self.acyclic) or not all(isinstance(e, Direct | Confounded) for e in edges)
+
     def check_names(self, variables: tuple[Node, ...]) -> None:
         position = {node: k for k, node in enumerate(variables)}
         for feature in self.knowledge:

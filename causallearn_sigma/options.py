@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral, Real
 from typing import Any
 
@@ -12,6 +12,9 @@ import numpy as np
 
 from .graphs.nodes import listing
 from .runtime import Runtime
+
+POSTERIOR, PAPER = METHODS = "posterior", "paper"
+PAPER_ALPHA = 0.001
 
 
 def check_choice(name: str, value: Any, choices: Collection[str]) -> None:
@@ -64,11 +67,21 @@ class EvidenceOptions:
     missing: str
     shifts: bool | None = None
     shapes: bool = False
+    method: str = POSTERIOR
+
+    @classmethod
+    def of(cls, method: str | None, alpha: Any, depth: Any, *others: Any) -> EvidenceOptions:
+        if method is None:
+            method = POSTERIOR if alpha is None or depth is None else PAPER
+        check_choice("method", method, METHODS)
+        if method == PAPER:
+            alpha, depth = PAPER_ALPHA if alpha is None else alpha, -1 if depth is None else depth
+        return replace(cls(alpha, depth, *others), method=method)
 
     @property
     def apart(self) -> bool:
         """Whether this is the paper's procedure, which tests each dataset by itself."""
-        return self.alpha is not None and self.depth is not None
+        return self.method == PAPER
 
     def __post_init__(self) -> None:
         if self.alpha is not None:

@@ -7,26 +7,24 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from .citests.catalogue import DEFAULT_TEST, choose_test, factory_options, settle_test
+from .citests.catalogue import DEFAULT_TEST, choose_test, factory_options, settle_test, takes_option
 from .citests.protocol import IndependenceTest
 from .evidence.knowledge import read_knowledge
 from .evidence.statement import Context
 from .foreign_options import without_foreign_options
 from .graphs.nodes import listing
 from .hypotheses import Hypotheses
-from .options import EvidenceOptions, Settings, start_runtime
+from .options import METHODS, EvidenceOptions, Settings, start_runtime
 from .runtime import Runtime
-from .tables.cautions import cautions
 from .tables.datasets import Study
-from .tables.knockdowns import with_knockdowns_soft
-from .tables.reading import read_study
-from .tables.rows import with_rows_read
+from .tables.intake import Description, Recipe, read_data
 from .tables.targets import Soft
 
 
 @dataclass(frozen=True, eq=False)
 class Request:
     study: Study
+    recipe: Recipe
     test: IndependenceTest
     evidence_options: EvidenceOptions
     hypotheses: Hypotheses
@@ -46,6 +44,9 @@ def read_request(arguments: Mapping[str, Any]) -> tuple[Request, Runtime]:
         raise TypeError("Give the test once: indep_test is an alias of independence_test_method.")
     spellings = {*arguments, "indep_test"} - {"test_options"}
     test = options.pop("indep_test", test)
+    method = arguments["method"]
+    if method not in (None, *METHODS) and takes_option(test, "method"):  # as before it was ours
+        method, options["method"] = None, method
     options = without_foreign_options(options, factory_options(test, options))
     test = choose_test(test, options, sorted(spellings))
     alpha, depth, selection, missing, shifts = take(
@@ -53,7 +54,7 @@ def read_request(arguments: Mapping[str, Any]) -> tuple[Request, Runtime]:
     )
     if missing is None:
         missing = "testwise" if test.gaps_by_default else "error"
-    evidence_options = EvidenceOptions(alpha, depth, selection, missing, shifts)
+    evidence_options = EvidenceOptions.of(method, alpha, depth, selection, missing, shifts)
     shapes = arguments["shapes"]
     if shapes is None:
         shapes = test.name == DEFAULT_TEST and not evidence_options.apart
@@ -61,21 +62,16 @@ def read_request(arguments: Mapping[str, Any]) -> tuple[Request, Runtime]:
     if shapes and test.is_oracle:
         raise ValueError("shapes: an oracle has no data whose noise has a shape. Leave shapes out.")
     testwise = evidence_options.missing == "testwise" or test.takes_gaps
-    study = read_study(
-        *take("dataset", "targets", "regime", "node_names", "kinds"),
-        control=arguments["control"],
-        batch=arguments["batch"],
-        groups=arguments["groups"],
+    description = Description(*take(*Description._fields))
+    study = read_data(
+        arguments["dataset"],
+        description,
         allow_gaps=testwise,
         names_only=test.is_oracle,
-    )
-    study = with_rows_read(
-        study,
         corrects=test.name == DEFAULT_TEST or not evidence_options.apart,
         reorders=not test.user_test,  # the user's own code may know rows by position
+        softens=not evidence_options.apart,
     )
-    if not evidence_options.apart:
-        study = with_knockdowns_soft(study)
     test = settle_test(test, study, testwise=testwise)
     hypotheses = Hypotheses(
         arguments["separation"],
@@ -89,19 +85,11 @@ def read_request(arguments: Mapping[str, Any]) -> tuple[Request, Runtime]:
         ),
     )
     hypotheses.check_names(study.variables)
-    study = _with_cautions(study, unasked=arguments["missing"] is None and test.gaps_by_default)
-    return Request(study, test, evidence_options, hypotheses, settings), runtime
-
-
-def _with_cautions(study: Study, *, unasked: bool) -> Study:
-    """Warn of faults in the tables, and of incomplete rows if `missing` was not given."""
-    for fault in cautions(study, grouped=any(d.groups is not None for d in study.datasets)):
-        warnings.warn(fault, stacklevel=4)
-        study = study.noting(fault)
-    if unasked and study.incomplete:
+    if arguments["missing"] is None and test.gaps_by_default and study.incomplete:
         warnings.warn(
             f"Values are missing in {listing(study.incomplete)}, so each test uses only the rows "
             "that are complete for it. Pass missing='testwise' to accept that.",
-            stacklevel=4,
+            stacklevel=3,
         )
-    return study
+    recipe = Recipe.of(study, description)
+    return Request(study, recipe, test, evidence_options, hypotheses, settings), runtime

@@ -15,6 +15,7 @@ from .discovery import answer, request_like_sigma_cd
 from .options import check_whole
 from .request import Request
 from .results.result import Result
+from .results.tabulation import edge_table
 from .runtime import Runtime, TaskControl
 from .tables.datasets import MIN_ROWS, Dataset
 
@@ -132,7 +133,7 @@ def _resample(request: Request, seed: int, control: TaskControl) -> Any:
     runtime = Runtime.until(control)
     try:
         result = answer(replace(request, study=study, settings=settings), runtime)
-        table, marks = result.edge_table, result.G.graph
+        table, marks = edge_table(result._solved), result.G.graph
     except (ValueError, TimeoutError) as error:
         return str(error)
     signs = np.where(table["status"] == "unstable", 0, np.sign(table["confidence"]))

@@ -75,6 +75,16 @@ class Runtime:
         """Return when this fraction of the time limit will have passed."""
         return self.started + fraction * (self.time_limit or math.inf)
 
+    @contextmanager
+    def until_share(self, fraction: float) -> Iterator[None]:
+        """Keep the rest of the time limit for a later stage."""
+        whole = self.time_limit
+        self.time_limit = whole and whole * fraction
+        try:
+            yield
+        finally:
+            self.time_limit = whole
+
     @property
     def workers(self) -> int:
         if self.n_jobs == 1:

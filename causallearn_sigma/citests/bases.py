@@ -40,8 +40,10 @@ def tamed(values: np.ndarray) -> np.ndarray:
     Ranks would do that too, but they bend sums of causes, which a regression then misses.
     """
     values = values / max(np.abs(values).max(), np.finfo(float).tiny)
-    if wants_logarithm(values):
-        values = np.log(values)
+    return fenced(np.log(values) if wants_logarithm(values) else values)
+
+
+def fenced(values: np.ndarray) -> np.ndarray:
     low, high = _quantiles(values, np.array([0.01, 0.99]))
     if low == high:
         return values

@@ -75,6 +75,19 @@ def factory_options(test: Any, options: Collection[str]) -> set[str]:
     return set(inspect.signature(factory).parameters).intersection(options) - {"cache_path"}
 
 
+def takes_option(test: Any, option: str) -> bool:
+    """Return whether the user's own class or function would accept an option."""
+    factory = registered_tests().get(test) if isinstance(test, str) else test
+    if (
+        not callable(factory)
+        or _objects(factory)
+        or getattr(factory, "__module__", "") == CIT_MODULE
+    ):
+        return False
+    parameters = inspect.signature(factory).parameters.values()
+    return any(p.name == option or p.kind is p.VAR_KEYWORD for p in parameters)
+
+
 def settle_test(test: IndependenceTest, study: Study, *, testwise: bool) -> IndependenceTest:
     """Fit the test to the datasets. A factory may now turn out to make a test that we know."""
     if test.user_test and not test.is_oracle:

@@ -78,6 +78,11 @@ class IndependenceTest(ABC):
         return bool(self.user_test and self.user_test.objects)
 
     @property
+    def is_users_own(self) -> bool:
+        """Whether the user's code decides what the values mean, as it may by changing them."""
+        return self.user_test is not None
+
+    @property
     def least_p(self) -> float:
         """The least p-value that it can tell from 0."""
         return 0.0

@@ -13,7 +13,6 @@ import numpy as np
 from ..graphs.nodes import Node, suggestion
 from ..solvers.masks import as_rows, from_rows, mask_array, node_mask, nodes_of
 from ..solvers.problem import MAX_NODES, MAX_STATEMENTS, SCALE, Flags, Ints
-from .hints import NO_HINTS, Hints
 from .statement import Noise, Shift, Statement, is_variable
 from .weights import WEIGHT_CAP, weigh_tests
 
@@ -47,7 +46,9 @@ class TestLog:
     guided: bool = False
     shapes: tuple[ShapeFinding, ...] | None = None  # None if the noise was not looked at
     uses_shapes: bool = False  # whether those are among the statements
-    hints: Hints = NO_HINTS
+    procedure: str = ""  # `sigma_cd`'s method; results from before the draws have none
+    drifts: tuple[float, ...] = ()  # of each dataset's means; infinite where they were not compared
+    background: float = 1.0  # what the χ² of each pair was divided by
 
 
 @dataclass(frozen=True, eq=False)
@@ -160,7 +161,7 @@ class Evidence:
         tests = self.tests
         if tests is None or (wanted and tests.shapes is None):
             raise ValueError(
-                "shapes: the noise was not looked at for this result, and it keeps no data. "
+                "shapes: the noise was not looked at for this result. "
                 "Call sigma_cd() with shapes=True."
             )
         found, kept = tests.shapes if wanted and tests.shapes else (), ~self.is_shape

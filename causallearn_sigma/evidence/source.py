@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from typing import NamedTuple, Protocol
 
-import numpy as np
-
 from ..graphs.nodes import Node
 from ..solvers.problem import Flags
 from .plan import GraphChecks
@@ -30,6 +28,3 @@ class StatementSource(Protocol):
 
     def check(self, graph: Flags) -> bool:
         """Test what a graph claims. Return whether another round of searching is called for."""
-
-    def hints(self, graph: Flags) -> dict[str, np.ndarray]:
-        """Return figures `[cause, effect]` that only the probabilities use."""

@@ -10,7 +10,6 @@ import numpy as np
 from ..citests.protocol import Cost, IndependenceTest
 from ..evidence import plan
 from ..evidence.findings import merged
-from ..evidence.hints import Hints
 from ..evidence.record import Evidence, TestLog
 from ..evidence.source import Scope, StatementSource
 from ..evidence.statement import Context, Selection, Shift
@@ -27,7 +26,7 @@ from ..shapes.source import Shapes
 from ..shifts.baselines import families
 from ..shifts.source import Shifts
 from ..solvers.problem import BIDIRECTED, DIRECTED, EDGE_ROWS, MAX_NODES, Flags
-from ..tables.datasets import Dataset, Study
+from ..tables.datasets import Study, by_label
 from .guide import find_guides
 from .notes import notes_on_data, notes_on_shifts, notes_on_tests
 
@@ -36,11 +35,6 @@ PLAN_SEED = 0
 ALL_SETS_UP_TO = 5  # variables; beyond, a guide chooses better tests
 # Discrete tests miss faint paths, so a graph can fit them by claims that were never tested.
 DISCRETE_ROUNDS = 3
-
-
-def _by_label(dataset: Dataset) -> tuple[float, str]:
-    """Conditions come in the order of the rows, which must not matter."""
-    return dataset.label if isinstance(dataset.label, int) else np.inf, str(dataset.label)
 
 
 def _nodes_of(study: Study, selection: int) -> tuple[Node, ...]:
@@ -64,7 +58,7 @@ class Gatherer:
     ) -> None:
         labels = [d.label for d in study.datasets]
         if not options.apart and not test.user_test:
-            study = replace(study, datasets=tuple(sorted(study.datasets, key=_by_label)))
+            study = replace(study, datasets=tuple(sorted(study.datasets, key=by_label)))
         self.study, self.test, self.options, self.runtime = study, test, options, runtime
         nodes, variables = _nodes_of(study, options.selection), len(study.variables)
         self.depth = options.depth
@@ -86,11 +80,12 @@ class Gatherer:
         self.shifts = list(self._shift_sources())
         whole = [(t.dataset, t.fixed) for t in tables if t.stands_alone]
         targets = {v for d in study.datasets if len(d.values) >= FEWEST_ROWS for v in d.targets}
-        self.shapes = Shapes(whole, targets, self.scope, runtime) if options.shapes else None
+        self.shapes = (
+            Shapes(whole, targets, study.shapeless, self.scope, runtime) if options.shapes else None
+        )
         self._refuse_lone_contexts()
         self._refuse_too_many()
         self.graph: Flags | None = None  # the best guess so far
-        self.guides: list[Flags] = []
 
     @property
     def sources(self) -> list[StatementSource]:
@@ -153,8 +148,8 @@ class Gatherer:
         """Run the first tests, and return the guides behind them, if any, as `[kind, a, b]`."""
         own, is_guided = slice(self.scope.variables), self.options.depth is None
         needs_guess = self.depth is None or self.shifts or self.pools or self.shapes
-        self.guides = self._guides(allowed[own, own]) if needs_guess else []
-        guides, self.graph = list(self.guides), next(iter(self.guides), None)
+        guides = self._guides(allowed[own, own]) if needs_guess else []
+        self.graph = next(iter(guides), None)
         if self.shapes:
             guides[-1] = self.shapes.turned(guides[0])
         depth = min(self.depth or 0, self.scope.variables - 1)
@@ -178,12 +173,9 @@ class Gatherer:
                 edges[kind, [at[a] for a, _ in own], [at[b] for _, b in own]] = True
             edges[BIDIRECTED] |= edges[BIDIRECTED].T
             return [edges]
-        compared = [t.comparison for t in self.independences.tables if t.comparison]
-        drifts = {d.label: 0.0 for c in compared if isinstance(c.marker, Shift) for d in c[:2]}
         empty = np.zeros((EDGE_ROWS, size, size), bool)
         for shifts in self.shifts if self.options.shifts is not False else ():
             shifts.learn_drift(empty, roughly=True)
-            drifts |= shifts.drift_by_label()
             allowed = allowed & shifts.plausible_arrows(empty)
         found, background = find_guides(
             self.study.datasets,
@@ -192,7 +184,7 @@ class Gatherer:
             self.scope.alpha,
             PLAN_SEED,
             self.runtime,
-            drifts,
+            self._drifts(only_known=True),
             allow_background=bool(self.pools),
         )
         self.independences.runner.background = background
@@ -208,7 +200,7 @@ class Gatherer:
     def evidence(self) -> Evidence:
         """Return the statements so far."""
         test, study, independences = self.test, self.study, self.independences
-        background = independences.runner.background
+        background, drifts = independences.runner.background, self._drifts(only_known=False)
         parts = [independences.findings(self.graph)]
         parts += [own.findings(independences.voters, background) for own in self.shifts]
         found = merged(parts, len(self.scope.nodes))
@@ -233,25 +225,27 @@ class Gatherer:
             self.scope.is_alpha_chosen,
             guided=self.depth is None,
             shapes=tuple(self.shapes.findings()) if self.shapes else None,
+            procedure=self.options.method,
+            drifts=tuple(drifts.get(label, np.inf) for label in self.scope.labels),
+            background=float(background),
         )
         self.runtime.log(f"ran {len(found.x):,} {test.title} tests on {tests.plan}")
         sure = {d.label: d.held for d in study.datasets}
         evidence = without_unmoved_targets(replace(evidence, tests=tests), sure)
         return evidence.with_shapes(True) if self.shapes else evidence
 
-    def final_evidence(self) -> Evidence:
-        """Return the statements, with the hints that only the probabilities use."""
-        figures: dict[str, np.ndarray] = {}
-        own = slice(self.scope.variables)
-        if self.graph is not None:
-            for found in (source.hints(self.graph) for source in self.sources):
-                figures |= {k: np.maximum(new, figures.get(k, new)) for k, new in found.items()}
-        if self.guides and not self.test.is_oracle:
-            figures["guide"] = np.mean([g[DIRECTED, own, own] for g in self.guides], axis=0)
-        evidence = self.evidence()
-        assert evidence.tests
-        hints = Hints.of(self.scope.nodes[: self.scope.variables], figures)
-        return replace(evidence, tests=replace(evidence.tests, hints=hints))
+    def _drifts(self, *, only_known: bool) -> dict[Node, float]:
+        """Return the drift of each dataset whose means may be compared with the others'."""
+        compared = [t.comparison for t in self.independences.tables if t.comparison]
+        kinds = Shift if only_known else object
+        drifts = {d.label: 0.0 for c in compared if isinstance(c.marker, kinds) for d in c[:2]}
+        for shifts in self.shifts:
+            found = shifts.drift_by_label(only_known=only_known)
+            if self.options.shifts is False:  # which leaves only the conditions of unknown targets
+                unknown = {d.label for d in self.study.datasets if not d.targets and not only_known}
+                found = {label: found[label] for label in found if label in unknown}
+            drifts |= found
+        return drifts
 
     def _description(self) -> str:
         if self.depth is None:

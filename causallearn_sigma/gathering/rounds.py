@@ -27,4 +27,4 @@ def gather(request: Request, runtime: Runtime) -> tuple[Evidence, list[Flags]]:
             graphs = draft(problem, graphs, replace(settings, seed=PLAN_SEED), runtime)
         if not gatherer.check(graphs[0]):
             break
-    return gatherer.final_evidence(), graphs
+    return gatherer.evidence(), graphs

@@ -94,7 +94,3 @@ class Independences:
             graph,
             rebalance=scope.is_alpha_chosen,
         )
-
-    def hints(self, graph: Flags) -> dict[str, np.ndarray]:
-        """All that these tests know is in their statements."""
-        return {}

@@ -13,6 +13,7 @@ from ..graphs.general_graph import marked_edges
 from ..graphs.mixed import MixedGraph
 from ..graphs.walks import Step
 from ..searching.marks import Mark
+from .posterior import SETTLED
 from .result import Result
 from .scores import Assertions, adjacent_pairs, ancestor_pairs, score
 
@@ -39,7 +40,7 @@ class Comparison:
 
     def _marks(self, method: str) -> list[Mark]:
         if method == "sigma_cd":
-            return self.result._solved.marks()
+            return self.result._posterior.marks()
         node: dict[Any, Any] = {str(v): v for v in self.result.nodes}
         edges = marked_edges(self.graphs[method])
         return [Mark(node[a], edge, node[b], None, "exact") for a, edge, b in edges]
@@ -71,7 +72,10 @@ class Comparison:
             ancestors = ancestor_pairs(MixedGraph(nodes, arrows))
             if method == "sigma_cd":
                 result = self.result
-                confirmed = (result.ancestors > 0) & (result.ancestor_status != "unstable")
+                if result._solved.shows_probabilities:
+                    confirmed = result.ancestor_probabilities >= SETTLED
+                else:
+                    confirmed = (result.ancestors > 0) & (result.ancestor_status != "unstable")
                 ancestors = {
                     (nodes[a], nodes[b])
                     for a, b in zip(*confirmed.to_numpy().nonzero(), strict=True)

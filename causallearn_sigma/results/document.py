@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..evidence.hints import NO_HINTS, Hints
+from ..draws.record import Draws
 from ..evidence.record import Evidence, ShapeFinding, TestLog
 from ..evidence.statement import Context, Noise, Selection, Shift, Statement
 from ..graphs import features
@@ -19,8 +19,10 @@ from ..searching.marks import Margin
 from ..searching.solved import Solved
 from ..solvers.engine import read_solution
 from ..solvers.masks import mask_array
+from ..tables.intake import Recipe
+from .posterior import Posterior
 
-FORMAT, VERSION = "causallearn-sigma result", 3
+FORMAT, VERSION = "causallearn-sigma result", 4
 _TEST_FACTS = (
     "method",
     "oracle",
@@ -32,6 +34,7 @@ _TEST_FACTS = (
     "alpha_chosen",
     "guided",
     "uses_shapes",
+    "procedure",
 )
 
 _RECORDS: dict[str, type] = {
@@ -103,25 +106,11 @@ def _read_shapes(rows: Any) -> tuple[ShapeFinding, ...] | None:
     return tuple(ShapeFinding(Statement(*row[:5]), *row[5:]) for row in _decode(rows))
 
 
-def _sparse(matrix: np.ndarray) -> dict[str, list[Any]]:
-    cells = np.flatnonzero(matrix)
-    return {"cells": cells.tolist(), "values": matrix.flat[cells].tolist()}
-
-
-def _read_hints(saved: dict[str, Any] | None) -> Hints:
-    if saved is None:
-        return NO_HINTS
-    variables, figures = _decode(saved["variables"]), {}
-    for name, own in saved["figures"].items():
-        figures[name] = np.zeros((len(variables), len(variables)))
-        figures[name].flat[own["cells"]] = own["values"]
-    return Hints(variables, figures)
-
-
-def to_document(solved: Solved, *, for_pickle: bool = False) -> dict[str, Any]:
+def to_document(posterior: Posterior, *, for_pickle: bool = False) -> dict[str, Any]:
     def encode(value: Any) -> Any:
         return _encode(value, (lambda label: label) if for_pickle else _refuse)
 
+    solved, draws = posterior.solved, posterior.draws_to_save
     evidence, tests, solution = solved.evidence, solved.evidence.tests, solved.solution
     return {
         "format": FORMAT,
@@ -143,26 +132,33 @@ def to_document(solved: Solved, *, for_pickle: bool = False) -> dict[str, Any]:
             "rows": tests.rows.tolist(),
             "log_p": list(map(_float, tests.log_p.tolist())),
             "shapes": encode(tests.shapes and tuple(map(_shape_as_row, tests.shapes))),
-            "hints": {
-                "variables": encode(tests.hints.variables),
-                "figures": {name: _sparse(own) for name, own in tests.hints.figures.items()},
-            },
+            "drifts": list(map(_float, tests.drifts)),
+            "background": tests.background,
         },
         "model": {f.name: encode(getattr(solved.hypotheses, f.name)) for f in fields(Hypotheses)},
         "margin": list(solved.margin),
         "settings": asdict(solved.settings),
         "runtime": {name: encode(value) for name, value in solved.runtime_options.items()},
         "solution": solution.as_document(),
+        "draws": draws and draws.as_document(),
+        "reading": posterior.recipe and encode(tuple(posterior.recipe)),
     }
 
 
-def read_document(document: dict[str, Any]) -> Solved:
+def read_document(document: dict[str, Any]) -> Posterior:
+    solved, draws, recipe = read_solved(document), document.get("draws"), document.get("reading")
+    draws = draws and Draws.from_document(draws, len(solved.evidence.nodes))
+    return Posterior(solved, None, recipe and Recipe(*_decode(recipe)), draws)
+
+
+def read_solved(document: dict[str, Any]) -> Solved:
     if document["version"] > VERSION:
         raise ValueError(
             f"This result has format version {document['version']}, and this release reads up to "
             f"version {VERSION}. Upgrade causallearn-sigma."
         )
-    # Later versions only added keys. Without them there are no shifts, margin, shapes or hints.
+    # Later versions only added keys. Without them there are no shifts, margin, shapes or draws.
+    # The hints of version 3 served only a model of the probabilities that is gone.
     nodes, statements, tests = _decode(document["nodes"]), document["statements"], document["tests"]
     log = tests and TestLog(
         **{name: _decode(tests[name]) for name in _TEST_FACTS if name in tests},
@@ -170,7 +166,8 @@ def read_document(document: dict[str, Any]) -> Solved:
         rows=np.array(tests["rows"], np.int64),
         log_p=np.array(list(map(float, tests["log_p"]))),
         shapes=_read_shapes(tests.get("shapes")),
-        hints=_read_hints(tests.get("hints")),
+        drifts=tuple(map(float, tests.get("drifts", ()))),
+        background=float(tests.get("background", 1)),
     )
     evidence = Evidence(
         nodes,

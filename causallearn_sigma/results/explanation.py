@@ -1,24 +1,26 @@
-"""Why a feature has its confidence: the statements that the two best graphs treat differently."""
+"""The evidence on a feature: the tests of its pair, and those that tell two best graphs apart."""
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from ..evidence.statement import Noise, Statement, is_variable
-from ..graphs.features import Confounded, Direct, Feature
+from ..graphs.features import Ancestor, Confounded, Direct, Feature
 from ..graphs.mixed import MixedGraph
 from ..graphs.nodes import Node
 from ..options import check_choice
 from ..searching.marks import Confidence
 from ..searching.questions import Questions
 from ..solvers.problem import Flags
-from .shape_support import rests_on_shape
+from .posterior import Posterior
 from .tabulation import statement_table
+from .wording import percent
 
-MOST_SHOWN, MOST_FIXED = 5, 3
+MOST_SHOWN, MOST_OF_A_KIND, MOST_FIXED = 5, 3, 3
 
 
 @dataclass(frozen=True, repr=False)
@@ -27,7 +29,8 @@ class Explanation:
 
     `supporting` are contradicted only without the feature, and `opposing` only with it; both are
     heaviest first. The difference of their total weights is the confidence. A graph is None where
-    none is known, as when the background knowledge allows none.
+    none is known, as when the background knowledge allows none. `probability` is the result's own,
+    or None where `G` shows the confidences.
     """
 
     feature: Feature
@@ -38,6 +41,8 @@ class Explanation:
     opposing: tuple[Statement, ...]
     _unsaid: frozenset[Node] = frozenset()  # nodes that would fill every line
     _rests_on_shape: bool = False
+    probability: float | None = None
+    _on_pair: tuple[str, ...] = ()  # what the draws and the tests say of the feature's two ends
 
     @property
     def table(self) -> pd.DataFrame:
@@ -46,15 +51,21 @@ class Explanation:
         signs = [1] * len(self.supporting) + [-1] * len(self.opposing)
         return table.assign(effect=table["weight"].abs() * signs)
 
-    def __repr__(self) -> str:
-        lines = [f"{self.feature}: confidence {self.confidence}"]
+    def _of_confidence(self) -> Iterator[str]:
         if self.graph_with is None or self.graph_without is None:
             side = "with" if self.graph_with is None else "without"
-            return f"{lines[0]}\nNo graph {side} it was found that meets the hard constraints."
+            yield f"No graph {side} it was found that meets the hard constraints."
+            return
         for title, statements in (("For", self.supporting), ("Against", self.opposing)):
             total = sum(abs(s.weight) for s in statements)
-            lines.append(f"{title}: {len(statements)} statement(s), weighing {total:.3f}")
-            lines += [f"  {s._text(self._unsaid)}" for s in statements[:MOST_SHOWN]]
+            yield f"{title}: {len(statements)} statement(s), weighing {total:.3f}"
+            yield from (f"  {s._text(self._unsaid)}" for s in statements[:MOST_SHOWN])
+
+    def __repr__(self) -> str:
+        lines = [f"{self.feature}: confidence {self.confidence}", *self._of_confidence()]
+        if self.probability is not None:
+            rest = self._on_pair or ["In the tests alone:", *lines[1:]]
+            lines = [f"{self.feature}: probability {percent(self.probability)}", *rest]
         if self._rests_on_shape:
             lines.append(
                 "This rests on the shape of the noise, which assumes that noise is added to each "
@@ -67,7 +78,9 @@ class Explanation:
         return "\n".join(lines)
 
 
-def explain(questions: Questions, source: Node | Feature, target: Node, kind: str) -> Explanation:
+def explain(
+    questions: Questions, posterior: Posterior, source: Node | Feature, target: Node, kind: str
+) -> Explanation:
     check_choice("kind", kind, ("directed", "bidirected"))
     edge = Direct if kind == "directed" else Confounded
     feature = source if isinstance(source, Feature) else edge(source, target)
@@ -81,17 +94,47 @@ def explain(questions: Questions, source: Node | Feature, target: Node, kind: st
     def heaviest_first(chosen: Flags) -> tuple[Statement, ...]:
         return tuple(sorted(evidence.statements(origin[chosen]), key=lambda s: -abs(s.weight)))
 
-    if with_it is None or without is None:
-        return Explanation(feature, confidence, named(with_it), named(without), (), ())
-    broken_with, broken_without = solved.contradicted(with_it), solved.contradicted(without)
-    supporting = heaviest_first(broken_without & ~broken_with)
-    opposing = heaviest_first(broken_with & ~broken_without)
+    supporting = opposing = tuple[Statement, ...]()
+    if with_it is not None and without is not None:
+        broken_with, broken_without = solved.contradicted(with_it), solved.contradicted(without)
+        supporting = heaviest_first(broken_without & ~broken_with)
+        opposing = heaviest_first(broken_with & ~broken_without)
     always = np.bitwise_and.reduce(evidence.intervened, initial=(1 << len(evidence.nodes)) - 1)
     fixed = {v for k, v in enumerate(evidence.nodes) if always >> k & 1 or not is_variable(v)}
     unsaid = frozenset(fixed if len(fixed) > MOST_FIXED else ())
-    graphs = named(with_it), named(without)
-    by_shape = any(isinstance(s.y, Noise) for s in supporting)
-    if isinstance(feature, Direct) and {feature.a, feature.b} <= set(solved.variables):
-        a, b = map(solved.variables.index, (feature.a, feature.b))
-        by_shape |= bool(rests_on_shape(solved)[a, b])
-    return Explanation(feature, confidence, *graphs, supporting, opposing, unsaid, by_shape)
+    is_drawn, variables = posterior.solved.shows_probabilities, solved.variables
+    by_shape = not is_drawn and any(isinstance(s.y, Noise) for s in supporting)
+    on_pair = tuple[str, ...]()
+    if isinstance(feature, Direct | Confounded) and {feature.a, feature.b} <= set(variables):
+        a, b = map(variables.index, (feature.a, feature.b))
+        by_shape |= isinstance(feature, Direct) and bool(posterior.by_shape[a, b])
+        on_pair = tuple(_on_pair(posterior, feature.a, feature.b, unsaid)) if is_drawn else ()
+    probability = posterior.chances.of(feature) if is_drawn else None
+    found = supporting, opposing, unsaid, by_shape, probability, on_pair
+    return Explanation(feature, confidence, named(with_it), named(without), *found)
+
+
+def _on_pair(posterior: Posterior, a: Node, b: Node, unsaid: frozenset[Node]) -> Iterator[str]:
+    readings = {
+        f"{a} → {b}": Direct(a, b),
+        f"{b} → {a}": Direct(b, a),
+        "a hidden common cause": Confounded(a, b),
+        f"{a} affects {b} only through others": Ancestor(a, b) & ~Direct(a, b),
+    }
+    chances = (f"{text} {percent(posterior.chances.of(own))}" for text, own in readings.items())
+    yield f"In the graphs drawn: {'; '.join(chances)}."
+    evidence, at = posterior.solved.evidence, posterior.solved.position
+    ends = [*({v} for v in evidence.nodes), *(set(shift.targets) for shift in evidence.shifts)]
+    is_shift = evidence.y >= len(evidence.nodes)
+    about = np.zeros(len(evidence.x), bool)
+    for one, other in ((a, b), (b, a)):
+        about |= (evidence.x == at[one]) & np.array([other in own for own in ends])[evidence.y]
+    for title, chosen in (
+        ("What experiments show", is_shift & ~evidence.is_shape),
+        ("How the two vary together", ~is_shift),
+        ("The shape of the noise", evidence.is_shape),
+    ):
+        own = evidence.statements(about & chosen & (evidence.weight != 0))
+        own = tuple(sorted(own, key=lambda s: -abs(s.weight)))
+        yield from [f"{title}:"] * bool(own)
+        yield from (f"  {s._text(unsaid)}" for s in own[:MOST_OF_A_KIND])

@@ -20,8 +20,8 @@ def as_networkx(
     if left_out := [f"{m.source} {m.edge} {m.target}" for m in marks if m.confidence is None]:
         warnings.warn(
             f"to_networkx() keeps confirmed edges only, and leaves out {listing(left_out, 5)}. "
-            "An effect estimated on the rest can be wrong. For a whole graph, export "
-            "result.best_graph.to_networkx(hidden_as_nodes=True).",
+            "An effect estimated on the rest can be wrong. For more edges, each with its "
+            "probability, export result.likely_graph(0.5).",
             stacklevel=3,
         )
     confirmed = {(m.source, m.target, m.edge): m for m in marks if m.confidence is not None}

@@ -6,16 +6,12 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 
 from ..graphs.general_graph import CyclicGeneralGraph
 from ..graphs.nodes import Node
 from ..searching.marks import Mark
-from ..searching.solved import Solved
-from ..solvers.problem import BIDIRECTED, DIRECTED
 from . import exports
-from .probabilities.model import Probabilities
 from .wording import chances_text, count_text
 
 if TYPE_CHECKING:
@@ -107,31 +103,3 @@ class LikelyGraph:
         lines = [f"  {chances_text(mark)}" for mark in self._marks[:MOST_SHOWN]]
         more = [f"  and {len(self._marks) - MOST_SHOWN} more"] * (len(self._marks) > MOST_SHOWN)
         return "\n".join([heading, *lines, *more])
-
-
-def likely_marks(solved: Solved, chances: Probabilities, threshold: float) -> list[Mark]:
-    """Return the edges that reach a threshold above 0, the likeliest first."""
-    names, marks = solved.variables, []
-    kinds = ("-->", DIRECTED, chances.directed), ("<->", BIDIRECTED, np.triu(chances.hidden))
-    for edge, kind, own in kinds:
-        values, statuses = solved.matrix(kind)
-        marks += [
-            Mark(names[a], edge, names[b], float(values[a, b]), statuses[a, b], float(own[a, b]))
-            for a, b in np.argwhere(own >= threshold)
-        ]
-    return sorted(marks, key=lambda mark: -(mark.probability or 0))
-
-
-def with_probabilities(
-    solved: Solved, marks: list[Mark], chances: Probabilities | None
-) -> list[Mark]:
-    """Add its probabilities to each edge of `G`."""
-    if chances is None:
-        return marks
-    at, found = {v: k for k, v in enumerate(solved.variables)}, []
-    for mark in marks:
-        a, b = at[mark.source], at[mark.target]
-        own = chances.hidden if mark.edge == "<->" else chances.directed
-        back = float(own[b, a]) if mark.edge[0] == "o" else None
-        found.append(mark._replace(probability=float(own[a, b]), probability_back=back))
-    return found

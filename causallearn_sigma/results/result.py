@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 import os
+import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property, reduce
@@ -16,18 +18,19 @@ from ..graphs.features import Direct, Feature
 from ..graphs.general_graph import CyclicGeneralGraph
 from ..graphs.mixed import MixedGraph
 from ..graphs.nodes import Node
+from ..hypotheses import to_formula
 from ..options import check_choice, check_positive
-from ..searching.marks import Confidence, Mark
+from ..searching.marks import Confidence
 from ..searching.questions import Questions
 from ..searching.solved import Solved
-from ..solvers.problem import ANCESTOR, BIDIRECTED, DIRECTED, Flags
+from ..solvers.problem import ANCESTOR, BIDIRECTED, DIRECTED
+from ..tables.intake import Description, read_again
 from . import exports, summary, tabulation
 from .document import read_document, to_document
 from .explanation import Explanation, explain
 from .files import write_file
-from .likely import LikelyGraph, likely_marks, with_probabilities
-from .probabilities.model import Probabilities, probabilities_of
-from .shape_support import rests_on_shape
+from .likely import LikelyGraph
+from .posterior import Posterior
 from .suggestions import suggest
 
 if TYPE_CHECKING:
@@ -37,19 +40,21 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class NoProbabilitiesError(ValueError, AttributeError):
-    """An AttributeError too, so that tools which list an object's attributes pass over it."""
+WITHOUT_ROWS = (
+    "This result was saved without its rows, so the graphs are now drawn by their loss alone, "
+    "which is less accurate. Pass refit(data=...) the data of the first call."
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
-    """The graphs that fit the evidence best, with a probability and a confidence for every edge.
+    """Graphs drawn by how well they fit the data, with a probability for every edge and feature.
 
-    Unpacks as `G, edges`, like the result of `fci()`. A confidence is the least loss without a
-    feature minus the least loss with it: positive is for, negative against, and 0 undecided.
+    Unpacks as `G, edges`, like the result of `fci()`. It also has the paper's confidences. One of
+    those is the least loss without a feature minus the least loss with it.
     """
 
-    _solved: Solved
+    _posterior: Posterior
 
     @property
     def nodes(self) -> tuple[Node, ...]:
@@ -63,24 +68,26 @@ class Result:
         return (self.G, self.edges)[index]
 
     def __repr__(self) -> str:
-        found = self._marks(), self._chances, self._by_shape
-        return summary.as_text(self._solved, *found, lambda: self.selection_table)
+        return summary.as_text(self._posterior, lambda: self.selection_table)
 
     def _repr_html_(self) -> str:
-        return summary.as_html(self._solved, self._marks(), repr(self))
+        return summary.as_html(self._solved, self._posterior.marks(), repr(self))
 
     def __getstate__(self) -> dict[str, Any]:
         # As the saved format, so that a pickle outlives changes to the classes inside.
-        return to_document(self._solved, for_pickle=True)
+        return to_document(self._posterior, for_pickle=True)
 
     def __setstate__(self, document: dict[str, Any]) -> None:
-        object.__setattr__(self, "_solved", read_document(document))
+        object.__setattr__(self, "_posterior", read_document(document))
 
     # The graphs
 
     @cached_property
     def G(self) -> GeneralGraph:
-        """What the evidence settles. It never shows an arbitrary member of a tie."""
+        """The pairs that are likely linked, with circles where the kind of edge is open.
+
+        In the paper's procedure, with an oracle and from `solve`, it shows the confidences instead.
+        """
         return self.to_general_graph()
 
     @property
@@ -89,16 +96,15 @@ class Result:
         return self.G.get_graph_edges()
 
     def to_general_graph(self, min_confidence: float | None = None) -> GeneralGraph:
-        """Return `G`, with other margins.
+        """Return `G`, or the edges that the confidences settle.
 
         Parameters
         ----------
         min_confidence : float, optional
-            The least confidence with which an edge is confirmed or ruled out. By default, the
-            margins of `G`, which the summary names.
+            Use the edges that are confirmed or ruled out with this confidence, and not `G`'s.
         """
         return CyclicGeneralGraph.from_edges(
-            self.nodes, (m[:3] for m in self._solved.marks(min_confidence))
+            self.nodes, (m[:3] for m in self._posterior.marks(min_confidence))
         )
 
     @cached_property
@@ -121,13 +127,12 @@ class Result:
         Parameters
         ----------
         min_confidence : float, optional
-            The least confidence with which an edge is confirmed or ruled out. By default, the
-            margins of `G`, which the summary names.
+            Use the edges that are confirmed or ruled out with this confidence, and not `G`'s.
         hidden_as_nodes : bool, default False
             Return a plain `DiGraph`, as DoWhy takes, in which each hidden cause is a parent of its
             two ends that has `observed="no"`.
         """
-        marks = self._marks(min_confidence)
+        marks = self._posterior.marks(min_confidence, told=True)
         return exports.as_networkx(self.nodes, marks, hidden_as_nodes=hidden_as_nodes)
 
     def to_dot(self, min_confidence: float | None = None) -> str:
@@ -136,10 +141,9 @@ class Result:
         Parameters
         ----------
         min_confidence : float, optional
-            The least confidence with which an edge is confirmed or ruled out. By default, the
-            margins of `G`, which the summary names.
+            Use the edges that are confirmed or ruled out with this confidence, and not `G`'s.
         """
-        return exports.as_dot(self.nodes, self._solved.marks(min_confidence))
+        return exports.as_dot(self.nodes, self._posterior.marks(min_confidence))
 
     # The probabilities
 
@@ -149,17 +153,41 @@ class Result:
 
         It is 0 or 1 only where a hard constraint decides. A result of `solve` has none.
         """
-        return tabulation.square(self._solved, self._known_chances.directed)
+        return tabulation.square(self._solved, self._posterior.directed)
 
     @property
     def hidden_probabilities(self) -> pd.DataFrame:
         """The probability that the row and the column have a hidden common cause."""
-        return tabulation.square(self._solved, self._known_chances.hidden)
+        return tabulation.square(self._solved, self._posterior.hidden)
 
     @property
     def link_probabilities(self) -> pd.DataFrame:
         """The probability that the row and the column have an edge of any kind."""
-        return tabulation.square(self._solved, self._known_chances.linked)
+        return tabulation.square(self._solved, self._posterior.linked)
+
+    @property
+    def ancestor_probabilities(self) -> pd.DataFrame:
+        """The probability that the row affects the column, directly or not."""
+        ancestors = self._posterior.among_variables(self._posterior.chances.ancestors)
+        return tabulation.square(self._solved, ancestors)
+
+    @property
+    def target_probabilities(self) -> pd.DataFrame:
+        """The probability that each soft or unknown condition (row) targets each variable."""
+        return tabulation.target_probabilities(self._posterior)
+
+    def probability(self, feature: Feature) -> float:
+        """Return the probability of any feature, from the graphs that were drawn.
+
+        Parameters
+        ----------
+        feature : Feature
+            Such as `Ancestor("a", "b") & ~HasCycle()`.
+        """
+        to_formula(
+            feature, dict.fromkeys([*self._solved.position, *self._solved.contexts], 0), "feature"
+        )
+        return self._posterior.chances.of(feature)
 
     def likely_graph(self, threshold: float = 0.5) -> LikelyGraph:
         """Return the likely edges, with the number of false ones to expect among them.
@@ -171,7 +199,7 @@ class Result:
         """
         if threshold != 1 or isinstance(threshold, bool):
             check_positive("threshold", threshold, below=1)
-        marks = likely_marks(self._solved, self._known_chances, threshold)
+        marks = self._posterior.likely_marks(threshold)
         return LikelyGraph(self.nodes, float(threshold), tuple(marks))
 
     # The confidences
@@ -193,7 +221,7 @@ class Result:
         `link_probability` is that of any edge between its ends, and `rests_on_shape` marks the
         arrows that lean on the shape of the noise.
         """
-        return tabulation.edge_table(self._solved, self._chances, self._by_shape)
+        return tabulation.edge_table(self._solved, self._posterior)
 
     @property
     def ancestors(self) -> pd.DataFrame:
@@ -212,8 +240,12 @@ class Result:
 
     @property
     def target_table(self) -> pd.DataFrame:
-        """`targets` with a row for each condition and variable, and the status."""
-        return tabulation.target_table(self._solved)
+        """`targets` with a row for each condition and variable, the status, and the probability."""
+        table = tabulation.target_table(self._solved)
+        known = self._posterior.has_probabilities and len(table)
+        return table.assign(
+            probability=self.target_probabilities.to_numpy().ravel() if known else math.nan
+        )
 
     @property
     def selection(self) -> pd.Series:
@@ -241,7 +273,7 @@ class Result:
     def explain(
         self, source: Node | Feature, target: Node = None, kind: str = "directed"
     ) -> Explanation:
-        """Return the statements that weigh most for and against an edge, or any feature.
+        """Return the evidence on an edge or any feature, with its probability.
 
         Parameters
         ----------
@@ -252,7 +284,7 @@ class Result:
         kind : {"directed", "bidirected"}, default "directed"
             An arrow, or a hidden common cause.
         """
-        return explain(self._questions, source, target, kind)
+        return explain(self._questions, self._posterior, source, target, kind)
 
     def suggest(self, variables: Any = None, at_once: int = 1, kind: str = "held") -> pd.DataFrame:
         """Rank the next experiments by the open edges of `G` that each would settle.
@@ -260,13 +292,13 @@ class Result:
         Parameters
         ----------
         variables : node or iterable, optional
-            Those that can be intervened on. By default, all.
+            Those that can be intervened on. By default, all that no experiment has targeted yet.
         at_once : int, default 1
             The most targets in one experiment.
-        kind : {"held", "randomized"}, default "held"
-            Whether a target would be held at one value, or drawn anew.
+        kind : {"held", "randomized", "soft"}, default "held"
+            Whether a target would be held at one value, drawn anew, or shifted as by a knockdown.
         """
-        return suggest(self._solved, variables, at_once, kind)
+        return suggest(self._posterior, variables, at_once, kind)
 
     # The fit
 
@@ -300,16 +332,27 @@ class Result:
         """The tests that were run, with the rows that each used. Empty after `solve`."""
         return tabulation.table_of_tests(self._solved.evidence)
 
-    def refit(self, **changes: Any) -> Result:
-        """Solve again without repeating the tests.
+    def refit(self, data: Any = None, **changes: Any) -> Result:
+        """Search and draw again, without repeating the tests.
 
         Parameters
         ----------
+        data : table or tables, optional
+            The data of the first call. A result that was saved or pickled has no rows, and without
+            them its graphs are drawn by the loss alone.
         **changes
             `alpha`, `shapes`, `separation`, `acyclic`, `confounders`, `background_knowledge` and
-            the solver's options. Whatever is not named stays as it was.
+            the solver's options. Whatever is not named stays as it was. With `data`, also any of
+            `regime`, `batch` and `groups` that had a label for each row.
         """
-        return Result(self._questions.refit(changes))
+        study, recipe = self._posterior.study, self._posterior.recipe
+        if data is not None:
+            given = {name: changes.pop(name) for name in Description._fields if name in changes}
+            study = read_again(data, given, recipe, self.nodes)
+        if study is None and self._solved.shows_probabilities and recipe:
+            warnings.warn(WITHOUT_ROWS, stacklevel=2)
+        solved, runtime = self._questions.refit(changes, has_rows=data is not None)
+        return Result(Posterior.of(solved, study, recipe, runtime))
 
     # Pictures and files
 
@@ -330,8 +373,7 @@ class Result:
         ax : matplotlib Axes, optional
             Where to draw. By default, a new figure.
         min_confidence : float, optional
-            The least confidence with which an edge is confirmed or ruled out. By default, the
-            margins of `G`, which the summary names.
+            Use the edges that are confirmed or ruled out with this confidence, and not `G`'s.
         pos : dict, optional
             Each node's coordinates.
         legend : bool, default True
@@ -345,7 +387,9 @@ class Result:
         from .pictures.drawing import draw_marks
         from .pictures.neighbourhood import neighbourhood
 
-        nodes, marks, title = neighbourhood(self.nodes, self._marks(min_confidence), around, steps)
+        nodes, marks, title = neighbourhood(
+            self.nodes, self._posterior.marks(min_confidence), around, steps
+        )
         return draw_marks(nodes, marks, ax, pos, legend=legend, title=title)
 
     def heatmap(self, kind: str = "directed", ax: Axes | None = None) -> Axes:
@@ -371,7 +415,7 @@ class Result:
         path : str or path
             The file, which is replaced only once the new one is whole.
         """
-        write_file(to_document(self._solved), path)
+        write_file(to_document(self._posterior), path)
 
     def _grid(self, name: str) -> tuple[pd.DataFrame, pd.DataFrame]:
         if name == "ancestors":
@@ -380,25 +424,9 @@ class Result:
             return tabulation.target_grids(self._solved)
         return tabulation.grids(self._solved, BIDIRECTED if name == "bidirected" else DIRECTED)
 
-    def _marks(self, min_confidence: float | None = None) -> list[Mark]:
-        return with_probabilities(self._solved, self._solved.marks(min_confidence), self._chances)
-
-    @cached_property
-    def _chances(self) -> Probabilities | None:
-        return probabilities_of(self._solved) if self._solved.evidence.tests else None
-
     @property
-    def _known_chances(self) -> Probabilities:
-        if self._chances is None:
-            raise NoProbabilitiesError(
-                "A result of solve() has no probabilities, because its weights have no known "
-                "scale. Read its confidences, in result.directed and result.edge_table."
-            )
-        return self._chances
-
-    @cached_property
-    def _by_shape(self) -> Flags:
-        return rests_on_shape(self._solved)
+    def _solved(self) -> Solved:
+        return self._posterior.solved
 
     @cached_property
     def _questions(self) -> Questions:

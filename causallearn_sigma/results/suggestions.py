@@ -1,7 +1,7 @@
 """Which experiment to run next.
 
-An edge is open because some *rival* graphs fit about as well as the best one, and disagree with it
-there. An experiment settles whether a causes b if each two of these graphs that disagree on that
+An edge is open because some *rival* graphs, among the draws or else the search's, disagree with a
+typical one there. An experiment settles whether a causes b if each two of these graphs that disagree on that
 also predict different answers to some test in the new data.
 """
 
@@ -13,31 +13,37 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.sparse.csgraph import connected_components
 
 from ..evidence.plan import GraphChecks
 from ..graphs.nodes import node_set
 from ..options import check_choice, check_whole
-from ..searching.solved import Solved
 from ..solvers.connections import Connections
 from ..solvers.masks import for_problem, mask_array, node_mask
 from ..solvers.problem import BIDIRECTED, DIRECTED, Cell, Flags, Problem
+from .posterior import Posterior
 
+WORTH_TELLING = 0.05  # the share of the draws, from which another reading of an edge is a rival
 BEAM = 6  # experiments of each size that are tried with one more target
 MOST_BORROWED = 12  # rivals from the neighbouring edges; more judge an edge more strictly, slowly
 
 Targets = tuple[int, ...]
 
 
-def suggest(solved: Solved, variables: Any, at_once: int, kind: str) -> pd.DataFrame:
+def suggest(posterior: Posterior, variables: Any, at_once: int, kind: str) -> pd.DataFrame:
     check_whole("at_once", at_once, 1)
-    check_choice("kind", kind, ("held", "randomized"))
+    check_choice("kind", kind, ("held", "randomized", "soft"))
+    solved = posterior.solved
     allowed = node_set(
         solved.variables if variables is None else variables, solved.variables, "variables"
     )
     if not allowed:
         raise ValueError("variables is empty. List those that can be intervened on.")
     candidates = [solved.position[v] for v in solved.variables if v in allowed]
-    forecast = Forecast(solved, held=kind == "held")
+    if variables is None:
+        is_done = solved.targets.cut_off | solved.targets.shifted
+        candidates = [v for v in candidates if not is_done[v]]
+    forecast = Forecast(posterior, kind)
     shares = forecast.shares([(v,) for v in candidates])
     last = list(shares)
     for _ in range(min(at_once, len(candidates)) - 1):
@@ -68,32 +74,37 @@ def suggest(solved: Solved, variables: Any, at_once: int, kind: str) -> pd.DataF
 
 
 class Forecast:
-    def __init__(self, solved: Solved, *, held: bool) -> None:
-        self.solved, self.held = solved, held
-        self.best = solved.solution.edges
+    def __init__(self, posterior: Posterior, kind: str) -> None:
+        self.solved = solved = posterior.solved
+        self.kind, self.draws = kind, posterior.draws if solved.shows_probabilities else None
+        self.best = self.draws.graph(self.draws.typical[0]) if self.draws else solved.solution.edges
         self.size = len(solved.evidence.nodes)
         self.is_variable = np.isin(np.arange(self.size), solved.order)
-        self.open = [mark for mark in solved.marks() if mark.confidence is None]
+        self.open = [mark for mark in posterior.marks() if mark.confidence is None]
         self.pairs = [(solved.position[m.source], solved.position[m.target]) for m in self.open]
         self.rivals = [list(self._rivals(*pair)) for pair in self.pairs]
 
+    def _others(self, cell: Cell) -> Iterator[Flags]:
+        """Yield a graph that differs from the typical one in this edge, if such are likely."""
+        solution, is_there = self.solved.solution, self.best[cell]
+        if self.draws:
+            differs = (self.draws.having(*cell) != is_there)[self.draws.typical]
+            if differs.mean() >= WORTH_TELLING:
+                yield self.draws.graph(self.draws.typical[differs.argmax()])
+        elif (
+            abs(solution.confidence[cell]) <= self.solved.margin.arrows
+            or solution.status[cell] == "unstable"
+        ):
+            yield from (own for own in [solution.witness(cell, not is_there)] if own is not None)
+
     def _rivals(self, a: int, b: int) -> Iterator[Flags]:
         """Yield the graphs that keep a pair open, without their differences elsewhere."""
-        solution, low, high = self.solved.solution, min(a, b), max(a, b)
-        for cell in (Cell(DIRECTED, a, b), Cell(DIRECTED, b, a), Cell(BIDIRECTED, low, high)):
-            close = abs(solution.confidence[cell]) <= self.solved.margin.arrows
-            if close or solution.status[cell] == "unstable":
-                rival = solution.witness(cell, not self.best[cell])
-                if rival is not None:
-                    changed = np.logical_or(*(rival ^ self.best))
-                    piece = np.arange(self.size) == a
-                    while (
-                        wider := piece | (changed | changed.T)[piece].any(axis=0)
-                    ).sum() > piece.sum():
-                        piece = wider
-                    own = self.best.copy()
-                    own[:, piece] = rival[:, piece]
-                    yield own
+        for cell in (Cell(DIRECTED, a, b), Cell(DIRECTED, b, a), Cell(BIDIRECTED, *sorted((a, b)))):
+            for rival in self._others(cell):
+                changed = np.logical_or(*(rival ^ self.best))
+                pieces, own = connected_components(changed, directed=False)[1], self.best.copy()
+                own[:, pieces == pieces[a]] = rival[:, pieces == pieces[a]]
+                yield own
 
     def _tests(
         self, claims: GraphChecks, targets: Targets
@@ -105,15 +116,15 @@ class Forecast:
             others = claims.neighbours[v]
             sets = [[], claims.shield(v, v), others, *(others - {u} for u in others)]
             for given in {node_mask(own) | always for own in sets}:
-                if self.held:
+                if self.kind != "randomized":
                     yield targets[0], v, given & ~cut, 0, cut
                     yield from ((t, v, (given & ~cut) | (1 << t), 0, cut) for t in targets)
                 else:
                     yield from ((t, v, given & ~(1 << t), cut, 0) for t in targets)
                 # How the neighbours relate once nothing points into the targets.
-                for u in (around | others).difference(targets, [v]):
+                for u in (around | others).difference(targets, [v]) if self.kind != "soft" else ():
                     yield v, u, (given | cut) & ~(1 << u), cut, 0
-                    if not self.held:
+                    if self.kind == "randomized":
                         yield v, u, given & ~cut & ~(1 << u), cut, 0
 
     def shares(self, experiments: Sequence[Targets]) -> dict[Targets, np.ndarray]:

@@ -12,18 +12,21 @@ import numpy as np
 import pandas as pd
 
 from ..evidence.record import POOLED
+from ..graphs.features import AnyOf, Direct
 from ..graphs.nodes import listing
+from ..options import PAPER
 from ..searching.marks import STATUSES, Mark
 from ..searching.solved import Solved
-from ..solvers.problem import BIDIRECTED, DIRECTED, Flags
-from .likely import likely_marks
-from .probabilities.model import Probabilities
-from .tabulation import target_table
-from .wording import chances_text, count_text
+from ..solvers.problem import BIDIRECTED, DIRECTED
+from .posterior import LINKED, Posterior
+from .tabulation import target_probabilities, target_table
+from .wording import chances_text, count_text, percent
 
 MOST_EDGES, MOST_CONDITIONS, MOST_NAMED = 30, 8, 6
 GOOD_FIT, POOR_FIT = 0.07, 0.16  # in simulations, few edges are false below, and a sixth above
-LIKELY = 0.5  # from this probability, an edge is listed even if `G` does not have it
+PAPERS_PROCEDURE = (
+    "Method: 'paper', the procedure of Forré and Mooij, which alpha and depth together also ask for"
+)
 BY_SHAPE = "* Rests on the shape of the noise, which assumes that noise is added to each variable."
 NO_EDGE = (
     "G has 0 edges: these rows support no edge. That does not show that there is none. With few "
@@ -37,7 +40,8 @@ MEANINGS = {
 }
 
 
-def _heading(solved: Solved) -> Iterator[str]:
+def _heading(posterior: Posterior) -> Iterator[str]:
+    solved = posterior.solved
     evidence, hypotheses = solved.evidence, solved.hypotheses
     model = [f"{hypotheses.separation}-separation"]
     model += ["acyclic"] * bool(hypotheses.acyclic) + ["no confounders"] * (
@@ -47,6 +51,10 @@ def _heading(solved: Solved) -> Iterator[str]:
     variables = count_text(len(solved.variables), "variable")
     yield f"Causal discovery on {variables} ({', '.join(model)})"
     if tests := evidence.tests:
+        if solved.shows_probabilities:
+            yield f"Method: 'posterior', from {len(posterior.draws.present):,} draws of whole graphs"
+        elif tests.procedure == PAPER:
+            yield PAPERS_PROCEDURE
         datasets = sum(label != POOLED for label in tests.labels) or 1
         count = len(evidence.x) - int(evidence.is_shape.sum())
         yield (
@@ -75,18 +83,22 @@ def _fit(solved: Solved) -> str:
 
 
 def _standing(solved: Solved) -> Iterator[str]:
-    yield f"Loss: {solved.solution.loss:.3f}, " + (
-        "proved to be the least" if solved.optimal else "the least found, not proved"
-    )
+    """Beside probabilities, the loss and the confidences are told only if a proof was asked for."""
+    is_wanted = not solved.shows_probabilities or solved.settings.prove not in ("auto", "none")
+    if is_wanted:
+        proved = "proved to be the least" if solved.optimal else "the least found, not proved"
+        yield f"Loss: {solved.solution.loss:.3f}, {proved}"
     if (tests := solved.evidence.tests) and not tests.oracle and len(solved.evidence.x):
         yield _fit(solved)
+    if not is_wanted:
+        return
     pairs = ~np.eye(len(solved.variables), dtype=bool)
     statuses = Counter(solved.matrix(DIRECTED)[1][pairs].tolist())
     statuses.update(solved.matrix(BIDIRECTED)[1][np.triu(pairs)].tolist())
     counts = [f"{statuses[s]} {s} ({MEANINGS[s]})" for s in STATUSES if statuses[s]]
     yield f"Confidences: {', '.join(counts)}"
     yield from solved.solution.caveats
-    if any(solved.margin):
+    if any(solved.margin) and not solved.shows_probabilities:
         heads, arrows, hidden = solved.margin
         yield f"Margins (least confidence shown): o-> {heads:g}, --> {arrows:g}, <-> {hidden:g}"
 
@@ -103,11 +115,20 @@ def _named(table: pd.DataFrame, column: str) -> str:
     return ", ".join(f"{v} ({value:.1f}, {status})" for v, value, status in rows) + more or "none"
 
 
-def _targets(solved: Solved) -> Iterator[str]:
+def _likeliest(chances: pd.Series) -> str:
+    likely = chances[chances >= LINKED].sort_values(ascending=False, kind="stable")
+    more = f" and {len(likely) - MOST_NAMED} more" * (len(likely) > MOST_NAMED)
+    return (
+        ", ".join(f"{v} {percent(p)}" for v, p in likely.iloc[:MOST_NAMED].items()) + more or "none"
+    )
+
+
+def _targets(posterior: Posterior) -> Iterator[str]:
     """A line for each condition if they are few, and else one for each kind."""
+    solved = posterior.solved
     table, soft = target_table(solved), [c.condition for c in solved.soft_conditions]
     is_soft = table["condition"].isin(soft)
-    if len(solved.contexts) > MOST_CONDITIONS and soft:
+    if soft and (len(solved.contexts) > MOST_CONDITIONS or solved.shows_probabilities):
         moved = set(_confirmed(table[is_soft])["condition"])
         still = [label for label in soft if label not in moved]
         others = f"; not in {listing(still, MOST_NAMED)}" * bool(still)
@@ -116,66 +137,77 @@ def _targets(solved: Solved) -> Iterator[str]:
     groups = list(table.groupby("condition", sort=False))
     if len(groups) > MOST_CONDITIONS:
         groups.sort(key=lambda group: -group[1]["confidence"].max())
+    chances = target_probabilities(posterior).T if solved.shows_probabilities and groups else None
     for condition, own in groups[:MOST_CONDITIONS]:
-        yield f"Confirmed targets of {condition}: {_named(own, 'target')}"
+        if chances is None:
+            yield f"Confirmed targets of {condition}: {_named(own, 'target')}"
+        else:
+            yield f"Likely targets of {condition}: {_likeliest(chances[condition])}"
     if len(groups) > MOST_CONDITIONS:
-        yield f"Targets of {len(groups) - MOST_CONDITIONS} more conditions: see result.targets"
+        yield f"Targets of {len(groups) - MOST_CONDITIONS} more conditions: see result.target_table"
 
 
-def _selection(solved: Solved, drivers: Callable[[], pd.DataFrame]) -> Iterator[str]:
-    if len(solved.selectors) == 1:
+def _selection(posterior: Posterior, drivers: Callable[[], pd.DataFrame]) -> Iterator[str]:
+    solved = posterior.solved
+    if solved.selectors and solved.shows_probabilities:
+        causes = {v: AnyOf(tuple(Direct(v, s) for s in solved.selectors)) for v in solved.variables}
+        chances = pd.Series(
+            map(posterior.chances.of, causes.values()), pd.Index(causes, tupleize_cols=False)
+        )
+        yield f"Likely drivers of selection: {_likeliest(chances)}"
+    elif len(solved.selectors) == 1:
         yield f"Confirmed drivers of selection: {_named(drivers(), 'variable')}"
     elif solved.selectors:
         yield "Drivers of selection: see result.selection_table"
 
 
-def _edges(
-    solved: Solved, marks: list[Mark], chances: Probabilities | None, by_shape: Flags
-) -> Iterator[str]:
-    """List the edges of `G` and the other likely ones, the likeliest first."""
-    at = {v: k for k, v in enumerate(solved.variables)}
-    told = {m[:3] for m in marks}
-    told |= {(a, "-->", b) for m in marks if m.edge[0] == "o" for a, b in (m[:3:2], m[2::-2])}
-    likely = likely_marks(solved, chances, LIKELY) if chances else []
-    others = [m for m in likely if m[:3] not in told]
-    rows = []
-    for mark in sorted(
-        [*marks, *others],
-        key=lambda m: (-max(m.probability or 0, m.probability_back or 0), -(m.confidence or 0)),
-    ):
-        value = "kind open" if mark.confidence is None else f"{mark.confidence:.3f}"
-        is_shaped = mark.edge == "-->" and by_shape[at[mark.source], at[mark.target]]
-        edge = (
-            f"{mark.source} {mark.edge} {mark.target}",
-            value,
-            mark.status + " *" * int(is_shaped),
+def _edges(posterior: Posterior) -> Iterator[str]:
+    """List the edges of `G`, the surest first."""
+    at, rows = {v: k for k, v in enumerate(posterior.solved.variables)}, []
+    marks = sorted(posterior.marks(), key=lambda m: (m.confidence is None, -_strength(m)))
+    for mark in marks[:MOST_EDGES]:
+        if mark.probability is None:
+            value, more = (
+                "kind open" if mark.confidence is None else f"{mark.confidence:.3f}",
+                mark.status,
+            )
+        else:
+            value = percent(_strength(mark))
+            more = f"linked: {chances_text(mark)}" * (mark.confidence is None)
+        is_shaped = mark.edge == "-->" and posterior.by_shape[at[mark.source], at[mark.target]]
+        rows.append(
+            (
+                f"{mark.source} {mark.edge} {mark.target}",
+                value,
+                f"{more} *".strip() if is_shaped else more,
+            )
         )
-        rows.append((chances_text(mark), *(edge if mark[:3] in told else ("not in G", "", ""))))
-    first, second = (max((len(row[k]) for row in rows[:MOST_EDGES]), default=0) for k in (0, 1))
-    for text, edge_text, value, status in rows[:MOST_EDGES]:
-        lead = f"  {text:<{first}} " * bool(first)
-        yield f"{lead}  {edge_text:<{second}}  {value:>10}  {status}".rstrip()
-    if len(rows) > MOST_EDGES:
-        yield f"  and {len(rows) - MOST_EDGES} more: see result.G and result.edge_table"
-    if any(row[3].endswith("*") for row in rows[:MOST_EDGES]):
+    first, second = (max((len(row[k]) for row in rows), default=0) for k in (0, 1))
+    yield from (
+        f"  {edge:<{first}}  {value:>{second}}  {more}".rstrip() for edge, value, more in rows
+    )
+    if len(marks) > MOST_EDGES:
+        yield f"  and {len(marks) - MOST_EDGES} more: see result.G and result.edge_table"
+    if any(more.endswith("*") for _, _, more in rows):
         yield BY_SHAPE
 
 
-def as_text(
-    solved: Solved,
-    marks: list[Mark],
-    chances: Probabilities | None,
-    by_shape: Flags,
-    drivers: Callable[[], pd.DataFrame],
-) -> str:
-    tests, conditions = solved.evidence.tests, [*_targets(solved), *_selection(solved, drivers)]
+def _strength(mark: Mark) -> float:
+    return mark.probability_link or mark.probability or mark.confidence or 0
+
+
+def as_text(posterior: Posterior, drivers: Callable[[], pd.DataFrame]) -> str:
+    solved, marks = posterior.solved, posterior.marks()
+    tests, conditions = (
+        solved.evidence.tests,
+        [*_targets(posterior), *_selection(posterior, drivers)],
+    )
+    lines = [*_heading(posterior), *(posterior.draws.notes if solved.shows_probabilities else ())]
     if not marks and tests and tests.complete and not tests.oracle:
-        lines = [*_heading(solved), *conditions, NO_EDGE]
-    else:
-        columns = ". Each line: probability, edge in G, confidence" * bool(chances and marks)
-        count = f"G has {count_text(len(marks), 'edge')}{columns}"
-        lines = [*_heading(solved), *_standing(solved), *conditions, count]
-    return "\n".join([*lines, *_edges(solved, marks, chances, by_shape)])
+        return "\n".join([*lines, *conditions, NO_EDGE])
+    count = f"G has {count_text(len(marks), 'edge')}"
+    count += ", each with its probability" * bool(marks and solved.shows_probabilities)
+    return "\n".join([*lines, *_standing(solved), *conditions, count, *_edges(posterior)])
 
 
 def as_html(solved: Solved, marks: Sequence[Mark], text: str) -> str:

@@ -12,9 +12,9 @@ from ..evidence.record import Evidence
 from ..evidence.statement import Statement
 from ..graphs.nodes import Node
 from ..searching.solved import Solved
-from ..solvers.problem import BIDIRECTED, DIRECTED, Flags
+from ..solvers.problem import BIDIRECTED, DIRECTED
 from ..solvers.solution import Solution
-from .probabilities.model import Probabilities
+from .posterior import Posterior
 
 
 def _index(labels: Any) -> pd.Index:
@@ -54,13 +54,16 @@ def square(solved: Solved, values: np.ndarray) -> pd.DataFrame:
     return pd.DataFrame(values, names, names, copy=True)
 
 
-def edge_table(solved: Solved, chances: Probabilities | None, by_shape: Flags) -> pd.DataFrame:
+def edge_table(solved: Solved, posterior: Posterior | None = None) -> pd.DataFrame:
+    """Without the posterior, there are only the confidences."""
     names, parts = _index(solved.variables), []
     others = ~np.eye(len(names), dtype=bool)
-    chances = chances or Probabilities(*np.full((3, *others.shape), np.nan))
+    directed = hidden = linked = np.full(others.shape, np.nan)
+    if posterior and posterior.has_probabilities:
+        directed, hidden, linked = posterior.directed, posterior.hidden, posterior.linked
     for word, kind, pairs, own in (
-        ("directed", DIRECTED, others, chances.directed),
-        ("bidirected", BIDIRECTED, np.triu(others), chances.hidden),
+        ("directed", DIRECTED, others, directed),
+        ("bidirected", BIDIRECTED, np.triu(others), hidden),
     ):
         (a, b), (values, statuses) = np.nonzero(pairs), solved.matrix(kind)
         columns = {
@@ -70,11 +73,26 @@ def edge_table(solved: Solved, chances: Probabilities | None, by_shape: Flags) -
             "confidence": values[a, b],
             "status": statuses[a, b],
             "probability": own[a, b],
-            "link_probability": chances.linked[a, b],
-            "rests_on_shape": by_shape[a, b] & (kind == DIRECTED),
+            "link_probability": linked[a, b],
+            "rests_on_shape": posterior.by_shape[a, b] if posterior and kind == DIRECTED else False,
         }
         parts.append(pd.DataFrame(columns))
     return pd.concat(parts, ignore_index=True)
+
+
+def target_probabilities(posterior: Posterior) -> pd.DataFrame:
+    """A soft condition has the targets that it was given."""
+    solved, arrows = posterior.solved, posterior.draws.probabilities[DIRECTED]
+    rows = [
+        arrows[solved.position[c], solved.order]
+        if c in solved.position
+        else [v in solved.soft_conditions[c] for v in solved.variables]
+        for c in solved.contexts
+    ]
+    values = np.array(rows, float).reshape(len(rows), len(solved.variables))
+    return pd.DataFrame(
+        values, _index(c.condition for c in solved.contexts), _index(solved.variables)
+    )
 
 
 def target_table(solved: Solved) -> pd.DataFrame:

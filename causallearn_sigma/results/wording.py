@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from ..searching.marks import Mark
 
-WORTH_NAMING = 0.05  # the probability of an open edge's less likely direction
+WORTH_NAMING = 0.1  # the probability of an open edge's less likely readings
 
 
 def count_text(number: int, noun: str) -> str:
@@ -20,11 +20,12 @@ def percent(probability: float) -> str:
 
 def chances_text(mark: Mark) -> str:
     """Return, say, "a → b 70%, b → a 20%"."""
-    if mark.probability is None:
-        return ""
     a, b = mark.source, mark.target
-    ways = [(mark.probability, f"{a} {'↔' if mark.edge == '<->' else '→'} {b}")]
-    if mark.probability_back is not None:
-        ways = sorted([*ways, (mark.probability_back, f"{b} → {a}")], key=lambda way: -way[0])
-    shown = [ways[0], *(way for way in ways[1:] if way[0] >= WORTH_NAMING)]
+    ways = [
+        (mark.probability, f"{a} {'↔' if mark.edge == '<->' else '→'} {b}"),
+        (mark.probability_back, f"{b} → {a}"),
+        (mark.probability_hidden, f"{a} ↔ {b}"),
+    ]
+    known = sorted(((p, edge) for p, edge in ways if p is not None), key=lambda way: -way[0])
+    shown = [*known[:1], *(way for way in known[1:] if way[0] >= WORTH_NAMING)]
     return ", ".join(f"{edge} {percent(value)}" for value, edge in shown)

@@ -64,6 +64,8 @@ class Mark(NamedTuple):
     status: str
     probability: float | None = None  # of source → target, or of the hidden cause
     probability_back: float | None = None  # of target → source, if the edge is open
+    probability_hidden: float | None = None  # and of a hidden cause
+    probability_link: float | None = None  # and of any of them
 
 
 def settled_marks(

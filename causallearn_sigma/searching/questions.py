@@ -14,12 +14,12 @@ from ..evidence.knowledge import read_knowledge
 from ..graphs.features import Direct, Feature, Not, named_nodes
 from ..graphs.nodes import suggestion
 from ..hypotheses import to_formula
-from ..options import Settings, check_flag, check_positive, start_runtime
+from ..options import POSTERIOR, Settings, check_flag, check_positive, start_runtime
 from ..runtime import Runtime
 from ..solvers.engine import follow_up
 from ..solvers.problem import ANCESTOR, EDGE_ROWS, QUESTION, Cell, Flags, Formula, Ints, Literal
 from ..solvers.solution import Solution
-from .marks import Confidence
+from .marks import Confidence, default_margin
 from .search import search
 from .soft_conditions import with_soft_nodes
 from .solved import Solved
@@ -95,11 +95,15 @@ class Questions:
         signed = solution.confidence[cell] * (1 if value else -1)
         return solved.confidence(signed, solution.status[cell]), solution, Literal(cell, value)
 
-    def refit(self, changes: dict[str, Any]) -> Solved:
+    def refit(self, changes: dict[str, Any], *, has_rows: bool = False) -> tuple[Solved, Runtime]:
         before, variables, evidence = self.solved, self.solved.variables, self.solved.evidence
+        margin = before.margin
+        if has_rows and evidence.tests and not evidence.tests.procedure:  # of an earlier release
+            evidence = replace(evidence, tests=replace(evidence.tests, procedure=POSTERIOR))
         if "alpha" in changes:
             check_positive("alpha", changes["alpha"], below=1)
             evidence = evidence.with_alpha(float(changes.pop("alpha")))
+            margin = default_margin(evidence)
         if (shapes := changes.pop("shapes", None)) is not None:
             check_flag("shapes", shapes)
             evidence = evidence.with_shapes(bool(shapes))
@@ -108,5 +112,10 @@ class Questions:
         }
         if "background_knowledge" in changes:
             model["knowledge"] = read_knowledge(changes.pop("background_knowledge"), variables)
-        hypotheses, options = replace(before.hypotheses, **model), self._options(changes)
-        return search(variables, evidence, hypotheses, before.starts, *options, before.margin)
+        hypotheses, (settings, runtime) = (
+            replace(before.hypotheses, **model),
+            self._options(changes),
+        )
+        return search(
+            variables, evidence, hypotheses, before.starts, settings, runtime, margin
+        ), runtime

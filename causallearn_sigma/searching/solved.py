@@ -14,7 +14,7 @@ from ..evidence.statement import Context, Selection, is_variable
 from ..graphs.mixed import MixedGraph
 from ..graphs.nodes import Node
 from ..hypotheses import Hypotheses, build_problem
-from ..options import Settings, check_positive
+from ..options import POSTERIOR, Settings, check_positive
 from ..solvers.connections import Connections
 from ..solvers.masks import as_rows
 from ..solvers.problem import BIDIRECTED, DIRECTED, EDGE_ROWS, Cell, Flags, Ints, Problem
@@ -76,6 +76,12 @@ class Solved:
     @property
     def selectors(self) -> list[Selection]:
         return [v for v in self.evidence.nodes if isinstance(v, Selection)]
+
+    @property
+    def shows_probabilities(self) -> bool:
+        """Whether `G` is read from the draws, and not from the confidences."""
+        tests = self.evidence.tests
+        return bool(tests and tests.procedure == POSTERIOR and not tests.oracle)
 
     @property
     def _complete(self) -> bool:

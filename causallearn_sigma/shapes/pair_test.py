@@ -21,10 +21,10 @@ from scipy.special import chdtri, ndtri
 from ..citests.bases import bends, wants_logarithm
 from ..citests.regression import Regression, TermTable
 from ..tables.datasets import Dataset
+from ..tables.shapes import has_few_ties
 from .noise import is_nearly_normal, lead, log_density, log_p_independent, undoes_saturation
 
 FEWEST_ROWS, MOST_ROWS = 100, 5000  # beyond the second, the check would fail on harmless misfit
-FEWEST_VALUES, LARGEST_HEAP = 25, 0.1  # of a column; ties have a shape of their own
 SPLINE_TERMS, ROWS_PER_TERM = 7, 15
 BEND_P = 0.001  # a column enters by its straight line, unless its bends pass this
 DETERMINED = 1e-6  # a share of variance, below which no noise is left to have a shape
@@ -41,17 +41,13 @@ class Shape(NamedTuple):
     z: float
     forward: float
     backward: float
-    is_bent: bool  # the effect, in the likelier direction
     rescaled: float  # the log p that the lead comes from the columns' scales, and is no direction
-    skew: float  # the z of the rule that a cause is more skewed than its effect, with nothing given
     cycle_z: float  # of a two-cycle against the likelier direction
     cycle: float
     rows: int
 
     def reversed(self) -> Shape:
-        return self._replace(
-            z=-self.z, forward=self.backward, backward=self.forward, skew=-self.skew
-        )
+        return self._replace(z=-self.z, forward=self.backward, backward=self.forward)
 
 
 class Leftover(NamedTuple):
@@ -147,8 +143,7 @@ class ShapeTest:
         if v not in self._has_shape:
             table = self.table
             own = table.values[slice(None) if table.imposed is None else ~table.imposed[:, v], v]
-            sizes = np.unique(own, return_counts=True)[1]
-            is_fine = len(sizes) >= FEWEST_VALUES and sizes.max() <= LARGEST_HEAP * len(own)
+            is_fine = has_few_ties(own)
             self._has_shape[v] = is_fine and table.is_continuous(v) and not np.isnan(own).any()
         return self._has_shape[v]
 
@@ -206,8 +201,7 @@ class ShapeTest:
         is_doubted = is_bent and undoes_saturation(cause.values, effect.values, inflation)
         is_worth_it = max(abs(z), cycle[0]) > TRY_SCALES and not is_doubted
         rescaled = self._rescaled(columns, cells) if is_worth_it else 0.0
-        skew = _skew_rule(*fits.terms[fits.first[:2]]) / inflation**0.5
-        return Shape(z, log_p[0], log_p[1], is_bent, rescaled, skew, *cycle, table.rows)
+        return Shape(z, log_p[0], log_p[1], rescaled, *cycle, table.rows)
 
     def _rescaled(self, columns: Sequence[int], cells: Regression) -> float:
         """Ask if the pair is linear and Gaussian once each column is made normal by its ranks."""
@@ -229,15 +223,6 @@ class ShapeTest:
             )
             for v in (0, 1)
         )
-
-
-def _skew_rule(x: np.ndarray, y: np.ndarray) -> float:
-    """Hyvärinen and Smith's (2013) rule, with each column turned to have its long tail upward."""
-    x, y = (np.tanh(own / (4 * own.std())) for own in (x, y))
-    x, y = ((own - own.mean()) / own.std() for own in (x, y))
-    x, y = (own * np.sign(own * own @ own) for own in (x, y))
-    gain = x * y * (x - y * np.sign(x @ y)) * np.sign(x @ y)
-    return float(gain.sum() / max(np.linalg.norm(gain), 1e-12))
 
 
 def _two_cycle(

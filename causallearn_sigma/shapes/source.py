@@ -27,7 +27,6 @@ MOST_GIVEN = 10
 TURNS = 3  # each tests the pairs whose causes the last one changed
 LEAST_SHARED = 300  # pairs, from which workers are worth starting
 TIME_SHARE = 0.7  # of a time limit, so that some is left for the search
-FIGURES = "z", "fit", "misfit", "bent", "rescaled", "skew", "cycle z", "cycle fit", "seen"
 
 Ask = tuple[int, int, int, tuple[int, ...]]  # a dataset, two variables, and those given
 
@@ -50,6 +49,7 @@ class Shapes:
         self,
         datasets: Sequence[tuple[Dataset, frozenset[Node]]],
         targets: Collection[Node],
+        shapeless: Collection[Node],
         scope: Scope,
         runtime: Runtime,
     ) -> None:
@@ -67,10 +67,13 @@ class Shapes:
             {position[v]: k for k, v in enumerate(d.columns) if v not in d.constants}
             for d, _ in datasets
         ]
+        self._shapeless = shapeless
         self._known: dict[Ask, Shape | None] = {}
         self._current: list[tuple[Ask, Shape]] = []
 
     def _dataset_for(self, x: int, y: int) -> int | None:
+        if self.nodes[x] in self._shapeless or self.nodes[y] in self._shapeless:
+            return None
         for k, (test, column) in enumerate(zip(self.tests, self._columns, strict=True)):
             if all(
                 v in column and self.nodes[v] not in test.dataset.cut and test.has_shape(column[v])
@@ -164,17 +167,6 @@ class Shapes:
             for end, noisy, held, weight, log_p in claims:
                 statement = Statement(end, Noise.of(noisy), held, cut, weight)
                 yield ShapeFinding(statement, self.labels.index(dataset.label), shape.rows, log_p)
-
-    def hints(self, graph: Flags) -> dict[str, np.ndarray]:
-        """Return the figures of every pair that was tested, also where no statement is safe."""
-        figures = np.zeros((len(FIGURES), self.variables, self.variables))
-        for (_, x, y, _), s in self._both_ways():
-            better = max(s.forward, s.backward)
-            figures[:, x, y] = (
-                *(s.z, s.forward, better, s.is_bent, s.rescaled),
-                *(s.skew, s.cycle_z, s.cycle, 1),
-            )
-        return {f"shape {name}": own for name, own in zip(FIGURES, figures, strict=True)}
 
 
 def _weight(z: float) -> float:

@@ -16,7 +16,6 @@ from ..solvers.problem import DIRECTED, Flags
 from .baselines import Family
 from .conditions import Conditions
 from .drift import Drift, learn_drift
-from .effects import effect_hints
 from .runner import ShiftRunner
 from .statements import Answers, Asked, shift_findings
 
@@ -85,13 +84,15 @@ class Shifts:
         drift = max(level.overall, level.of_condition.max())
         return drift**0.5 if units.has_rows and drift > units.noise else 0.0
 
-    def drift_by_label(self) -> dict[Node, float]:
-        """Return the drift of the conditions whose means only their known targets should move."""
+    def drift_by_label(self, *, only_known: bool) -> dict[Node, float]:
+        """Return each condition's drift, or that of those which only their known targets move."""
         conditions = self.conditions
         level, members = self.runner.drifts[0], conditions.family.members
         drift = np.maximum(level.overall * conditions.test.units.has_rows, level.of_condition)
         return {
-            d.label: float(drift[c]) for c, d in enumerate(members) if not conditions.is_open[c]
+            d.label: float(drift[c])
+            for c, d in enumerate(members)
+            if not (only_known and conditions.is_open[c])
         }
 
     def plausible_arrows(self, graph: Flags) -> Flags:
@@ -107,20 +108,6 @@ class Shifts:
             for v, answer in enumerate(answers if self.runner.complete else ()):
                 plausible[:, v] = ~aimed.any(axis=1) | aimed @ (answer.log_p < np.log(PLAUSIBLE_P))
         return plausible
-
-    def hints(self, graph: Flags) -> dict[str, np.ndarray]:
-        """Return what shifts with each target when nothing is given."""
-        conditions = self.conditions
-        free = conditions.free
-        answers = self.runner.run(
-            conditions.test.answer, conditions.questions(graph, [(v, ()) for v in free])
-        )
-        level, error = np.full((2, len(conditions.wanted), self.variables), np.nan)
-        for v, answer in zip(free, answers, strict=True):
-            if answer is not None:
-                level[:, v], error[:, v] = answer.level, answer.error
-        targets = conditions.targets[:, : self.variables] & conditions.wanted[:, None]
-        return effect_hints(level, error, targets)
 
     def _add(
         self, asked: Asked, v: int, given: Sequence[int], where: Flags, *, own: bool = False

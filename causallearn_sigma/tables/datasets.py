@@ -125,6 +125,11 @@ class Dataset:
         )
 
 
+def by_label(dataset: Dataset) -> tuple[float, str]:
+    """Conditions come in the order of the rows, which must not matter."""
+    return dataset.label if isinstance(dataset.label, int) else np.inf, str(dataset.label)
+
+
 def joined(codes: Sequence[np.ndarray | None]) -> np.ndarray | None:
     """Return several datasets' codes of their rows in one array, if they have any."""
     present = [own for own in codes if own is not None]
@@ -136,6 +141,7 @@ class Study:
     variables: tuple[Node, ...]
     datasets: tuple[Dataset, ...]
     notes: tuple[str, ...] = ()  # on how the data were read, which the summary repeats
+    shapeless: frozenset[Node] = frozenset()  # columns whose shape would mislead
 
     @property
     def incomplete(self) -> list[Node]:

@@ -75,7 +75,7 @@ def read_study(
     refuse_all([*faults, *constants_everywhere(datasets, variables)])
     study = Study(variables, tuple(datasets))
     if strangers:
-        warnings.warn(note_on_strangers(strangers), stacklevel=4)
+        warnings.warn(note_on_strangers(strangers), stacklevel=5)
         study = study.noting(note_on_strangers(strangers))
     return study if names_only else with_constants_read(study)
 

@@ -25,7 +25,7 @@ def with_rows_read(study: Study, *, corrects: bool, reorders: bool) -> Study:
     datasets = [d if corrects else replace(d, memory=0, inflation=1.0) for d, _ in found]
     notes = [*_on_series(found, corrects=corrects), *_on_groups(datasets)]
     for note in (note for note, is_warning in notes if is_warning):
-        warnings.warn(note, stacklevel=4)
+        warnings.warn(note, stacklevel=5)
     return replace(study, datasets=tuple(datasets)).noting(*(note for note, _ in notes))
 
 

@@ -25,7 +25,7 @@ from scipy.spatial.distance import cdist
 
 from ...graphs.nodes import Node, listing
 from ...searching.marks import Mark
-from ..wording import WORTH_NAMING, percent
+from ..wording import percent
 from .placement import place
 
 FONT_SIZE = 10.0
@@ -41,7 +41,7 @@ class Style(NamedTuple):
     colour: str
     width: float
     filled: bool = True
-    labels: tuple[str, str] = ("", "")  # by the source and by the target
+    label: str = ""
 
     @property
     def line(self) -> dict[str, Any]:
@@ -175,22 +175,20 @@ class Canvas:
 
 
 def _write_chances(ax: Axes, edges: Sequence[tuple[np.ndarray, Style]]) -> None:
-    """Put each number on its edge, clear of other edges and numbers. Two go towards their ends."""
+    """Put each number on its edge, clear of other edges and numbers."""
     box = {"boxstyle": "round,pad=0.12", "facecolor": "white", "edgecolor": "none"}
     look: dict[str, Any] = {"bbox": box, "usetex": False, "color": "black", "zorder": 2.7}
     points = np.concatenate([np.zeros((0, 2)), *(curve[::12] for curve, _ in edges)])
     owner = np.repeat(np.arange(len(edges)), [len(curve[::12]) for curve, _ in edges])
     taken = np.full((1, 2), np.inf)
     for k, (curve, style) in enumerate(edges):
-        shares = np.array([0.5, 0.4, 0.6, 0.3, 0.7] if not all(style.labels) else [0.3, 0.36, 0.22])
-        for text, way in zip(style.labels, (curve, curve[::-1]), strict=True):
-            if text and len(way):
-                places = way[(shares * len(way)).astype(int)]
-                near = cdist(places, points[owner != k]).min(axis=1, initial=0.12)
-                room = near + 2 * np.minimum(cdist(places, taken).min(axis=1), 0.25)
-                x, y = places[room.round(2).argmax()]
-                taken = np.vstack([taken, (x, y)])
-                ax.add_artist(_Chance(x, y, text, ha="center", va="center", **look))
+        if style.label and len(curve):
+            places = curve[(np.array([0.5, 0.4, 0.6, 0.3, 0.7]) * len(curve)).astype(int)]
+            near = cdist(places, points[owner != k]).min(axis=1, initial=0.12)
+            room = near + 2 * np.minimum(cdist(places, taken).min(axis=1), 0.25)
+            x, y = places[room.round(2).argmax()]
+            taken = np.vstack([taken, (x, y)])
+            ax.add_artist(_Chance(x, y, style.label, ha="center", va="center", **look))
 
 
 def _draw_edge(ax: Axes, curve: np.ndarray, style: Style) -> None:
@@ -210,24 +208,20 @@ def _draw_edge(ax: Axes, curve: np.ndarray, style: Style) -> None:
 
 
 def styles_of(marks: Sequence[Mark]) -> list[Style]:
-    finite = [m.confidence for m in marks if m.confidence and math.isfinite(m.confidence)]
+    finite = [m.confidence for m in marks if m.confidence and 0 < m.confidence < math.inf]
     strongest = math.log1p(max(finite, default=1))
     styles = []
     for mark in marks:
-        proved = mark.status in ("exact", "sign")
-        if mark.confidence is None:
-            colours, width = OPEN, 1.0
-        else:
-            colours = CONFOUNDER if mark.edge == "<->" else CAUSE
-            width = 0.8 + 2.2 * min(math.log1p(mark.confidence) / strongest, 1)
-        back, forth = mark.probability_back or 0, mark.probability
-        if forth is None:
+        colours = OPEN if mark.confidence is None else CONFOUNDER if mark.edge == "<->" else CAUSE
+        if mark.probability is None:
+            proved, width = mark.status in ("exact", "sign"), 1.0
+            if mark.confidence is not None:
+                width = 0.8 + 2.2 * min(math.log1p(mark.confidence) / strongest, 1)
             styles.append(Style(mark.edge, colours[not proved], width, proved))
         else:  # the number says how sure it is, so one shade serves
-            labels = percent(back) * (back >= WORTH_NAMING), percent(forth)
-            styles.append(
-                Style(mark.edge, colours[0], 0.6 + 2 * max(back, forth) ** 2, True, labels)
-            )
+            chance = mark.probability_link or mark.probability
+            width = 0.6 + (0.7 if mark.confidence is None else 1.6) * chance**2
+            styles.append(Style(mark.edge, colours[0], width, True, percent(chance)))
     return styles
 
 
@@ -272,9 +266,9 @@ def add_legend(ax: Axes, styles: Sequence[Style]) -> None:
     if entries := _legend_entries(styles):
         varied = len({style.width for style in styles if style.colour not in OPEN}) > 1
         title = "thicker is more confident" * varied
-        if any(style.labels[1] for style in styles):
+        if any(style.label for style in styles):
             is_open = any(style.edge[0] == "o" for style in styles)
-            title = "% is the probability" + " of an arrow to the nearer end" * is_open
+            title = "% is the probability" + " of the edge, or with circles of any link" * is_open
         handles: list[Any] = list(entries.values())
         ax.legend(
             handles,

@@ -1,0 +1,1 @@
+"""Solution → draws: whole graphs, each as often as the rows and the tests make it likely."""

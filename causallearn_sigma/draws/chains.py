@@ -1,0 +1,209 @@
+"""One Markov chain: its arrays, its burn-in and its draws, in slices that answer Ctrl-C."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..runtime import Runtime, TaskControl
+from ..solvers.compilation import compile_kernel
+from ..solvers.compiled.facts import Rules
+from ..solvers.compiled.reach import LOOP
+from ..solvers.lanes import vectors
+from ..solvers.problem import BIDIRECTED, DIRECTED, EDGE_ROWS, GRAPH_ROWS, Flags, Ints, pack
+from .compiled.chain import END_OF_DRAW, WORK, Position, Target, advance
+from .compiled.curves import KNOTS, MOST_COLUMNS, Design
+from .compiled.equations import FACTOR, MOST_EQUATIONS, MOST_TERMS, Equations
+from .compiled.graph import Block
+from .compiled.hidden import Ties
+from .compiled.linear import Loops
+from .compiled.loss import LOSS, Views
+from .compiled.moves import MOST_CHANGES
+from .compiled.noise import MOST_BINS
+from .compiled.scores import Likelihood, Memory, Workshop
+from .compiled.shapes import Noises
+from .compiled.tallies import MOST_CELLS
+
+POOL, LOG = 1 << 19, 2048  # products of one block; changes of one excursion
+STEPS_AT_ONCE = 2000  # between two looks at the clock
+NOISE_KNOTS = np.linspace(-1.7, 1.7, KNOTS)
+EXCURSION_STEPS, HOTTEST = 300, 3.0
+
+
+class Plan(NamedTuple):
+    first_heat: float  # of the whole graph, from which it cools before the excursions
+    excursions: int
+    steps: int  # between two draws
+    draws: int
+    most_work: float  # for each step; large blocks shorten a chain beyond that
+
+
+class Run(NamedTuple):
+    draws: list[Ints]  # each one's edges, as positions in an array `[kind, a, b]`
+    last: Flags
+    log_weight: float  # its mean over the draws
+
+
+def _ints(*shape: int) -> Ints:
+    return np.zeros(shape, np.int64)
+
+
+def workshop(data: Likelihood, size: int, *, reports: bool = False) -> Workshop:
+    most, conditions = MOST_EQUATIONS, len(data.moments.counts)
+    rows, slots = data.sample.values.shape[1], 1 << (size * 4000).bit_length()
+    square, line, sample = (most, most), most + 1, data.sample
+    inputs = np.empty((len(sample.values) + 2 * most, rows))
+    inputs[: len(sample.values)] = sample.values
+    return Workshop(
+        Equations(
+            _ints(most, FACTOR + 1),
+            _ints(most, MOST_TERMS),
+            _ints(len(data.moments.products)),
+            np.zeros((most, MOST_TERMS)),
+            *_ints(2, *square),
+            np.zeros(square),
+            np.empty(POOL),
+            _ints(conditions),
+            _ints(conditions + 1),
+        ),
+        Loops(np.zeros(square), *np.zeros((2, line)), _ints(most, MOST_TERMS), np.zeros((4, line))),
+        Ties(
+            *np.zeros((2, *square)), np.zeros(line), _ints(line), np.zeros(line), np.zeros(most**2)
+        ),
+        Design(
+            inputs,
+            np.vstack([sample.knots, np.tile(NOISE_KNOTS, (2 * most, 1))]),
+            sample.first_row,
+            _ints(most + MOST_TERMS),
+            np.zeros(most + MOST_TERMS),
+            np.empty((MOST_COLUMNS, rows)),
+            np.zeros(MOST_COLUMNS**2),
+            np.zeros((2, MOST_COLUMNS)),
+            np.zeros(rows),
+            np.zeros((3, rows)),
+        ),
+        Noises(
+            np.empty((most, rows)),
+            _ints(most),
+            np.zeros(most),
+            _ints(most),
+            *np.zeros((2, most)),
+            _ints(most),
+            np.zeros(MOST_BINS + 3),
+        ),
+        Memory(_ints(slots), np.empty(slots), np.empty(slots, np.int64), np.empty(slots)),
+        _ints(size),
+        np.zeros(size),
+        _ints(size) - 1,
+        _ints((size + 63) // 64),
+        np.zeros(len(data.categories.weights), np.int32),
+        np.empty(MOST_CELLS),
+        np.zeros(1),
+        np.zeros((size * reports, 2 + rows)),
+    )
+
+
+def _as_words(sets: Flags) -> Ints:
+    padded = np.pad(sets, ((0, 0), (0, 0), (0, -sets.shape[-1] % 64)))
+    return np.packbits(padded, axis=-1, bitorder="little").view("<i8").astype(np.int64, order="C")
+
+
+def _writable(value: Any) -> Any:
+    """joblib and Dask hand over read-only arrays, for which numba would compile all again."""
+    if isinstance(value, tuple):
+        return type(value)(*map(_writable, value))
+    is_locked = isinstance(value, np.ndarray) and not value.flags.writeable
+    return np.array(value) if is_locked or isinstance(value, np.memmap) else value
+
+
+class Chain:
+    def __init__(
+        self, target: Target, rules: Rules, graph: Flags, seed: int, shop: Workshop | None = None
+    ) -> None:
+        """Chains that run in turn may share a workshop, and with it the scores already known."""
+        self.target, size = _writable(target), len(graph[0])
+        self.shop = shop or workshop(target.likelihood, size)
+        place, width = target.windows.place, target.windows.lanes.masks.shape[1]
+        graphs = _ints(place.shape[1], GRAPH_ROWS, width)
+        for view, own in zip(graphs, place.T, strict=True):
+            nodes = np.flatnonzero(own >= 0)[np.argsort(own[own >= 0], kind="stable")]
+            view[:EDGE_ROWS, : len(nodes)] = pack(graph[:, nodes][:, :, nodes])
+        sets = _as_words(np.array([graph[DIRECTED].T, graph[BIDIRECTED], graph[DIRECTED]]))
+        self.at = Position(
+            sets,
+            np.zeros((2, size)),
+            np.tile(np.arange(size, dtype=np.int64), (2, 1)),
+            Block(*_ints(3, size), _ints(3, sets.shape[2]), _ints(size + 1)),
+            Views(
+                graphs,
+                _ints(len(graphs), 3),
+                vectors(1, width, LOOP + 1),
+                Rules(*map(np.array, rules)),
+            ),
+            _ints(size + 2 * LOG + 1),
+            _ints(size),
+            _ints(MOST_CHANGES, 3),
+            _ints(LOG, 3),
+            np.full(1, seed, np.int64),
+            _ints(3),
+        )
+        self._advance(_ints(1), 0, 0)
+
+    def _advance(
+        self, out: Ints, times: int, steps: int, heat: float = 1.0, *, is_local: bool = False
+    ) -> int:
+        return advance(self.target, self.at, self.shop, out, times, steps, heat, is_local)
+
+    @property
+    def graph(self) -> Flags:
+        sets = np.unpackbits(self.at.sets.astype("<i8").view(np.uint8), axis=-1, bitorder="little")
+        return sets[:EDGE_ROWS, :, : sets.shape[1]].swapaxes(1, 2).astype(bool)
+
+    @property
+    def score(self) -> float:
+        return float(self.at.scores[0].sum())
+
+    @property
+    def log_weight(self) -> float:
+        return self.score - float(self.at.views.losses[:, LOSS].sum()) * self.target.per_loss
+
+    def run(self, plan: Plan, control: TaskControl) -> Run:
+        """Work beyond the plan's is saved by taking fewer steps, so one seed gives one answer."""
+        size, draws, weights = self.at.sets.shape[1], list[Ints](), list[float]()
+        can_move = len(self.target.near.owner) > 0
+        most_work = plan.most_work * plan.excursions * EXCURSION_STEPS
+        out = np.empty(3 * size * size // 2 + 1, np.int64)
+        for heat in np.geomspace(
+            plan.first_heat, 1, plan.excursions if plan.first_heat > 1 and can_move else 0
+        ):
+            if not (control.expired or self.at.tallies[WORK] > most_work / 2):
+                self._advance(out, 1, EXCURSION_STEPS, float(heat))
+        at_once = STEPS_AT_ONCE // EXCURSION_STEPS
+        for done in range(0, plan.excursions * can_move, at_once):
+            if control.expired or self.at.tallies[WORK] > most_work:
+                break
+            times = min(at_once, plan.excursions - done)
+            self._advance(_ints(1), times, EXCURSION_STEPS, HOTTEST, is_local=True)
+            control.advance(times * EXCURSION_STEPS)
+        steps, at_once = plan.steps, max(STEPS_AT_ONCE // plan.steps, 1)
+        out = np.empty(at_once * (3 * size * size // 2 + 1), np.int64)
+        while can_move and len(draws) < plan.draws and not (draws and control.expired):
+            times, before = min(at_once, plan.draws - len(draws)), self.at.tallies[WORK]
+            own = out[: self._advance(out, times, steps if not control.expired else 1)]
+            draws += [
+                draw[:-1].copy()
+                for draw in np.split(own, np.flatnonzero(own == END_OF_DRAW)[:-1] + 1)
+            ]
+            each = max((self.at.tallies[WORK] - before) / (times * steps), plan.most_work)
+            steps = max(int(plan.steps * plan.most_work / each), 1)
+            weights.append(self.log_weight)
+            control.advance(times * plan.steps)
+        graph = self.graph
+        graph[BIDIRECTED] = np.triu(graph[BIDIRECTED])
+        draws = draws or [np.flatnonzero(graph)] * plan.draws
+        return Run(draws, self.graph, float(np.mean(weights or self.log_weight)))
+
+
+def compile_chain(target: Target, rules: Rules, graph: Flags, runtime: Runtime) -> None:
+    compile_kernel(advance, lambda: Chain(target, rules, graph, 0), runtime)

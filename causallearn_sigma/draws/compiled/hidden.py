@@ -1,0 +1,142 @@
+"""What hidden causes add to a block's likelihood, from the correlations of its noises.
+
+Each noise is regressed on those of its spouses that have fewer ties. That is exact for single
+edges, stars and cliques. A clique may instead be one hidden cause of all its members.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...solvers.compiled.jit import inner
+from ...solvers.problem import Ints
+from .algebra import factor_row, solve
+from .equations import DISTRICT, NODE, TIES
+from .graph import SPOUSES, has
+
+LEAST_LEFT = 1e-7  # of a noise's variance
+MEMBER_SHARE = 0.75  # of a hidden cause's price, for each variable that it has beyond two
+FACTOR_STEPS, LEAST_UNIQUE = 30, 0.005
+
+
+class Ties(NamedTuple):
+    """Scratch space, by equation."""
+
+    correlations: np.ndarray
+    precision: np.ndarray  # the inverse of the fitted correlations
+    left: np.ndarray  # the share of each noise that its earlier spouses leave
+    earlier: Ints
+    slopes: np.ndarray
+    factor: np.ndarray
+
+
+@inner
+def regress_on_spouses(ties: Ties, facts: Ints, sets: Ints, size: int, j: int) -> int:
+    """Fill in `earlier`, `slopes` and `left[j]`, and return the number of those spouses."""
+    count = 0
+    for u in range(size):
+        is_earlier = facts[u, TIES] * size + u < facts[j, TIES] * size + j
+        if is_earlier and has(sets, SPOUSES, facts[j, NODE], facts[u, NODE]):
+            ties.earlier[count] = u
+            count += 1
+    for i in range(count):
+        ties.slopes[i] = ties.correlations[j, ties.earlier[i]]
+        for k in range(i + 1):
+            ties.factor[i * count + k] = ties.correlations[ties.earlier[i], ties.earlier[k]]
+        factor_row(ties.factor, 0, count, i)
+    ties.left[j] = max(1 - solve(ties.factor, 0, count, ties.slopes), LEAST_LEFT)
+    return count
+
+
+@inner
+def _gain_of(ties: Ties, shared: np.ndarray, j: int, count: int) -> float:
+    rows, least = shared[j, j], 1.0
+    for i in range(count):
+        u = ties.earlier[i]
+        rows = min(rows, shared[j, u])
+        least *= 1 - ties.correlations[j, u] ** 2
+    if rows < shared[j, j]:  # correlations from different rows need not agree with each other
+        ties.left[j] = max(ties.left[j], least)
+    return -0.5 * rows * math.log(ties.left[j])
+
+
+@inner
+def tie_gain(ties: Ties, facts: Ints, shared: np.ndarray, sets: Ints, size: int) -> float:
+    """Return the gain in log-likelihood over independent noises, and fill in the precision."""
+    gain, precision, earlier = 0.0, ties.precision, ties.earlier
+    for j in range(size):
+        for u in range(size):
+            precision[j, u] = 0.0
+    for j in range(size):
+        count = regress_on_spouses(ties, facts, sets, size, j)
+        gain += _gain_of(ties, shared, j, count)
+        earlier[count], ties.slopes[count] = j, -1.0
+        for i in range(count + 1):
+            for k in range(count + 1):
+                precision[earlier[i], earlier[k]] += ties.slopes[i] * ties.slopes[k] / ties.left[j]
+    return gain
+
+
+@inner
+def _one_factor(ties: Ties, count: int) -> float:
+    """Fit one factor to the equations in `earlier` by EM. Return the gain for each row."""
+    matrix, at, loadings, pulls, gain = (
+        ties.correlations,
+        ties.earlier,
+        ties.slopes,
+        ties.factor,
+        0.0,
+    )
+    for i in range(count):
+        loadings[i] = 0.7 * matrix[at[0], at[i]]
+    for _ in range(FACTOR_STEPS):
+        signal, gain, spread = 1.0, 0.5 * count, 0.0
+        for i in range(count):
+            unique = max(1 - loadings[i] * loadings[i], LEAST_UNIQUE)
+            pulls[i] = loadings[i] / unique
+            signal += pulls[i] * loadings[i]
+            gain -= 0.5 * (math.log(unique) + 1 / unique)
+        for i in range(count):
+            loadings[i] = 0.0
+            for k in range(count):
+                loadings[i] += matrix[at[i], at[k]] * pulls[k]
+            spread += loadings[i] * pulls[i]
+        gain += 0.5 * (spread / signal - math.log(signal))
+        for i in range(count):
+            loadings[i] /= math.sqrt(signal + spread)
+    return gain
+
+
+@inner
+def factor_gain(
+    ties: Ties, facts: Ints, shared: np.ndarray, sets: Ints, size: int, slope: float, edge: float
+) -> tuple[float, float]:
+    """Read each clique as one hidden cause, where that is likelier.
+
+    Return the change in log-likelihood, and what is saved: it pays for a `slope` and part of an
+    `edge` for each member, instead of both for each pair.
+    """
+    change = refund = 0.0
+    for district in range(size):
+        count, ends, gain, rows = 0, 0, 0.0, math.inf
+        for j in range(size):
+            if facts[j, DISTRICT] == district:
+                count, ends = count + 1, ends + facts[j, TIES]
+        if count < 3 or ends != count * (count - 1):
+            continue
+        for j in range(size):
+            if facts[j, DISTRICT] == district:
+                gain += _gain_of(ties, shared, j, regress_on_spouses(ties, facts, sets, size, j))
+        count = 0
+        for j in range(size):
+            if facts[j, DISTRICT] == district:
+                ties.earlier[count] = j
+                rows, count = min(rows, shared[j, ties.earlier[0]]), count + 1
+        saved = (ends // 2 - count) * slope + (ends // 2 - 1 - MEMBER_SHARE * (count - 2)) * edge
+        lost = max(gain - rows * _one_factor(ties, count), 0.0)
+        if lost < saved:
+            change, refund = change - lost, refund + saved
+    return change, refund

@@ -1,0 +1,244 @@
+"""A block's score: its log prior and its log-likelihood, less the price of its parameters."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...solvers.compiled.jit import inner
+from ...solvers.problem import Ints
+from .conditions import condition_gain
+from .curves import ANY_FORM, PRODUCTS, Design
+from .equations import LOOP, NODE, TIES, WIDTH, Equations, Moments, set_up
+from .graph import CHILDREN, PARENTS, SPOUSES, after, has
+from .hidden import Ties, factor_gain
+from .linear import Loops, fit_linear, is_stable
+from .shapes import ANY_SHAPE, Noises, Sample, shape_gain
+from .tallies import Categories, table_score
+
+OF_BLOCK, OF_FORM, OF_TABLE = range(3)  # what a remembered number is
+IMPOSSIBLE = 1e9  # the price of a block that is too large to fit
+UNSTABLE = 25.0  # the price of a loop whose best fit would not settle
+
+
+class Prices(NamedTuple):
+    """All are in log odds."""
+
+    arrow: float
+    hidden: float
+    extra: np.ndarray  # [cause, effect]: added to either
+    second: float  # for each edge of a pair beyond the first
+    looped: float  # for each node in a loop
+    slope: float  # for each parameter
+    stray: float  # for a condition that moves a variable though no edge says so
+
+
+class Likelihood(NamedTuple):
+    """A part that is not used has no rows."""
+
+    moments: Moments
+    sample: Sample
+    categories: Categories
+
+
+class Memory(NamedTuple):
+    """Numbers that have been worked out. A new one takes the place of whichever is there."""
+
+    keys: Ints
+    scores: np.ndarray
+    forms: Ints
+    more: np.ndarray  # a form's gain by curves, or a block's log prior
+
+
+class Workshop(NamedTuple):
+    equations: Equations
+    loops: Loops
+    ties: Ties
+    design: Design
+    noises: Noises
+    memory: Memory
+    forms: Ints  # [node]: each member's best form by itself
+    curve_gains: np.ndarray  # and what that gains
+    no_loop: Ints  # [node]: all -1
+    given: Ints  # [word]
+    cells: np.ndarray  # [distinct row]
+    counts: np.ndarray  # [cell]
+    owed: np.ndarray  # one number: the price of the parameters of the last fit
+    report: np.ndarray  # [node, 2 + row]: its two gains and its noise, if these are wanted
+
+
+@inner
+def _mixed(key: int, word: int) -> int:
+    key = (key ^ word) * -0x61C8864680B583EB
+    key = (key ^ (key >> 32) & 0xFFFFFFFF) * -0x40A7B892E31B1A47
+    return key ^ (key >> 29) & 0x7FFFFFFFF
+
+
+@inner
+def _key(key: int, v: int, words: Ints) -> int:
+    key = _mixed(_mixed(key, -1), v)
+    for word in words:
+        key = _mixed(key, word)
+    return key
+
+
+@inner
+def _prior(prices: Prices, sets: Ints, members: Ints, loop: Ints) -> float:
+    cost = 0.0
+    for v in members:
+        cost += prices.looped * (loop[v] >= 0)
+        u = after(sets, PARENTS, v, -1)
+        while u >= 0:
+            cost += (
+                prices.arrow + prices.extra[u, v] + prices.second * has(sets, CHILDREN, v, u) / 2
+            )
+            u = after(sets, PARENTS, v, u)
+        u = after(sets, SPOUSES, v, v)
+        while u >= 0:
+            has_arrow = has(sets, PARENTS, v, u) | has(sets, CHILDREN, v, u)
+            cost += prices.hidden + prices.second * has_arrow
+            cost += max(prices.extra[u, v], prices.extra[v, u])
+            u = after(sets, SPOUSES, v, u)
+    return -cost
+
+
+@inner
+def _table(data: Categories, shop: Workshop, v: int, given: Ints) -> float:
+    key = _key(OF_TABLE, v, given)
+    slot = key & (len(shop.memory.keys) - 1)
+    if shop.memory.keys[slot] != key:
+        shop.memory.keys[slot] = key
+        shop.memory.scores[slot] = table_score(data, v, given, shop.cells, shop.counts)
+    return shop.memory.scores[slot]
+
+
+@inner
+def _of_categories(
+    data: Categories, shop: Workshop, sets: Ints, members: Ints, loop: Ints
+) -> float:
+    """A loop counts as σ-separation sees it: all its members and their parents are joined.
+
+    A node gains its dependence on its later spouses, given its parents and theirs.
+    """
+    given, score = shop.given, 0.0
+    for v in members:
+        for word in range(len(given)):
+            given[word] = sets[PARENTS, v, word]
+            for u in members:
+                given[word] |= sets[PARENTS, u, word] if loop[u] == loop[v] >= 0 else 0
+        for u in members:
+            if u >= v and loop[u] == loop[v] >= 0:
+                given[u >> 6] &= ~(1 << (u & 63))
+        score += _table(data, shop, v, given)
+        for is_joined in range(2 if after(sets, SPOUSES, v, v) >= 0 else 0):
+            for word in range(len(given)):
+                given[word] = sets[PARENTS, v, word]
+            u = after(sets, SPOUSES, v, v)
+            while u >= 0:
+                if not (has(sets, CHILDREN, v, u) or loop[u] == loop[v] >= 0):
+                    for word in range(len(given)):
+                        given[word] |= sets[PARENTS, u, word]
+                    given[u >> 6] |= is_joined << (u & 63)
+                u = after(sets, SPOUSES, v, u)
+            score += (2 * is_joined - 1) * max(_table(data, shop, v, given), -IMPOSSIBLE)
+    return score
+
+
+@inner
+def _fit(
+    data: Likelihood,
+    prices: Prices,
+    shop: Workshop,
+    sets: Ints,
+    members: Ints,
+    loop: Ints,
+    shaped: bool,
+) -> tuple[float, float]:
+    """Return the linear Gaussian log-likelihood and what shapes add. The price goes to `owed`."""
+    moments, work, noises = data.moments, shop.equations, shop.noises
+    shop.owed[0], size = 0.0, set_up(moments, work, sets, members, loop)
+    if size <= 0:
+        return -math.inf if size else 0.0, 0.0
+    score, facts = fit_linear(moments, work, shop.loops, shop.ties, sets, size), work.facts
+    is_looped = is_tied = False
+    for j in range(size):
+        v = facts[j, NODE]
+        is_looped, is_tied = is_looped or facts[j, LOOP] >= 0, is_tied or facts[j, TIES] > 0
+        shop.owed[0] += prices.slope * (facts[j, WIDTH] - 2 + facts[j, TIES] / 2)
+        u = after(sets, PARENTS, v, -1)
+        while u >= 0:
+            shop.owed[0] += prices.slope * (moments.context[u] >= 0)
+            u = after(sets, PARENTS, v, u)
+        if len(moments.counts) > 1:
+            variance = shop.loops.variance[j]
+            score += condition_gain(moments, work, sets, j, variance, prices.slope, prices.stray)
+        noises.forms[j], noises.promises[j] = shop.forms[v], shop.curve_gains[v]
+    if is_looped and not is_stable(work, shop.loops, size):
+        shop.owed[0] += UNSTABLE
+    if is_tied:
+        found = factor_gain(shop.ties, facts, work.shared, sets, size, prices.slope, prices.hidden)
+        score, shop.owed[0] = score + found[0], shop.owed[0] - found[1]
+    if not shaped:
+        return score, 0.0
+    parts = moments, data.sample, work, shop.design, noises
+    gain = shape_gain(*parts, sets, shop.loops.inside, size, prices.slope)
+    for j in range(size if len(shop.report) else 0):
+        report = shop.report[facts[j, NODE]]
+        report[0], report[1] = noises.curve_gains[j], noises.noise_gains[j]
+        for row in range(len(report) - 2):
+            report[2 + row] = noises.values[j, row]
+    return score, gain
+
+
+@inner
+def _alone(data: Likelihood, prices: Prices, shop: Workshop, sets: Ints, alone: Ints) -> float:
+    """Find a node's best form as if it were a block by itself, and return what that gains."""
+    v, memory = alone[0], shop.memory
+    key = _key(OF_FORM, v, sets[PARENTS, v])
+    slot = key & (len(memory.keys) - 1)
+    if memory.keys[slot] != key:
+        shop.forms[v] = ANY_FORM if data.sample.freedom[v] == ANY_SHAPE else PRODUCTS
+        memory.scores[slot] = _fit(data, prices, shop, sets, alone, shop.no_loop, True)[1]
+        memory.keys[slot], memory.forms[slot] = key, shop.noises.kept[0]
+        memory.more[slot] = shop.noises.curve_gains[0]
+    shop.forms[v], shop.curve_gains[v] = memory.forms[slot], memory.more[slot]
+    return memory.scores[slot]
+
+
+@inner
+def _of_mechanisms(
+    data: Likelihood, prices: Prices, shop: Workshop, sets: Ints, members: Ints, loop: Ints
+) -> float:
+    gain, is_shaped = 0.0, False
+    for k in range(len(members)):
+        shop.forms[members[k]], shop.curve_gains[members[k]] = 0, 0.0
+        if data.sample.freedom[members[k]]:
+            gain, is_shaped = _alone(data, prices, shop, sets, members[k : k + 1]), True
+    is_known = len(members) == 1 and not len(shop.report)
+    linear, more = _fit(data, prices, shop, sets, members, loop, is_shaped and not is_known)
+    return linear + (gain if is_known else more)
+
+
+@inner
+def block_key(sets: Ints, members: Ints) -> int:
+    key = OF_BLOCK
+    for v in members:
+        key = _key(_key(key, v, sets[PARENTS, v]), v, sets[SPOUSES, v])
+    return key
+
+
+@inner
+def block_score(
+    data: Likelihood, prices: Prices, shop: Workshop, sets: Ints, members: Ints, loop: Ints
+) -> tuple[float, float]:
+    """Return the log-likelihood, and the log prior less the price of the parameters."""
+    fit = shop.owed[0] = 0.0
+    if len(data.categories.weights):
+        fit = _of_categories(data.categories, shop, sets, members, loop)
+    elif data.moments.count:
+        fit = _of_mechanisms(data, prices, shop, sets, members, loop)
+    return fit if fit > -IMPOSSIBLE else -IMPOSSIBLE, _prior(
+        prices, sets, members, loop
+    ) - shop.owed[0]

@@ -1,0 +1,141 @@
+"""The flow of the draws: choose the mechanisms, run the chains, and say what they showed."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ..graphs.features import Direct, Feature, Not
+from ..graphs.nodes import listing
+from ..runtime import Runtime
+from ..searching.solved import Solved
+from ..solvers.problem import DIRECTED, EDGE_ROWS, Ints
+from ..tables.datasets import Study
+from .chains import Run
+from .features import Chances
+from .models import Assessment, assess, without_rows
+from .odds import link_odds, lone_chances
+from .record import Draws
+from .rows import Rows
+from .sampler import Job, Sampler
+
+DOUBT = 0.02  # see `Draws`
+# Chains disagree on an edge if their halves differ by the first, and go on if that is so for the
+# second share of the likely edges, for up to so many rounds at an effort of 1.
+DISAGREEMENT, DISPUTED_SHARE, ROUNDS = 0.5, 0.1, 2
+COSTLY_KNOWLEDGE = 8.0  # in log odds
+MOST_NAMED = 5
+
+
+def draw(solved: Solved, study: Study | None, runtime: Runtime) -> Draws:
+    """Without a study, graphs are drawn by their loss alone."""
+    sampler = Sampler(solved, runtime)
+    found = _assessed(sampler, study)
+    jobs = list(sampler.jobs(found))
+    graphs: list[list[Ints]] = [[] for _ in jobs]
+    for turn in range(math.ceil(ROUNDS * solved.settings.effort)):
+        runs = sampler.run(jobs, turn)
+        graphs = [made + run.draws for made, run in zip(graphs, runs, strict=True)]
+        jobs = [
+            job._replace(start=run.last, first_heat=1.0)
+            for job, run in zip(jobs, runs, strict=True)
+        ]
+        disputed, likely = _disputed(jobs, graphs, sampler.size)
+        if disputed <= max(DISPUTED_SHARE * likely, 1) or runtime.control.expired:
+            break
+    counts = list(map(len, graphs))
+    unfinished = max(1 - sum(counts) / sum(job.draws for job in jobs), 0)
+    is_plain = np.repeat([job.is_plain for job in jobs], counts)
+    notes = list(_on_mechanisms(solved, found, float(is_plain.mean())))
+    if unfinished:
+        notes.append("The time limit cut the draws short, so the probabilities are rough.")
+    elif disputed > max(DISPUTED_SHARE * likely, 1):
+        notes.append(
+            f"The chains disagree on {disputed} of {likely} likely edges, so those probabilities "
+            "are rough. A higher effort runs them longer."
+        )
+    lone = lone_chances(solved, link_odds(solved, sampler.best, found.models[0].rows) - found.extra)
+    draws = Draws.of(
+        [g for made in graphs for g in made],
+        is_plain,
+        lone,
+        max(DOUBT, found.doubt, unfinished),
+        (),
+    )
+    if solved.shows_probabilities and solved.hypotheses.knowledge and not runtime.control.expired:
+        for note in _on_knowledge(sampler, found, runs[0], draws):
+            warnings.warn(note, stacklevel=6)
+            notes.append(note)
+    runtime.log(f"drew {sum(counts):,} graphs in {len(jobs)} chains")
+    return replace(draws, notes=tuple(notes))
+
+
+def _assessed(sampler: Sampler, study: Study | None) -> Assessment:
+    solved, tests = sampler.solved, sampler.solved.evidence.tests
+    assert tests
+    if solved.selectors:
+        return without_rows(sampler.size, "under selection no likelihood of ours holds")
+    if study is None or sampler.runtime.control.expired:
+        return without_rows(
+            sampler.size, "the rows are not at hand" if study is None else "time ran out"
+        )
+    nodes = solved.evidence.nodes
+    rows = Rows.of(study, nodes, dict(zip(tests.labels, tests.drifts, strict=False)))
+    believed = np.array([v not in study.shapeless for v in nodes])
+    return assess(
+        rows, sampler.best, tests.background, believed, sampler.examine, shapes=tests.uses_shapes
+    )
+
+
+def _disputed(jobs: list[Job], graphs: list[list[Ints]], size: int) -> tuple[int, int]:
+    """Return on how many edges the two halves of the chains disagree, and how many are likely."""
+    halves = []
+    for half in range(2):
+        own = [g for job, made in zip(jobs, graphs, strict=True) if job.half == half for g in made]
+        halves.append(np.bincount(np.concatenate(own), minlength=EDGE_ROWS * size**2) / len(own))
+    disputed, likely = np.abs(halves[0] - halves[1]) > DISAGREEMENT, np.maximum(*halves) > 0.5
+    return int(disputed.sum()), int(likely.sum())
+
+
+def _on_mechanisms(solved: Solved, found: Assessment, plain_share: float) -> Iterator[str]:
+    trust = float(found.models[0].trust)
+    if not trust:
+        yield f"Mechanisms: none, as {found.mechanisms}. Graphs are drawn by their loss alone."
+        return
+    counted = f" They are rough, so the rows count {trust:.0%}, and the tests more." * (
+        trust < 0.75
+    )
+    yield f"Mechanisms: {found.mechanisms}.{counted}"
+    if found.failed_share and solved.evidence.tests and solved.evidence.tests.uses_shapes:
+        assert found.misfit is not None
+        names = [v for v in solved.variables if found.misfit[solved.position[v]] == 1]
+        less = f" So {plain_share:.0%} of the draws ignore its shape." * (0.1 < plain_share < 1)
+        yield f"The noise is not simply added in {listing(names, MOST_NAMED)}: it varies with the causes.{less}"
+
+
+def _on_knowledge(sampler: Sampler, found: Assessment, bound: Run, draws: Draws) -> Iterator[str]:
+    """Run one more chain without the knowledge, and name what it drops if it then fits far better."""
+    solved = sampler.solved
+    free = Sampler(
+        replace(solved, hypotheses=replace(solved.hypotheses, knowledge=())), sampler.runtime
+    )
+    (run,) = free.run([next(free.jobs(found))._replace(start=bound.last)], 0)
+    if run.log_weight - bound.log_weight < COSTLY_KNOWLEDGE:
+        return
+    made = Draws.of(run.draws, np.zeros(len(run.draws), bool), draws.lone, 0.0, ())
+    chances, arrows, at = Chances(free.solved, made), made.shares()[DIRECTED], solved.position
+
+    def share(feature: Feature) -> float:
+        if isinstance(feature, Not) and isinstance(feature.part, Direct):  # tiers make very many
+            return float(1 - arrows[at[feature.part.a], at[feature.part.b]])
+        return float(chances.holds(feature).mean())
+
+    if broken := [str(f) for f in solved.hypotheses.knowledge if share(f) < 0.1]:
+        yield (
+            f"The data speak against this background_knowledge: {listing(broken, MOST_NAMED)}. It "
+            "is obeyed, but graphs without it fit far better. If it is wrong, so are edges near it."
+        )

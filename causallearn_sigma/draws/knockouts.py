@@ -1,0 +1,55 @@
+"""Prior odds of each arrow, where a condition has too few rows to show a mechanism.
+
+The noise of such rows is mostly error of measurement, which is not passed on. So what tells is how
+far a variable moves when its cause is the target, and not how the two vary together.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..solvers.problem import Flags
+from .rows import Rows
+
+HALF_BELIEVED = 3.0  # the z at which half of a shift is taken to be real
+LARGEST_EFFECT, RIDGE = 2.0, 0.05  # both keep the inverse from blowing up
+EVEN_Z, ODDS_PER_LOG_Z, MOST_AGAINST = 1.5, 4.0, 2.0  # a shift of the first size is no evidence
+
+
+def knockout_odds(rows: Rows) -> np.ndarray:
+    """Return log odds `[target, variable]`, and 0 where a variable was no target."""
+    first, size = np.flatnonzero(np.diff(rows.condition, prepend=-1)), len(rows.values)
+    means = (
+        np.add.reduceat(rows.values, first, axis=1).T
+        / np.diff(first, append=len(rows.condition))[:, None]
+    )
+    targets = rows.treatment > 0
+    others = np.ma.masked_invalid(np.where(targets, np.nan, means))
+    usual = np.ma.median(others, axis=0)
+    # Between the typical distance and the mean one, so that what follows everything counts less.
+    distance = np.abs(others - usual)
+    error = np.sqrt(np.ma.median(distance, axis=0) / 0.674 * np.ma.sqrt((distance**2).mean(axis=0)))
+    shifts = np.ma.masked_invalid((means - usual) / error).filled(0)
+    z, effect, scale = np.zeros((3, size, size))
+    for t in np.flatnonzero(targets.any(axis=0)):
+        own = _purest(targets, t)
+        moved, seen = shifts[own, t], shifts[own] * ~targets[own]
+        scale[t] = np.linalg.norm(moved) + 1e-9
+        z[t] = seen[np.abs(seen).argmax(axis=0), np.arange(size)]
+        effect[t] = np.clip(moved @ seen / scale[t] ** 2, -LARGEST_EFFECT, LARGEST_EFFECT)
+    direct = np.abs(_direct(effect, z)) * scale
+    odds = ODDS_PER_LOG_Z * np.log((np.abs(z) + direct + 1e-9) / 2 / EVEN_Z)
+    return np.maximum(odds, -MOST_AGAINST) * targets.any(axis=0)[:, None]
+
+
+def _purest(targets: Flags, t: int) -> np.ndarray:
+    counts = targets.sum(axis=1)
+    return np.flatnonzero(targets[:, t] & (counts == counts[targets[:, t]].min()))
+
+
+def _direct(effect: np.ndarray, z: np.ndarray) -> np.ndarray:
+    """Take from each total effect what passes through other targets (Hyttinen et al., 2012)."""
+    unit, believed = np.eye(len(effect)), effect * z**4 / (z**4 + HALF_BELIEVED**4)
+    whole = unit + believed
+    steps = np.linalg.solve(whole.T @ whole + RIDGE * unit, whole.T @ believed) * (1 - unit)
+    return effect - believed @ steps

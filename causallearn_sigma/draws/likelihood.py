@@ -1,0 +1,110 @@
+"""From rows to the arrays that the kernels fit mechanisms to."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.special import ndtr
+
+from ..solvers.problem import Ints
+from .compiled.curves import KNOTS
+from .compiled.equations import Moments
+from .compiled.scores import Likelihood
+from .compiled.shapes import Sample
+from .compiled.tallies import Categories
+from .rows import Rows
+from .terms import Terms
+
+KNOT_SHARES = ndtr(np.linspace(-1.7, 1.7, KNOTS))
+
+
+def whole(values: object) -> Ints:
+    return np.array(values, np.int64, order="C")
+
+
+def no_likelihood(size: int) -> Likelihood:
+    none, matrix, nodes = whole([]), np.zeros((0, 0)), np.zeros(size + 1, np.int64)
+    moments = Moments(
+        nodes, matrix, matrix, none, np.zeros(0), 0.0, nodes, none.reshape(0, 2), nodes - 1, none
+    )
+    categories = Categories(np.zeros((0, 0), np.int32), none, np.zeros(0))
+    return Likelihood(
+        moments, Sample(matrix, np.zeros((0, KNOTS)), none, none, 0.0, nodes), categories
+    )
+
+
+def moments_of(rows: Rows, terms: Terms, kept: Ints, worth: float) -> Moments:
+    """Means come from all rows, and the rest from those `kept`, each of which has some `worth`.
+
+    This is the generalized least squares of a model with a random level for each condition.
+    """
+    conditions, sample = len(rows.treatment), rows.at(kept)
+    within = sample.within(terms.values[:, kept])
+    within *= worth**0.5
+    bounds = np.searchsorted(sample.condition, np.arange(conditions + 1))
+    strata = np.bincount(sample.condition[sample.starts[:-1]], minlength=conditions)
+    means = _means(rows, terms.values)
+    counts = (np.diff(bounds) - strata) * worth + means.any(axis=1)
+    products, parts = within @ within.T + means.T @ means, []
+    for c, mean in enumerate(means):
+        own = within[:, bounds[c] : bounds[c + 1] if counts[c] > 1 and conditions > 1 else 0].T
+        parts.append(np.vstack([mean, np.linalg.qr(own, "r") if len(own) > 2 * len(mean) else own]))
+    node, condition = np.nonzero(rows.treatment.T)
+    return Moments(
+        whole(terms.first),
+        products,
+        np.ascontiguousarray(np.vstack(parts)),
+        whole(np.cumsum([0, *map(len, parts)])),
+        counts,
+        float(counts.sum()),
+        whole(np.searchsorted(node, np.arange(len(terms.first)))),
+        whole(np.column_stack([condition, rows.treatment[condition, node]])),
+        whole(rows.context),
+        whole(rows.is_open),
+    )
+
+
+def _means(rows: Rows, terms: np.ndarray) -> np.ndarray:
+    """Return each condition's mean against its batches', times the root of its weight."""
+    first, sizes = rows.starts[:-1], np.diff(rows.starts) / rows.inflation
+    condition, batch, means = rows.condition[first], rows.batch[first], rows.means(terms)
+    if batch.any():
+        weight = 1 / (1 / sizes + np.minimum(rows.drift[condition], 1e6))
+        for term in means[1:]:
+            term -= (np.bincount(batch, term * weight) / np.bincount(batch, weight).clip(1e-300))[
+                batch
+            ]
+        sizes = sizes * (np.bincount(batch)[batch] > 1) + 1e-12
+    total = np.bincount(condition, sizes)
+    means = np.array([np.bincount(condition, term * sizes) for term in means]) / total
+    return (means * np.sqrt(np.maximum(total, total > 1e-6) / (1 + total * rows.drift))).T
+
+
+def sample_of(rows: Rows, terms: Terms, kept: Ints, worth: float, freedom: Ints) -> Sample:
+    sample, values = rows.at(kept), np.ascontiguousarray(terms.values[:, kept])
+    knots = np.quantile(values, KNOT_SHARES, axis=1).T
+    widths = np.diff(terms.first)
+    # An indicator has no curve.
+    is_level = np.repeat([True, *(widths > 1)], [1, *widths])
+    knots[
+        is_level
+        | (
+            (values == values[:, :1])
+            | (values == values.max(axis=1)[:, None])
+            | (values == values.min(axis=1)[:, None])
+        ).all(axis=1)
+    ] = 0
+    kept_share = 1 - (len(sample.starts) - 1) / len(kept)
+    return Sample(
+        values,
+        np.ascontiguousarray(knots),
+        whole(sample.starts),
+        whole(sample.condition[sample.starts[:-1]]),
+        worth * kept_share,
+        whole(freedom * (widths == 1)),
+    )
+
+
+def categories_of(rows: Rows, worth: float) -> Categories:
+    codes = np.array([np.unique(own, return_inverse=True)[1] for own in rows.values], np.int32)
+    distinct, counts = np.unique(codes, axis=1, return_counts=True)
+    return Categories(np.ascontiguousarray(distinct), whole(codes.max(axis=1) + 1), counts * worth)

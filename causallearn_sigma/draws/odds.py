@@ -1,0 +1,86 @@
+"""Each pair's evidence by itself: where to look for edges, and how to rank those never drawn."""
+
+from __future__ import annotations
+
+from itertools import combinations
+
+import numpy as np
+
+from ..searching.solved import Solved
+from ..solvers.problem import BIDIRECTED, DIRECTED, EDGE_ROWS, Flags
+from .compiled.equations import HELD, Moments
+from .priors import HIDDEN, arrow_price, slope_price
+from .terms import Terms
+
+MOST_CROSSED, CROSSED_CHI2 = 30, 50.0  # discrete columns; and what their product must explain
+
+
+def link_odds(solved: Solved, best: Flags, rows: float) -> np.ndarray:
+    """Return log odds `[a, b]` of a link, from the test that shows it least."""
+    evidence, size = solved.evidence, len(solved.evidence.nodes)
+    assert evidence.tests
+    price = arrow_price(best) + slope_price(rows or evidence.tests.rows.max(initial=0))
+    own, least = evidence.y < size, np.full((size, size), np.nan)
+    np.fmin.at(least, (evidence.x[own], evidence.y[own]), -evidence.tests.log_p[own])
+    return np.nan_to_num(np.fmin(least, least.T)).clip(0, 1000) - price
+
+
+def lone_chances(solved: Solved, odds: np.ndarray) -> np.ndarray:
+    """Return `[kind, a, b]`: a rough probability that a pair has just this edge.
+
+    `odds` are those of a link. The confidences share that out, and are infinite where it is sure.
+    """
+    confidence = solved.solution.confidence[:EDGE_ROWS].copy()
+    hidden = confidence[BIDIRECTED]
+    confidence[BIDIRECTED] = np.triu(hidden, 1) + np.triu(hidden, 1).T
+    tamed = np.where(odds > 0, np.arcsinh(odds / 3), odds)
+    weights = np.exp(np.arcsinh(confidence.clip(-100, 100) / 4) + tamed) * (confidence > -np.inf)
+    weights[BIDIRECTED] = np.minimum(weights[BIDIRECTED], weights[BIDIRECTED].T) * np.exp(-HIDDEN)
+    weights *= ~np.eye(len(odds), dtype=bool)
+    total = 1 + weights[DIRECTED] + weights[DIRECTED].T + weights[BIDIRECTED]
+    return np.where(confidence == np.inf, 1.0, weights / total)
+
+
+def linear_gains(moments: Moments, arrows: Flags) -> np.ndarray:
+    """Return `[cause, effect]`: what the log-likelihood would gain by one more arrow."""
+    size, products = len(arrows), moments.products
+    owner, gains = np.repeat(np.arange(size), np.diff(moments.first_term)), np.zeros((size, size))
+    for v in np.unique(owner):
+        own, given = (
+            np.flatnonzero(owner == v) + 1,
+            np.append(0, np.flatnonzero(arrows[owner, v]) + 1),
+        )
+        used, count = np.append(given, own), moments.count
+        cross, squares = products[used], products.diagonal()
+        for c, treatment in moments.changes[moments.first_change[v] : moments.first_change[v + 1]]:
+            first, end = moments.first_row[c : c + 2]
+            rows = moments.rows[first : end if treatment == HELD else first + 1]
+            cross, squares = cross - rows[:, used].T @ rows, squares - (rows * rows).sum(axis=0)
+            count -= moments.counts[c] * (treatment == HELD)
+        of_given, of_own = np.split(cross, [len(given)])
+        slopes = np.linalg.solve(of_given[:, given] + 1e-6 * np.eye(len(given)), of_given)
+        left = np.maximum(squares - (of_given * slopes).sum(axis=0), 1e-6)
+        shares = (of_own - of_own[:, given] @ slopes) ** 2 / left / left[own, None]
+        gains[:, v] = np.bincount(
+            owner, -count / 2 * np.log1p(-shares.clip(0, 0.999)).sum(axis=0)[1:], size
+        )
+    return gains
+
+
+def joint_causes(terms: Terms, is_discrete: Flags, linked: Flags) -> Flags:
+    """Return the arrows of pairs that act only together, as in an exclusive or.
+
+    No test of two variables sees those, so the chains are told where to look.
+    """
+    found, lines = np.zeros_like(linked), np.flatnonzero(np.diff(terms.first) > 0)
+    values = terms.values[terms.first[lines]]
+    values = values - values.mean(axis=1, keepdims=True)
+    for a, b in combinations(np.flatnonzero(is_discrete[lines])[:MOST_CROSSED], 2):
+        if not linked[lines[a], lines[b]]:
+            products = values * (values[a] * values[b])
+            chi2 = products.sum(axis=1) ** 2 / ((products * products).sum(axis=1) + 1e-12)
+            chi2[[a, b]] = 0
+            chi2[linked[lines[a], lines] & linked[lines[b], lines]] = 0
+            if chi2.max() > CROSSED_CHI2 and not linked[lines[chi2.argmax()], lines[[a, b]]].any():
+                found[lines[[a, b]], lines[chi2.argmax()]] = True
+    return found & ~found.T | np.triu(found & found.T)

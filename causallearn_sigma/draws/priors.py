@@ -1,0 +1,54 @@
+"""Which graphs may be drawn, and what each edge costs before the rows are seen."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..searching.solved import Solved
+from ..solvers.problem import BIDIRECTED, DIRECTED, EDGE_ROWS, Flags
+from .compiled.scores import Prices
+
+# In log odds. An arrow costs what the best graph's density says, less DENSER for the faint edges
+# that it lacks. The others are paid on top of that.
+DENSER, HIDDEN, SECOND_EDGE, LOOPED = 0.8, 2.2, 1.5, 0.3
+STRAY = 8.0  # more takes an off-target effect for an edge sooner, and less doubts a true one
+
+
+def fixed_edges(solved: Solved) -> Flags:
+    """Return `[value, kind, a, b]`: the edges that every draw lacks, and those that all have."""
+    size = len(solved.evidence.nodes)
+    fixed = np.zeros((2, EDGE_ROWS, size, size), bool)
+    for cell, value in solved.problem.literals:
+        if cell.kind < EDGE_ROWS:
+            fixed[(int(value), *cell)] = True
+    # What was set from outside in all the data has no causes there.
+    fixed[0, :, :, solved.targets.never_free] = True
+    fixed[:, BIDIRECTED] |= fixed[:, BIDIRECTED].swapaxes(1, 2)
+    fixed[0] &= ~fixed[1]
+    fixed[0] |= np.eye(size, dtype=bool)
+    return fixed
+
+
+def allowed_states(fixed: Flags) -> np.ndarray:
+    """Return `[a, b]`, with a bit for each state that the pair may have."""
+    lacks, has = (own[DIRECTED] + 2 * own[DIRECTED].T + 4 * own[BIDIRECTED] for own in fixed)
+    states = (((state & has == has) & (state & lacks == 0)) << state for state in range(8))
+    return np.array(sum(states), np.uint8, order="C")
+
+
+def arrow_price(graph: Flags) -> float:
+    size, edges = len(graph[0]), graph[DIRECTED].sum() + graph[BIDIRECTED].sum() / 2
+    return max(math.log(size * (size - 1) / (edges + 1)) - DENSER, 0.0)
+
+
+def slope_price(rows: float) -> float:
+    return 0.5 * math.log(max(rows, 4))
+
+
+def prices_of(graph: Flags, rows: float, extra: np.ndarray, softening: float) -> Prices:
+    """Each parameter costs what it does in BIC, on so many rows."""
+    arrow, slope = arrow_price(graph), slope_price(rows)
+    each = arrow, arrow + HIDDEN, np.ascontiguousarray(extra), SECOND_EDGE, LOOPED, slope
+    return Prices(*(price / softening for price in each), STRAY)  # type: ignore[call-arg]

@@ -1,0 +1,163 @@
+"""The graphs that were drawn, and the probabilities that are read from them."""
+
+from __future__ import annotations
+
+import base64
+import zlib
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..solvers.problem import BIDIRECTED, DIRECTED, EDGE_ROWS, Flags, Ints
+
+LOG_STEP = 1 / 1024  # to which `lone` is kept
+
+
+@dataclass(frozen=True, eq=False)
+class Draws:
+    """Nodes are positions in the evidence's nodes.
+
+    A finite number of draws cannot vouch for the last percent, nor rank the edges that none has.
+    So the share `doubt` of each probability comes from the evidence on that pair alone.
+    """
+
+    edges: Ints  # those that any draw has, as positions in an array [kind, a, b]; hidden a < b
+    present: Flags  # [draw, edge]
+    is_plain: Flags  # [draw]: made without the shape of the noise
+    lone_steps: np.ndarray  # [kind, a, b]: see `lone`
+    doubt: float
+    notes: tuple[str, ...]
+
+    @classmethod
+    def of(
+        cls,
+        graphs: list[Ints],
+        is_plain: Flags,
+        lone: np.ndarray,
+        doubt: float,
+        notes: tuple[str, ...],
+    ) -> Draws:
+        edges, which = np.unique(np.concatenate(graphs), return_inverse=True)
+        present = np.zeros((len(graphs), len(edges)), bool)
+        present[np.repeat(np.arange(len(graphs)), list(map(len, graphs))), which] = True
+        steps = np.ceil(-np.log(np.maximum(lone, 1e-27)) / LOG_STEP)
+        return cls(
+            edges,
+            present,
+            is_plain,
+            np.where(lone > 0, steps, 65535).astype(np.uint16),
+            doubt,
+            notes,
+        )
+
+    @property
+    def size(self) -> int:
+        return self.lone_steps.shape[1]
+
+    @cached_property
+    def lone(self) -> np.ndarray:
+        """`[kind, a, b]`: each edge's probability by the evidence on its pair alone."""
+        return np.where(self.lone_steps == 65535, 0.0, np.exp(self.lone_steps * -LOG_STEP))
+
+    def blended(self, share: Any, lone: Any) -> Any:
+        """Return a probability from a share of the draws. It is 0 or 1 only if both parts are."""
+        return np.round(share + self.doubt * (lone - share), 15)
+
+    def shares(self, chosen: Any = slice(None)) -> np.ndarray:
+        """Return `[kind, a, b]`: the share of these draws that have each edge."""
+        shares = np.zeros((EDGE_ROWS, self.size, self.size))
+        shares.flat[self.edges] = self.present[chosen].mean(axis=0)
+        shares[BIDIRECTED] += shares[BIDIRECTED].T
+        return shares
+
+    def having(self, kind: int, a: int, b: int) -> Flags:
+        """Return whether each draw has an edge."""
+        a, b = sorted((a, b)) if kind == BIDIRECTED else (a, b)
+        return self.present[:, self.edges == (kind * self.size + a) * self.size + b].any(axis=1)
+
+    def graph(self, draw: int) -> Flags:
+        graph = np.zeros((EDGE_ROWS, self.size, self.size), bool)
+        graph.flat[self.edges[self.present[draw]]] = True
+        graph[BIDIRECTED] |= graph[BIDIRECTED].T
+        return graph
+
+    @cached_property
+    def typical(self) -> Ints:
+        """The draws in order, those with the most of the likely edges and the fewest others first."""
+        return np.argsort(self.present @ (0.5 - self.present.mean(axis=0)), kind="stable")
+
+    @cached_property
+    def probabilities(self) -> np.ndarray:
+        """`[kind, a, b]`."""
+        return self.blended(self.shares(), self.lone)
+
+    @cached_property
+    def links(self) -> np.ndarray:
+        """`[a, b]`: the probability of an edge of any kind."""
+        ends = np.sort(np.unravel_index(self.edges, self.lone.shape)[1:], axis=0)
+        pairs, which = np.unique(ends[0] * self.size + ends[1], return_inverse=True)
+        linked, shares = np.zeros((len(pairs), len(self.present)), bool), np.zeros((self.size,) * 2)
+        np.logical_or.at(linked, which, self.present.T)
+        shares.flat[pairs] = linked.mean(axis=1)
+        lone = self.lone[DIRECTED] + self.lone[DIRECTED].T + self.lone[BIDIRECTED]
+        return self.blended(shares + shares.T, np.minimum(lone, 1))
+
+    @cached_property
+    def _paths(self) -> np.ndarray:
+        """`[b, a, byte]`: a bit for each draw in which a path leads from a to b."""
+        kind, tail, head = np.unravel_index(self.edges, self.lone.shape)
+        masks = np.packbits(self.present, axis=0).T
+        paths = np.zeros((self.size, self.size, masks.shape[1]), np.uint8)
+        leaving = [np.flatnonzero((tail == v) & (kind == DIRECTED)) for v in range(self.size)]
+        paths[head[kind == DIRECTED], tail[kind == DIRECTED]] = masks[kind == DIRECTED]
+        pending = dict.fromkeys(range(self.size))
+        while pending:
+            del pending[v := next(iter(pending))]
+            for k in leaving[v]:
+                longer = paths[v] & masks[k] & ~paths[head[k]]
+                if longer.any():
+                    paths[head[k]] |= longer
+                    pending[head[k]] = None
+        return paths
+
+    def having_path(self, a: int, b: int) -> Flags:
+        return np.unpackbits(self._paths[b, a], count=len(self.present)).astype(bool)
+
+    @cached_property
+    def path_shares(self) -> np.ndarray:
+        counts = [np.unpackbits(own, axis=1).sum(axis=1) for own in self._paths]
+        return np.transpose(counts) / len(self.present)
+
+    def as_document(self) -> dict[str, Any]:
+        return {
+            "count": len(self.present),
+            "edges": self.edges.tolist(),
+            "present": _packed(np.packbits(self.present.T)),
+            "plain": np.flatnonzero(self.is_plain).tolist(),
+            "lone": _packed(self.lone_steps.astype("<u2")),
+            "doubt": self.doubt,
+            "notes": list(self.notes),
+        }
+
+    @classmethod
+    def from_document(cls, saved: dict[str, Any], size: int) -> Draws:
+        edges, count = np.array(saved["edges"], np.int64), saved["count"]
+        present = np.unpackbits(_unpacked(saved["present"], "u1"), count=len(edges) * count)
+        return cls(
+            edges,
+            present.reshape(len(edges), count).T.astype(bool),
+            np.isin(np.arange(count), saved["plain"]),
+            _unpacked(saved["lone"], "<u2").reshape(EDGE_ROWS, size, size),
+            float(saved["doubt"]),
+            tuple(saved["notes"]),
+        )
+
+
+def _packed(values: np.ndarray) -> str:
+    return base64.b64encode(zlib.compress(values.tobytes())).decode()
+
+
+def _unpacked(text: str, dtype: str) -> np.ndarray:
+    return np.frombuffer(zlib.decompress(base64.b64decode(text)), dtype)

@@ -1,0 +1,122 @@
+"""A study's rows as one table, sorted by condition and stratum, with what was done in each."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..evidence.statement import Context
+from ..graphs.nodes import Node
+from ..solvers.problem import Flags, Ints
+from ..tables.datasets import MIN_ROWS, Dataset, Study, by_label, joined
+from .compiled.equations import HELD, SHIFTED
+
+MOST_ROWS = 200_000  # the tests use them all
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """Nodes are positions. Those that are no variable have only NaN."""
+
+    values: np.ndarray  # [node, row]
+    kinds: Sequence[str | None]
+    condition: Ints
+    batch: Ints
+    treatment: Ints  # [condition, node]
+    context: Ints  # [node]: its condition, or -1
+    is_open: Flags  # [condition]: its targets are unknown, or it has settings of its own
+    drift: np.ndarray  # [condition]: as a variance; infinite if its means are not to be used
+    inflation: float  # rows that are worth one independent row
+
+    @classmethod
+    def of(cls, study: Study, nodes: Sequence[Node], drifts: Mapping[Node, float]) -> Rows:
+        datasets = sorted((d for d in study.datasets if len(d.values)), key=by_label)
+        sizes, labels = [len(d.values) for d in datasets], [d.label for d in datasets]
+        condition, batch = (
+            np.repeat(np.arange(len(sizes)), sizes),
+            joined([d.strata for d in datasets]),
+        )
+        batch = 0 * condition if batch is None else np.unique(batch, return_inverse=True)[1]
+        order = np.lexsort((batch, condition))
+        values = np.vstack([d.select(nodes) for d in datasets]).T.take(order, axis=1)
+        kinds, settings = datasets[0].kinds, [_settings(d) for d in datasets]
+        usual = max(settings, key=settings.count)
+        lacking = np.array([len(d.columns) < len(study.variables) for d in datasets])
+        rows = cls(
+            values,
+            [kinds[v].kind if v in kinds else None for v in nodes],
+            condition,
+            batch[order],
+            np.array([_treatment(d, nodes) for d in datasets], np.int64),
+            np.array([labels.index(v.condition) if isinstance(v, Context) else -1 for v in nodes]),
+            np.array(
+                [d.is_context or own != usual for d, own in zip(datasets, settings, strict=True)]
+            ),
+            np.where(lacking, np.inf, [drifts.get(label, np.inf) for label in labels]),
+            float(np.average([d.inflation for d in datasets], weights=sizes)),
+        )
+        return rows.at(rows.thinned(MOST_ROWS))
+
+    @cached_property
+    def starts(self) -> Ints:
+        """The first row of each stratum, and then the number of rows."""
+        steps = np.diff(self.condition, prepend=-1) | np.diff(self.batch, prepend=-1)
+        return np.append(np.flatnonzero(steps), len(steps))
+
+    @cached_property
+    def missing(self) -> np.ndarray:
+        """The share of each variable's values that are missing."""
+        return np.isnan(self.values).mean(axis=1) * [kind is not None for kind in self.kinds]
+
+    @property
+    def is_free(self) -> Flags:
+        """Whether each node is a variable that follows its causes in some condition."""
+        return (self.treatment != HELD).any(axis=0) & [kind is not None for kind in self.kinds]
+
+    @property
+    def overlap(self) -> bool:
+        """Whether every two variables were measured together in enough rows to fit them."""
+        if not self.missing.any():
+            return True
+        seen = ~np.isnan(self.values[[kind is not None for kind in self.kinds]])
+        return bool((seen.astype(np.float32) @ seen.T).min() >= MIN_ROWS)
+
+    def at(self, chosen: Ints) -> Rows:
+        if len(chosen) == len(self.condition):
+            return self
+        parts = {
+            name: getattr(self, name)[..., chosen] for name in ("values", "condition", "batch")
+        }
+        return replace(self, **parts)
+
+    def thinned(self, most: int) -> Ints:
+        """Return about so many rows: a share of each large stratum, and of the small ones whole."""
+        sizes, count = np.diff(self.starts), len(self.condition)
+        if count <= most:
+            return np.arange(count)
+        share, rng = most / count, np.random.default_rng(0)
+        is_whole = rng.random(len(sizes)) < share
+        is_whole[np.flatnonzero(np.diff(self.condition[self.starts[:-1]], prepend=-1))] = True
+        is_small = (sizes * share < 10) & (np.bincount(self.batch).size > 1)
+        kept = np.where(is_small, sizes * is_whole, np.maximum(sizes * share, np.minimum(sizes, 2)))
+        # Rows are shuffled, unless they are a series, whose first part is best kept together.
+        return np.flatnonzero(np.arange(count) < np.repeat(self.starts[:-1] + kept, sizes))
+
+    def means(self, terms: np.ndarray) -> np.ndarray:
+        """Return `[term, stratum]`."""
+        return np.add.reduceat(terms, self.starts[:-1], axis=-1) / np.diff(self.starts)
+
+    def within(self, terms: np.ndarray) -> np.ndarray:
+        return terms - np.repeat(self.means(terms), np.diff(self.starts), axis=-1)
+
+
+def _settings(dataset: Dataset) -> frozenset[tuple[Node, float | None]]:
+    return frozenset((v, dataset.constants.get(v)) for v in dataset.settings)
+
+
+def _treatment(dataset: Dataset, nodes: Sequence[Node]) -> list[int]:
+    held, targets = dataset.cut | dataset.stuck, dataset.targets
+    return [HELD if v in held else SHIFTED * (v in targets) for v in nodes]

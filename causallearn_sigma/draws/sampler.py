@@ -1,0 +1,169 @@
+"""The chains of one call: what each draws from, where it starts, and how long it runs."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..runtime import Runtime, TaskControl
+from ..searching.solved import Solved
+from ..solvers.compiled.facts import Rules
+from ..solvers.problem import DIRECTED, SCALE, Flags
+from .chains import EXCURSION_STEPS, Chain, Plan, Run, compile_chain, workshop
+from .compiled.chain import Target
+from .compiled.loss import Windows
+from .compiled.scores import Likelihood, Workshop
+from .likelihood import no_likelihood
+from .losses import rules_of, windows_of
+from .models import Assessment, loss_weight
+from .neighbourhoods import neighbourhoods
+from .odds import link_odds
+from .priors import allowed_states, arrow_price, fixed_edges, prices_of, slope_price
+
+DRAWS = 800
+# How far the mechanisms hold is itself unknown, and each price stands for an integral that it only
+# approximates. So pairs of chains differ: in the odds of their trust, in what all log odds are
+# divided by, and in the heat that they begin at, which lets them leave the search's optimum.
+PAIRS_OF_CHAINS = (1.6, 1.2, 2.0), (1.0, 1.2, 1.0), (0.6, 1.2, 2.0), (0.35, 1.5, 1.0)
+EXCURSIONS_PER_NODE, STEPS_PER_LINK, WORK_PER_STEP = 0.7, 1.5, 25.0
+HEAVIEST_TEST = 30  # a test can be wrong, however small its p-value
+SHAPE_WEIGHT = 0.08  # the least weight of the statements on shapes, beside any likelihood
+# Some draws do without shapes: more, as more than the usual share of mechanisms fail their check.
+LEAST_PLAIN_SHARE, MOST_PLAIN_SHARE, USUAL_MISFIT = 0.04, 0.6, 0.35
+
+
+class Job(NamedTuple):
+    is_plain: bool
+    half: int
+    target: Target
+    start: Flags
+    draws: int
+    first_heat: float
+
+
+class Sampler:
+    """What all the chains of one call share."""
+
+    def __init__(self, solved: Solved, runtime: Runtime) -> None:
+        self.solved, self.runtime, self.size = solved, runtime, len(solved.evidence.nodes)
+        self.fixed, self.rules = fixed_edges(solved), rules_of(solved.problem)
+        graphs = [solved.solution.edges, *solved.solution.starts[1:]]
+        self.starts = [graph & ~self.fixed[0] for graph in graphs]
+        self.best, self.allowed = self.starts[0], allowed_states(self.fixed)
+        self._windows: dict[float, Windows] = {}
+        nothing = np.zeros((self.size, self.size))
+        self.blank = Target(
+            no_likelihood(self.size),
+            prices_of(self.best, 0, nothing, 1.0),
+            self.windows(0.0),
+            1.0,
+            1.0 / SCALE,
+            self.allowed,
+            solved.hypotheses.forbids_cycles,
+            neighbourhoods(nothing > 0, nothing, nothing > 0),
+            nothing,
+        )
+        compile_chain(self.blank, self.rules, self.best, runtime)
+
+    def windows(self, of_shapes: float) -> Windows:
+        """The statements on shapes weigh so many times as much as they do in the search."""
+        problem, is_shape = self.solved.problem, self.solved.evidence.is_shape
+        of_shapes = of_shapes if is_shape.any() else 0.0
+        if of_shapes not in self._windows:
+            weight = problem.weight.clip(-HEAVIEST_TEST * SCALE, HEAVIEST_TEST * SCALE)
+            weight = (weight * np.where(is_shape, of_shapes, 1)).astype(np.int64)
+            self._windows[of_shapes] = windows_of(replace(problem, weight=weight), self.best)
+        return self._windows[of_shapes]
+
+    def examine(self, likelihood: Likelihood, graph: Flags) -> tuple[float, np.ndarray]:
+        prices = self.blank.prices._replace(slope=slope_price(likelihood.moments.count))
+        target = self.blank._replace(likelihood=likelihood, prices=prices, is_acyclic=False)
+        shop = workshop(likelihood, self.size, reports=True)
+        return Chain(target, self.rules, graph, 0, shop).score, shop.report
+
+    def jobs(self, found: Assessment) -> Iterator[Job]:
+        starts, odds = self.starts, link_odds(self.solved, self.best, found.models[0].rows)
+        if found.gains is not None:
+            price = arrow_price(self.best) + slope_price(found.models[0].rows)
+            odds = np.maximum(odds, found.gains * found.models[0].trust - price)
+        if (
+            found.hints is not None
+            and found.hints.any()
+            and not self.solved.hypotheses.rules_on_paths
+        ):
+            hints = np.array([found.hints & ~self.fixed[0, DIRECTED], found.hints & False])
+            starts = [graph | hints for graph in starts]
+        odds, linked = odds - found.extra, np.any(starts, axis=(0, 1))
+        linked |= linked.T
+        shared = self.blank._replace(
+            near=neighbourhoods(linked, odds, self.allowed & (self.allowed - 1) != 0),
+            link_costs=np.where(linked, 0.0, -np.maximum(odds, odds.T)).clip(0, 8),
+        )
+        self.links = int(linked.sum()) // 2
+        has_shapes = len(found.models) > 1 or self.solved.evidence.is_shape.any()
+        plain_share = np.clip(
+            found.failed_share - USUAL_MISFIT, LEAST_PLAIN_SHARE, MOST_PLAIN_SHARE
+        )
+        plain_share = float(plain_share) if has_shapes else 1.0
+        for is_plain, share in (False, 1 - plain_share), (True, plain_share):
+            model, steps = (
+                found.models[-is_plain],
+                PAIRS_OF_CHAINS if share > 0.3 else PAIRS_OF_CHAINS[1:2],
+            )
+            of_shapes = max(SHAPE_WEIGHT / loss_weight(model.trust), 1) * (not is_plain)
+            own = shared._replace(likelihood=model.likelihood, windows=self.windows(of_shapes))
+            for chain in range(2 * len(steps) if share else 0):
+                odds_ratio, softening, first_heat = steps[chain // 2]
+                trust = model.trust * odds_ratio / (model.trust * odds_ratio + 1 - model.trust)
+                target = own._replace(
+                    prices=prices_of(self.best, model.rows, found.extra, softening),
+                    trust=trust / softening,
+                    per_loss=loss_weight(trust) / SCALE,
+                )
+                start, draws = (
+                    starts[(chain + chain // 4) % len(starts)],
+                    DRAWS * share / 2 / len(steps),
+                )
+                yield Job(is_plain, chain % 2, target, start, math.ceil(draws), first_heat)
+
+    def run(self, jobs: list[Job], turn: int) -> list[Run]:
+        settings, runtime = self.solved.settings, self.runtime
+        effort, seeds = min(settings.effort, 1.0), np.random.SeedSequence([settings.seed, turn])
+        excursions = math.ceil(effort * EXCURSIONS_PER_NODE * self.size)
+        steps = effort * STEPS_PER_LINK * max(self.links, 10) * DRAWS / 2 / len(PAIRS_OF_CHAINS)
+        shops = {} if runtime.workers > 1 else {_kind(job): job.target for job in jobs}
+        shared = {k: workshop(target.likelihood, self.size) for k, target in shops.items()}
+        tasks = [
+            (
+                job,
+                self.rules,
+                Plan(
+                    job.first_heat,
+                    excursions,
+                    math.ceil(steps / job.draws),
+                    job.draws,
+                    WORK_PER_STEP,
+                ),
+                seed,
+                shared.get(_kind(job)),
+            )
+            for job, seed in zip(jobs, seeds.generate_state(len(jobs)).tolist(), strict=True)
+        ]
+        total = len(jobs) * (excursions * EXCURSION_STEPS + steps)
+        with runtime.stage("Drawing graphs", total) as control:
+            return list(runtime.map(_run, tasks, control))
+
+
+def _kind(job: Job) -> tuple[int, float]:
+    """Chains of one kind score a block alike, and so may share what they have worked out."""
+    return id(job.target.likelihood), job.target.prices.slope
+
+
+def _run(
+    job: Job, rules: Rules, plan: Plan, seed: int, shop: Workshop | None, control: TaskControl
+) -> Run:
+    return Chain(job.target, rules, job.start, seed, shop).run(plan, control)

@@ -1,0 +1,158 @@
+"""A solved problem with its draws: the probabilities among the variables, and the marks of `G`."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..draws.features import Chances
+from ..draws.record import Draws
+from ..options import POSTERIOR, start_runtime
+from ..runtime import Runtime
+from ..searching.marks import Mark
+from ..searching.solved import Solved
+from ..solvers.problem import BIDIRECTED, DIRECTED, Flags
+from ..tables.datasets import Study
+from ..tables.intake import Recipe
+from .shape_support import rests_on_shape
+
+# `G` links a pair from the first probability, and shows an edge's kind from the second.
+LINKED, SETTLED = 0.5, 0.8
+RULED_OUT = 0.1  # the share of a link's probability, below which the opposite arrow leaves a head
+NO_PROBABILITIES = (
+    "A result of solve() has no probabilities, because its weights have no known scale. Read its "
+    "confidences, in result.directed and result.edge_table."
+)
+FROM_EARLIER_RELEASE = (
+    "This result was saved by an earlier release, which stored no probabilities. They are drawn "
+    "from its loss alone, and differ from those of 0.2.0. For better ones, call sigma_cd() again."
+)
+
+
+class NoProbabilitiesError(ValueError, AttributeError):
+    """An AttributeError too, so that tools which list an object's attributes pass over it."""
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    """Where `G` does not need the draws, they are made when a probability is first asked for."""
+
+    solved: Solved
+    study: Study | None = None  # the rows, which are never saved
+    recipe: Recipe | None = None
+    drawn: Draws | None = None
+
+    @classmethod
+    def of(
+        cls, solved: Solved, study: Study | None, recipe: Recipe | None, runtime: Runtime
+    ) -> Posterior:
+        draws = _draw(solved, study, runtime) if solved.shows_probabilities else None
+        return cls(solved, study, recipe, draws)
+
+    @property
+    def has_probabilities(self) -> bool:
+        return self.solved.evidence.tests is not None
+
+    @cached_property
+    def draws(self) -> Draws:
+        if not (tests := self.solved.evidence.tests):
+            raise NoProbabilitiesError(NO_PROBABILITIES)
+        if self.drawn is None and not tests.procedure:
+            warnings.warn(FROM_EARLIER_RELEASE, stacklevel=2)
+        return self.drawn or _draw(self.solved, None, start_runtime(**self.solved.runtime_options))
+
+    @property
+    def draws_to_save(self) -> Draws | None:
+        """A result of an earlier release gets none unasked, so that it still warns when opened."""
+        tests = self.solved.evidence.tests
+        return self.draws if tests and (tests.procedure or "draws" in vars(self)) else self.drawn
+
+    @cached_property
+    def chances(self) -> Chances:
+        return Chances(self.solved, self.draws)
+
+    def among_variables(self, matrix: np.ndarray) -> np.ndarray:
+        return matrix[np.ix_(self.solved.order, self.solved.order)]
+
+    @cached_property
+    def directed(self) -> np.ndarray:
+        return self.among_variables(self.draws.probabilities[DIRECTED])
+
+    @cached_property
+    def hidden(self) -> np.ndarray:
+        return self.among_variables(self.draws.probabilities[BIDIRECTED])
+
+    @cached_property
+    def linked(self) -> np.ndarray:
+        return self.among_variables(self.draws.links)
+
+    @cached_property
+    def by_shape(self) -> Flags:
+        """The likely arrows that would not be settled without the shape of the noise."""
+        if not self.solved.shows_probabilities:
+            return rests_on_shape(self.solved)
+        if self.draws.is_plain.all():
+            return np.zeros_like(self.directed, bool)
+        plain, shaped = (
+            self.among_variables(self.draws.shares(own)[DIRECTED])
+            for own in (self.draws.is_plain, ~self.draws.is_plain)
+        )
+        return (self.directed >= LINKED) & (plain < SETTLED) & (shaped - plain > RULED_OUT)
+
+    def marks(self, min_confidence: float | None = None, *, told: bool = False) -> list[Mark]:
+        """Return the edges of `G`. Marks of confidences have probabilities only if `told`."""
+        if min_confidence is None and self.solved.shows_probabilities:
+            return self._marks
+        marks, at = (
+            self.solved.marks(min_confidence),
+            {v: k for k, v in enumerate(self.solved.variables)},
+        )
+        if not (told and self.has_probabilities):
+            return marks
+        return [self._told(mark, at[mark.source], at[mark.target]) for mark in marks]
+
+    def likely_marks(self, threshold: float) -> list[Mark]:
+        """Return the edges that reach a threshold above 0, the likeliest first."""
+        names, marks = self.solved.variables, []
+        for edge, kind, own in (
+            ("-->", DIRECTED, self.directed),
+            ("<->", BIDIRECTED, np.triu(self.hidden)),
+        ):
+            values, statuses = self.solved.matrix(kind)
+            marks += [
+                Mark(
+                    names[a], edge, names[b], float(values[a, b]), statuses[a, b], float(own[a, b])
+                )
+                for a, b in np.argwhere(own >= threshold)
+            ]
+        return sorted(marks, key=lambda mark: -(mark.probability or 0))
+
+    @cached_property
+    def _marks(self) -> list[Mark]:
+        names, directed, marks = self.solved.variables, self.directed, self.likely_marks(SETTLED)
+        is_settled = np.maximum(np.maximum(directed, directed.T), self.hidden) >= SETTLED
+        statuses = self.solved.matrix(DIRECTED)[1]
+        for a, b in np.argwhere(np.triu((self.linked >= LINKED) & ~is_settled)).tolist():
+            a, b = (a, b) if directed[a, b] >= directed[b, a] else (b, a)
+            link, back = self.linked[a, b], directed[b, a]
+            has_head = back <= RULED_OUT * link and link - back >= LINKED
+            a, b = (a, b) if has_head else sorted((a, b))
+            mark = Mark(names[a], "o->" if has_head else "o-o", names[b], None, statuses[a, b])
+            marks.append(self._told(mark, a, b))
+        return marks
+
+    def _told(self, mark: Mark, a: int, b: int) -> Mark:
+        own = self.hidden if mark.edge == "<->" else self.directed
+        others: list[Any] = [self.directed[b, a], self.hidden[a, b], self.linked[a, b]]
+        return Mark(*mark[:5], *map(float, [own[a, b], *others[: 3 * (mark.edge[0] == "o")]]))
+
+
+def _draw(solved: Solved, study: Study | None, runtime: Runtime) -> Draws:
+    from ..draws.drawing import draw  # numba is slow to import
+
+    tests = solved.evidence.tests
+    return draw(solved, study if tests and tests.procedure == POSTERIOR else None, runtime)

@@ -1,1 +1,0 @@
-"""A probability for every edge, from a small model that was solved on simulations."""

@@ -1,0 +1,108 @@
+"""Noticing columns whose shape comes from how they were recorded, and would fake a direction."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from ...graphs.nodes import Node, listing
+from ..columns import CONTINUOUS
+from ..scales import standardized
+from ..shapes import has_few_ties
+from .stack import StackedColumns
+
+FEWEST_ROWS = 500
+CUT_SHARES = np.geomspace(0.02, 0.35, 16)  # of a normal column, that a limit may have cut off
+# Kolmogorov's distance times the root of the rows: a fitted normal stays below it.
+FITS = 0.9
+HEAP_GAP, LEAST_HEAP = 4.0, 0.1  # standard deviations within the heaps; share of the rows
+PLAIN_Z, FAINT_Z = 8.0, 3.5
+GROSS, FAR = 6.0, 3.5  # robust standard deviations
+LEAST_GROSS = 0.002  # of the rows
+MOST_NAMED = 6
+
+
+def shape_faults(stack: StackedColumns) -> Iterator[tuple[list[Node], str]]:
+    """Yield the columns of each kind of fault, and what to say of them, if anything."""
+    if len(stack.datasets) > 1 or stack.datasets[0].strata is not None:
+        return  # conditions and batches make heaps of their own, which the mechanisms know of
+    sample = stack.sample
+    columns = {
+        v: np.sort(standardized(sample[v, :, None])[:, 0])
+        for v, own in enumerate(stack.kinds)
+        if own.kind == CONTINUOUS and sample.shape[1] >= FEWEST_ROWS
+        if not np.isnan(sample[v]).any() and has_few_ties(sample[v])
+    }
+    odd = {v: own for v, own in columns.items() if _distance(own, 0.0) > FITS}
+    if cut := [stack.names[v] for v, own in odd.items() if _is_cut(own) or _is_cut(-own[::-1])]:
+        yield (
+            cut,
+            (
+                f"The values of {listing(cut, MOST_NAMED)} stop sharply on one side, as at a detection "
+                "limit. Leaving out rows by their values can fake a direction or a link, so the shape "
+                "there is not used. If rows were left out, pass selection=1."
+            ),
+        )
+    if heaped := [stack.names[v] for v, own in odd.items() if _marks_two_kinds(own, sample, v)]:
+        yield (
+            heaped,
+            (
+                f"The values of {listing(heaped, MOST_NAMED)} fall into two heaps, and other columns "
+                "differ only between those. There may be two kinds of row, which is a hidden cause, so "
+                "the shape there is not used. If the kind is known, add it as a column."
+            ),
+        )
+    yield [stack.names[v] for v, own in columns.items() if _has_gross_errors(own)], ""
+
+
+def _distance(ordered: np.ndarray, cut: float) -> float:
+    """Compare with a normal whose lowest share is cut off."""
+    rows = len(ordered)
+    shares = (np.arange(rows) + 0.5) / rows
+    expected = ndtri(cut + (1 - cut) * shares)
+    found = (ndtr(expected.mean() + expected.std() * ordered) - cut) / (1 - cut)
+    return float(np.abs(found - shares).max() * rows**0.5)
+
+
+def _is_cut(ordered: np.ndarray) -> bool:
+    if ordered[0] < -2.6 or ordered[-1] < 2.6:  # it has a lower tail, or no upper one
+        return False
+    distance, cut = min((_distance(ordered, cut), cut) for cut in CUT_SHARES)
+    few = len(ordered) // 50
+    is_sharp = ordered[few] - ordered[0] < 1.5 * (ordered[2 * few] - ordered[few])
+    return distance < FITS and cut < CUT_SHARES[-1] and is_sharp
+
+
+def _marks_two_kinds(ordered: np.ndarray, sample: np.ndarray, v: int) -> bool:
+    rows, below = len(ordered), np.arange(1, len(ordered))
+    between = np.cumsum(ordered)[:-1] ** 2 / below / (rows - below)  # as a share of the variance
+    split = int(between.argmax())
+    share = (split + 1) / rows
+    gap = (between[split] / share / (1 - share) / max(1 - between[split], 1e-12)) ** 0.5
+    if gap < HEAP_GAP or min(share, 1 - share) < LEAST_HEAP:
+        return False
+    values = np.nan_to_num(standardized(sample.T))
+    kind = values[:, v] > ordered[split] + 1e-12
+    within = values - np.where(kind[:, None], values[kind].mean(axis=0), values[~kind].mean(axis=0))
+    spread = np.linalg.norm(within, axis=0) + 1e-9
+    # Near the gap a row's kind is in doubt, and there the column does tell of the others.
+    is_clear = np.abs(values[:, v] - ordered[split]) > spread[v] / rows**0.5
+    z_within = (
+        np.delete(np.abs((within[:, v] * is_clear) @ within) / spread / spread[v], v) * rows**0.5
+    )
+    z_between = np.delete(np.abs(values[kind].sum(axis=0)), v) / (rows * share * (1 - share)) ** 0.5
+    return bool(z_between.max() > PLAIN_Z and z_within.max() < FAINT_Z)
+
+
+def _has_gross_errors(ordered: np.ndarray) -> bool:
+    """A long tail thins out. Slips of the pen are about as often very far out as far."""
+    low, middle, high = np.quantile(ordered, [0.1, 0.5, 0.9])
+    far = np.abs(ordered - middle) / max((high - low) / 2.563, 1e-12)
+    gross = (far > GROSS).mean()
+    return bool(
+        gross >= LEAST_GROSS
+        and gross > 0.6 * ((far > FAR).mean() - gross)
+        and (far > FAR).mean() < 0.025
+    )

@@ -1,0 +1,128 @@
+"""The one way in for data: from the arguments that describe it to a checked study."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from ..graphs.nodes import Node, listing
+from .cautions import cautions
+from .datasets import Study
+from .knockdowns import with_knockdowns_soft
+from .reading import read_study
+from .rows import with_rows_read
+from .targets import Soft, Unknown
+
+BY_ROW = ("a label for each row",)  # stands for labels that were passed as such, and are not kept
+ROW_LABELS = "regime", "batch", "groups"
+
+
+class Description(NamedTuple):
+    """The arguments that say how to read the data."""
+
+    targets: Any = None
+    regime: Any = None
+    node_names: Iterable[Node] | None = None
+    kinds: Any = None
+    control: Any = None
+    batch: Any = None
+    groups: Any = None
+
+
+def read_data(
+    data: Any,
+    description: Description,
+    *,
+    allow_gaps: bool = True,
+    names_only: bool = False,
+    corrects: bool = True,
+    reorders: bool = True,
+    softens: bool = True,
+) -> Study:
+    """Read the data and warn of its faults.
+
+    `corrects` says whether a series will be allowed for, `reorders` whether rows may be put in
+    another order, and `softens` whether a target that still follows its causes is read as soft.
+    """
+    targets, regime, names, kinds, control, batch, groups = description
+    labels = {"control": control, "batch": batch, "groups": groups}
+    study = read_study(
+        data, targets, regime, names, kinds, **labels, allow_gaps=allow_gaps, names_only=names_only
+    )
+    study = with_rows_read(study, corrects=corrects, reorders=reorders)
+    study = with_knockdowns_soft(study) if softens else study
+    faults, shapeless = cautions(study, grouped=groups is not None)
+    for fault in faults:
+        warnings.warn(fault, stacklevel=4)
+    return replace(study, shapeless=shapeless).noting(*faults)
+
+
+class Recipe(NamedTuple):
+    """How a study was read, in plain values and without its rows, so that it can be read again."""
+
+    datasets: tuple[tuple[Node, int, str, tuple[Node, ...]], ...]  # label, rows, what, and targets
+    row_labels: tuple[Any, ...]  # as in ROW_LABELS
+    node_names: tuple[Node, ...] | None
+    kinds: tuple[tuple[Node, str], ...]
+
+    @classmethod
+    def of(cls, study: Study, description: Description) -> Recipe:
+        labels = (getattr(description, name) for name in ROW_LABELS)
+        return cls(
+            tuple(
+                (
+                    d.label,
+                    len(d.values),
+                    type(d.intervention).__name__,
+                    tuple(sorted(d.targets, key=str)),
+                )
+                for d in study.datasets
+            ),
+            tuple(
+                own if own is None or isinstance(own, str | int | tuple) else BY_ROW
+                for own in labels
+            ),
+            None if description.node_names is None else study.variables,
+            tuple((v, own.kind) for v, own in study.datasets[0].kinds.items() if own.declared),
+        )
+
+    def description(self, given: Mapping[str, Any]) -> Description:
+        labels = dict(zip(ROW_LABELS, self.row_labels, strict=True))
+        for name in (name for name in labels if labels[name] is not None and name not in given):
+            if labels[name] == BY_ROW:
+                raise ValueError(
+                    f"{name} had a label for each row, which is not saved. Pass it with data."
+                )
+        targets = {
+            label: Unknown() if what == "Unknown" else Soft(own) if what == "Soft" else list(own)
+            for label, _, what, own in self.datasets
+        }
+        return Description(targets, None, self.node_names, dict(self.kinds))._replace(
+            **{**labels, **given}
+        )
+
+    def check(self, study: Study) -> None:
+        before = {label: rows for label, rows, _, _ in self.datasets}
+        for d in study.datasets:
+            if len(d.values) != before.get(d.label):
+                raise ValueError(
+                    f"data: {d.title} has {len(d.values):,} rows, and the tests were run on "
+                    f"{before.get(d.label, 0):,}. Pass the data of the first call, or call sigma_cd()."
+                )
+
+
+def read_again(
+    data: Any, given: Mapping[str, Any], recipe: Recipe | None, variables: tuple[Node, ...]
+) -> Study:
+    """Read the data of an earlier call. `given` are the arguments that are passed again."""
+    study = read_data(data, recipe.description(given) if recipe else Description(**given))
+    if differing := set(study.variables) ^ set(variables):
+        raise ValueError(
+            f"data and the result do not have the same variables: {listing(sorted(differing, key=str))}. "
+            "Pass the data of the first call, with its regime, batch and groups."
+        )
+    if recipe:
+        recipe.check(study)
+    return study
