@@ -18,6 +18,7 @@ import causallearn_sigma as cs
 from .examples import FOUR_CYCLE, collider_table, edge_texts, true_statements
 
 EDGE_COLUMNS = ["source", "target", "kind", "confidence", "status"]  # later ones may follow
+TARGET_COLUMNS = ["condition", "target", "confidence", "status"]
 SAVED = {"result": "result.json", "knockout result": "knockout-result.json"}
 
 
@@ -93,7 +94,7 @@ def describe(value):
     if isinstance(value, cs.Result):
         tables = (
             value.edge_table[EDGE_COLUMNS],
-            value.target_table,
+            value.target_table[TARGET_COLUMNS],
             value.tests.drop(columns="log_p"),
         )
         return [edge_texts(value.G), value.loss, value.exact, *map(describe, tables)]

@@ -19,6 +19,7 @@ LAYERS = (
     "evidence",
     "citests hypotheses",
     "independences shifts shapes searching request",
+    "draws",
     "gathering results",
     "discovery",
     "comparing resampling",

@@ -81,7 +81,7 @@ def takes_option(test: Any, option: str) -> bool:
     if (
         not callable(factory)
         or _objects(factory)
-        or getattr(factory, "__module__", "") == CIT_MODULE
+        or (isinstance(factory, type) and _name_of_class(factory, {}))
     ):
         return False
     parameters = inspect.signature(factory).parameters.values()

@@ -42,7 +42,6 @@ class Plan(NamedTuple):
 class Run(NamedTuple):
     draws: list[Ints]  # each one's edges, as positions in an array `[kind, a, b]`
     last: Flags
-    log_weight: float  # its mean over the draws
 
 
 def _ints(*shape: int) -> Ints:
@@ -170,7 +169,7 @@ class Chain:
 
     def run(self, plan: Plan, control: TaskControl) -> Run:
         """Work beyond the plan's is saved by taking fewer steps, so one seed gives one answer."""
-        size, draws, weights = self.at.sets.shape[1], list[Ints](), list[float]()
+        size, draws = self.at.sets.shape[1], list[Ints]()
         can_move = len(self.target.near.owner) > 0
         most_work = plan.most_work * plan.excursions * EXCURSION_STEPS
         out = np.empty(3 * size * size // 2 + 1, np.int64)
@@ -197,12 +196,11 @@ class Chain:
             ]
             each = max((self.at.tallies[WORK] - before) / (times * steps), plan.most_work)
             steps = max(int(plan.steps * plan.most_work / each), 1)
-            weights.append(self.log_weight)
             control.advance(times * plan.steps)
         graph = self.graph
         graph[BIDIRECTED] = np.triu(graph[BIDIRECTED])
         draws = draws or [np.flatnonzero(graph)] * plan.draws
-        return Run(draws, self.graph, float(np.mean(weights or self.log_weight)))
+        return Run(draws, self.graph)
 
 
 def compile_chain(target: Target, rules: Rules, graph: Flags, runtime: Runtime) -> None:

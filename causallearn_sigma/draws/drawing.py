@@ -5,18 +5,15 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
-from ..graphs.features import Direct, Feature, Not
 from ..graphs.nodes import listing
 from ..runtime import Runtime
+from ..searching.knowledge_check import note_on_knowledge
 from ..searching.solved import Solved
-from ..solvers.problem import DIRECTED, EDGE_ROWS, Ints
+from ..solvers.problem import EDGE_ROWS, Ints
 from ..tables.datasets import Study
-from .chains import Run
-from .features import Chances
 from .models import Assessment, assess, without_rows
 from .odds import link_odds, lone_chances
 from .record import Draws
@@ -27,18 +24,23 @@ DOUBT = 0.02  # see `Draws`
 # Chains disagree on an edge if their halves differ by the first, and go on if that is so for the
 # second share of the likely edges, for up to so many rounds at an effort of 1.
 DISAGREEMENT, DISPUTED_SHARE, ROUNDS = 0.5, 0.1, 2
-COSTLY_KNOWLEDGE = 8.0  # in log odds
 MOST_NAMED = 5
 
 
 def draw(solved: Solved, study: Study | None, runtime: Runtime) -> Draws:
     """Without a study, graphs are drawn by their loss alone."""
     sampler = Sampler(solved, runtime)
-    found = _assessed(sampler, study)
+    found = assessed(sampler, study)
+    if found.check:  # under a graph that the mechanisms have chosen, which the search's is not
+        (pilot,) = sampler.run(
+            [next(sampler.jobs(found))._replace(first_heat=1.0, draws=1)], 0, 0.1
+        )
+        sampler.starts[0] = pilot.last
+        found = found._replace(misfit=found.check(pilot.last))
     jobs = list(sampler.jobs(found))
     graphs: list[list[Ints]] = [[] for _ in jobs]
     for turn in range(math.ceil(ROUNDS * solved.settings.effort)):
-        runs = sampler.run(jobs, turn)
+        runs = sampler.run(jobs, turn + 1)
         graphs = [made + run.draws for made, run in zip(graphs, runs, strict=True)]
         jobs = [
             job._replace(start=run.last, first_heat=1.0)
@@ -59,22 +61,15 @@ def draw(solved: Solved, study: Study | None, runtime: Runtime) -> Draws:
             "are rough. A higher effort runs them longer."
         )
     lone = lone_chances(solved, link_odds(solved, sampler.best, found.models[0].rows) - found.extra)
-    draws = Draws.of(
-        [g for made in graphs for g in made],
-        is_plain,
-        lone,
-        max(DOUBT, found.doubt, unfinished),
-        (),
-    )
-    if solved.shows_probabilities and solved.hypotheses.knowledge and not runtime.control.expired:
-        for note in _on_knowledge(sampler, found, runs[0], draws):
-            warnings.warn(note, stacklevel=6)
-            notes.append(note)
+    if solved.shows_probabilities and (note := note_on_knowledge(solved, runtime)):
+        warnings.warn(note, stacklevel=6)
+        notes.append(note)
     runtime.log(f"drew {sum(counts):,} graphs in {len(jobs)} chains")
-    return replace(draws, notes=tuple(notes))
+    doubt = max(DOUBT, found.doubt, unfinished)
+    return Draws.of([g for made in graphs for g in made], is_plain, lone, doubt, tuple(notes))
 
 
-def _assessed(sampler: Sampler, study: Study | None) -> Assessment:
+def assessed(sampler: Sampler, study: Study | None) -> Assessment:
     solved, tests = sampler.solved, sampler.solved.evidence.tests
     assert tests
     if solved.selectors:
@@ -115,27 +110,3 @@ def _on_mechanisms(solved: Solved, found: Assessment, plain_share: float) -> Ite
         names = [v for v in solved.variables if found.misfit[solved.position[v]] == 1]
         less = f" So {plain_share:.0%} of the draws ignore its shape." * (0.1 < plain_share < 1)
         yield f"The noise is not simply added in {listing(names, MOST_NAMED)}: it varies with the causes.{less}"
-
-
-def _on_knowledge(sampler: Sampler, found: Assessment, bound: Run, draws: Draws) -> Iterator[str]:
-    """Run one more chain without the knowledge, and name what it drops if it then fits far better."""
-    solved = sampler.solved
-    free = Sampler(
-        replace(solved, hypotheses=replace(solved.hypotheses, knowledge=())), sampler.runtime
-    )
-    (run,) = free.run([next(free.jobs(found))._replace(start=bound.last)], 0)
-    if run.log_weight - bound.log_weight < COSTLY_KNOWLEDGE:
-        return
-    made = Draws.of(run.draws, np.zeros(len(run.draws), bool), draws.lone, 0.0, ())
-    chances, arrows, at = Chances(free.solved, made), made.shares()[DIRECTED], solved.position
-
-    def share(feature: Feature) -> float:
-        if isinstance(feature, Not) and isinstance(feature.part, Direct):  # tiers make very many
-            return float(1 - arrows[at[feature.part.a], at[feature.part.b]])
-        return float(chances.holds(feature).mean())
-
-    if broken := [str(f) for f in solved.hypotheses.knowledge if share(f) < 0.1]:
-        yield (
-            f"The data speak against this background_knowledge: {listing(broken, MOST_NAMED)}. It "
-            "is obeyed, but graphs without it fit far better. If it is wrong, so are edges near it."
-        )

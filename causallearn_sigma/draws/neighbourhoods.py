@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from itertools import islice
+from itertools import combinations, islice
 
 import networkx as nx
 import numpy as np
@@ -31,6 +31,8 @@ def neighbourhoods(linked: Flags, odds: np.ndarray, movable: Flags) -> Neighbour
         sorted(own)
         for own in islice((c for c in nx.find_cliques(close) if len(c) > 2), MOST_CLIQUES)
     ]
+    if size <= ALL_PAIRS_UP_TO:
+        cliques += map(list, combinations(range(size), 4))
     return Neighbourhoods(
         whole(np.searchsorted(owner, np.arange(size + 1))),
         whole(owner),

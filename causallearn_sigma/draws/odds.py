@@ -7,9 +7,9 @@ from itertools import combinations
 import numpy as np
 
 from ..searching.solved import Solved
-from ..solvers.problem import BIDIRECTED, DIRECTED, EDGE_ROWS, Flags
+from ..solvers.problem import BIDIRECTED, DIRECTED, EDGE_ROWS, Flags, Ints
 from .compiled.equations import HELD, Moments
-from .priors import HIDDEN, arrow_price, slope_price
+from .priors import arrow_price, hidden_price, slope_price
 from .terms import Terms
 
 MOST_CROSSED, CROSSED_CHI2 = 30, 50.0  # discrete columns; and what their product must explain
@@ -35,7 +35,9 @@ def lone_chances(solved: Solved, odds: np.ndarray) -> np.ndarray:
     confidence[BIDIRECTED] = np.triu(hidden, 1) + np.triu(hidden, 1).T
     tamed = np.where(odds > 0, np.arcsinh(odds / 3), odds)
     weights = np.exp(np.arcsinh(confidence.clip(-100, 100) / 4) + tamed) * (confidence > -np.inf)
-    weights[BIDIRECTED] = np.minimum(weights[BIDIRECTED], weights[BIDIRECTED].T) * np.exp(-HIDDEN)
+    weights[BIDIRECTED] = np.minimum(weights[BIDIRECTED], weights[BIDIRECTED].T) * np.exp(
+        -hidden_price(len(odds))
+    )
     weights *= ~np.eye(len(odds), dtype=bool)
     total = 1 + weights[DIRECTED] + weights[DIRECTED].T + weights[BIDIRECTED]
     return np.where(confidence == np.inf, 1.0, weights / total)
@@ -50,7 +52,7 @@ def linear_gains(moments: Moments, arrows: Flags) -> np.ndarray:
             np.flatnonzero(owner == v) + 1,
             np.append(0, np.flatnonzero(arrows[owner, v]) + 1),
         )
-        used, count = np.append(given, own), moments.count
+        used, count = np.append(given, own), moments.total
         cross, squares = products[used], products.diagonal()
         for c, treatment in moments.changes[moments.first_change[v] : moments.first_change[v + 1]]:
             first, end = moments.first_row[c : c + 2]
@@ -67,13 +69,13 @@ def linear_gains(moments: Moments, arrows: Flags) -> np.ndarray:
     return gains
 
 
-def joint_causes(terms: Terms, is_discrete: Flags, linked: Flags) -> Flags:
+def joint_causes(terms: Terms, rows: Ints, is_discrete: Flags, linked: Flags) -> Flags:
     """Return the arrows of pairs that act only together, as in an exclusive or.
 
     No test of two variables sees those, so the chains are told where to look.
     """
     found, lines = np.zeros_like(linked), np.flatnonzero(np.diff(terms.first) > 0)
-    values = terms.values[terms.first[lines]]
+    values = terms.values[np.ix_(terms.first[lines], rows)]
     values = values - values.mean(axis=1, keepdims=True)
     for a, b in combinations(np.flatnonzero(is_discrete[lines])[:MOST_CROSSED], 2):
         if not linked[lines[a], lines[b]]:

@@ -11,8 +11,13 @@ from ..solvers.problem import BIDIRECTED, DIRECTED, EDGE_ROWS, Flags
 from .compiled.scores import Prices
 
 # In log odds. An arrow costs what the best graph's density says, less DENSER for the faint edges
-# that it lacks. The others are paid on top of that.
-DENSER, HIDDEN, SECOND_EDGE, LOOPED = 0.8, 2.2, 1.5, 0.3
+# that it lacks. A hidden cause costs more, the more variables there are to have seen it among.
+DENSER, LEAST_ARROW, MOST_HIDDEN = 0.8, 1.0, 3.0
+FLEXIBLE_HIDDEN = 1.5  # more, where it may bend and have any shape, and so mimic any arrow
+SECOND_EDGE, LOOPED = 1.5, 0.4
+# Far more graphs put the root of a chain inside it than at an end, which is no evidence. This price,
+# for a node with several effects, keeps that count from settling the arrows at the ends.
+FORK = 2.2
 STRAY = 8.0  # more takes an off-target effect for an edge sooner, and less doubts a true one
 
 
@@ -40,15 +45,30 @@ def allowed_states(fixed: Flags) -> np.ndarray:
 
 def arrow_price(graph: Flags) -> float:
     size, edges = len(graph[0]), graph[DIRECTED].sum() + graph[BIDIRECTED].sum() / 2
-    return max(math.log(size * (size - 1) / (edges + 1)) - DENSER, 0.0)
+    return max(math.log(size * (size - 1) / (edges + 1)) - DENSER, LEAST_ARROW)
+
+
+def hidden_price(size: int) -> float:
+    """Return what a hidden cause costs beyond an arrow."""
+    return min(max(math.log(size) - 0.6, 0.7), MOST_HIDDEN)
 
 
 def slope_price(rows: float) -> float:
     return 0.5 * math.log(max(rows, 4))
 
 
-def prices_of(graph: Flags, rows: float, extra: np.ndarray, softening: float) -> Prices:
+def prices_of(
+    graph: Flags, rows: float, extra: np.ndarray, softening: float, is_flexible: bool
+) -> Prices:
     """Each parameter costs what it does in BIC, on so many rows."""
     arrow, slope = arrow_price(graph), slope_price(rows)
-    each = arrow, arrow + HIDDEN, np.ascontiguousarray(extra), SECOND_EDGE, LOOPED, slope
+    each = (
+        arrow,
+        arrow + hidden_price(len(extra)) + FLEXIBLE_HIDDEN * is_flexible,
+        np.ascontiguousarray(extra),
+        SECOND_EDGE,
+        LOOPED,
+        FORK,
+        slope,
+    )
     return Prices(*(price / softening for price in each), STRAY)  # type: ignore[call-arg]

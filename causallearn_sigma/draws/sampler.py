@@ -29,7 +29,8 @@ DRAWS = 800
 # approximates. So pairs of chains differ: in the odds of their trust, in what all log odds are
 # divided by, and in the heat that they begin at, which lets them leave the search's optimum.
 PAIRS_OF_CHAINS = (1.6, 1.2, 2.0), (1.0, 1.2, 1.0), (0.6, 1.2, 2.0), (0.35, 1.5, 1.0)
-EXCURSIONS_PER_NODE, STEPS_PER_LINK, WORK_PER_STEP = 0.7, 1.5, 25.0
+EXCURSIONS_PER_NODE, STEPS_PER_LINK, WORK_PER_STEP = 0.4, 1.0, 14.0
+CROWD, USUAL_DENSITY, CROWDING = 5, 0.3, 4.0  # the first counts nodes
 HEAVIEST_TEST = 30  # a test can be wrong, however small its p-value
 SHAPE_WEIGHT = 0.08  # the least weight of the statements on shapes, beside any likelihood
 # Some draws do without shapes: more, as more than the usual share of mechanisms fail their check.
@@ -58,7 +59,7 @@ class Sampler:
         nothing = np.zeros((self.size, self.size))
         self.blank = Target(
             no_likelihood(self.size),
-            prices_of(self.best, 0, nothing, 1.0),
+            prices_of(self.best, 0, nothing, 1.0, False),
             self.windows(0.0),
             1.0,
             1.0 / SCALE,
@@ -80,7 +81,7 @@ class Sampler:
         return self._windows[of_shapes]
 
     def examine(self, likelihood: Likelihood, graph: Flags) -> tuple[float, np.ndarray]:
-        prices = self.blank.prices._replace(slope=slope_price(likelihood.moments.count))
+        prices = self.blank.prices._replace(slope=slope_price(likelihood.moments.total))
         target = self.blank._replace(likelihood=likelihood, prices=prices, is_acyclic=False)
         shop = workshop(likelihood, self.size, reports=True)
         return Chain(target, self.rules, graph, 0, shop).score, shop.report
@@ -118,11 +119,13 @@ class Sampler:
             own = shared._replace(likelihood=model.likelihood, windows=self.windows(of_shapes))
             for chain in range(2 * len(steps) if share else 0):
                 odds_ratio, softening, first_heat = steps[chain // 2]
+                softening *= self._crowding(model.trust)
                 trust = model.trust * odds_ratio / (model.trust * odds_ratio + 1 - model.trust)
+                is_flexible = bool(len(model.likelihood.sample.values))
                 target = own._replace(
-                    prices=prices_of(self.best, model.rows, found.extra, softening),
+                    prices=prices_of(self.best, model.rows, found.extra, softening, is_flexible),
                     trust=trust / softening,
-                    per_loss=loss_weight(trust) / SCALE,
+                    per_loss=loss_weight(trust) / SCALE / self._crowding(model.trust),
                 )
                 start, draws = (
                     starts[(chain + chain // 4) % len(starts)],
@@ -130,11 +133,32 @@ class Sampler:
                 )
                 yield Job(is_plain, chain % 2, target, start, math.ceil(draws), first_heat)
 
-    def run(self, jobs: list[Job], turn: int) -> list[Run]:
+    def _crowding(self, trust: float) -> float:
+        """Return by how much more to soften all odds, where most pairs are linked.
+
+        Few independences are then left to tell the direction by, and under rough mechanisms those
+        are as likely faint effects that cancel.
+        """
+        if self.size < CROWD or np.any(self.solved.targets) or self.solved.evidence.tests.oracle:
+            return 1.0
+        linked = self.best.any(axis=0) | self.best.any(axis=0).T
+        density = linked.sum() / self.size / (self.size - 1)
+        return float(1 + CROWDING * max(density - USUAL_DENSITY, 0) * (1 - trust))
+
+    def run(self, jobs: list[Job], turn: int, length: float = 1.0) -> list[Run]:
+        """`length` scales the steps after the burn-in."""
         settings, runtime = self.solved.settings, self.runtime
         effort, seeds = min(settings.effort, 1.0), np.random.SeedSequence([settings.seed, turn])
         excursions = math.ceil(effort * EXCURSIONS_PER_NODE * self.size)
-        steps = effort * STEPS_PER_LINK * max(self.links, 10) * DRAWS / 2 / len(PAIRS_OF_CHAINS)
+        steps = (
+            length
+            * effort
+            * STEPS_PER_LINK
+            * max(self.links, 10)
+            * DRAWS
+            / 2
+            / len(PAIRS_OF_CHAINS)
+        )
         shops = {} if runtime.workers > 1 else {_kind(job): job.target for job in jobs}
         shared = {k: workshop(target.likelihood, self.size) for k, target in shops.items()}
         tasks = [

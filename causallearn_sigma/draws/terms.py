@@ -15,8 +15,8 @@ from .rows import Rows
 
 MEASURED, LOGARITHMS, RANKS = SCALES = "as measured", "logarithms", "ranks"
 LEVEL_TERMS = 8  # of a category; rarer levels share the last
-UNEVEN_LEVELS = 0.25  # an ordinal is a category if its trend misses this share of what it tells
-PLAIN_CHI2 = 40.0
+UNEVEN_LEVELS = 0.45  # an ordinal is a category if its trend misses this share of what it tells
+PLAIN_CHI2 = 50.0
 FILLING_SWEEPS = 12
 
 
@@ -76,8 +76,10 @@ def _with_even_levels_as_trends(blocks: list[np.ndarray], rows: Rows) -> list[np
     owner = np.repeat(np.arange(len(blocks)), list(map(len, blocks)))
     for v in np.flatnonzero([kind == ORDINAL for kind in rows.kinds]):
         chi2 = (terms[owner == v] @ terms[owner != v].T) ** 2 / terms.shape[1] / rows.inflation
-        uneven = chi2[1:].sum(axis=0)
-        if not (uneven > np.maximum(PLAIN_CHI2, UNEVEN_LEVELS * chi2.sum(axis=0))).any():
+        uneven, whole = (
+            np.bincount(owner[owner != v], own.sum(axis=0)) for own in (chi2[1:], chi2)
+        )
+        if not (uneven > np.maximum(PLAIN_CHI2, UNEVEN_LEVELS * whole)).any():
             blocks[v] = blocks[v][:1]
     return blocks
 

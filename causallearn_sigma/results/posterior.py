@@ -21,7 +21,7 @@ from ..tables.intake import Recipe
 from .shape_support import rests_on_shape
 
 # `G` links a pair from the first probability, and shows an edge's kind from the second.
-LINKED, SETTLED = 0.5, 0.8
+LINKED, SETTLED = 0.5, 0.85
 RULED_OUT = 0.1  # the share of a link's probability, below which the opposite arrow leaves a head
 NO_PROBABILITIES = (
     "A result of solve() has no probabilities, because its weights have no known scale. Read its "

@@ -16,6 +16,7 @@ from ...solvers.compiled.moves import below
 from ...solvers.problem import SCALE, Ints
 from .graph import (
     BACKWARD,
+    CHILDREN,
     CONFOUNDED,
     FORWARD,
     PARENTS,
@@ -36,7 +37,7 @@ END_OF_DRAW = -1
 SMALL_FAMILY = 3  # parents
 ROWS_PER_WORK = 15  # a pass over so many takes as long as one pair of a block's members does
 # These decide how fast a chain is, and not what it draws.
-ROUGH_TRUST, LEAST_PASS, ROUGH_SECOND = 0.6, math.log(0.04), 4.0
+ROUGH_TRUST, LEAST_PASS, ROUGH_SECOND = 0.75, math.log(0.025), 4.5
 ROUGH_PER_LOSS = 0.015 / SCALE
 
 
@@ -69,11 +70,22 @@ class Position(NamedTuple):
 
 
 @inner
-def _flip_all(target: Target, at: Position, changes: Ints) -> None:
+def _is_fork(sets: Ints, v: int) -> int:
+    first = after(sets, CHILDREN, v, -1)
+    return first >= 0 and after(sets, CHILDREN, v, first) >= 0
+
+
+@inner
+def _flip_all(target: Target, at: Position, changes: Ints) -> int:
+    """Return how many more nodes have several children."""
+    forks = 0
     for k in range(len(changes)):
         a, b = changes[k, 0], changes[k, 1]
+        forks -= _is_fork(at.sets, a) + _is_fork(at.sets, b)
         flip(at.sets, a, b, changes[k, 2])
+        forks += _is_fork(at.sets, a) + _is_fork(at.sets, b)
         show(target.windows.place, at.views, a, b, state_of(at.sets, a, b))
+    return forks
 
 
 @inner
@@ -173,7 +185,7 @@ def _step(target: Target, at: Position, shop: Workshop, heat: float, centre: int
         if not (target.allowed[a, b] >> (old ^ changes[k, 2])) & 1:
             return 0.0
         rough += _rough_cost(target, a, b, old) - _rough_cost(target, a, b, old ^ changes[k, 2])
-    _flip_all(target, at, changes)
+    forks = _flip_all(target, at, changes)
     per_loss = max(target.per_loss, ROUGH_PER_LOSS)
     hurdle, most = _log_uniform(at.random), DISOBEYED / 2
     if hurdle > LEAST_PASS:
@@ -182,7 +194,7 @@ def _step(target: Target, at: Position, shop: Workshop, heat: float, centre: int
     if rise <= most:
         rough = (rough - rise * per_loss) / heat
         gain, changed = _score_changes(target, at, shop, changes)
-        gain -= rise * target.per_loss
+        gain -= rise * target.per_loss + forks * target.prices.fork
         if gain / heat + ratio + _log_pass(-rough) - _log_pass(rough) > _log_uniform(at.random):
             _accept(at, changed)
             for k in range(count if centre >= 0 else 0):

@@ -12,11 +12,11 @@ LEAST_OWN_ROWS = 10  # for a condition to have a variance of its own
 
 
 @inner
-def _square(data: Moments, work: Equations, j: int, row: int) -> float:
+def _noise(data: Moments, work: Equations, j: int, row: int) -> float:
     noise = 0.0
     for i in range(work.facts[j, WIDTH]):
         noise += work.weights[j, i] * data.rows[row, work.terms[j, i]]
-    return noise * noise
+    return noise
 
 
 @inner
@@ -30,21 +30,28 @@ def condition_gain(
     treatment, rows = work.treatment, work.shared[j, j]
     count = treat(data, sets, work.facts[j, NODE], treatment, work.treated, 0)
     whole, gain, strays, paid = variance * rows, 0.0, 0.0, 0.0
+    pull, weight = 0.0, 1e-9
     if rows > LEAST_OWN_ROWS:
         least = whole * (1 - math.exp(-2 * stray / rows))
         for c in range(len(data.counts)):
             first, own = data.first_row[c], data.counts[c] - 1
             if treatment[c] == UNTOUCHED and not (data.is_open[c] or work.facts[j, TIES]):
-                square = _square(data, work, j, first)
-                if square > least:
-                    strays, paid = strays + square, paid + stray
+                noise = _noise(data, work, j, first)
+                if noise * noise > least:
+                    strays, paid = strays + noise * noise, paid + stray
+                else:  # the strays have pulled the intercept, which the others then miss
+                    pull, weight = (
+                        pull + noise * data.rows[first, 0],
+                        weight + data.rows[first, 0] ** 2,
+                    )
             elif treatment[c] == SHIFTED and LEAST_OWN_ROWS <= own <= rows - LEAST_OWN_ROWS:
                 part = 0.0
                 for row in range(first + 1, data.first_row[c + 1]):
-                    part += _square(data, work, j, row) / whole
+                    part += _noise(data, work, j, row) ** 2 / whole
                 part = min(max(part, 1e-3 * own / rows), 1 - 1e-6)
                 rest = (rows - own) * math.log((1 - part) * rows / (rows - own))
                 gain += max(-0.5 * (own * math.log(part * rows / own) + rest) - slope, 0.0)
+        strays += pull * pull / weight if paid else 0.0
         gain += max(-0.5 * rows * math.log(max(1 - strays / whole, 1e-6)) - paid, 0.0)
     for k in range(count):
         treatment[work.treated[k]] = UNTOUCHED

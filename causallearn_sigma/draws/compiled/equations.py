@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...solvers.compiled.jit import inner
+from ...solvers.compiled.jit import inner, over_rows
 from ...solvers.problem import Ints
 from .algebra import factor_row
 from .graph import PARENTS, SPOUSES, after, has
@@ -28,7 +28,7 @@ class Moments(NamedTuple):
     rows: np.ndarray  # [row, term]: those that a target's equation may have to do without
     first_row: Ints  # [condition]
     counts: np.ndarray  # [condition]: how many independent rows it is worth
-    count: float  # of all conditions
+    total: float  # of all conditions
     first_change: Ints  # [node]: its part of `changes`
     changes: Ints  # [k, 2]: a condition, and SHIFTED or HELD
     context: Ints  # [node]: the condition with unknown targets that it stands for, or -1
@@ -72,7 +72,7 @@ def treat(data: Moments, sets: Ints, v: int, treatment: Ints, treated: Ints, cou
 def _gather(data: Moments, work: Equations, sets: Ints, j: int, u: int, other: int, at: int) -> int:
     """Sum the products of two equations' terms where the first and another both hold."""
     facts, terms, pool, treatment = work.facts, work.terms, work.pool, work.treatment
-    height, width, rows = facts[j, WIDTH], facts[u, WIDTH], data.count
+    height, width, rows = facts[j, WIDTH], facts[u, WIDTH], data.total
     for i in range(height):
         for k in range(width):
             pool[at + i * width + k] = data.products[terms[j, i], terms[u, k]]
@@ -166,23 +166,24 @@ def times_noise(work: Equations, j: int, i: int, u: int) -> float:
     return total
 
 
+@over_rows
+def _form(pool: np.ndarray, left: np.ndarray, right: np.ndarray) -> float:
+    total = 0.0
+    for i in range(len(left)):
+        for k in range(len(right)):
+            total += left[i] * right[k] * pool[np.uint64(i * len(right) + k)]
+    return total
+
+
 @inner
 def covariance(work: Equations, j: int, u: int) -> float:
-    total = 0.0
-    for i in range(work.facts[j, WIDTH]):
-        total += work.weights[j, i] * times_noise(work, j, i, u)
-    return total / max(work.shared[j, u], 1.0)
+    """`j` must not come before `u`."""
+    left, right = work.weights[j, : work.facts[j, WIDTH]], work.weights[u, : work.facts[u, WIDTH]]
+    return _form(work.pool[work.place[j, u] :], left, right) / max(work.shared[j, u], 1.0)
 
 
 @inner
 def shared_variance(work: Equations, j: int, u: int) -> float:
     """Return the variance of a noise in the rows in which another equation holds too."""
-    width, total = work.facts[j, WIDTH], 0.0
-    for i in range(width):
-        for k in range(width):
-            total += (
-                work.weights[j, i]
-                * work.weights[j, k]
-                * work.pool[work.own_place[j, u] + i * width + k]
-            )
-    return total / max(work.shared[j, u], 1.0)
+    own = work.weights[j, : work.facts[j, WIDTH]]
+    return _form(work.pool[work.own_place[j, u] :], own, own) / max(work.shared[j, u], 1.0)

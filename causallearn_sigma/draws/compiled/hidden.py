@@ -18,7 +18,9 @@ from .equations import DISTRICT, NODE, TIES
 from .graph import SPOUSES, has
 
 LEAST_LEFT = 1e-7  # of a noise's variance
-MEMBER_SHARE = 0.75  # of a hidden cause's price, for each variable that it has beyond two
+WIDE_CAUSE = 0.5  # of a hidden cause's price, which one of more than two variables pays on top
+# The sets of arrows that could stand for a clique multiply with each member. One cause does not.
+PER_MEMBER = 4.0
 FACTOR_STEPS, LEAST_UNIQUE = 30, 0.005
 
 
@@ -116,8 +118,8 @@ def factor_gain(
 ) -> tuple[float, float]:
     """Read each clique as one hidden cause, where that is likelier.
 
-    Return the change in log-likelihood, and what is saved: it pays for a `slope` and part of an
-    `edge` for each member, instead of both for each pair.
+    Return the change in log-likelihood, and what is saved: it pays a `slope` for each member and
+    little more than one `edge`, instead of both for each pair.
     """
     change = refund = 0.0
     for district in range(size):
@@ -135,7 +137,8 @@ def factor_gain(
             if facts[j, DISTRICT] == district:
                 ties.earlier[count] = j
                 rows, count = min(rows, shared[j, ties.earlier[0]]), count + 1
-        saved = (ends // 2 - count) * slope + (ends // 2 - 1 - MEMBER_SHARE * (count - 2)) * edge
+        saved = (ends // 2 - count) * slope + (ends // 2 - 1 - WIDE_CAUSE) * edge
+        saved += (count - 3) * PER_MEMBER
         lost = max(gain - rows * _one_factor(ties, count), 0.0)
         if lost < saved:
             change, refund = change - lost, refund + saved

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...solvers.compiled.jit import inner
+from ...solvers.compiled.jit import inner, over_rows
 from ...solvers.problem import Ints
 from .algebra import solve
 from .equations import (
@@ -30,8 +30,9 @@ from .equations import (
     times_noise,
 )
 from .hidden import Ties, tie_gain
+from .noise import add, fill
 
-MOST_SWEEPS, SETTLED = 20, 0.1  # a smaller gain in log-likelihood ends the fit
+MOST_SWEEPS, SETTLED = 15, 0.25  # a smaller gain in log-likelihood ends the fit
 LEAST_VARIANCE = 1e-9
 POWER_STEPS = 24
 
@@ -71,6 +72,14 @@ def _prepare(data: Moments, work: Equations, loops: Loops, size: int) -> None:
             work.treatment[data.changes[k, 0]] = UNTOUCHED
 
 
+@over_rows
+def _add_outer(inverse: np.ndarray, change: np.ndarray, size: int, j: int, scale: float) -> None:
+    for t in range(size):
+        row, share = inverse[t], inverse[t, j] * scale
+        for u in range(size if share else 0):
+            row[np.uint64(u)] += share * change[np.uint64(u)]  # unsigned, so never from the end
+
+
 @inner
 def _heed_loop(
     work: Equations, loops: Loops, size: int, j: int, count: float, give: float
@@ -88,29 +97,25 @@ def _heed_loop(
     )
     rows, ratio = max(work.shared[j, j], 1.0), 1.0
     for i in range(width):
-        u, pull[i] = inside[j, i], 0.0
-        if u >= 0:
-            pull[i] = -count * inverse[u, j] / rows
-            for t in range(size):
-                if loops.held[t]:
-                    pull[i] += loops.held[t] * inverse[t, j] * inverse[u, t] / inverse[t, t] / rows
+        u = inside[j, i]
+        pull[i] = -count * inverse[u, j] / rows if u >= 0 else 0.0
+    for t in range(size):
+        if loops.held[t] and inverse[t, j]:
+            share = loops.held[t] * inverse[t, j] / inverse[t, t] / rows
+            for i in range(width):
+                pull[i] += share * inverse[inside[j, i], t] if inside[j, i] >= 0 else 0.0
+    for i in range(width):
         ratio += pull[i] * (slopes[i] + work.weights[j, i])
         way[i] = pull[i]
     reach = solve(work.pool, work.facts[j, FACTOR], width, way)
     step = 2 * rows * give / max(ratio + math.sqrt(ratio * ratio + 4 * reach * rows * give), 1e-9)
-    for u in range(size):
-        change[u] = 0.0
+    fill(change[:size], 0.0)
     for i in range(width):
         slopes[i] += step * way[i]
         if inside[j, i] >= 0:
-            for u in range(size):
-                change[u] += (slopes[i] + work.weights[j, i]) * inverse[inside[j, i], u]
+            add(change[:size], inverse[inside[j, i]], slopes[i] + work.weights[j, i])
     ratio = max(1 - change[j], 1e-9)
-    for t in range(size):
-        share = inverse[t, j] / ratio
-        if share:
-            for u in range(size):
-                inverse[t, u] += share * change[u]
+    _add_outer(inverse, change, size, j, 1 / ratio)
     return math.log(ratio)
 
 
@@ -169,8 +174,8 @@ def fit_linear(
             ties.precision[j, u] = ties.correlations[j, u] = j == u
     for _ in range(MOST_SWEEPS if is_tied or facts[0, LOOP] >= 0 else 1):
         for j in range(size):
-            log_det += _refit(work, loops, ties, size, j, data.count)
-        value = data.count * log_det
+            log_det += _refit(work, loops, ties, size, j, data.total)
+        value = data.total * log_det
         for j in range(size):
             value -= 0.5 * work.shared[j, j] * math.log(loops.variance[j])
             if loops.held[j]:

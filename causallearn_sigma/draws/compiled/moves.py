@@ -89,19 +89,18 @@ def _move_root(sets: Ints, changes: Ints, v: int) -> int:
 
 @inner
 def _share_cause(random: Ints, sets: Ints, changes: Ints, members: Ints) -> tuple[int, float]:
-    """Put one hidden cause in the place of a clique's arrows, or random arrows in its place."""
-    count = tied = pairs = 0
+    """Put one hidden cause in the place of a clique's edges, or random edges in its place."""
+    count, ratio, is_shared = 0, 0.0, True
     for i in range(len(members)):
         for k in range(i):
-            pairs, tied = pairs + 1, tied + (state_of(sets, members[i], members[k]) == CONFOUNDED)
+            is_shared &= state_of(sets, members[i], members[k]) == CONFOUNDED
     for i in range(len(members)):
         for k in range(i):
-            state = state_of(sets, members[i], members[k])
-            if tied < pairs and state > BACKWARD:
-                return 0, 0.0
-            new = below(random, 3) if tied == pairs else CONFOUNDED
-            count = _note(changes, count, members[i], members[k], state ^ new)
-    return count, pairs * math.log(3) * (1 if tied == pairs else -1)
+            old = state_of(sets, members[i], members[k])
+            new = STATES[below(random, len(STATES))] if is_shared else CONFOUNDED
+            count = _note(changes, count, members[i], members[k], old ^ new)
+            ratio += math.log(SHARES[new if is_shared else old] / len(STATES))
+    return count, -ratio if is_shared else ratio
 
 
 @inner
@@ -122,7 +121,7 @@ def propose(
         b = partner_of(random, near, a)
     elif draw < 2:
         return _move_root(sets, changes, below(random, sets.shape[1])), 0.0
-    elif draw < 3 and len(near.members):
+    elif draw < 5 and len(near.members):
         k = below(random, len(near.first_member) - 1)
         members = near.members[near.first_member[k] : near.first_member[k + 1]]
         return _share_cause(random, sets, changes, members)

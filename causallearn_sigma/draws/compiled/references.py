@@ -36,7 +36,7 @@ class _ReferenceModel(models.PrimitiveModel):
 class _Fields(AttributeTemplate):
     key = ReferenceType
 
-    def generic_resolve(self, reference: ReferenceType, name: str) -> Any:
+    def generic_resolve(self, reference: ReferenceType, name: str) -> Any:  # type: ignore[override]
         field = reference.record[reference.record.fields.index(name)]
         return ReferenceType(field) if isinstance(field, types.BaseNamedTuple) else field
 

@@ -31,6 +31,7 @@ class Prices(NamedTuple):
     extra: np.ndarray  # [cause, effect]: added to either
     second: float  # for each edge of a pair beyond the first
     looped: float  # for each node in a loop
+    fork: float  # for each node with several children, which `chain.py` counts
     slope: float  # for each parameter
     stray: float  # for a condition that moves a variable though no edge says so
 
@@ -237,7 +238,7 @@ def block_score(
     fit = shop.owed[0] = 0.0
     if len(data.categories.weights):
         fit = _of_categories(data.categories, shop, sets, members, loop)
-    elif data.moments.count:
+    elif data.moments.total:
         fit = _of_mechanisms(data, prices, shop, sets, members, loop)
     return fit if fit > -IMPOSSIBLE else -IMPOSSIBLE, _prior(
         prices, sets, members, loop

@@ -14,6 +14,7 @@ from ..shapes import has_few_ties
 from .stack import StackedColumns
 
 FEWEST_ROWS = 500
+MOST_SKEW = 0.8
 CUT_SHARES = np.geomspace(0.02, 0.35, 16)  # of a normal column, that a limit may have cut off
 # Kolmogorov's distance times the root of the rows: a fitted normal stays below it.
 FITS = 0.9
@@ -36,7 +37,11 @@ def shape_faults(stack: StackedColumns) -> Iterator[tuple[list[Node], str]]:
         if not np.isnan(sample[v]).any() and has_few_ties(sample[v])
     }
     odd = {v: own for v, own in columns.items() if _distance(own, 0.0) > FITS}
-    if cut := [stack.names[v] for v, own in odd.items() if _is_cut(own) or _is_cut(-own[::-1])]:
+    if cut := [
+        stack.names[v]
+        for v, own in odd.items()
+        if (_is_cut(own) and not _starts_at_zero(sample[v])) or _is_cut(-own[::-1])
+    ]:
         yield (
             cut,
             (
@@ -66,13 +71,19 @@ def _distance(ordered: np.ndarray, cut: float) -> float:
     return float(np.abs(found - shares).max() * rows**0.5)
 
 
+def _starts_at_zero(column: np.ndarray) -> bool:
+    """An amount that cannot be negative has a limit of its own."""
+    return bool(0 <= column.min() < 0.05 * np.median(column))
+
+
 def _is_cut(ordered: np.ndarray) -> bool:
-    if ordered[0] < -2.6 or ordered[-1] < 2.6:  # it has a lower tail, or no upper one
+    if ordered[0] < -2.6 or ordered[-1] < 2.6 or (ordered**3).mean() > MOST_SKEW:
+        # It has a lower tail, or no upper one, or one that is too long.
         return False
     distance, cut = min((_distance(ordered, cut), cut) for cut in CUT_SHARES)
-    few = len(ordered) // 50
-    is_sharp = ordered[few] - ordered[0] < 1.5 * (ordered[2 * few] - ordered[few])
-    return distance < FITS and cut < CUT_SHARES[-1] and is_sharp
+    few = len(ordered) // 30
+    is_sharp = ordered[few] - ordered[0] < 1.7 * (ordered[2 * few] - ordered[few])
+    return distance < 1.25 * FITS and cut < CUT_SHARES[-1] and is_sharp
 
 
 def _marks_two_kinds(ordered: np.ndarray, sample: np.ndarray, v: int) -> bool:

@@ -1,0 +1,56 @@
+"""Noticing background knowledge that the tests speak against."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from ..graphs.features import Direct, Feature, Not
+from ..graphs.nodes import listing
+from ..hypotheses import build_problem
+from ..runtime import Runtime
+from ..solvers.engine import draft
+from .questions import Questions
+from .search import search
+from .solved import Solved
+
+# Knowledge is named if it costs this much loss, and this share of what is left without it.
+LEAST_COST, LEAST_SHARE = 6.0, 0.3
+QUICK_EFFORT, MOST_ASKED, MOST_NAMED = 0.25, 10, 5
+
+
+def note_on_knowledge(solved: Solved, runtime: Runtime) -> str | None:
+    """Search once more without the knowledge, if the loss leaves room for it to matter."""
+    if (
+        not solved.hypotheses.knowledge
+        or solved.solution.loss < LEAST_COST
+        or runtime.control.expired
+    ):
+        return None
+    evidence, hypotheses = solved.evidence, replace(solved.hypotheses, knowledge=())
+    settings = replace(solved.settings, solver="auto", prove="none", effort=QUICK_EFFORT)
+    graph = draft(
+        build_problem(evidence, hypotheses), [solved.solution.edges], solved.settings, runtime
+    )[0]
+    loss = abs(evidence.weight)[solved.contradicted(graph)].sum()
+    least = max(LEAST_COST, LEAST_SHARE * loss)
+    if solved.solution.loss - loss < least:
+        return None
+    free = search(solved.variables, evidence, hypotheses, [graph], settings, runtime)
+    best, questions = free.named(free.solution.edges, evidence.nodes), Questions(free)
+    arrows = set(best.directed)
+
+    def holds(feature: Feature) -> bool:
+        if isinstance(feature, Not) and isinstance(feature.part, Direct):  # tiers make very many
+            return (feature.part.a, feature.part.b) not in arrows
+        return feature.holds(best)
+
+    broken = [feature for feature in solved.hypotheses.knowledge if not holds(feature)][:MOST_ASKED]
+    # Several pieces may cost something only together, as two forbidden directions do.
+    named = [feature for feature in broken if -questions.confidence(feature, {}) >= least] or broken
+    if not named:
+        return None
+    return (
+        f"The data speak against this background_knowledge: {listing(map(str, named), MOST_NAMED)}. "
+        f"It is obeyed, but raises the loss from {free.solution.loss:.0f} to "
+        f"{solved.solution.loss:.0f}. If it is wrong, so are the edges near it."
+    )

@@ -1,0 +1,172 @@
+"""The chains against exact enumeration, and their scores against the definitions."""
+
+from itertools import combinations, product
+
+import networkx as nx
+import numpy as np
+import pytest
+from scipy.optimize import minimize
+from scipy.special import gammaln, softmax
+
+from causallearn_sigma import Ancestor, sigma_cd
+from causallearn_sigma.draws.chains import Chain, Plan, workshop
+from causallearn_sigma.draws.compiled.tallies import PRIOR_ROWS
+from causallearn_sigma.draws.drawing import assessed
+from causallearn_sigma.draws.sampler import HEAVIEST_TEST, Sampler
+from causallearn_sigma.runtime import Runtime, TaskControl
+from causallearn_sigma.solvers.problem import SCALE
+
+from ..benchmarks import families
+
+
+def first_job(result, rows=True):
+    sampler = Sampler(result._solved, Runtime())
+    return sampler, next(sampler.jobs(assessed(sampler, result._posterior.study if rows else None)))
+
+
+def graph_of(size, states):
+    graph = np.zeros((2, size, size), bool)
+    for (a, b), state in zip(combinations(range(size), 2), states, strict=True):
+        graph[0, a, b], graph[0, b, a] = state & 1, state & 2
+        graph[1, a, b] = graph[1, b, a] = state & 4
+    return graph
+
+
+def log_prior(graph, prices):
+    arrows, hidden = graph
+    loops = nx.strongly_connected_components(nx.from_numpy_array(arrows, create_using=nx.DiGraph))
+    edges = np.triu(1 * arrows + arrows.T + hidden)
+    return -(
+        prices.arrow * arrows.sum()
+        + prices.hidden * hidden.sum() / 2
+        + prices.second * np.maximum(edges - 1, 0).sum()
+        + prices.looped * sum(len(own) for own in loops if len(own) > 1)
+    )
+
+
+def small_table(size, rows, kind, seed):
+    rng = np.random.default_rng([size, seed])
+    values = rng.exponential(size=(size, rows)) if kind == "skewed" else rng.normal(size=(size, rows))
+    for v in range(1, size):
+        values[v] += rng.uniform(0.15, 0.5, v) * (rng.random(v) < 0.7) * (1 + (kind == "skewed")) @ values[:v]
+    return (values > 0).T if kind == "binary" else values.T
+
+
+@pytest.mark.parametrize(
+    ("size", "kind", "states"),
+    [
+        *((3, kind, range(8)) for kind in ("normal", "skewed", "binary", "no rows")),
+        (4, "normal", (0, 1, 2, 4)),
+        (4, "no rows", (0, 1, 2, 3)),
+    ],
+)
+def test_the_draws_match_exact_enumeration(size, kind, states):
+    result = sigma_cd(small_table(size, 400 if kind == "skewed" else 150, kind, 0), shapes=kind == "skewed")
+    solved, (sampler, job) = result._solved, first_job(result, kind != "no rows")
+    allowed = np.full((size, size), sum(1 << state for state in states), np.uint8)
+    target, shop = job.target._replace(allowed=allowed), workshop(job.target.likelihood, size)
+    assert bool(len(target.likelihood.sample.values)) == (kind == "skewed")
+    graphs = [graph_of(size, own) for own in product(states, repeat=size * (size - 1) // 2)]
+    weights = np.abs(solved.evidence.weight).clip(0, HEAVIEST_TEST)
+
+    def log_weight(graph):
+        forks = target.prices.fork * (graph[0].sum(axis=1) > 1).sum()
+        if kind == "no rows":  # nothing here comes from the sampler's own code
+            loss = weights[solved.contradicted(graph)].sum()
+            return log_prior(graph, target.prices) - forks - loss * SCALE * target.per_loss
+        return Chain(target, sampler.rules, graph, 0, shop).log_weight - forks
+
+    exact = np.tensordot(softmax(list(map(log_weight, graphs))), np.array(graphs), 1)
+    exact[1] = np.triu(exact[1])
+    run = Chain(target, sampler.rules, graphs[0], 1).run(Plan(2.0, 5, 100, 10_000, 1e9), TaskControl())
+    found = np.bincount(np.concatenate(run.draws), minlength=exact.size) / len(run.draws)
+    assert ((exact > 0.03) & (exact < 0.97)).sum() > 2
+    assert np.abs(found - exact.ravel()).max() < 0.03
+
+
+def greatest_likelihood(tables, held, graph):
+    """Fit a linear Gaussian model with a general optimizer. Each table has its own mean."""
+    arrows, pairs, size = np.nonzero(graph[0].T), np.nonzero(np.triu(graph[1])), len(graph[0])
+
+    def cost(values):
+        slopes, noise = np.zeros((size, size)), np.diag(np.exp(values[-size:]))
+        slopes[arrows] = values[: len(arrows[0])]
+        noise[pairs] = noise[pairs[::-1]] = values[len(arrows[0]) : -size]
+        total = 0.0
+        for table, targets in zip(tables, held, strict=True):
+            free = np.setdiff1d(np.arange(size), targets)
+            step, own, rows = (np.eye(size) - slopes)[free], noise[np.ix_(free, free)], len(table) - 1
+            if np.linalg.eigvalsh(own).min() <= 0:
+                return 1e9
+            spread = np.trace(np.linalg.solve(own, step @ np.cov(table.T) @ step.T))
+            total += rows * ((np.linalg.slogdet(own)[1] + spread) / 2 - np.linalg.slogdet(step[:, free])[1])
+        return total
+
+    return -minimize(cost, np.zeros(len(arrows[0]) + len(pairs[0]) + size), tol=1e-3).fun
+
+
+GRAPHS = {
+    "a chain": (["ab", "bc", "cd"], []),
+    "a two-cycle": (["ab", "bc", "cb", "dc"], []),
+    "a three-cycle": (["ab", "bc", "cd", "db"], []),
+    "a hidden cause": (["ab", "dc"], ["bc"]),
+    "a hidden cause beside an arrow": (["ab", "bc"], ["bc"]),
+    "a hidden cause into a loop": (["ab", "bc", "cb"], ["cd"]),
+}
+
+
+@pytest.mark.parametrize("held", [[[]], [[], [2]]], ids=["observed", "with a target"])
+@pytest.mark.parametrize("name", GRAPHS)
+def test_a_blocks_likelihood_is_that_of_a_general_optimizer(name, held):
+    rng, slopes = np.random.default_rng(0), np.zeros((4, 4))
+    for a, b in GRAPHS[name][0]:
+        slopes["abcd".index(b), "abcd".index(a)] = rng.uniform(0.4, 0.7)
+    loads = np.array([any(v in pair for pair in GRAPHS[name][1]) for v in "abcd"])
+    tables = []
+    for targets in held:
+        is_free = ~np.isin(np.arange(4), targets)[:, None]
+        noise = rng.normal(size=(4, 600)) + np.outer(loads, rng.normal(size=600)) * is_free * 0.7
+        values = np.linalg.solve(np.eye(4) - slopes * is_free, noise).T
+        tables.append(values - values.mean(axis=0))
+    result = sigma_cd(tables, targets=held, node_names="abcd", shapes=False, shifts=False)
+    sampler, job = first_job(result)
+    graph, order = np.array([slopes.T != 0, np.outer(loads, loads) & ~np.eye(4, dtype=bool)]), result._solved.order
+    renumbered = graph[:, np.argsort(order)][:, :, np.argsort(order)]
+    free = job.target.prices._make(0 * price for price in job.target.prices)
+    target = job.target._replace(prices=free, trust=1.0)
+    found = np.subtract(*(Chain(target, sampler.rules, own, 0).score for own in (renumbered, graph & False)))
+    exact = np.subtract(*(greatest_likelihood(tables, held, own) for own in (graph, graph & False)))
+    assert exact > 100
+    assert found == pytest.approx(exact, rel=0.02)
+
+
+def test_a_table_of_counts_is_scored_by_its_marginal_likelihood():
+    table = small_table(3, 300, "binary", 1)
+    result = sigma_cd(table)
+    sampler, job = first_job(result)
+    target = job.target._replace(prices=job.target.prices._make(0 * p for p in job.target.prices), trust=1.0)
+    counts = np.bincount(table @ [1, 2, 4], minlength=8)
+    exact = (gammaln(counts + PRIOR_ROWS / 8) - gammaln(PRIOR_ROWS / 8)).sum()
+    exact += gammaln(PRIOR_ROWS) - gammaln(PRIOR_ROWS + 300)
+    for states in ((1, 1, 1), (2, 1, 1), (1, 2, 1), (4, 4, 4)):  # each fits any table
+        assert Chain(target, sampler.rules, graph_of(3, states), 0).score == pytest.approx(exact)
+
+
+@pytest.mark.parametrize("size", [15, 70])
+def test_a_chains_running_score_is_that_of_its_graph(size):
+    result = sigma_cd(families.shaped(0, size, 300).data[0], effort=0.2)
+    sampler, job = first_job(result)
+    chain = Chain(job.target, sampler.rules, job.start, 0)
+    run = chain.run(Plan(2.0, 20, 200, 20, 1e9), TaskControl())
+    assert (run.last != job.start).any()
+    assert chain.log_weight == pytest.approx(Chain(job.target, sampler.rules, run.last, 0).log_weight)
+
+
+def test_every_draw_obeys_knowledge_on_paths():
+    rule = Ancestor("X4", "X1") | Ancestor("X3", "X1")
+    result = sigma_cd(small_table(4, 300, "normal", 2), background_knowledge=rule)
+    draws, solved = result._posterior.draws, result._solved
+    graphs = {solved.named(draws.graph(k), result.nodes) for k in range(len(draws.present))}
+    assert len(graphs) > 10
+    assert all(map(rule.holds, graphs))
+    assert result.probability(rule) == 1
