@@ -12,6 +12,7 @@ import pandas as pd
 
 from causallearn_sigma import MSCM, MixedGraph, Shift, Statement, neural
 from causallearn_sigma.evidence.record import Evidence
+from causallearn_sigma.graphs.general_graph import CyclicGeneralGraph
 from causallearn_sigma.hypotheses import Hypotheses, build_problem
 
 from . import reference
@@ -77,10 +78,21 @@ def edge_texts(graph):
     return sorted(str(edge) for edge in graph.get_graph_edges())
 
 
+def confidence_graph(result):
+    """The marks that the confidences settle at their default margin, as the paper's `G` has."""
+    return CyclicGeneralGraph.from_edges(result.nodes, (m[:3] for m in result._solved.marks(None)))
+
+
 def assert_same_answer(first, second):
+    assert first.G == second.G
+    assert_same_confidences(first, second)
+
+
+def assert_same_confidences(first, second):
+    """For results whose tests agree, though their graphs were not drawn from the same rows."""
     nodes = list(first.nodes)
     assert first.loss == second.loss
-    assert first.G == second.G
+    assert confidence_graph(first) == confidence_graph(second)
     pd.testing.assert_frame_equal(first.directed, second.directed.loc[nodes, nodes])
     pd.testing.assert_frame_equal(first.bidirected, second.bidirected.loc[nodes, nodes])
 

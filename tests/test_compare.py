@@ -79,7 +79,8 @@ def test_a_hidden_cause_that_pc_reads_as_a_direct_one_is_a_disagreement():
 
 def test_a_test_object_serves_all_three():
     table = collider_table()
-    assert compare(table, CIT(table.to_numpy())).graphs == compare(table, "fisherz").graphs
+    own, named = (compare(table, test).graphs for test in (CIT(table.to_numpy()), "fisherz"))
+    assert own == named
 
 
 def test_threads_do_not_mix_up_their_tests():

@@ -120,7 +120,11 @@ def test_a_product_and_a_ratio_are_named():
     a, b, c = noises(0, 3, 1000)
     price, units = np.exp(0.3 * a + 2), np.exp(0.4 * b + 3)
     with pytest.warns(UserWarning, match="'revenue' is computed .* price × units"):
-        sigma_cd(table_of(price=price, units=units, revenue=price * units, bonus=0.01 * price * units + c))
+        sigma_cd(
+            table_of(
+                price=price, units=units, revenue=price * units, bonus=0.01 * price * units + c
+            )
+        )
     height = (170 + 9 * a).round()
     weight = (72 + 6 * a + 10 * b).round(1)
     with pytest.warns(UserWarning, match=r"'bmi' is computed .* weight / height\^2"):
@@ -156,13 +160,18 @@ def test_knowledge_that_the_data_deny_is_obeyed_and_named(seed):
 
 def test_the_method_is_chosen_by_name_and_named():
     table = chain(0, 500, 3, 0.7)
-    implied, named = (sigma_cd(table, alpha=0.01, depth=-1, **own) for own in ({}, {"method": "paper"}))
+    implied, named = (
+        sigma_cd(table, alpha=0.01, depth=-1, **own) for own in ({}, {"method": "paper"})
+    )
     assert "Method: 'paper'" in str(implied)
     assert str(implied) == str(named)
     drawn = sigma_cd(table, alpha=0.01, depth=-1, method="posterior")
     assert "Method: 'posterior'" in str(drawn)
     assert np.abs(drawn.probabilities - sigma_cd(table).probabilities).max().max() < 0.15
-    assert sigma_cd(table, method="paper").statements == sigma_cd(table, alpha=0.001, depth=-1).statements
+    assert (
+        sigma_cd(table, method="paper").statements
+        == sigma_cd(table, alpha=0.001, depth=-1).statements
+    )
     with pytest.raises(ValueError, match="method must be one of 'posterior', 'paper'"):
         sigma_cd(table, method="exact")
 
@@ -187,7 +196,7 @@ def test_randomization_says_the_same_as_knowledge_and_as_a_target(seed):
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_each_unknown_target_has_a_probability(seed):
-    moved = chain(seed + 10, 500, 4, 0.7) + [0, 1, 0.7, 0.49]
+    moved = chain(seed + 10, 500, 4, 0.7) + np.array([0, 1, 0.7, 0.49])
     data = {"base": chain(seed, 2000, 4, 0.7), "drug": moved}
     result = sigma_cd(data, targets={"base": [], "drug": Unknown()})
     chances = result.target_probabilities.loc["drug"]

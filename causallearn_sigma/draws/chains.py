@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from ..solvers.problem import BIDIRECTED, DIRECTED, EDGE_ROWS, GRAPH_ROWS, Flags
 from .compiled.chain import END_OF_DRAW, WORK, Position, Target, advance
 from .compiled.curves import KNOTS, MOST_COLUMNS, Design
 from .compiled.equations import FACTOR, MOST_EQUATIONS, MOST_TERMS, Equations
+from .compiled.equivalents import FROZEN, KEY, NODE_FACTS, reverse_covered
 from .compiled.graph import Block
 from .compiled.hidden import Ties
 from .compiled.linear import Loops
@@ -28,6 +30,7 @@ from .compiled.tallies import MOST_CELLS
 POOL, LOG = 1 << 19, 2048  # products of one block; changes of one excursion
 STEPS_AT_ONCE = 2000  # between two looks at the clock
 NOISE_KNOTS = np.linspace(-1.7, 1.7, KNOTS)
+MOST_REVERSALS = 8000  # tried for each draw
 EXCURSION_STEPS, HOTTEST = 300, 3.0
 
 
@@ -37,6 +40,7 @@ class Plan(NamedTuple):
     steps: int  # between two draws
     draws: int
     most_work: float  # for each step; large blocks shorten a chain beyond that
+    has_equivalents: bool = False  # whether graphs with the same independences fit alike
 
 
 class Run(NamedTuple):
@@ -60,15 +64,27 @@ def workshop(data: Likelihood, size: int, *, reports: bool = False) -> Workshop:
             _ints(most, MOST_TERMS),
             _ints(len(data.moments.products)),
             np.zeros((most, MOST_TERMS)),
-            *_ints(2, *square),
+            _ints(*square),
+            _ints(*square),
             np.zeros(square),
             np.empty(POOL),
             _ints(conditions),
             _ints(conditions + 1),
         ),
-        Loops(np.zeros(square), *np.zeros((2, line)), _ints(most, MOST_TERMS), np.zeros((4, line))),
+        Loops(
+            np.zeros(square),
+            np.zeros(line),
+            np.zeros(line),
+            _ints(most, MOST_TERMS),
+            np.zeros((4, line)),
+        ),
         Ties(
-            *np.zeros((2, *square)), np.zeros(line), _ints(line), np.zeros(line), np.zeros(most**2)
+            np.zeros(square),
+            np.zeros(square),
+            np.zeros(line),
+            _ints(line),
+            np.zeros(line),
+            np.zeros(most**2),
         ),
         Design(
             inputs,
@@ -87,7 +103,8 @@ def workshop(data: Likelihood, size: int, *, reports: bool = False) -> Workshop:
             _ints(most),
             np.zeros(most),
             _ints(most),
-            *np.zeros((2, most)),
+            np.zeros(most),
+            np.zeros(most),
             _ints(most),
             np.zeros(MOST_BINS + 3),
         ),
@@ -116,7 +133,7 @@ def _writable(value: Any) -> Any:
     return np.array(value) if is_locked or isinstance(value, np.memmap) else value
 
 
-class Chain:
+class MarkovChain:
     def __init__(
         self, target: Target, rules: Rules, graph: Flags, seed: int, shop: Workshop | None = None
     ) -> None:
@@ -133,7 +150,7 @@ class Chain:
             sets,
             np.zeros((2, size)),
             np.tile(np.arange(size, dtype=np.int64), (2, 1)),
-            Block(*_ints(3, size), _ints(3, sets.shape[2]), _ints(size + 1)),
+            Block(_ints(size), _ints(size), _ints(size), _ints(3, sets.shape[2]), _ints(size + 1)),
             Views(
                 graphs,
                 _ints(len(graphs), 3),
@@ -200,8 +217,35 @@ class Chain:
         graph = self.graph
         graph[BIDIRECTED] = np.triu(graph[BIDIRECTED])
         draws = draws or [np.flatnonzero(graph)] * plan.draws
+        if plan.has_equivalents and not control.expired:
+            draws = list(self.equivalents(draws))
         return Run(draws, self.graph)
+
+    def equivalents(self, draws: list[Ints]) -> Iterator[Ints]:
+        size, prices = self.at.sets.shape[1], self.target.prices
+        keys = np.random.default_rng(0).integers(1 << 62, size=size)
+        for draw in draws:
+            hidden, nodes = draw[draw >= size**2], _ints(NODE_FACTS, size)
+            arrows = np.column_stack(np.divmod(draw[draw < size**2], size))
+            nodes[KEY], nodes[FROZEN, np.concatenate(np.divmod(hidden - size**2, size))] = keys, 1
+            if len(arrows):
+                steps = min(4 * len(arrows) ** 3, MOST_REVERSALS)
+                reverse_covered(
+                    arrows,
+                    nodes,
+                    self.target.allowed,
+                    prices.extra,
+                    prices.fork,
+                    steps,
+                    self.at.random,
+                )
+            yield np.append(arrows @ [size, 1], hidden)
 
 
 def compile_chain(target: Target, rules: Rules, graph: Flags, runtime: Runtime) -> None:
-    compile_kernel(advance, lambda: Chain(target, rules, graph, 0), runtime)
+    compile_kernel(advance, lambda: MarkovChain(target, rules, graph, 0), runtime)
+    compile_kernel(
+        reverse_covered,
+        lambda: list(MarkovChain(target, rules, graph, 0).equivalents([_ints(1) + 1])),
+        runtime,
+    )

@@ -1,4 +1,4 @@
-"""Noticing columns whose values someone chose, as in a designed experiment. They are seldom effects."""
+"""Noticing columns whose values were chosen, as in an experiment. They are seldom effects."""
 
 from __future__ import annotations
 

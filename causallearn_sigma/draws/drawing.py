@@ -12,10 +12,11 @@ from ..graphs.nodes import listing
 from ..runtime import Runtime
 from ..searching.knowledge_check import note_on_knowledge
 from ..searching.solved import Solved
-from ..solvers.problem import EDGE_ROWS, Ints
+from ..solvers.problem import DIRECTED, EDGE_ROWS, Ints
 from ..tables.datasets import Study
 from .models import Assessment, assess, without_rows
 from .odds import link_odds, lone_chances
+from .reagents import reagent_odds
 from .record import Draws
 from .rows import Rows
 from .sampler import Job, Sampler
@@ -81,9 +82,11 @@ def assessed(sampler: Sampler, study: Study | None) -> Assessment:
     nodes = solved.evidence.nodes
     rows = Rows.of(study, nodes, dict(zip(tests.labels, tests.drifts, strict=False)))
     believed = np.array([v not in study.shapeless for v in nodes])
-    return assess(
+    found = assess(
         rows, sampler.best, tests.background, believed, sampler.examine, shapes=tests.uses_shapes
     )
+    odds = reagent_odds(rows, solved.solution.confidence[DIRECTED])
+    return found._replace(extra=found.extra - odds)
 
 
 def _disputed(jobs: list[Job], graphs: list[list[Ints]], size: int) -> tuple[int, int]:
@@ -109,4 +112,5 @@ def _on_mechanisms(solved: Solved, found: Assessment, plain_share: float) -> Ite
         assert found.misfit is not None
         names = [v for v in solved.variables if found.misfit[solved.position[v]] == 1]
         less = f" So {plain_share:.0%} of the draws ignore its shape." * (0.1 < plain_share < 1)
-        yield f"The noise is not simply added in {listing(names, MOST_NAMED)}: it varies with the causes.{less}"
+        named = listing(names, MOST_NAMED)
+        yield f"The noise is not simply added in {named}: it varies with the causes.{less}"

@@ -56,7 +56,7 @@ class Chances:
         return self._read(feature)[0]
 
     def _read(self, feature: Feature) -> tuple[Any, float]:
-        """Return whether each draw has a feature, and its probability by the pairs' own evidence."""
+        """Return whether each draw has a feature, and its chance by the pairs' own evidence."""
         knowledge = self.solved.hypotheses.knowledge
         holds, lone = self._parts(feature)
         if holds.all() or not holds.any():
@@ -84,7 +84,7 @@ class Chances:
                 Ancestor(feature.a, feature.b) & Ancestor(feature.b, feature.a)
             )
             return holds, 0.0 if is_acyclic else lone
-        soft = self.solved.soft_conditions
+        soft: Any = self.solved.soft_conditions
         if (
             feature.a in soft or feature.b in soft
         ):  # which has no node, and the targets it was given

@@ -7,10 +7,12 @@ far a variable moves when its cause is the target, and not how the two vary toge
 from __future__ import annotations
 
 import numpy as np
+from scipy.special import ndtri, stdtr
 
 from ..solvers.problem import Flags
 from .rows import Rows
 
+FEW_FREEDOM = 3
 HALF_BELIEVED = 3.0  # the z at which half of a shift is taken to be real
 LARGEST_EFFECT, RIDGE = 2.0, 0.05  # both keep the inverse from blowing up
 EVEN_Z, ODDS_PER_LOG_Z, MOST_AGAINST = 1.5, 4.0, 2.0  # a shift of the first size is no evidence
@@ -30,8 +32,13 @@ def knockout_odds(rows: Rows) -> np.ndarray:
     distance = np.abs(others - usual)
     error = np.sqrt(np.ma.median(distance, axis=0) / 0.674 * np.ma.sqrt((distance**2).mean(axis=0)))
     shifts = np.ma.masked_invalid((means - usual) / error).filled(0)
+    # An error taken from few conditions is itself uncertain: read each shift as Student's t.
+    freedom = np.maximum(others.count(axis=0) - 2, 1) / 2  # a median wastes half
+    shifts = np.sign(shifts) * np.where(
+        (freedom < FEW_FREEDOM) & ~targets, -ndtri(stdtr(freedom, -np.abs(shifts))), np.abs(shifts)
+    )
     z, effect, scale = np.zeros((3, size, size))
-    for t in np.flatnonzero(targets.any(axis=0)):
+    for t in np.flatnonzero(targets.any(axis=0)).tolist():
         own = _purest(targets, t)
         moved, seen = shifts[own, t], shifts[own] * ~targets[own]
         scale[t] = np.linalg.norm(moved) + 1e-9
@@ -39,7 +46,7 @@ def knockout_odds(rows: Rows) -> np.ndarray:
         effect[t] = np.clip(moved @ seen / scale[t] ** 2, -LARGEST_EFFECT, LARGEST_EFFECT)
     direct = np.abs(_direct(effect, z)) * scale
     odds = ODDS_PER_LOG_Z * np.log((np.abs(z) + direct + 1e-9) / 2 / EVEN_Z)
-    return np.maximum(odds, -MOST_AGAINST) * targets.any(axis=0)[:, None]
+    return np.maximum(odds, -MOST_AGAINST) * targets.any(axis=0, keepdims=True).T
 
 
 def _purest(targets: Flags, t: int) -> np.ndarray:

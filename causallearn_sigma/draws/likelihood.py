@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy.sparse import csr_matrix
 from scipy.special import ndtr
 
 from ..solvers.problem import Ints
@@ -12,8 +13,9 @@ from .compiled.scores import Likelihood
 from .compiled.shapes import Sample
 from .compiled.tallies import Categories
 from .rows import Rows
-from .terms import Terms
+from .terms import NodeTerms
 
+MOST_SWEEPS = 200
 KNOT_SHARES = ndtr(np.linspace(-1.7, 1.7, KNOTS))
 
 
@@ -32,7 +34,7 @@ def no_likelihood(size: int) -> Likelihood:
     )
 
 
-def moments_of(rows: Rows, terms: Terms, kept: Ints, worth: float) -> Moments:
+def moments_of(rows: Rows, terms: NodeTerms, kept: Ints, worth: float) -> Moments:
     """Means come from all rows, and the rest from those `kept`, each of which has some `worth`.
 
     This is the generalized least squares of a model with a random level for each condition.
@@ -69,17 +71,34 @@ def _means(rows: Rows, terms: np.ndarray) -> np.ndarray:
     condition, batch, means = rows.condition[first], rows.batch[first], rows.means(terms)
     if batch.any():
         weight = 1 / (1 / sizes + np.minimum(rows.drift[condition], 1e6))
-        for term in means[1:]:
-            term -= (np.bincount(batch, term * weight) / np.bincount(batch, weight).clip(1e-300))[
-                batch
-            ]
+        means[1:] -= _batch_levels(means[1:].T, weight, condition, batch).T
         sizes = sizes * (np.bincount(batch)[batch] > 1) + 1e-12
     total = np.bincount(condition, sizes)
     means = np.array([np.bincount(condition, term * sizes) for term in means]) / total
     return (means * np.sqrt(np.maximum(total, total > 1e-6) / (1 + total * rows.drift))).T
 
 
-def sample_of(rows: Rows, terms: Terms, kept: Ints, worth: float, freedom: Ints) -> Sample:
+def _batch_levels(
+    means: np.ndarray, weight: np.ndarray, condition: Ints, batch: Ints
+) -> np.ndarray:
+    """Return `[stratum, term]`, from a fit of conditions and batches in turn.
+
+    A batch's plain mean would hold the effects of whichever conditions it happens to have.
+    """
+
+    def averaged(values: np.ndarray, group: Ints) -> np.ndarray:
+        shares = weight / np.bincount(group, weight).clip(1e-300)[group]
+        return (csr_matrix((shares, (group, np.arange(len(group))))) @ values)[group]
+
+    levels = averaged(means, batch)
+    for _ in range(MOST_SWEEPS):
+        last, levels = levels, averaged(means - averaged(means - levels, condition), batch)
+        if np.abs(levels - last).max(initial=0) < 1e-5:
+            break
+    return levels
+
+
+def sample_of(rows: Rows, terms: NodeTerms, kept: Ints, worth: float, freedom: Ints) -> Sample:
     sample, values = rows.at(kept), np.ascontiguousarray(terms.values[:, kept])
     knots = np.quantile(values, KNOT_SHARES, axis=1).T
     widths = np.diff(terms.first)

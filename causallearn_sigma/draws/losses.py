@@ -16,6 +16,7 @@ from ..solvers.packed import formula_steps
 from ..solvers.problem import FACT_ROWS, WORD_NODES, Flags, Ints, Problem
 from .compiled.loss import DISOBEYED, Windows
 from .likelihood import whole
+from .priors import links_of
 
 HOME_NODES, WINDOW_NODES = 12, 40  # larger windows see longer paths, and cost more for each move
 
@@ -43,7 +44,7 @@ def windows_of(problem: Problem, graph: Flags) -> Windows:
 def rules_of(problem: Problem) -> Rules:
     """Beyond 64 nodes there are only rules on edges and on cycles, which the moves obey."""
     if problem.size > WORD_NODES:
-        fixed, steps = np.zeros((2, FACT_ROWS, WINDOW_NODES)), np.zeros((0, 5))
+        fixed, steps = whole(np.zeros((2, FACT_ROWS, WINDOW_NODES))), whole(np.zeros((0, 5)))
     else:
         fixed, steps = problem.fixed, formula_steps(problem)
     return Rules(whole(fixed), whole(steps), whole(np.zeros(len(steps))))
@@ -60,7 +61,7 @@ def _nearest(linked: Flags, first: list[int], allowed: Flags, most: int) -> list
 
 def _cut(problem: Problem, graph: Flags) -> Iterator[tuple[Ints, Problem]]:
     """Each statement goes to the first window that has it, unless what lies outside decides it."""
-    size, linked = problem.size, graph.any(axis=0) | graph.any(axis=0).T
+    size, linked = problem.size, links_of(graph)
     connected, is_left = Connections(problem).connected(graph), problem.weight != 0
     homeless, everyone = np.ones(size, bool), np.ones(size, bool)
     while homeless.any():

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
+from ..shapes.noise import undoes_saturation
 from ..solvers.problem import DIRECTED, Flags
 from ..tables.columns import CONTINUOUS
 from ..tables.shapes import has_few_ties
@@ -19,6 +20,7 @@ from .knockouts import knockout_odds
 from .likelihood import categories_of, no_likelihood
 from .misfit import misfit_of
 from .odds import joint_causes, linear_gains
+from .priors import links_of
 from .rows import Rows
 from .scales import Examiner, Scales
 from .terms import MEASURED, RANKS
@@ -31,8 +33,8 @@ HALF_TRUSTED_GAIN = 30.0
 PLAIN_GAIN = 6.0  # of one variable, from which curves and shapes are fitted at all
 FEWEST_SHAPE_ROWS = 100
 MOST_LEVELS = 4  # in a typical column of a table of counts; more are read as ratings
-# Tables of counts expect interactions that few systems have. Where conditions have a row or so each,
-# no mechanism can be checked, and much of each probability comes from the pair's own evidence.
+# Tables of counts expect interactions that few systems have. Where conditions have a row or so
+# each, no mechanism can be checked, and much of a probability comes from the pair's own evidence.
 COUNTS_TRUST, MEANS_TRUST, MEANS_DOUBT = 0.2, 0.35, 0.3
 
 
@@ -79,7 +81,7 @@ def assess(
         return without_rows(len(rows.values), "some variables were hardly measured together")
     scales = Scales(rows, graph, 1 / rows.inflation / background, examine)
     is_discrete = np.array([kind not in (CONTINUOUS, None) for kind in rows.kinds])
-    hints = joint_causes(scales.terms[MEASURED], scales.kept, is_discrete, _links(graph))
+    hints = joint_causes(scales.terms[MEASURED], scales.kept, is_discrete, links_of(graph))
     found = Assessment([], _price_of_gaps(rows) + price_of_design(rows), hints=hints)
     if _is_table_of_counts(rows):
         counts = scales.blank._replace(categories=categories_of(rows, scales.worth))
@@ -117,7 +119,7 @@ def _with_shapes(
     plain = found.models[0]._replace(trust=float(1 / (1 + of_curves)))
     # A column without a shape could gain nothing as an effect, so its neighbours would all seem to
     # be effects of it. Only parts of the graph in which all have a shape are given theirs.
-    part = connected_components(_links(graph) & np.outer(rows.is_free, rows.is_free))[1]
+    part = connected_components(links_of(graph) & np.outer(rows.is_free, rows.is_free))[1]
     is_whole = has_shape & ~np.isin(part, part[rows.is_free & ~has_shape])
     is_whole &= np.isin(part, part[gains.max(axis=1) >= PLAIN_GAIN]) & (np.bincount(part)[part] > 1)
     freedom = np.maximum(is_whole * ANY_SHAPE, hints.any(axis=0) * WITH_PRODUCTS)
@@ -128,15 +130,30 @@ def _with_shapes(
         # A curve cancels what a line through other parents gains only on the very same rows.
         flexible = scales.on_sample(flexible, scale)
     checked = scales.shaped(scale, freedom)
+
+    def check(chosen: Flags) -> np.ndarray:
+        report = scales.examine(checked, chosen)[1]
+        is_doubted = _undo_saturation(scales, chosen[DIRECTED] & (report[:, 0] > 0))
+        return np.where(is_doubted, 1, misfit_of(report, checked.sample, chosen))
+
     return found._replace(
         models=[Model(flexible, plain.trust), plain],
         mechanisms=_named("curves, with added noise of any shape", scale),
-        check=lambda graph: misfit_of(scales.examine(checked, graph)[1], checked.sample, graph),
+        check=check,
     )
 
 
-def _links(graph: Flags) -> Flags:
-    return graph.any(axis=0) | graph.any(axis=0).T
+def _undo_saturation(scales: Scales, curves: Flags) -> Flags:
+    """Return the effects whose curve may only be a saturated response, fitted backward."""
+    found, rows = np.zeros(len(curves), bool), scales.rows.at(scales.kept)
+    terms = scales.terms[MEASURED]
+    is_column = np.diff(terms.first) == 1
+    for a, b in np.argwhere(curves & np.outer(is_column, is_column)):
+        cause, effect = rows.within(terms.values[np.ix_(terms.first[[a, b]], scales.kept)])
+        found[b] |= (
+            cause.any() and effect.any() and undoes_saturation(cause, effect, rows.inflation)
+        )
+    return found
 
 
 def _named(mechanisms: str, scale: str) -> str:

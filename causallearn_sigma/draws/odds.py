@@ -10,7 +10,7 @@ from ..searching.solved import Solved
 from ..solvers.problem import BIDIRECTED, DIRECTED, EDGE_ROWS, Flags, Ints
 from .compiled.equations import HELD, Moments
 from .priors import arrow_price, hidden_price, slope_price
-from .terms import Terms
+from .terms import NodeTerms
 
 MOST_CROSSED, CROSSED_CHI2 = 30, 50.0  # discrete columns; and what their product must explain
 
@@ -69,7 +69,7 @@ def linear_gains(moments: Moments, arrows: Flags) -> np.ndarray:
     return gains
 
 
-def joint_causes(terms: Terms, rows: Ints, is_discrete: Flags, linked: Flags) -> Flags:
+def joint_causes(terms: NodeTerms, rows: Ints, is_discrete: Flags, linked: Flags) -> Flags:
     """Return the arrows of pairs that act only together, as in an exclusive or.
 
     No test of two variables sees those, so the chains are told where to look.

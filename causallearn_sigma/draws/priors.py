@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -12,11 +13,11 @@ from .compiled.scores import Prices
 
 # In log odds. An arrow costs what the best graph's density says, less DENSER for the faint edges
 # that it lacks. A hidden cause costs more, the more variables there are to have seen it among.
-DENSER, LEAST_ARROW, MOST_HIDDEN = 0.8, 1.0, 3.0
+DENSER, LEAST_ARROW, MOST_HIDDEN = 0.8, 2.0, 3.0
 FLEXIBLE_HIDDEN = 1.5  # more, where it may bend and have any shape, and so mimic any arrow
 SECOND_EDGE, LOOPED = 1.5, 0.4
-# Far more graphs put the root of a chain inside it than at an end, which is no evidence. This price,
-# for a node with several effects, keeps that count from settling the arrows at the ends.
+# Far more graphs put the root of a chain inside it than at an end, which is no evidence. This
+# price, for a node with several effects, keeps that count from settling the arrows at the ends.
 FORK = 2.2
 STRAY = 8.0  # more takes an off-target effect for an edge sooner, and less doubts a true one
 
@@ -43,6 +44,10 @@ def allowed_states(fixed: Flags) -> np.ndarray:
     return np.array(sum(states), np.uint8, order="C")
 
 
+def links_of(graph: Flags) -> Flags:
+    return graph[DIRECTED] | graph[DIRECTED].T | graph[BIDIRECTED]
+
+
 def arrow_price(graph: Flags) -> float:
     size, edges = len(graph[0]), graph[DIRECTED].sum() + graph[BIDIRECTED].sum() / 2
     return max(math.log(size * (size - 1) / (edges + 1)) - DENSER, LEAST_ARROW)
@@ -62,13 +67,6 @@ def prices_of(
 ) -> Prices:
     """Each parameter costs what it does in BIC, on so many rows."""
     arrow, slope = arrow_price(graph), slope_price(rows)
-    each = (
-        arrow,
-        arrow + hidden_price(len(extra)) + FLEXIBLE_HIDDEN * is_flexible,
-        np.ascontiguousarray(extra),
-        SECOND_EDGE,
-        LOOPED,
-        FORK,
-        slope,
-    )
-    return Prices(*(price / softening for price in each), STRAY)  # type: ignore[call-arg]
+    hidden = arrow + hidden_price(len(extra)) + FLEXIBLE_HIDDEN * is_flexible
+    each: list[Any] = [arrow, hidden, np.ascontiguousarray(extra), SECOND_EDGE, LOOPED, FORK, slope]
+    return Prices._make([*(price / softening for price in each), STRAY])

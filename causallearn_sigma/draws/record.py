@@ -75,7 +75,7 @@ class Draws:
     def having(self, kind: int, a: int, b: int) -> Flags:
         """Return whether each draw has an edge."""
         a, b = sorted((a, b)) if kind == BIDIRECTED else (a, b)
-        return self.present[:, self.edges == (kind * self.size + a) * self.size + b].any(axis=1)
+        return self.present @ (self.edges == (kind * self.size + a) * self.size + b)
 
     def graph(self, draw: int) -> Flags:
         graph = np.zeros((EDGE_ROWS, self.size, self.size), bool)
@@ -85,7 +85,7 @@ class Draws:
 
     @cached_property
     def typical(self) -> Ints:
-        """The draws in order, those with the most of the likely edges and the fewest others first."""
+        """The draws in order: first those with most of the likely edges and fewest others."""
         return np.argsort(self.present @ (0.5 - self.present.mean(axis=0)), kind="stable")
 
     @cached_property

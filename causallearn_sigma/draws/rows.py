@@ -14,6 +14,7 @@ from ..solvers.problem import Flags, Ints
 from ..tables.datasets import MIN_ROWS, Dataset, Study, by_label, joined
 from .compiled.equations import HELD, SHIFTED
 
+DAMPED = 0.5  # of its usual variance
 MOST_ROWS = 200_000  # the tests use them all
 
 
@@ -41,10 +42,10 @@ class Rows:
         )
         batch = 0 * condition if batch is None else np.unique(batch, return_inverse=True)[1]
         order = np.lexsort((batch, condition))
-        values = np.vstack([d.select(nodes) for d in datasets]).T.take(order, axis=1)
+        values = np.vstack([_usable(d, nodes) for d in datasets]).T.take(order, axis=1)
         kinds, settings = datasets[0].kinds, [_settings(d) for d in datasets]
         usual = max(settings, key=settings.count)
-        lacking = np.array([len(d.columns) < len(study.variables) for d in datasets])
+        lacking = np.array([len(d.columns) - len(d.stuck) < len(study.variables) for d in datasets])
         rows = cls(
             values,
             [kinds[v].kind if v in kinds else None for v in nodes],
@@ -58,7 +59,23 @@ class Rows:
             np.where(lacking, np.inf, [drifts.get(label, np.inf) for label in labels]),
             float(np.average([d.inflation for d in datasets], weights=sizes)),
         )
-        return rows.at(rows.thinned(MOST_ROWS))
+        return rows.at(rows.thinned(MOST_ROWS))._with_damped_targets_held()
+
+    def _with_damped_targets_held(self) -> Rows:
+        """A soft target that hardly varies no longer follows its causes by the usual slopes."""
+        treatment = self.treatment.copy()
+        for v in np.flatnonzero((treatment == SHIFTED).any(axis=0)):
+            squares = (
+                self.within(self.values[v] / np.nanmax(np.abs(self.values[v]), initial=1e-300)) ** 2
+            )
+            spread = np.bincount(self.condition, np.nan_to_num(squares))
+            freedom = np.bincount(self.condition, ~np.isnan(squares))
+            freedom -= np.bincount(self.condition[self.starts[:-1]])
+            free = (treatment[:, v] == 0) & (freedom > 0)
+            usual = spread[free].sum() / max(freedom[free].sum(), 1)
+            is_damped = (spread < DAMPED * usual * freedom) & (freedom > 2)
+            treatment[is_damped & (treatment[:, v] == SHIFTED), v] = HELD
+        return replace(self, treatment=treatment)
 
     @cached_property
     def starts(self) -> Ints:
@@ -113,10 +130,18 @@ class Rows:
         return terms - np.repeat(self.means(terms), np.diff(self.starts), axis=-1)
 
 
+def _usable(dataset: Dataset, nodes: Sequence[Node]) -> np.ndarray:
+    """A column that is constant by no design, as a saturated sensor is, was not measured."""
+    values = dataset.select(nodes)
+    if dataset.is_context or not dataset.stuck:
+        return values
+    return np.where([v in dataset.stuck for v in nodes], np.nan, values)
+
+
 def _settings(dataset: Dataset) -> frozenset[tuple[Node, float | None]]:
     return frozenset((v, dataset.constants.get(v)) for v in dataset.settings)
 
 
 def _treatment(dataset: Dataset, nodes: Sequence[Node]) -> list[int]:
-    held, targets = dataset.cut | dataset.stuck, dataset.targets
-    return [HELD if v in held else SHIFTED * (v in targets) for v in nodes]
+    held = dataset.cut | dataset.stuck if dataset.is_context else dataset.cut
+    return [HELD if v in held else SHIFTED * (v in dataset.targets) for v in nodes]

@@ -13,7 +13,7 @@ from ..runtime import Runtime, TaskControl
 from ..searching.solved import Solved
 from ..solvers.compiled.facts import Rules
 from ..solvers.problem import DIRECTED, SCALE, Flags
-from .chains import EXCURSION_STEPS, Chain, Plan, Run, compile_chain, workshop
+from .chains import EXCURSION_STEPS, MarkovChain, Plan, Run, compile_chain, workshop
 from .compiled.chain import Target
 from .compiled.loss import Windows
 from .compiled.scores import Likelihood, Workshop
@@ -22,7 +22,7 @@ from .losses import rules_of, windows_of
 from .models import Assessment, loss_weight
 from .neighbourhoods import neighbourhoods
 from .odds import link_odds
-from .priors import allowed_states, arrow_price, fixed_edges, prices_of, slope_price
+from .priors import allowed_states, arrow_price, fixed_edges, links_of, prices_of, slope_price
 
 DRAWS = 800
 # How far the mechanisms hold is itself unknown, and each price stands for an integral that it only
@@ -84,7 +84,7 @@ class Sampler:
         prices = self.blank.prices._replace(slope=slope_price(likelihood.moments.total))
         target = self.blank._replace(likelihood=likelihood, prices=prices, is_acyclic=False)
         shop = workshop(likelihood, self.size, reports=True)
-        return Chain(target, self.rules, graph, 0, shop).score, shop.report
+        return MarkovChain(target, self.rules, graph, 0, shop).score, shop.report
 
     def jobs(self, found: Assessment) -> Iterator[Job]:
         starts, odds = self.starts, link_odds(self.solved, self.best, found.models[0].rows)
@@ -139,10 +139,10 @@ class Sampler:
         Few independences are then left to tell the direction by, and under rough mechanisms those
         are as likely faint effects that cancel.
         """
-        if self.size < CROWD or np.any(self.solved.targets) or self.solved.evidence.tests.oracle:
+        tests = self.solved.evidence.tests
+        if self.size < CROWD or np.any(self.solved.targets) or not tests or tests.oracle:
             return 1.0
-        linked = self.best.any(axis=0) | self.best.any(axis=0).T
-        density = linked.sum() / self.size / (self.size - 1)
+        density = links_of(self.best).sum() / self.size / (self.size - 1)
         return float(1 + CROWDING * max(density - USUAL_DENSITY, 0) * (1 - trust))
 
     def run(self, jobs: list[Job], turn: int, length: float = 1.0) -> list[Run]:
@@ -159,6 +159,9 @@ class Sampler:
             / 2
             / len(PAIRS_OF_CHAINS)
         )
+        is_observed = len(self.solved.variables) == self.size and not (
+            np.any(self.solved.targets) or self.solved.hypotheses.rules_on_paths
+        )
         shops = {} if runtime.workers > 1 else {_kind(job): job.target for job in jobs}
         shared = {k: workshop(target.likelihood, self.size) for k, target in shops.items()}
         tasks = [
@@ -171,6 +174,7 @@ class Sampler:
                     math.ceil(steps / job.draws),
                     job.draws,
                     WORK_PER_STEP,
+                    job.is_plain and is_observed,
                 ),
                 seed,
                 shared.get(_kind(job)),
@@ -190,4 +194,4 @@ def _kind(job: Job) -> tuple[int, float]:
 def _run(
     job: Job, rules: Rules, plan: Plan, seed: int, shop: Workshop | None, control: TaskControl
 ) -> Run:
-    return Chain(job.target, rules, job.start, seed, shop).run(plan, control)
+    return MarkovChain(job.target, rules, job.start, seed, shop).run(plan, control)

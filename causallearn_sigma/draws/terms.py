@@ -20,7 +20,7 @@ PLAIN_CHI2 = 50.0
 FILLING_SWEEPS = 12
 
 
-class Terms(NamedTuple):
+class NodeTerms(NamedTuple):
     values: np.ndarray  # [term, row]: the first is the constant, and the rest are standardized
     first: Ints  # [node]: its first term; one more entry ends the last node's
 
@@ -38,7 +38,7 @@ def has_long_tails(rows: Rows) -> bool:
     return any(len(own) and own.min() > 0 and wants_logarithm(own / own.max()) for own in columns)
 
 
-def terms_of(rows: Rows, scale: str) -> Terms:
+def terms_of(rows: Rows, scale: str) -> NodeTerms:
     held = rows.treatment[rows.condition] == HELD
     blocks = [
         _terms(column, kind, scale, is_held) if kind else np.zeros((0, len(column)))
@@ -48,7 +48,7 @@ def terms_of(rows: Rows, scale: str) -> Terms:
         blocks = _with_even_levels_as_trends(blocks, rows)
     values = np.vstack([np.ones(len(rows.condition)), *blocks])
     first = np.cumsum([1, *map(len, blocks)])
-    return Terms(_filled(values, rows) if rows.missing.any() else values, first)
+    return NodeTerms(_filled(values, rows) if rows.missing.any() else values, first)
 
 
 def _terms(column: np.ndarray, kind: str, scale: str, is_held: np.ndarray) -> np.ndarray:

@@ -1,8 +1,8 @@
 """Which experiment to run next.
 
 An edge is open because some *rival* graphs, among the draws or else the search's, disagree with a
-typical one there. An experiment settles whether a causes b if each two of these graphs that disagree on that
-also predict different answers to some test in the new data.
+typical one there. An experiment settles whether a causes b if each two of these graphs that
+disagree on that also predict different answers to some test in the new data.
 """
 
 from __future__ import annotations

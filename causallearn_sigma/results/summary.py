@@ -52,7 +52,8 @@ def _heading(posterior: Posterior) -> Iterator[str]:
     yield f"Causal discovery on {variables} ({', '.join(model)})"
     if tests := evidence.tests:
         if solved.shows_probabilities:
-            yield f"Method: 'posterior', from {len(posterior.draws.present):,} draws of whole graphs"
+            count = len(posterior.draws.present)
+            yield f"Method: 'posterior', from {count:,} draws of whole graphs"
         elif tests.procedure == PAPER:
             yield PAPERS_PROCEDURE
         datasets = sum(label != POOLED for label in tests.labels) or 1

@@ -50,7 +50,8 @@ def note_on_knowledge(solved: Solved, runtime: Runtime) -> str | None:
     if not named:
         return None
     return (
-        f"The data speak against this background_knowledge: {listing(map(str, named), MOST_NAMED)}. "
+        "The data speak against this background_knowledge: "
+        f"{listing(map(str, named), MOST_NAMED)}. "
         f"It is obeyed, but raises the loss from {free.solution.loss:.0f} to "
         f"{solved.solution.loss:.0f}. If it is wrong, so are the edges near it."
     )

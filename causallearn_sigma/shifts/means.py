@@ -51,7 +51,7 @@ class Units:
         return np.repeat(values, self.sizes, axis=-1)
 
 
-class Design:
+class MeansDesign:
     """The given columns' terms, in the rows that are `seen`. Other rows' terms must be 0."""
 
     def __init__(self, units: Units, terms: np.ndarray, seen: Flags, baseline: Flags) -> None:
@@ -84,7 +84,7 @@ class Fit(NamedTuple):
 
 
 class Means:
-    def __init__(self, design: Design, score: np.ndarray) -> None:
+    def __init__(self, design: MeansDesign, score: np.ndarray) -> None:
         self.design, units = design, design.units
         self.means, within = design.split(score * design.seen)
         self.cross = design.pooled_terms @ within

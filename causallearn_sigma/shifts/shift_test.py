@@ -16,7 +16,7 @@ from ..citests.regression import TermTable, flexible_terms
 from ..solvers.problem import Flags
 from ..tables.columns import NOMINAL
 from .drift import GRID, Drift
-from .means import LARGE_UNIT, LEAST_FREEDOM, Design, Fit, Means, Units
+from .means import LARGE_UNIT, LEAST_FREEDOM, Fit, Means, MeansDesign, Units
 
 LEVEL_SHARE, SPREAD_SHARE, SLOPE_SHARE = 0.8, 0.1, 0.1  # of alpha
 LEVEL, SPREAD = range(2)
@@ -52,7 +52,7 @@ class ShiftTest:
         self.table, self.units, self.stuck = table, units, stuck
         self._has_gaps = np.isnan(table.values).any(axis=0)
 
-    def _design(self, question: Question, response: np.ndarray) -> Design | None:
+    def _design(self, question: Question, response: np.ndarray) -> MeansDesign | None:
         table, units, (v, given, baseline, _) = self.table, self.units, question
         seen = units.by_row(self.stuck[:, given].sum(axis=1)[units.condition] == 0)
         for column in (v, *given):
@@ -63,7 +63,7 @@ class ShiftTest:
         terms = flexible_terms(table, given, given, (response * pooled)[None], spare).astype(
             float, copy=False
         )
-        design = Design(units, terms if seen.all() else terms * seen, seen, baseline)
+        design = MeansDesign(units, terms if seen.all() else terms * seen, seen, baseline)
         freedom = design.freedom if units.has_rows else design.pooled.sum() - len(terms) - 1
         return design if freedom >= LEAST_FREEDOM - (not units.has_rows) else None
 

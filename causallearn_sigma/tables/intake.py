@@ -109,7 +109,8 @@ class Recipe(NamedTuple):
             if len(d.values) != before.get(d.label):
                 raise ValueError(
                     f"data: {d.title} has {len(d.values):,} rows, and the tests were run on "
-                    f"{before.get(d.label, 0):,}. Pass the data of the first call, or call sigma_cd()."
+                    f"{before.get(d.label, 0):,}. Pass the data of the first call, or call "
+                    "sigma_cd()."
                 )
 
 
@@ -120,7 +121,8 @@ def read_again(
     study = read_data(data, recipe.description(given) if recipe else Description(**given))
     if differing := set(study.variables) ^ set(variables):
         raise ValueError(
-            f"data and the result do not have the same variables: {listing(sorted(differing, key=str))}. "
+            "data and the result do not have the same variables: "
+            f"{listing(sorted(differing, key=str))}. "
             "Pass the data of the first call, with its regime, batch and groups."
         )
     if recipe:

@@ -22,7 +22,7 @@ SHAPED = [*USUAL, "no shapes", "FASK", "DirectLiNGAM"]
 DISCRETE = ["ours", "ours, chisq", "FCI, chisq"]
 SIMULATED = {
     **dict.fromkeys(["shaped", "bent", "saturating", "linear Gaussian", "distorted"], SHAPED),
-    **dict.fromkeys(["weak", "dense", "linear, 50"], USUAL),
+    **dict.fromkeys(["shaped, two-cycles", "weak", "dense", "linear, 50"], USUAL),
     "mixed": ["ours", "FCI", "FCIT", "FLOP"],
     "discrete, small": DISCRETE,
 }
@@ -33,6 +33,8 @@ PUBLIC = {
     "light tunnel": (["light-tunnel"], SHAPED),
     "SynTReN": (["syntren-1", "syntren-2"], SHAPED),
     "Tetrad linear": ([f"tetrad-linear-{k}" for k in (1, 2, 3)], SHAPED),
+    "ecoli70": (["ecoli70"], USUAL),
+    "magic-niab": (["magic-niab"], USUAL),
     "child": (["child"], DISCRETE),
     "alarm": (["alarm"], DISCRETE),
 }

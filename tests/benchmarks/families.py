@@ -454,7 +454,7 @@ def public(folder, name, conditions=False):
     table = pd.read_csv(Path(folder) / f"{name}.csv.gz")
     labels = table.pop("condition") if "condition" in table else pd.Series("reference", table.index)
     truth = MixedGraph(
-        table.columns, pd.read_csv(Path(folder) / f"{name}.edges.csv").to_numpy().tolist()
+        table.columns, pd.read_csv(Path(folder) / f"{name}.edges.csv").to_numpy()[:, :2].tolist()
     )
     kept = labels.unique() if conditions else ["reference"]
     targets = [[] if label == "reference" else [label] for label in kept]

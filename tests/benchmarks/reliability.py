@@ -11,11 +11,18 @@ from matplotlib.figure import Figure
 
 from .accuracy import PUBLIC
 from .common import Journal
-from .fitting import BINS, reliability
 from .tables import print_table
 
+BINS = 0, 0.1, 0.3, 0.5, 0.7, 0.9, 1.001
 FEWEST_EDGES = 5  # in a bin that is drawn
 SIMULATED = "simulated tables", "simulated screens"
+
+
+def reliability(stated, true):
+    """Return each bin's mean probability, frequency of true edges and count."""
+    bins = np.digitize(stated, BINS) - 1
+    count, *sums = (np.bincount(bins, own, len(BINS) - 1) for own in (None, stated, true))
+    return *(own / np.maximum(count, 1) for own in sums), count
 
 
 def pairs_by_source():
@@ -35,8 +42,8 @@ def pairs_by_source():
 
 def main(path):
     found = {name: reliability(*np.transpose(own)) for name, own in pairs_by_source().items()}
-    figure = Figure((10, 7.8), layout="constrained")
-    axes = figure.subplots(3, 4, sharex=True, sharey=True)
+    figure = Figure((10, 10.4), layout="constrained")
+    axes = figure.subplots(4, 4, sharex=True, sharey=True)
     for ax, (name, (stated, true, count)) in zip(axes.flat, found.items(), strict=False):
         drawn = count >= FEWEST_EDGES
         ax.plot([0, 1], [0, 1], color="0.75", linewidth=1)
@@ -45,6 +52,8 @@ def main(path):
             offset = (-4, 6) if x > 0.2 else (12, 6)
             ax.annotate(n, (x, y), offset, textcoords="offset points", ha="right", fontsize=7)
         ax.set(title=name, xlim=(-0.05, 1.05), ylim=(-0.05, 1.12))
+    for ax in axes.flat[len(found) :]:
+        ax.set_visible(False)
     figure.supxlabel("stated probability of an arrow (the numbers count the arrows)")
     figure.supylabel("share that is true; below the line is overconfident")
     figure.savefig(path, dpi=90)

@@ -9,7 +9,7 @@ from causallearn.utils import cit
 
 from causallearn_sigma import ResidualTest, sigma_cd
 
-from ..examples import assert_same_answer, collider_table
+from ..examples import assert_same_answer, assert_same_confidences, collider_table
 
 TABLE = collider_table()
 
@@ -50,9 +50,9 @@ def test_a_factory_may_change_the_values_first():
     def logged(data):
         return cit.CIT(np.log(data), "fisherz")
 
-    assert_same_answer(sigma_cd(TABLE, binned), sigma_cd(TABLE > 0, "gsq"))
+    assert_same_confidences(sigma_cd(TABLE, binned), sigma_cd(TABLE > 0, "gsq"))
     gappy = TABLE.mask(np.random.default_rng(0).random(TABLE.shape) < 0.1)
-    assert_same_answer(
+    assert_same_confidences(
         sigma_cd(np.exp(gappy), logged, missing="testwise"), sigma_cd(gappy, "mv_fisherz")
     )
 

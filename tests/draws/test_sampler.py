@@ -9,7 +9,7 @@ from scipy.optimize import minimize
 from scipy.special import gammaln, softmax
 
 from causallearn_sigma import Ancestor, sigma_cd
-from causallearn_sigma.draws.chains import Chain, Plan, workshop
+from causallearn_sigma.draws.chains import MarkovChain, Plan, workshop
 from causallearn_sigma.draws.compiled.tallies import PRIOR_ROWS
 from causallearn_sigma.draws.drawing import assessed
 from causallearn_sigma.draws.sampler import HEAVIEST_TEST, Sampler
@@ -46,9 +46,16 @@ def log_prior(graph, prices):
 
 def small_table(size, rows, kind, seed):
     rng = np.random.default_rng([size, seed])
-    values = rng.exponential(size=(size, rows)) if kind == "skewed" else rng.normal(size=(size, rows))
+    values = (
+        rng.exponential(size=(size, rows)) if kind == "skewed" else rng.normal(size=(size, rows))
+    )
     for v in range(1, size):
-        values[v] += rng.uniform(0.15, 0.5, v) * (rng.random(v) < 0.7) * (1 + (kind == "skewed")) @ values[:v]
+        values[v] += (
+            rng.uniform(0.15, 0.5, v)
+            * (rng.random(v) < 0.7)
+            * (1 + (kind == "skewed"))
+            @ values[:v]
+        )
     return (values > 0).T if kind == "binary" else values.T
 
 
@@ -61,7 +68,9 @@ def small_table(size, rows, kind, seed):
     ],
 )
 def test_the_draws_match_exact_enumeration(size, kind, states):
-    result = sigma_cd(small_table(size, 400 if kind == "skewed" else 150, kind, 0), shapes=kind == "skewed")
+    result = sigma_cd(
+        small_table(size, 400 if kind == "skewed" else 150, kind, 0), shapes=kind == "skewed"
+    )
     solved, (sampler, job) = result._solved, first_job(result, kind != "no rows")
     allowed = np.full((size, size), sum(1 << state for state in states), np.uint8)
     target, shop = job.target._replace(allowed=allowed), workshop(job.target.likelihood, size)
@@ -74,11 +83,13 @@ def test_the_draws_match_exact_enumeration(size, kind, states):
         if kind == "no rows":  # nothing here comes from the sampler's own code
             loss = weights[solved.contradicted(graph)].sum()
             return log_prior(graph, target.prices) - forks - loss * SCALE * target.per_loss
-        return Chain(target, sampler.rules, graph, 0, shop).log_weight - forks
+        return MarkovChain(target, sampler.rules, graph, 0, shop).log_weight - forks
 
     exact = np.tensordot(softmax(list(map(log_weight, graphs))), np.array(graphs), 1)
     exact[1] = np.triu(exact[1])
-    run = Chain(target, sampler.rules, graphs[0], 1).run(Plan(2.0, 5, 100, 10_000, 1e9), TaskControl())
+    run = MarkovChain(target, sampler.rules, graphs[0], 1).run(
+        Plan(2.0, 5, 300, 10_000, 1e9, kind != "skewed"), TaskControl()
+    )
     found = np.bincount(np.concatenate(run.draws), minlength=exact.size) / len(run.draws)
     assert ((exact > 0.03) & (exact < 0.97)).sum() > 2
     assert np.abs(found - exact.ravel()).max() < 0.03
@@ -95,11 +106,17 @@ def greatest_likelihood(tables, held, graph):
         total = 0.0
         for table, targets in zip(tables, held, strict=True):
             free = np.setdiff1d(np.arange(size), targets)
-            step, own, rows = (np.eye(size) - slopes)[free], noise[np.ix_(free, free)], len(table) - 1
+            step, own, rows = (
+                (np.eye(size) - slopes)[free],
+                noise[np.ix_(free, free)],
+                len(table) - 1,
+            )
             if np.linalg.eigvalsh(own).min() <= 0:
                 return 1e9
             spread = np.trace(np.linalg.solve(own, step @ np.cov(table.T) @ step.T))
-            total += rows * ((np.linalg.slogdet(own)[1] + spread) / 2 - np.linalg.slogdet(step[:, free])[1])
+            total += rows * (
+                (np.linalg.slogdet(own)[1] + spread) / 2 - np.linalg.slogdet(step[:, free])[1]
+            )
         return total
 
     return -minimize(cost, np.zeros(len(arrows[0]) + len(pairs[0]) + size), tol=1e-3).fun
@@ -130,11 +147,16 @@ def test_a_blocks_likelihood_is_that_of_a_general_optimizer(name, held):
         tables.append(values - values.mean(axis=0))
     result = sigma_cd(tables, targets=held, node_names="abcd", shapes=False, shifts=False)
     sampler, job = first_job(result)
-    graph, order = np.array([slopes.T != 0, np.outer(loads, loads) & ~np.eye(4, dtype=bool)]), result._solved.order
+    graph, order = (
+        np.array([slopes.T != 0, np.outer(loads, loads) & ~np.eye(4, dtype=bool)]),
+        result._solved.order,
+    )
     renumbered = graph[:, np.argsort(order)][:, :, np.argsort(order)]
     free = job.target.prices._make(0 * price for price in job.target.prices)
     target = job.target._replace(prices=free, trust=1.0)
-    found = np.subtract(*(Chain(target, sampler.rules, own, 0).score for own in (renumbered, graph & False)))
+    found = np.subtract(
+        *(MarkovChain(target, sampler.rules, own, 0).score for own in (renumbered, graph & False))
+    )
     exact = np.subtract(*(greatest_likelihood(tables, held, own) for own in (graph, graph & False)))
     assert exact > 100
     assert found == pytest.approx(exact, rel=0.02)
@@ -144,22 +166,28 @@ def test_a_table_of_counts_is_scored_by_its_marginal_likelihood():
     table = small_table(3, 300, "binary", 1)
     result = sigma_cd(table)
     sampler, job = first_job(result)
-    target = job.target._replace(prices=job.target.prices._make(0 * p for p in job.target.prices), trust=1.0)
+    target = job.target._replace(
+        prices=job.target.prices._make(0 * p for p in job.target.prices), trust=1.0
+    )
     counts = np.bincount(table @ [1, 2, 4], minlength=8)
     exact = (gammaln(counts + PRIOR_ROWS / 8) - gammaln(PRIOR_ROWS / 8)).sum()
     exact += gammaln(PRIOR_ROWS) - gammaln(PRIOR_ROWS + 300)
     for states in ((1, 1, 1), (2, 1, 1), (1, 2, 1), (4, 4, 4)):  # each fits any table
-        assert Chain(target, sampler.rules, graph_of(3, states), 0).score == pytest.approx(exact)
+        assert MarkovChain(target, sampler.rules, graph_of(3, states), 0).score == pytest.approx(
+            exact
+        )
 
 
 @pytest.mark.parametrize("size", [15, 70])
 def test_a_chains_running_score_is_that_of_its_graph(size):
     result = sigma_cd(families.shaped(0, size, 300).data[0], effort=0.2)
     sampler, job = first_job(result)
-    chain = Chain(job.target, sampler.rules, job.start, 0)
+    chain = MarkovChain(job.target, sampler.rules, job.start, 0)
     run = chain.run(Plan(2.0, 20, 200, 20, 1e9), TaskControl())
     assert (run.last != job.start).any()
-    assert chain.log_weight == pytest.approx(Chain(job.target, sampler.rules, run.last, 0).log_weight)
+    assert chain.log_weight == pytest.approx(
+        MarkovChain(job.target, sampler.rules, run.last, 0).log_weight
+    )
 
 
 def test_every_draw_obeys_knowledge_on_paths():

@@ -21,6 +21,7 @@ from ..examples import (
     assert_same_answer,
     assert_sound,
     collider_table,
+    confidence_graph,
     edge_texts,
     linear_system,
     pairs,
@@ -147,10 +148,10 @@ def test_the_margin_is_for_data_and_can_be_lifted():
     arrows = {f"{a} --> {b}" for a, b in zip(weak.source, weak.target, strict=True)}
     plain = solve(result.statements, result.nodes)
     assert arrows
-    assert not arrows & set(edge_texts(result.G))
+    assert not arrows & set(edge_texts(confidence_graph(result)))
     assert arrows <= set(edge_texts(plain.G))
     assert result.to_general_graph(0) == plain.G
-    assert ["Margin" in str(own) for own in (result, plain)] == [True, False]
+    assert "Margin" not in str(result) + str(plain)  # neither one's G has one
 
 
 @pytest.mark.parametrize(
@@ -181,7 +182,9 @@ def test_an_observed_hidden_cause_is_shown_only_where_the_graph_fits():
         },
         ["u"],
     )
-    assert "b <-> c" in edge_texts(sigma_cd(system.sample(2000, seed=0)).G)
+    result = sigma_cd(system.sample(2000, seed=0))
+    assert "b <-> c" in edge_texts(confidence_graph(result))
+    assert "b <-> c" in edge_texts(result.G)
     exact, directed = np.full((2, 2), "exact"), np.array([[0, -20], [-30, 0]])
     marks = settled_marks(
         "ab",
@@ -201,4 +204,4 @@ def test_a_pair_that_no_test_separates_is_linked_even_if_a_best_graph_separates_
     wanted = set(map(frozenset, zip(possible.source, possible.target, strict=True)))
     wanted -= {frozenset((s.x, s.y)) for s in result.statements if s.weight >= 0}
     assert any(result.best_graph.is_separable(*pair) for pair in wanted)
-    assert wanted <= adjacencies(result)
+    assert wanted <= {frozenset(mark[:3:2]) for mark in result._solved.marks(None)}

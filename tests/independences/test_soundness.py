@@ -23,7 +23,14 @@ from causallearn_sigma import (
 )
 
 from .. import reference
-from ..examples import assert_same_answer, assert_sound, edge_texts, random_graph
+from ..examples import (
+    assert_same_answer,
+    assert_same_confidences,
+    assert_sound,
+    confidence_graph,
+    edge_texts,
+    random_graph,
+)
 
 
 def ask_oracle(graph, columns, targets, **options):
@@ -140,8 +147,9 @@ def test_an_unknown_change_is_located_in_data(changed):
     ]
     result = sigma_cd(data, "fisherz", 0.001, targets=[[], Unknown()])
     assert np.sign(result.targets.loc[1]).to_dict() == {"a": -1, "b": 1, "c": -1}
-    assert edge_texts(result.G) == ["a o-> b", "b --> c"]
-    assert_same_answer(result, solve(result.statements, result.nodes))
+    assert edge_texts(confidence_graph(result)) == ["a o-> b", "b --> c"]
+    assert edge_texts(result.G) in (["a o-> b", "b --> c"], ["a --> b", "b --> c"])
+    assert_same_confidences(result, solve(result.statements, result.nodes))
 
 
 def test_the_test_of_change_is_calibrated():

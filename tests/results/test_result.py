@@ -18,6 +18,7 @@ from .. import reference
 from ..examples import (
     FOUR_CYCLE,
     assert_same_answer,
+    assert_same_confidences,
     collider_table,
     edge_texts,
     noisy_statements,
@@ -61,9 +62,9 @@ def test_it_unpacks_like_fci_and_reads_like_pc():
     ]
     assert not np.diag(result.directed).any()
     pd.testing.assert_frame_equal(result.bidirected, result.bidirected.T)
-    assert "proved to be the least" in str(result)
+    assert result.optimal
     assert result.pag == result.best_graph.to_pag() == g
-    assert_same_answer(result, solve(result.statements, result.nodes))
+    assert_same_confidences(result, solve(result.statements, result.nodes))
 
 
 @pytest.mark.parametrize("seed", range(25))

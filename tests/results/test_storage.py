@@ -30,6 +30,7 @@ from ..examples import (
     CHAIN,
     FOUR_CYCLE,
     assert_same_answer,
+    assert_same_confidences,
     collider_table,
     edge_texts,
     knockout_study,
@@ -82,7 +83,7 @@ def test_a_result_comes_back_whole(name, tmp_path):
         assert str(twin) == str(result)
         assert twin.explain(*result.nodes[:2]) == result.explain(*result.nodes[:2])
     if name != "wide":
-        assert_same_answer(load(path).refit(separation="d"), result.refit(separation="d"))
+        assert_same_confidences(load(path).refit(separation="d"), result.refit(separation="d"))
         pd.testing.assert_frame_equal(load(path).ancestors, result.ancestors)
 
 
@@ -119,7 +120,7 @@ def test_version_2_still_opens():
         (lambda text: "", "damaged"),
         (lambda text: text.replace('"optimal":true', '"optimal":false'), "damaged.*checksum"),
         (lambda text: text.replace('"version":1', '"version":"1"'), "damaged"),
-        (lambda text: text.replace('"version":1', '"version":4'), "version 4.*Upgrade"),
+        (lambda text: text.replace('"version":1', '"version":5'), "version 5.*Upgrade"),
         (lambda text: "[1]", "not a saved result"),
     ],
 )

@@ -41,7 +41,7 @@ def test_nothing_is_open_once_all_is_settled():
         ({"variables": ["z"]}, "variables: 'z' is not"),
         ({"variables": []}, "variables is empty"),
         ({"at_once": 0}, "at_once must be"),
-        ({"kind": "soft"}, "kind must be one of"),
+        ({"kind": "gentle"}, "kind must be one of"),
     ],
 )
 def test_bad_arguments(options, message):

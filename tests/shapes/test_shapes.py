@@ -14,7 +14,7 @@ from causallearn_sigma.gathering.gatherer import Gatherer
 from causallearn_sigma.shapes import noise, source
 
 from ..benchmarks import families
-from ..examples import assert_same_answer, edge_texts
+from ..examples import assert_same_answer, confidence_graph, edge_texts
 
 
 def linear(slopes, draw, rows=2000, seed=0, hidden=0):
@@ -80,7 +80,9 @@ def test_long_tails_show_the_direction_on_the_scale_where_noise_is_added(seed):
         linear([[0, 0.8], [0, 0]], long_tailed, seed=seed),
         np.exp(linear([[0, 0.8], [0, 0]], flat, seed=seed) * 2),
     ):
-        assert edge_texts(sigma_cd(table).G) == ["b --> a"]
+        result = sigma_cd(table)
+        assert edge_texts(confidence_graph(result)) == ["b --> a"]
+        assert result.probabilities.loc["b", "a"] > 0.6
 
 
 def test_a_bent_effect_shows_its_direction_with_normal_noise():
@@ -99,9 +101,10 @@ def test_normal_data_say_nothing_on_any_scale(scale, seed):
 def test_a_saturated_response_with_unseen_causes_is_not_read_backward(monkeypatch):
     cause, unseen, added = np.random.default_rng(0).normal(size=(3, 2000))
     table = pd.DataFrame({"a": cause, "b": np.tanh(1.5 * cause + 1.5 * unseen) + 0.4 * added})
-    assert edge_texts(sigma_cd(table).G) == ["a o-o b"]
+    result = sigma_cd(table)
+    assert edge_texts(result.G) == edge_texts(confidence_graph(result)) == ["a o-o b"]
     monkeypatch.setattr(noise, "BELL_CHI2", 0)
-    assert edge_texts(sigma_cd(table).G) == ["b --> a"]
+    assert edge_texts(confidence_graph(sigma_cd(table))) == ["b --> a"]
 
 
 def test_an_arrow_that_an_intervention_settles_does_not_rest_on_shape():
@@ -129,7 +132,9 @@ def test_a_two_cycle_is_found():
 @pytest.mark.parametrize("seed", range(4))
 def test_a_hidden_cause_becomes_neither_an_arrow_nor_a_two_cycle(draw, seed):
     table = linear([[0, 0, 1], [0, 0, 0.7], [0, 0, 0]], draw, seed=seed, hidden=1)
-    assert edge_texts(sigma_cd(table).G) == ["a o-o b"]
+    result = sigma_cd(table)
+    assert edge_texts(confidence_graph(result)) == ["a o-o b"]
+    assert edge_texts(result.G) in (["a o-o b"], ["a o-> b"], ["b o-> a"], ["a <-> b"])  # all true
 
 
 @pytest.mark.parametrize("draw", [skewed, flat])

@@ -29,6 +29,7 @@ from ..examples import (
     all_graphs,
     assert_same_answer,
     assert_sound,
+    confidence_graph,
     edge_texts,
     knockout_study,
     linear_system,
@@ -97,7 +98,7 @@ def test_knockouts_orient_a_chain_and_a_two_cycle():
     assert "c shifts when a is held at −2 (" in " ".join(map(str, why.opposing))
     assert_same_answer(result.refit(), result)
     assert solve(result.statements, result.nodes).directed.equals(result.directed)
-    assert edge_texts(sigma_cd(**study, shifts=False).G) == ["a o-o b", "b o-o c"]
+    assert edge_texts(confidence_graph(sigma_cd(**study, shifts=False))) == ["a o-o b", "b o-o c"]
     loop = linear_system(a={"b": 0.6}, b={"a": 0.6})
     assert edge_texts(sigma_cd(**knockout_study(loop)).G) == ["a --> b", "b --> a"]
 

@@ -8,6 +8,7 @@ from causallearn_sigma import Result
 from causallearn_sigma.evidence.record import Evidence
 from causallearn_sigma.hypotheses import Hypotheses, build_problem
 from causallearn_sigma.options import Settings
+from causallearn_sigma.results.posterior import Posterior
 from causallearn_sigma.runtime import Runtime, TaskControl
 from causallearn_sigma.searching.solved import Solved
 from causallearn_sigma.solvers.packed import PackedProblem
@@ -48,4 +49,4 @@ def prove_alone(prover, statements, size, *, rivals=True, n_jobs=1, in_slices=Fa
     solution = WholeSolution(
         scorer.table, lower_bound, no_runs, True, None, problem.hard_cost, problem.claims.offset
     )
-    return Result(Solved(evidence.nodes, evidence, hypotheses, Settings(), {}, solution))
+    return Result(Posterior(Solved(evidence.nodes, evidence, hypotheses, Settings(), {}, solution)))

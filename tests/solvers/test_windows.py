@@ -102,7 +102,8 @@ def test_questions_pictures_and_files(result, tmp_path):
     why = result.explain("s5", "s6")
     assert why.table["effect"].sum() >= why.confidence - 1e-6 > 0
     in_pag = pairs(*(f"{e.node1} {e.node2}" for e in result.pag.get_graph_edges()))
-    assert set(map(frozenset, result.best_graph.directed)) <= in_pag <= adjacencies(result)
+    assert set(map(frozenset, result.best_graph.directed)) <= in_pag
+    assert in_pag <= {frozenset(mark[:3:2]) for mark in result._solved.marks(None)}
     assert result.suggest(["u5"]).edges[0] == ("u5 o-> s5",)
     texts = {t.get_text() for t in result.draw(around="s5").texts}
     assert {text for text in texts if "%" not in text} == {"s4", "s5", "s6", "u5"}

@@ -18,7 +18,7 @@ def rng():
 
 
 def notes(data, grouped=False, **options):
-    return cautions(read_study(data, allow_gaps=True, **options), grouped=grouped)
+    return cautions(read_study(data, allow_gaps=True, **options), grouped=grouped)[0]
 
 
 def only_note(data, **options):

@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 from causallearn_sigma import Soft, Unknown, sigma_cd
 
 from .. import reference
-from ..examples import assert_same_answer, collider_table
+from ..examples import assert_same_answer, assert_same_confidences, collider_table
 
 CLEAN = (collider_table() * 64).round() / 64  # exact in float32
 OTHER = collider_table(seed=1)
@@ -82,7 +82,7 @@ def test_labels_are_coded_jointly_across_datasets():
     words[1] = words[1].astype("category")
     options = {"indep_test": "gsq", "targets": [[], Unknown()]}
     expected, result = sigma_cd(codes, **options), sigma_cd(words, **options)
-    assert_same_answer(expected, result)
+    assert_same_confidences(expected, result)
     pd.testing.assert_frame_equal(expected.targets, result.targets)
 
 

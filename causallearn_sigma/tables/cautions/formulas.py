@@ -39,8 +39,9 @@ def formula_faults(stack: StackedColumns) -> Iterator[tuple[list[Node], str]]:
                 names,
                 (
                     f"{names[0]!r} is computed from other columns: but for a constant, it is "
-                    f"{_product(names[1:], list(powers.values()))}. Each of them then determines the "
-                    "others' noise, so arrows among and around them cannot be trusted. Drop one of them."
+                    f"{_product(names[1:], list(powers.values()))}. Each of them then "
+                    "determines the others' noise, so arrows among and around them cannot be "
+                    "trusted. Drop one of them."
                 ),
             )
 

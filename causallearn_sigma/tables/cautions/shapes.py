@@ -45,18 +45,19 @@ def shape_faults(stack: StackedColumns) -> Iterator[tuple[list[Node], str]]:
         yield (
             cut,
             (
-                f"The values of {listing(cut, MOST_NAMED)} stop sharply on one side, as at a detection "
-                "limit. Leaving out rows by their values can fake a direction or a link, so the shape "
-                "there is not used. If rows were left out, pass selection=1."
+                f"The values of {listing(cut, MOST_NAMED)} stop sharply on one side, as at a "
+                "detection limit. Leaving out rows by their values can fake a direction or a link, "
+                "so the shape there is not used. If rows were left out, pass selection=1."
             ),
         )
     if heaped := [stack.names[v] for v, own in odd.items() if _marks_two_kinds(own, sample, v)]:
         yield (
             heaped,
             (
-                f"The values of {listing(heaped, MOST_NAMED)} fall into two heaps, and other columns "
-                "differ only between those. There may be two kinds of row, which is a hidden cause, so "
-                "the shape there is not used. If the kind is known, add it as a column."
+                f"The values of {listing(heaped, MOST_NAMED)} fall into two heaps, and other "
+                "columns differ only between those. There may be two kinds of row, which is a "
+                "hidden cause, so the shape there is not used. If the kind is known, add it as a "
+                "column."
             ),
         )
     yield [stack.names[v] for v, own in columns.items() if _has_gross_errors(own)], ""

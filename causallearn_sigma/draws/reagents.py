@@ -1,0 +1,27 @@
+"""Arrows out of a target whose reagent blocks its activity, and leaves its amount alone."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from .compiled.equations import SHIFTED
+from .priors import STRAY
+from .rows import Rows
+
+UNMOVED_Z, MOVED_Z = 3.0, 5.0
+
+
+def reagent_odds(rows: Rows, confidence: np.ndarray) -> np.ndarray:
+    """Return log odds `[target, variable]`. No slope shows such an arrow, so the tests tell."""
+    odds = np.zeros(confidence.shape)
+    if not (rows.treatment == SHIFTED).any():
+        return odds
+    groups = pd.DataFrame(rows.values.T).groupby(rows.condition)
+    means = groups.mean()
+    z = ((means - means.median()).abs() / groups.std().median() * groups.count() ** 0.5).to_numpy()
+    for t in np.flatnonzero((rows.treatment == SHIFTED).any(axis=0)):
+        own = z[rows.treatment[:, t] > 0]
+        if (own[:, t] < UNMOVED_Z).all():
+            odds[t] = confidence[t].clip(0, STRAY) * (own > MOVED_Z).any(axis=0)
+    return odds
