@@ -23,6 +23,7 @@ from .odds import joint_causes, linear_gains
 from .priors import links_of
 from .rows import Rows
 from .scales import Examiner, Scales
+from .slopes import has_changed_slope
 from .terms import MEASURED, RANKS
 
 # The weight of the loss, beside a likelihood that is trusted fully and beside none.
@@ -79,6 +80,8 @@ def assess(
     """`graph` is the search's best, and `believed` has the nodes whose shape may be used."""
     if not rows.overlap:
         return without_rows(len(rows.values), "some variables were hardly measured together")
+    if has_changed_slope(rows, graph):
+        return without_rows(len(rows.values), "an unknown intervention changes a slope")
     scales = Scales(rows, graph, 1 / rows.inflation / background, examine)
     is_discrete = np.array([kind not in (CONTINUOUS, None) for kind in rows.kinds])
     hints = joint_causes(scales.terms[MEASURED], scales.kept, is_discrete, links_of(graph))
@@ -133,7 +136,7 @@ def _with_shapes(
 
     def check(chosen: Flags) -> np.ndarray:
         report = scales.examine(checked, chosen)[1]
-        is_doubted = _undo_saturation(scales, chosen[DIRECTED] & (report[:, 0] > 0))
+        is_doubted = _undo_saturation(scales, graph[DIRECTED] & (gains[:, 0] > 0))
         return np.where(is_doubted, 1, misfit_of(report, checked.sample, chosen))
 
     return found._replace(
@@ -150,9 +153,8 @@ def _undo_saturation(scales: Scales, curves: Flags) -> Flags:
     is_column = np.diff(terms.first) == 1
     for a, b in np.argwhere(curves & np.outer(is_column, is_column)):
         cause, effect = rows.within(terms.values[np.ix_(terms.first[[a, b]], scales.kept)])
-        found[b] |= (
-            cause.any() and effect.any() and undoes_saturation(cause, effect, rows.inflation)
-        )
+        if cause.any() and effect.any():
+            found[b] |= undoes_saturation(cause, effect, rows.inflation)
     return found
 
 

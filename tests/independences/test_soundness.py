@@ -148,7 +148,8 @@ def test_an_unknown_change_is_located_in_data(changed):
     result = sigma_cd(data, "fisherz", 0.001, targets=[[], Unknown()])
     assert np.sign(result.targets.loc[1]).to_dict() == {"a": -1, "b": 1, "c": -1}
     assert edge_texts(confidence_graph(result)) == ["a o-> b", "b --> c"]
-    assert edge_texts(result.G) in (["a o-> b", "b --> c"], ["a --> b", "b --> c"])
+    chances = result.probabilities
+    assert chances.loc["b", "a"] < 0.2 < 0.7 < chances.loc["b", "c"]
     assert_same_confidences(result, solve(result.statements, result.nodes))
 
 

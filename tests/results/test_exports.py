@@ -16,7 +16,7 @@ def treatment_table(seed=0):
 
 
 def test_leaving_edges_out_is_said():
-    with pytest.warns(UserWarning, match="leaves out.*'z o-> t'.*best_graph"):
+    with pytest.warns(UserWarning, match="leaves out.*'z o-> t'.*likely_graph"):
         assert list(sigma_cd(treatment_table()).to_networkx().edges()) == [("t", "y")]
 
 

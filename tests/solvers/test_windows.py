@@ -104,7 +104,9 @@ def test_questions_pictures_and_files(result, tmp_path):
     in_pag = pairs(*(f"{e.node1} {e.node2}" for e in result.pag.get_graph_edges()))
     assert set(map(frozenset, result.best_graph.directed)) <= in_pag
     assert in_pag <= {frozenset(mark[:3:2]) for mark in result._solved.marks(None)}
-    assert result.suggest(["u5"]).edges[0] == ("u5 o-> s5",)
+    by_confidences = solve(result.statements, result.nodes, effort=0.5)
+    assert by_confidences.suggest(["u5"]).edges[0] == ("u5 o-> s5",)
+    assert set(result.suggest(["u5"]).edges[0]) <= set(edge_texts(result.G))
     texts = {t.get_text() for t in result.draw(around="s5").texts}
     assert {text for text in texts if "%" not in text} == {"s4", "s5", "s6", "u5"}
     assert "of 66 variables" in result.draw().get_title()

@@ -37,19 +37,13 @@ def shape_faults(stack: StackedColumns) -> Iterator[tuple[list[Node], str]]:
         if not np.isnan(sample[v]).any() and has_few_ties(sample[v])
     }
     odd = {v: own for v, own in columns.items() if _distance(own, 0.0) > FITS}
-    if cut := [
+    # A detection limit gets no note, since the lowest point of a curve looks just like one.
+    cut = [
         stack.names[v]
         for v, own in odd.items()
         if (_is_cut(own) and not _starts_at_zero(sample[v])) or _is_cut(-own[::-1])
-    ]:
-        yield (
-            cut,
-            (
-                f"The values of {listing(cut, MOST_NAMED)} stop sharply on one side, as at a "
-                "detection limit. Leaving out rows by their values can fake a direction or a link, "
-                "so the shape there is not used. If rows were left out, pass selection=1."
-            ),
-        )
+    ]
+    yield cut, ""
     if heaped := [stack.names[v] for v, own in odd.items() if _marks_two_kinds(own, sample, v)]:
         yield (
             heaped,
