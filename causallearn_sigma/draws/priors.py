@@ -13,7 +13,7 @@ from .compiled.scores import Prices
 
 # In log odds. An arrow costs what the best graph's density says, less DENSER for the faint edges
 # that it lacks. A hidden cause costs more, the more variables there are to have seen it among.
-DENSER, LEAST_ARROW, MOST_HIDDEN = 0.8, 2.0, 3.0
+DENSER, LEAST_ARROW, MOST_HIDDEN = 0.4, 2.4, 3.0
 FLEXIBLE_HIDDEN = 1.5  # more, where it may bend and have any shape, and so mimic any arrow
 SECOND_EDGE, LOOPED = 1.5, 0.4
 # Far more graphs put the root of a chain inside it than at an end, which is no evidence. This

@@ -57,31 +57,37 @@ def test_a_faint_factor_behind_all_variables_is_not_a_dense_graph():
     assert "faintly related" in str(result)
 
 
+def population_correlation(seed, size, statement):
+    """The partial correlation that a statement is about, in the model of `families.screen`."""
+    model = families.linear_model(np.random.default_rng([6, size, seed]), size)
+    slopes, at = families.slopes_of(model), list(model.nodes).index
+    slopes[[at(v) for v in statement.intervened]] = 0
+    paths = np.linalg.inv(np.eye(len(slopes)) - slopes)
+    own = paths[[at(v) for v in (statement.x, statement.y, *statement.given)]]
+    precision = np.linalg.inv(own @ own.T)
+    return -precision[0, 1] / np.sqrt(precision[0, 0] * precision[1, 1])
+
+
 @pytest.mark.parametrize(("controls", "lowered"), [(0, False), (400, False), (0, True)])
 def test_pooled_statements_are_true_with_loops_and_hidden_causes(controls, lowered, monkeypatch):
-    """With rows to spare, every plain dependence is the oracle's, and nearly every independence."""
+    """Every plain dependence is the oracle's, and no independence hides a strong correlation."""
     monkeypatch.setattr(pooling, "SMALL", 4000)
     monkeypatch.setattr(pooling, "LARGE", 4000)
-    monkeypatch.setattr(families, "BOTH_HIDDEN_FROM", 0)
-    dependent = independent = wrong = loops = 0
-    for seed in range(5):
+    dependent, errors, loops = 0, [], 0
+    for seed in range(10):
         case = families.screen(seed, 7, 600, controls, lowered=lowered)
         result = sigma_cd(case.data, targets=case.targets, prove="none", effort=0.02, shapes=False)
         loops += not case.truth.is_acyclic
         for s, test in zip(result.statements, result.tests.itertuples(), strict=True):
-            is_separated = reference.separated(case.truth, s.x, s.y, s.given, s.intervened)
             if test.log_p < -12 and s.weight < 0:
                 dependent += 1
-                assert not is_separated, s
+                assert not reference.separated(case.truth, s.x, s.y, s.given, s.intervened), s
             elif s.weight > 0 and test.dataset == "pooled":
-                # A linear loop has d-separation's independences, which are more.
-                independent += 1
-                wrong += not case.truth.intervene(s.intervened).is_separated(
-                    s.x, s.y, s.given, separation="d"
-                )
+                errors.append(abs(population_correlation(seed, 7, s)))
     assert loops > 0
-    assert min(dependent, independent) > 70
-    assert wrong < 0.12 * independent
+    assert min(dependent, len(errors)) > 140
+    assert np.mean(np.array(errors) > 0.1) < 0.12
+    assert max(errors) < 0.3
 
 
 def test_an_independence_that_only_the_knockouts_cause_is_not_claimed_of_the_system():
