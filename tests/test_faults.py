@@ -8,6 +8,7 @@ import pytest
 
 from causallearn_sigma import MSCM, Ancestor, Confounded, Direct, Unknown, neural, sigma_cd
 
+from . import examples
 from .examples import edge_texts
 
 SEEDS = range(3)
@@ -203,3 +204,12 @@ def test_each_unknown_target_has_a_probability(seed):
     assert chances["x1"] > 0.9 > 0.5 > chances.drop("x1").max()
     assert result.target_table["probability"].tolist() == chances.tolist()
     assert "Likely targets of drug: x1 9" in str(result)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_hidden_causes_gain_nothing_from_equations_that_hold_in_different_rows(seed):
+    rng = np.random.default_rng([26, seed])
+    data = [examples.chain(rng, 500), examples.chain(rng, 300, held={1: -2})]
+    assert sigma_cd(data, targets=[[], ["x1"]]).probabilities.loc["x1", "x2"] > 0.95
+    screen = examples.as_screen(rng, 60, controls=60, moved=-3)
+    assert edge_texts(sigma_cd(screen, regime="gene", control="none").G) == examples.ARROWS

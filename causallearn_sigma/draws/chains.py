@@ -85,6 +85,7 @@ def workshop(data: Likelihood, size: int, *, reports: bool = False) -> Workshop:
             _ints(line),
             np.zeros(line),
             np.zeros(most**2),
+            conditions > 1,
         ),
         Design(
             inputs,

@@ -24,7 +24,7 @@ class _Announcer(event.Listener):
     def on_start(self, _: event.Event) -> None:
         self.compiled = True
         if not _Announcer.has_spoken:
-            once = "Compiling the solver, once. This takes some seconds, and is kept for later."
+            once = "Compiling the solver, once. This can take a minute, and is kept for later."
             again = f"Compiling the solver, for this process only. {NO_CACHE}"
             _Announcer.has_spoken = self.runtime.announce(
                 once if self.kernel.cache_folder else again

@@ -33,6 +33,7 @@ class Ties(NamedTuple):
     earlier: Ints
     slopes: np.ndarray
     factor: np.ndarray
+    is_uneven: bool  # whether equations may hold in different rows
 
 
 @inner
@@ -60,7 +61,7 @@ def _gain_of(ties: Ties, shared: np.ndarray, j: int, count: int) -> float:
         u = ties.earlier[i]
         rows = min(rows, shared[j, u])
         least *= 1 - ties.correlations[j, u] ** 2
-    if rows < shared[j, j]:  # correlations from different rows need not agree with each other
+    if ties.is_uneven:  # correlations from different rows need not agree with each other
         ties.left[j] = max(ties.left[j], least)
     return -0.5 * rows * math.log(ties.left[j])
 
