@@ -138,7 +138,8 @@ def test_a_reformatted_file_still_opens(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "name", ["result-v1.json", "result-v2.json", "result-v2-wide.json", "result-v3.json"]
+    "name",
+    ["result-v1.json", "result-v2.json", "result-v2-wide.json", "result-v3.json", "result-v4.json"],
 )
 def test_a_file_opens_after_a_tool_wrote_its_whole_numbers_without_a_point(name, tmp_path):
     text = SAMPLE.with_name(name).read_text()
@@ -159,6 +160,13 @@ def test_version_3_still_opens():
     assert saved.edge_table["rests_on_shape"].any()
     assert saved.probabilities.loc["c", "d"] > 0.7
     assert_same_answer(saved, saved.refit(shapes=False).refit(shapes=True))
+
+
+def test_version_4_still_opens_with_the_probabilities_that_it_had():
+    saved = load(SAMPLE.with_name("result-v4.json"))
+    assert edge_texts(saved.G) == ["a --> b", "b --> c"]
+    assert saved.probabilities.loc["a", "b"] == pytest.approx(0.999902581781001, abs=1e-12)
+    assert "Mechanisms: linear" in str(saved)
 
 
 def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch):
