@@ -1,4 +1,4 @@
-"""Arrows out of a target whose reagent blocks its activity, and leaves its amount alone."""
+"""Arrows out of a target whose reagent blocks its activity, and hardly changes its amount."""
 
 from __future__ import annotations
 
@@ -9,7 +9,8 @@ from .compiled.equations import SHIFTED
 from .priors import STRAY
 from .rows import Rows
 
-UNMOVED_Z, MOVED_Z = 3.0, 5.0
+MOVED_Z = 5.0
+MOST_ODDS = 2 * STRAY  # enough to pay for the arrow, and for the shift that its slope misses
 
 
 def reagent_odds(rows: Rows, confidence: np.ndarray) -> np.ndarray:
@@ -22,6 +23,8 @@ def reagent_odds(rows: Rows, confidence: np.ndarray) -> np.ndarray:
     z = ((means - means.median()).abs() / groups.std().median() * groups.count() ** 0.5).to_numpy()
     for t in np.flatnonzero((rows.treatment == SHIFTED).any(axis=0)):
         own = z[rows.treatment[:, t] > 0]
-        if (own[:, t] < UNMOVED_Z).all():
-            odds[t] = confidence[t].clip(0, STRAY) * (own > MOVED_Z).any(axis=0)
+        # A slope could hardly move an effect more plainly than the target itself has moved.
+        odds[t] = confidence[t].clip(0, MOST_ODDS) * (own > np.maximum(own[:, [t]], MOVED_Z)).any(
+            axis=0
+        )
     return odds
