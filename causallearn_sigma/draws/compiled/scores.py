@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...solvers.compiled.bits import count as count_bits
 from ...solvers.compiled.jit import inner
 from ...solvers.problem import Ints
 from .conditions import condition_gain
@@ -116,34 +117,57 @@ def _table(data: Categories, shop: Workshop, v: int, given: Ints) -> float:
 
 
 @inner
-def _of_categories(
-    data: Categories, shop: Workshop, sets: Ints, members: Ints, loop: Ints
-) -> float:
-    """A loop counts as σ-separation sees it: all its members and their parents are joined.
+def _add_parents(given: Ints, sets: Ints, members: Ints, loop: Ints, v: int) -> None:
+    """Add the parents of `v`, and of all its loop, which σ-separation sees as one."""
+    for u in members:
+        for word in range(len(given) if u == v or loop[u] == loop[v] >= 0 else 0):
+            given[word] |= sets[PARENTS, u, word]
 
-    A node gains its dependence on its later spouses, given its parents and theirs.
+
+@inner
+def _of_spouses(
+    data: Categories, shop: Workshop, sets: Ints, members: Ints, loop: Ints, v: int, u: int
+) -> float:
+    """Return the gain by two nodes' dependence, given the parents of both.
+
+    The pairs of a clique tell of the same cause, so together they count as a tree would.
     """
-    given, score = shop.given, 0.0
+    given, common = shop.given, 0
+    for word in range(len(given)):
+        given[word] = 0
+        common += count_bits(sets[SPOUSES, v, word] & sets[SPOUSES, u, word])
+    _add_parents(given, sets, members, loop, v)
+    _add_parents(given, sets, members, loop, u)
+    for one, other in (v, u), (u, v):
+        for k in members:
+            if has(sets, PARENTS, k, one) and (k == other or loop[k] == loop[other] >= 0):
+                return 0.0  # their tables have joined them already
+        given[one >> 6] &= ~(1 << (one & 63))
+    apart = _table(data, shop, v, given)
+    given[u >> 6] |= 1 << (u & 63)
+    return (_table(data, shop, v, given) - apart) * 2 / (2 + common)
+
+
+@inner
+def _of_categories(
+    data: Categories, prices: Prices, shop: Workshop, sets: Ints, members: Ints, loop: Ints
+) -> float:
+    """A loop joins all its members and their parents, and pays for each of those arrows."""
+    given, score, implied = shop.given, 0.0, 0
     for v in members:
         for word in range(len(given)):
-            given[word] = sets[PARENTS, v, word]
-            for u in members:
-                given[word] |= sets[PARENTS, u, word] if loop[u] == loop[v] >= 0 else 0
+            given[word] = 0
+        _add_parents(given, sets, members, loop, v)
         for u in members:
             if u >= v and loop[u] == loop[v] >= 0:
                 given[u >> 6] &= ~(1 << (u & 63))
         score += _table(data, shop, v, given)
-        for is_joined in range(2 if after(sets, SPOUSES, v, v) >= 0 else 0):
-            for word in range(len(given)):
-                given[word] = sets[PARENTS, v, word]
-            u = after(sets, SPOUSES, v, v)
-            while u >= 0:
-                if not (has(sets, CHILDREN, v, u) or loop[u] == loop[v] >= 0):
-                    for word in range(len(given)):
-                        given[word] |= sets[PARENTS, u, word]
-                    given[u >> 6] |= is_joined << (u & 63)
-                u = after(sets, SPOUSES, v, u)
-            score += (2 * is_joined - 1) * max(_table(data, shop, v, given), -IMPOSSIBLE)
+        for word in range(len(given)):
+            implied += count_bits(given[word]) - count_bits(sets[PARENTS, v, word])
+        for u in members:
+            if u > v and has(sets, SPOUSES, v, u):
+                score += _of_spouses(data, shop, sets, members, loop, v, u)
+    shop.owed[0] = max(implied, 0) * prices.arrow
     return score
 
 
@@ -237,7 +261,7 @@ def block_score(
     """Return the log-likelihood, and the log prior less the price of the parameters."""
     fit = shop.owed[0] = 0.0
     if len(data.categories.weights):
-        fit = _of_categories(data.categories, shop, sets, members, loop)
+        fit = _of_categories(data.categories, prices, shop, sets, members, loop)
     elif data.moments.total:
         fit = _of_mechanisms(data, prices, shop, sets, members, loop)
     return fit if fit > -IMPOSSIBLE else -IMPOSSIBLE, _prior(

@@ -11,7 +11,7 @@ from ...solvers.compiled.jit import inner
 from ...solvers.problem import Ints
 
 PRIOR_ROWS = 4.0  # spread evenly over a table; more expect fainter effects
-MOST_CELLS = 1 << 14
+MOST_CELLS = 1 << 14  # further parents are paid for, and tell nothing
 
 
 class Categories(NamedTuple):
@@ -29,9 +29,7 @@ def table_score(
     for row in range(len(cells)):
         cells[row] = data.codes[v, row]
     for u in range(len(data.levels)):
-        if (given[u >> 6] >> (u & 63)) & 1:
-            if size * data.levels[u] > MOST_CELLS:
-                return -math.inf
+        if (given[u >> 6] >> (u & 63)) & 1 and size * data.levels[u] <= MOST_CELLS:
             for row in range(len(cells)):
                 cells[row] += size * data.codes[u, row]
             size *= data.levels[u]
