@@ -7,12 +7,14 @@ far a variable moves when its cause is the target, and not how the two vary toge
 from __future__ import annotations
 
 import numpy as np
-from scipy.special import ndtri, stdtr
+from scipy.special import expit, ndtri, stdtr
 
 from ..solvers.problem import Flags
 from .rows import Rows
 
 FEW_FREEDOM = 3
+# The log odds from which an arrow counts toward its cause's being a hub, and that count's weight.
+HUB_PRICE, HUB_WEIGHT = 3.0, 1.3
 HALF_BELIEVED = 3.0  # the z at which half of a shift is taken to be real
 LARGEST_EFFECT, RIDGE = 2.0, 0.05  # both keep the inverse from blowing up
 EVEN_Z, ODDS_PER_LOG_Z, MOST_AGAINST = 1.5, 4.0, 2.0  # a shift of the first size is no evidence
@@ -46,7 +48,15 @@ def knockout_odds(rows: Rows) -> np.ndarray:
         effect[t] = np.clip(moved @ seen / scale[t] ** 2, -LARGEST_EFFECT, LARGEST_EFFECT)
     direct = np.abs(_direct(effect, z)) * scale
     odds = ODDS_PER_LOG_Z * np.log((np.abs(z) + direct + 1e-9) / 2 / EVEN_Z)
-    return np.maximum(odds, -MOST_AGAINST) * targets.any(axis=0, keepdims=True).T
+    odds = np.maximum(odds, -MOST_AGAINST)
+    return (odds + _hub_odds(odds)) * targets.any(axis=0, keepdims=True).T
+
+
+def _hub_odds(odds: np.ndarray) -> np.ndarray:
+    """A few regulators have most of the arrows, so a target's other effects speak for each one."""
+    chances = expit(odds - HUB_PRICE) * (odds > 0)
+    others = chances.sum(axis=1, keepdims=True) - chances
+    return HUB_WEIGHT * np.log((others + 0.5) / (others.mean() + 0.5))
 
 
 def _purest(targets: Flags, t: int) -> np.ndarray:
