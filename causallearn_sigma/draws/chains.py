@@ -26,10 +26,11 @@ from .compiled.noise import MOST_BINS
 from .compiled.scores import Likelihood, Memory, Workshop
 from .compiled.shapes import Noises
 from .compiled.tallies import MOST_CELLS
+from .likelihood import KNOT_REACH
 
 POOL, LOG = 1 << 19, 2048  # products of one block; changes of one excursion
 STEPS_AT_ONCE = 2000  # between two looks at the clock
-NOISE_KNOTS = np.linspace(-1.7, 1.7, KNOTS)
+NOISE_KNOTS = np.linspace(-KNOT_REACH, KNOT_REACH, KNOTS)
 MOST_REVERSALS = 8000  # tried for each draw
 EXCURSION_STEPS, HOTTEST = 300, 3.0
 
@@ -190,7 +191,8 @@ class MarkovChain:
         size, draws = self.at.sets.shape[1], list[Ints]()
         can_move = len(self.target.near.owner) > 0
         most_work = plan.most_work * plan.excursions * EXCURSION_STEPS
-        out = np.empty(3 * size * size // 2 + 1, np.int64)
+        steps, draws_at_once = plan.steps, max(STEPS_AT_ONCE // plan.steps, 1)
+        out = np.empty(draws_at_once * (3 * size * size // 2 + 1), np.int64)
         for heat in np.geomspace(
             plan.first_heat, 1, plan.excursions if plan.first_heat > 1 and can_move else 0
         ):
@@ -203,10 +205,8 @@ class MarkovChain:
             times = min(at_once, plan.excursions - done)
             self._advance(_ints(1), times, EXCURSION_STEPS, HOTTEST, is_local=True)
             control.advance(times * EXCURSION_STEPS)
-        steps, at_once = plan.steps, max(STEPS_AT_ONCE // plan.steps, 1)
-        out = np.empty(at_once * (3 * size * size // 2 + 1), np.int64)
         while can_move and len(draws) < plan.draws and not (draws and control.expired):
-            times, before = min(at_once, plan.draws - len(draws)), self.at.tallies[WORK]
+            times, before = min(draws_at_once, plan.draws - len(draws)), self.at.tallies[WORK]
             own = out[: self._advance(out, times, steps if not control.expired else 1)]
             draws += [
                 draw[:-1].copy()

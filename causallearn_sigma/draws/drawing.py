@@ -15,7 +15,7 @@ from ..searching.solved import Solved
 from ..solvers.problem import DIRECTED, EDGE_ROWS, Ints
 from ..tables.datasets import Study
 from .models import Assessment, assess, without_rows
-from .odds import link_odds, lone_chances
+from .odds import link_odds, lone_chances, misfit_gains
 from .reagents import reagent_odds
 from .record import Draws
 from .rows import Rows
@@ -32,13 +32,14 @@ def draw(solved: Solved, study: Study | None, runtime: Runtime) -> Draws:
     """Without a study, graphs are drawn by their loss alone."""
     sampler = Sampler(solved, runtime)
     found = assessed(sampler, study)
+    odds = link_odds(solved, sampler.best, found.models[0].rows)
     if found.check:  # under a graph that the mechanisms have chosen, which the search's is not
         (pilot,) = sampler.run(
-            [next(sampler.jobs(found))._replace(first_heat=1.0, draws=1)], 0, 0.1
+            [next(sampler.jobs(found, odds))._replace(first_heat=1.0, draws=1)], 0, 0.1
         )
         sampler.starts[0] = pilot.last
         found = found._replace(misfit=found.check(pilot.last))
-    jobs = list(sampler.jobs(found))
+    jobs = list(sampler.jobs(found, odds))
     graphs: list[list[Ints]] = [[] for _ in jobs]
     for turn in range(math.ceil(ROUNDS * solved.settings.effort)):
         runs = sampler.run(jobs, turn + 1)
@@ -48,7 +49,8 @@ def draw(solved: Solved, study: Study | None, runtime: Runtime) -> Draws:
             for job, run in zip(jobs, runs, strict=True)
         ]
         disputed, likely = _disputed(jobs, graphs, sampler.size)
-        if disputed <= max(DISPUTED_SHARE * likely, 1) or runtime.control.expired:
+        agree = disputed <= max(DISPUTED_SHARE * likely, 1)
+        if agree or runtime.control.expired:
             break
     counts = list(map(len, graphs))
     unfinished = max(1 - sum(counts) / sum(job.draws for job in jobs), 0)
@@ -56,12 +58,12 @@ def draw(solved: Solved, study: Study | None, runtime: Runtime) -> Draws:
     notes = list(_on_mechanisms(solved, found, float(is_plain.mean())))
     if unfinished:
         notes.append("The time limit cut the draws short, so the probabilities are rough.")
-    elif disputed > max(DISPUTED_SHARE * likely, 1):
+    elif not agree:
         notes.append(
             f"The chains disagree on {disputed} of {likely} likely edges, so those probabilities "
             "are rough. A higher effort runs them longer."
         )
-    lone = lone_chances(solved, link_odds(solved, sampler.best, found.models[0].rows) - found.extra)
+    lone = lone_chances(solved, odds - found.extra)
     if solved.shows_probabilities and (note := note_on_knowledge(solved, runtime)):
         warnings.warn(note, stacklevel=6)
         notes.append(note)
@@ -86,6 +88,8 @@ def assessed(sampler: Sampler, study: Study | None) -> Assessment:
         rows, sampler.best, tests.background, believed, sampler.examine, shapes=tests.uses_shapes
     )
     odds = reagent_odds(rows, solved.solution.confidence[DIRECTED])
+    if found.gains is not None and not found.doubt:
+        odds -= misfit_gains(solved, found.gains * found.models[0].trust)
     return found._replace(extra=found.extra - odds)
 
 

@@ -16,7 +16,8 @@ from .rows import Rows
 from .terms import NodeTerms
 
 MOST_SWEEPS = 200
-KNOT_SHARES = ndtr(np.linspace(-1.7, 1.7, KNOTS))
+KNOT_REACH = 1.7  # in standard deviations, were the column normal
+KNOT_SHARES = ndtr(np.linspace(-KNOT_REACH, KNOT_REACH, KNOTS))
 
 
 def whole(values: object) -> Ints:

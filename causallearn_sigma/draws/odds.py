@@ -12,6 +12,8 @@ from .compiled.equations import HELD, Moments
 from .priors import arrow_price, hidden_price, slope_price
 from .terms import NodeTerms
 
+# A true edge gains about the −log p of its test. Less than these takes faint edges for misfit.
+BORNE_FACTOR, BORNE_MARGIN = 1.5, 6.0
 MOST_CROSSED, CROSSED_CHI2 = 30, 50.0  # discrete columns; and what their product must explain
 
 
@@ -67,6 +69,22 @@ def linear_gains(moments: Moments, arrows: Flags) -> np.ndarray:
             owner, -count / 2 * np.log1p(-shares.clip(0, 0.999)).sum(axis=0)[1:], size
         )
     return gains
+
+
+def misfit_gains(solved: Solved, gains: np.ndarray) -> np.ndarray:
+    """Return what an edge would gain beyond what the tests of its pair bear out.
+
+    The tests allow for curves, uneven noise and related rows. An edge between a pair that they
+    find independent gains only by making up for a mechanism that does not.
+    """
+    evidence, size = solved.evidence, len(gains)
+    assert evidence.tests
+    is_separated = (evidence.weight > 0) & ~solved.violated & (evidence.y < size)
+    most = np.full((size, size), np.nan)
+    ends = evidence.x[is_separated], evidence.y[is_separated]
+    np.fmax.at(most, ends, -evidence.tests.log_p[is_separated])
+    borne_out = BORNE_FACTOR * np.fmax(most, most.T) + BORNE_MARGIN
+    return np.nan_to_num(np.minimum(gains, gains.T) - borne_out).clip(0)
 
 
 def joint_causes(terms: NodeTerms, rows: Ints, is_discrete: Flags, linked: Flags) -> Flags:

@@ -21,7 +21,6 @@ from .likelihood import no_likelihood
 from .losses import rules_of, windows_of
 from .models import Assessment, loss_weight
 from .neighbourhoods import neighbourhoods
-from .odds import link_odds
 from .priors import allowed_states, arrow_price, fixed_edges, links_of, prices_of, slope_price
 
 DRAWS = 800
@@ -44,6 +43,7 @@ class Job(NamedTuple):
     start: Flags
     draws: int
     first_heat: float
+    links: int  # of the starts, which decide how many steps a draw takes
 
 
 class Sampler:
@@ -65,6 +65,7 @@ class Sampler:
             1.0 / SCALE,
             self.allowed,
             solved.hypotheses.forbids_cycles,
+            np.zeros(0, np.int64),
             neighbourhoods(nothing > 0, nothing, nothing > 0),
             nothing,
         )
@@ -86,8 +87,9 @@ class Sampler:
         shop = workshop(likelihood, self.size, reports=True)
         return MarkovChain(target, self.rules, graph, 0, shop).score, shop.report
 
-    def jobs(self, found: Assessment) -> Iterator[Job]:
-        starts, odds = self.starts, link_odds(self.solved, self.best, found.models[0].rows)
+    def jobs(self, found: Assessment, odds: np.ndarray) -> Iterator[Job]:
+        """`odds` are those of each link, by its tests."""
+        starts = self.starts
         if found.gains is not None:
             price = arrow_price(self.best) + slope_price(found.models[0].rows)
             odds = np.maximum(odds, found.gains * found.models[0].trust - price)
@@ -104,7 +106,7 @@ class Sampler:
             near=neighbourhoods(linked, odds, self.allowed & (self.allowed - 1) != 0),
             link_costs=np.where(linked, 0.0, -np.maximum(odds, odds.T)).clip(0, 8),
         )
-        self.links = int(linked.sum()) // 2
+        links = int(linked.sum()) // 2
         has_shapes = len(found.models) > 1 or self.solved.evidence.is_shape.any()
         plain_share = np.clip(
             found.failed_share - USUAL_MISFIT, LEAST_PLAIN_SHARE, MOST_PLAIN_SHARE
@@ -131,7 +133,7 @@ class Sampler:
                     starts[(chain + chain // 4) % len(starts)],
                     DRAWS * share / 2 / len(steps),
                 )
-                yield Job(is_plain, chain % 2, target, start, math.ceil(draws), first_heat)
+                yield Job(is_plain, chain % 2, target, start, math.ceil(draws), first_heat, links)
 
     def _crowding(self, trust: float) -> float:
         """Return by how much more to soften all odds, where most pairs are linked.
@@ -154,7 +156,7 @@ class Sampler:
             length
             * effort
             * STEPS_PER_LINK
-            * max(self.links, 10)
+            * max(jobs[0].links, 10)
             * DRAWS
             / 2
             / len(PAIRS_OF_CHAINS)

@@ -21,7 +21,8 @@ from ..benchmarks import families
 
 def first_job(result, rows=True):
     sampler = Sampler(result._solved, Runtime())
-    return sampler, next(sampler.jobs(assessed(sampler, result._posterior.study if rows else None)))
+    found = assessed(sampler, result._posterior.study if rows else None)
+    return sampler, next(sampler.jobs(found, np.zeros((sampler.size, sampler.size))))
 
 
 def graph_of(size, states):

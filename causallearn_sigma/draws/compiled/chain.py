@@ -25,6 +25,8 @@ from .graph import (
     after,
     find_block,
     flip,
+    has,
+    nearest_tier,
     state_of,
 )
 from .loss import DISOBEYED, IS_CHANGED, Views, Windows, loss_change, settle, show
@@ -51,6 +53,7 @@ class Target(NamedTuple):
     per_loss: float
     allowed: np.ndarray  # [a, b]: a bit for each state that the pair may have
     is_acyclic: bool
+    tiers: Ints  # [node]: see `nearest_tier`; empty if `allowed` alone keeps their order
     near: Neighbourhoods
     link_costs: np.ndarray  # [a, b]: roughly what any edge there costs, in log odds
 
@@ -86,6 +89,17 @@ def _flip_all(target: Target, at: Position, changes: Ints) -> int:
         forks += _is_fork(at.sets, a) + _is_fork(at.sets, b)
         show(target.windows.place, at.views, a, b, state_of(at.sets, a, b))
     return forks
+
+
+@inner
+def _keeps_tiers(target: Target, at: Position, changes: Ints) -> bool:
+    for k in range(2 * len(changes) if len(target.tiers) else 0):
+        a, b = changes[k >> 1, k & 1], changes[k >> 1, 1 - (k & 1)]
+        if has(at.sets, PARENTS, b, a):
+            above = nearest_tier(at.sets, PARENTS, target.tiers, at.block, a)
+            if above + nearest_tier(at.sets, CHILDREN, target.tiers, at.block, b) > 0:
+                return False
+    return True
 
 
 @inner
@@ -191,7 +205,7 @@ def _step(target: Target, at: Position, shop: Workshop, heat: float, centre: int
     if hurdle > LEAST_PASS:
         most = (rough - hurdle * heat / ROUGH_TRUST) / per_loss
     rise = loss_change(target.windows, at.views, most)
-    if rise <= most:
+    if rise <= most and _keeps_tiers(target, at, changes):
         rough = (rough - rise * per_loss) / heat
         gain, changed = _score_changes(target, at, shop, changes)
         gain -= rise * target.per_loss + forks * target.prices.fork

@@ -119,3 +119,28 @@ def find_block(sets: Ints, block: Block, first: int, turn: int) -> int:
             k -= 1
         members[k] = v
     return count
+
+
+@inner
+def nearest_tier(sets: Ints, kind: int, tiers: Ints, block: Block, v: int) -> int:
+    """Return the latest tier at or above `v`, or minus the earliest at or below it.
+
+    Tiers count from 1, and 0 is none. The search goes on only through nodes without one.
+    """
+    seen, stack, sign = block.reached[kind], block.stack, 1 if kind == PARENTS else -1
+    for word in range(len(seen)):
+        seen[word] = 0
+    seen[v >> 6], stack[0], waiting, found = 1 << (v & 63), v, 1, -len(tiers) - 1
+    while waiting:
+        waiting -= 1
+        u = stack[waiting]
+        if tiers[u]:
+            found = max(found, sign * tiers[u])
+        for word in range(0 if tiers[u] else len(seen)):
+            new = sets[kind, u, word] & ~seen[word]
+            seen[word] |= new
+            while new:
+                stack[waiting] = (word << 6) + lowest(new)
+                waiting += 1
+                new &= new - 1
+    return found
