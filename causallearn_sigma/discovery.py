@@ -146,7 +146,8 @@ def request_like_sigma_cd(*arguments: Any, **options: Any) -> tuple[Request, Run
 def answer(request: Request, runtime: Runtime) -> Result:
     evidence, starts = gather(request, runtime)  # datasets → statements
     variables, hypotheses, settings = request.study.variables, request.hypotheses, request.settings
-    solved = search(variables, evidence, hypotheses, starts, settings, runtime)  # → solution
+    # → solution
+    solved = search(variables, evidence, hypotheses, starts, settings, runtime, may_defer=True)
     # A test of the user's own may mean something by the rows that no mechanism of ours does.
     if request.test.is_users_own or request.test.is_oracle:
         return Result(Posterior.of(solved, None, None, runtime))

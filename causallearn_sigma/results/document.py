@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import asdict, fields
+from dataclasses import asdict, fields, replace
 from typing import Any
 
 import numpy as np
@@ -17,8 +17,9 @@ from ..hypotheses import Hypotheses
 from ..options import Settings
 from ..searching.marks import Margin
 from ..searching.solved import Solved
-from ..solvers.engine import read_solution
+from ..solvers.engine import in_windows, read_solution
 from ..solvers.masks import mask_array
+from ..solvers.problem import EDGE_ROWS
 from ..tables.intake import Recipe
 from .posterior import Posterior
 
@@ -140,15 +141,40 @@ def to_document(posterior: Posterior, *, for_pickle: bool = False) -> dict[str, 
         "settings": asdict(solved.settings),
         "runtime": {name: encode(value) for name, value in solved.runtime_options.items()},
         "solution": solution.as_document(),
+        "deferred": _deferred(posterior),
         "draws": draws and draws.as_document(),
         "reading": posterior.recipe and encode(tuple(posterior.recipe)),
     }
 
 
+def _deferred(posterior: Posterior) -> dict[str, Any] | None:
+    """A wide problem's full search takes long, so it is saved only if it has run."""
+    solved = posterior.solved
+    if solved.deferred is None:
+        return None
+    waits = in_windows(len(solved.evidence.nodes)) and "finished" not in vars(posterior)
+    return {
+        "starts": [np.flatnonzero(graph).tolist() for graph in solved.deferred],
+        "solution": None if waits else posterior.finished.solution.as_document(),
+    }
+
+
+def _graph(edges: list[int], size: int) -> np.ndarray:
+    graph = np.zeros((EDGE_ROWS, size, size), bool)
+    graph.flat[edges] = True
+    return graph
+
+
 def read_document(document: dict[str, Any]) -> Posterior:
     solved, draws, recipe = read_solved(document), document.get("draws"), document.get("reading")
-    draws = draws and Draws.from_document(draws, len(solved.evidence.nodes))
-    return Posterior(solved, None, recipe and Recipe(*_decode(recipe)), draws)
+    size, deferred = len(solved.evidence.nodes), document.get("deferred") or {}
+    draws = draws and Draws.from_document(draws, size)
+    starts = [_graph(edges, size) for edges in deferred["starts"]] if deferred else None
+    recipe = recipe and Recipe(*_decode(recipe))
+    posterior = Posterior(replace(solved, deferred=starts), None, recipe, draws)
+    if full := deferred.get("solution"):
+        vars(posterior)["finished"] = replace(solved, solution=read_solution(full, size))
+    return posterior
 
 
 def read_solved(document: dict[str, Any]) -> Solved:

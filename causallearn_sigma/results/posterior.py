@@ -14,6 +14,7 @@ from ..draws.record import Draws
 from ..options import POSTERIOR, start_runtime
 from ..runtime import Runtime
 from ..searching.marks import Mark
+from ..searching.search import finish
 from ..searching.solved import Solved
 from ..solvers.problem import BIDIRECTED, DIRECTED, Flags
 from ..tables.datasets import Study
@@ -52,6 +53,11 @@ class Posterior:
     ) -> Posterior:
         draws = _draw(solved, study, runtime) if solved.shows_probabilities else None
         return cls(solved, study, recipe, draws)
+
+    @cached_property
+    def finished(self) -> Solved:
+        """The problem with its confidences, which the draws do without."""
+        return finish(self.solved)
 
     @property
     def has_probabilities(self) -> bool:
@@ -104,25 +110,25 @@ class Posterior:
         return (self.directed >= LINKED) & (plain < SETTLED) & (shaped - plain > RULED_OUT)
 
     def marks(self, min_confidence: float | None = None, *, told: bool = False) -> list[Mark]:
-        """Return the edges of `G`. Marks of confidences have probabilities only if `told`."""
+        """Return the edges of `G`. Only if `told` do all have both probability and confidence."""
         if min_confidence is None and self.solved.shows_probabilities:
-            return self._marks
+            return self._marks_by(self.finished) if told else self._marks
         marks, at = (
-            self.solved.marks(min_confidence),
+            self.finished.marks(min_confidence),
             {v: k for k, v in enumerate(self.solved.variables)},
         )
         if not (told and self.has_probabilities):
             return marks
         return [self._told(mark, at[mark.source], at[mark.target]) for mark in marks]
 
-    def likely_marks(self, threshold: float) -> list[Mark]:
+    def likely_marks(self, threshold: float, solved: Solved) -> list[Mark]:
         """Return the edges that reach a threshold above 0, the likeliest first."""
         names, marks = self.solved.variables, []
         for edge, kind, own in (
             ("-->", DIRECTED, self.directed),
             ("<->", BIDIRECTED, np.triu(self.hidden)),
         ):
-            values, statuses = self.solved.matrix(kind)
+            values, statuses = solved.matrix(kind)
             marks += [
                 Mark(
                     names[a], edge, names[b], float(values[a, b]), statuses[a, b], float(own[a, b])
@@ -133,9 +139,12 @@ class Posterior:
 
     @cached_property
     def _marks(self) -> list[Mark]:
-        names, directed, marks = self.solved.variables, self.directed, self.likely_marks(SETTLED)
+        return self._marks_by(self.solved)
+
+    def _marks_by(self, solved: Solved) -> list[Mark]:
+        names, directed, marks = solved.variables, self.directed, self.likely_marks(SETTLED, solved)
         is_settled = np.maximum(np.maximum(directed, directed.T), self.hidden) >= SETTLED
-        statuses = self.solved.matrix(DIRECTED)[1]
+        statuses = solved.matrix(DIRECTED)[1]
         for a, b in np.argwhere(np.triu((self.linked >= LINKED) & ~is_settled)).tolist():
             a, b = (a, b) if directed[a, b] >= directed[b, a] else (b, a)
             link, back = self.linked[a, b], directed[b, a]

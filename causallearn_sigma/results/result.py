@@ -51,7 +51,8 @@ class Result:
     """Graphs drawn by how well they fit the data, with a probability for every edge and feature.
 
     Unpacks as `G, edges`, like the result of `fci()`. It also has the paper's confidences. One of
-    those is the least loss without a feature minus the least loss with it.
+    those is the least loss without a feature minus the least loss with it. In a default call, the
+    search for them runs when the first is asked for.
     """
 
     _posterior: Posterior
@@ -59,7 +60,7 @@ class Result:
     @property
     def nodes(self) -> tuple[Node, ...]:
         """The variables, without context and selection nodes."""
-        return self._solved.variables
+        return self._posterior.solved.variables
 
     def __iter__(self) -> Iterator[Any]:
         return iter((self.G, self.edges))
@@ -71,7 +72,7 @@ class Result:
         return summary.as_text(self._posterior, lambda: self.selection_table)
 
     def _repr_html_(self) -> str:
-        return summary.as_html(self._solved, self._posterior.marks(), repr(self))
+        return summary.as_html(self.nodes, self._posterior.marks(), repr(self))
 
     def __getstate__(self) -> dict[str, Any]:
         # As the saved format, so that a pickle outlives changes to the classes inside.
@@ -153,23 +154,23 @@ class Result:
 
         It is 0 or 1 only where a hard constraint decides. A result of `solve` has none.
         """
-        return tabulation.square(self._solved, self._posterior.directed)
+        return tabulation.square(self.nodes, self._posterior.directed)
 
     @property
     def hidden_probabilities(self) -> pd.DataFrame:
         """The probability that the row and the column have a hidden common cause."""
-        return tabulation.square(self._solved, self._posterior.hidden)
+        return tabulation.square(self.nodes, self._posterior.hidden)
 
     @property
     def link_probabilities(self) -> pd.DataFrame:
         """The probability that the row and the column have an edge of any kind."""
-        return tabulation.square(self._solved, self._posterior.linked)
+        return tabulation.square(self.nodes, self._posterior.linked)
 
     @property
     def ancestor_probabilities(self) -> pd.DataFrame:
         """The probability that the row affects the column, directly or not."""
         ancestors = self._posterior.among_variables(self._posterior.chances.ancestors)
-        return tabulation.square(self._solved, ancestors)
+        return tabulation.square(self.nodes, ancestors)
 
     @property
     def target_probabilities(self) -> pd.DataFrame:
@@ -184,9 +185,8 @@ class Result:
         feature : Feature
             Such as `Ancestor("a", "b") & ~HasCycle()`.
         """
-        to_formula(
-            feature, dict.fromkeys([*self._solved.position, *self._solved.contexts], 0), "feature"
-        )
+        solved = self._posterior.solved
+        to_formula(feature, dict.fromkeys([*solved.position, *solved.contexts], 0), "feature")
         return self._posterior.chances.of(feature)
 
     def likely_graph(self, threshold: float = 0.5) -> LikelyGraph:
@@ -199,7 +199,7 @@ class Result:
         """
         if threshold != 1 or isinstance(threshold, bool):
             check_positive("threshold", threshold, below=1)
-        marks = self._posterior.likely_marks(threshold)
+        marks = self._posterior.likely_marks(threshold, self._solved)
         return LikelyGraph(self.nodes, float(threshold), tuple(marks))
 
     # The confidences
@@ -320,7 +320,7 @@ class Result:
     @cached_property
     def statements(self) -> tuple[Statement, ...]:
         """The evidence, which `solve` takes."""
-        return self._solved.evidence.statements()
+        return self._posterior.solved.evidence.statements()
 
     @cached_property
     def violated(self) -> tuple[Statement, ...]:
@@ -330,7 +330,7 @@ class Result:
     @property
     def tests(self) -> pd.DataFrame:
         """The tests that were run, with the rows that each used. Empty after `solve`."""
-        return tabulation.table_of_tests(self._solved.evidence)
+        return tabulation.table_of_tests(self._posterior.solved.evidence)
 
     def refit(self, data: Any = None, **changes: Any) -> Result:
         """Search and draw again, without repeating the tests.
@@ -345,13 +345,13 @@ class Result:
             the solver's options. Whatever is not named stays as it was. With `data`, also any of
             `regime`, `batch` and `groups` that had a label for each row.
         """
-        study, recipe = self._posterior.study, self._posterior.recipe
+        solved, study, recipe = self._posterior.solved, self._posterior.study, self._posterior.recipe
         if data is not None:
             given = {name: changes.pop(name) for name in Description._fields if name in changes}
             study = read_again(data, given, recipe, self.nodes)
-        if study is None and self._solved.shows_probabilities and recipe:
+        if study is None and solved.shows_probabilities and recipe:
             warnings.warn(WITHOUT_ROWS, stacklevel=2)
-        solved, runtime = self._questions.refit(changes, has_rows=data is not None)
+        solved, runtime = Questions(solved).refit(changes, has_rows=data is not None)
         return Result(Posterior.of(solved, study, recipe, runtime))
 
     # Pictures and files
@@ -426,7 +426,7 @@ class Result:
 
     @property
     def _solved(self) -> Solved:
-        return self._posterior.solved
+        return self._posterior.finished
 
     @cached_property
     def _questions(self) -> Questions:

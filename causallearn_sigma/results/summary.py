@@ -13,7 +13,7 @@ import pandas as pd
 
 from ..evidence.record import POOLED
 from ..graphs.features import AnyOf, Direct
-from ..graphs.nodes import listing
+from ..graphs.nodes import Node, listing
 from ..options import PAPER
 from ..searching.marks import STATUSES, Mark
 from ..searching.solved import Solved
@@ -79,7 +79,8 @@ def _fit(solved: Solved) -> str:
         " Warning: no graph explains these tests well, so trust no single edge. Look for too few "
         "rows, a hidden cause of many variables, or columns that repeat each other."
     )
-    text = f"Fit: {grade}. The best graph contradicts {broken:,} of {count_text(weighed, 'test')}."
+    graph = "The best graph" if solved.deferred is None else "A quick search's best graph"
+    text = f"Fit: {grade}. {graph} contradicts {broken:,} of {count_text(weighed, 'test')}."
     return text + warning * (grade == "poor")
 
 
@@ -211,14 +212,14 @@ def as_text(posterior: Posterior, drivers: Callable[[], pd.DataFrame]) -> str:
     return "\n".join([*lines, *_standing(solved), *conditions, count, *_edges(posterior)])
 
 
-def as_html(solved: Solved, marks: Sequence[Mark], text: str) -> str:
+def as_html(variables: Sequence[Node], marks: Sequence[Mark], text: str) -> str:
     from matplotlib.figure import Figure
 
     from .pictures.drawing import draw_marks
     from .pictures.neighbourhood import neighbourhood
 
     figure, picture = Figure(), io.BytesIO()
-    nodes, marks, title = neighbourhood(solved.variables, marks)
+    nodes, marks, title = neighbourhood(variables, marks)
     draw_marks(nodes, marks, None, None, figure=figure, title=title)
     figure.savefig(picture, format="png", dpi=100, bbox_inches="tight")
     source = f"data:image/png;base64,{base64.b64encode(picture.getvalue()).decode()}"

@@ -49,8 +49,8 @@ def target_grids(solved: Solved) -> tuple[pd.DataFrame, pd.DataFrame]:
     return pd.DataFrame(values, rows, columns), pd.DataFrame(statuses, rows, columns)
 
 
-def square(solved: Solved, values: np.ndarray) -> pd.DataFrame:
-    names = _index(solved.variables)
+def square(variables: Sequence[Node], values: np.ndarray) -> pd.DataFrame:
+    names = _index(variables)
     return pd.DataFrame(values, names, names, copy=True)
 
 

@@ -116,6 +116,6 @@ class Questions:
             replace(before.hypotheses, **model),
             self._options(changes),
         )
-        return search(
-            variables, evidence, hypotheses, before.starts, settings, runtime, margin
-        ), runtime
+        starts = before.starts if before.deferred is None else before.deferred
+        found = variables, evidence, hypotheses, starts, settings, runtime, margin
+        return search(*found, may_defer=True), runtime

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
 
 from ..evidence.record import Evidence
 from ..graphs.nodes import Node
 from ..hypotheses import Hypotheses, build_problem, check_wide, naming_conflicts
-from ..options import POSTERIOR, Settings, runtime_options
+from ..options import POSTERIOR, Settings, runtime_options, start_runtime
 from ..runtime import Runtime
-from ..solvers.engine import optimize
+from ..solvers.engine import optimize, sketch
 from ..solvers.problem import Flags
 from .marks import Margin, default_margin
 from .solved import Solved
@@ -25,14 +28,35 @@ def search(
     settings: Settings,
     runtime: Runtime,
     margin: Margin | None = None,
+    *,
+    may_defer: bool = False,
 ) -> Solved:
-    """`starts` are graphs on the evidence's nodes, for the searches to begin at."""
+    """`starts` are graphs on the evidence's nodes, for the searches to begin at.
+
+    With `may_defer`, an answer that comes from the draws gets a quick search, until `finish`.
+    """
     check_wide(len(evidence.nodes), hypotheses, settings)
     nodes, evidence = evidence.nodes, evidence.in_canonical_order()
     starts = [evidence.renumbered(graph, nodes) for graph in starts]
-    share = SEARCH_SHARE if evidence.tests and evidence.tests.procedure == POSTERIOR else 1.0
+    is_drawn = bool(evidence.tests and evidence.tests.procedure == POSTERIOR)
+    share = SEARCH_SHARE if is_drawn else 1.0
+    defers = may_defer and is_drawn and settings.solver == "auto"
+    defers &= settings.prove in ("auto", "none") and np.isfinite(evidence.weight).all()
     with naming_conflicts(evidence, hypotheses), runtime.until_share(share):
-        solution = optimize(build_problem(evidence, hypotheses), starts, settings, runtime)
+        problem = build_problem(evidence, hypotheses)
+        solution = (sketch if defers else optimize)(problem, starts, settings, runtime)
     margin = default_margin(evidence) if margin is None else margin
     options = runtime_options(runtime)
-    return Solved(variables, evidence, hypotheses, settings, options, solution, margin)
+    solved = Solved(variables, evidence, hypotheses, settings, options, solution, margin)
+    solved = replace(solved, deferred=starts if defers else None)
+    vars(solved)["problem"] = problem
+    return solved
+
+
+def finish(solved: Solved) -> Solved:
+    """Run the full search, if it was put off. Like any later question, it has the time limit anew."""
+    if solved.deferred is None:
+        return solved
+    runtime = start_runtime(**solved.runtime_options)
+    solution = optimize(solved.problem, solved.deferred, solved.settings, runtime)
+    return replace(solved, solution=solution, deferred=None)

@@ -41,6 +41,8 @@ class Solved:
     runtime_options: Mapping[str, Any]  # the runtime options, which later questions inherit
     solution: Solution
     margin: Margin = field(default_factory=Margin)
+    # If the solution is from a quick search: the graphs that the full one is to begin at.
+    deferred: Sequence[Flags] | None = None
 
     @cached_property
     def problem(self) -> Problem:

@@ -25,7 +25,7 @@ def in_windows(size: int) -> bool:
 
 @contextmanager
 def _route(problem: Problem) -> Iterator[Any]:
-    """Yield the module that does the work. Both have the three functions below."""
+    """Yield the module that does the work. Both have the four functions below."""
     from . import whole  # numba is slow to import
     from .windows import stitching
 
@@ -43,6 +43,14 @@ def draft(
     """Return better graphs than the starts after a short search, the best first."""
     with _route(problem) as route:
         return route.draft(problem, starts, settings, runtime)
+
+
+def sketch(
+    problem: Problem, starts: Sequence[Flags], settings: Settings, runtime: Runtime
+) -> Solution:
+    """Find a good graph, and rough confidences, in a small part of the time of `optimize`."""
+    with _route(problem) as route:
+        return route.sketch(problem, starts, settings, runtime)
 
 
 def optimize(

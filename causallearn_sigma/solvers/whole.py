@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
@@ -36,7 +37,15 @@ from .strategy import choose_strategy
 from .whole_solution import WholeSolution
 
 DRAFT_SHARE = 0.15  # of the search's work and time, for each round of a guided plan
+SKETCH_EFFORT = 0.15  # more gives the draws a better start
 SEARCH_TIME_SHARE = 0.9
+
+
+def sketch(
+    problem: Problem, starts: Sequence[Flags], settings: Settings, runtime: Runtime
+) -> WholeSolution:
+    quick = replace(settings, prove="none", effort=settings.effort * SKETCH_EFFORT)
+    return solve(problem, edge_cells(problem.size), quick, runtime, starts=starts, persists=False)
 
 
 def optimize(

@@ -40,6 +40,16 @@ def draft(
     return [_improved(wide, wide.lawful(starts[0]), starts[1:], settings, runtime), *starts[1:]]
 
 
+def sketch(
+    problem: Problem, starts: Sequence[Flags], settings: Settings, runtime: Runtime
+) -> WindowedSolution:
+    """A start has been drafted already. Each pair is judged by its own statements."""
+    if not starts:
+        return optimize(problem, starts, settings, runtime)
+    wide = WideProblem(problem)
+    return _assembled(wide, wide.lawful(starts[0]), [], [])
+
+
 def optimize(
     problem: Problem, starts: Sequence[Flags], settings: Settings, runtime: Runtime
 ) -> WindowedSolution:
