@@ -10,6 +10,7 @@ import time
 import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,7 @@ from .request import Request
 from .results.comparison import Comparison
 from .results.scores import read_truth
 from .runtime import Runtime, TaskControl
-from .tables.datasets import Dataset, Study
+from .tables.datasets import BY_ROW, Dataset, Study, joined
 
 _BRIDGE = "causallearn_sigma.compare"
 # The bridge's name, stdout and the warning filters belong to the whole process.
@@ -105,7 +106,12 @@ def _observational_part(request: Request, notes: list[str]) -> Dataset:
         notes.append(f"FCI and PC did not see {listing(absent)}, which those data lack.")
     if has_objects:
         return parts[0]
-    return replace(parts[0], title="the observational data", columns=columns, values=values)
+    by_row: dict[str, Any] = {
+        name: joined([getattr(d, name) for d in parts]) for name in BY_ROW[1:]
+    }
+    return replace(
+        parts[0], title="the observational data", columns=columns, values=values, **by_row
+    )
 
 
 def _edge_knowledge(request: Request, notes: list[str]) -> Any:
@@ -121,7 +127,17 @@ def _edge_knowledge(request: Request, notes: list[str]) -> Any:
             knowledge.add_required_by_node(GraphNode(str(edge.a)), GraphNode(str(edge.b)))
         else:
             knowledge.add_forbidden_by_node(GraphNode(str(edge.a)), GraphNode(str(edge.b)))
-    return knowledge if request.hypotheses.knowledge else None
+    tiers, exogenous = request.hypotheses.tiers, request.hypotheses.exogenous
+    for number, group in enumerate(tiers):
+        for v in group:
+            knowledge.add_node_to_tier(GraphNode(str(v)), number)
+    # Both methods take a pair that is forbidden both ways for one without any edge.
+    others = (v for v in request.study.variables if v not in exogenous)
+    for cause, effect in product(others, exogenous):
+        knowledge.add_forbidden_by_node(GraphNode(str(cause)), GraphNode(str(effect)))
+    if exogenous:
+        notes.append("FCI and PC know of exogenous only that no other column causes those.")
+    return knowledge if request.hypotheses.knowledge or tiers or exogenous else None
 
 
 @contextlib.contextmanager

@@ -33,6 +33,10 @@ def sigma_cd(
     control: Any = None,
     batch: Any = None,
     groups: Any = None,
+    sample_weight: Any = None,
+    counts: Any = None,
+    tiers: Any = None,
+    exogenous: Any = None,
     separation: str = "sigma",
     acyclic: bool = False,
     confounders: bool = True,
@@ -58,8 +62,8 @@ def sigma_cd(
     Parameters
     ----------
     dataset
-        An array or DataFrame with a row a sample, or a list or dict of them. Columns are aligned
-        by name, and datasets may measure different variables.
+        An array, DataFrame, sparse matrix or AnnData with a row a sample, or a list or dict of
+        them. Columns are aligned by name, and datasets may measure different variables.
     independence_test_method
         The default, `"residual"`, takes any mix of columns and non-linear effects. Otherwise a
         name that causal-learn's `CIT` knows, a `CIT_Base` subclass, a function `data -> test`,
@@ -81,7 +85,7 @@ def sigma_cd(
     regime
         The column that splits one table into conditions. Without `targets` the table is a screen:
         a label that names a column is a soft target, `"A+B"` has two, and any other label is
-        `Unknown()`.
+        `Unknown()`. It may also be a table of 0 and 1, with a row a cell and a column a guide.
     control
         The label, or list of labels, of a screen's rows in which nothing was done.
     batch
@@ -89,6 +93,15 @@ def sigma_cd(
     groups
         The column that says whose each row is, such as a patient's, if there are several each.
         Each group's own level is taken out, and the tests allow for the groups.
+    sample_weight, counts
+        The column of survey weights, or that of the number of rows that each row stands for. Only
+        the default test takes them.
+    tiers
+        Groups of columns, the earliest first: no later group causes an earlier one, directly or
+        not. Columns that are not listed are free.
+    exogenous
+        Inputs, settings and randomized treatments. Nothing in the table causes them, and they
+        share no hidden cause with the other columns. Two that are related get a `<->`.
     separation, acyclic, confounders
         The model class: `"sigma"` or `"d"`, and whether to allow cycles and hidden causes.
     selection

@@ -5,17 +5,19 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
-from itertools import combinations, permutations
+from itertools import permutations
 
 import numpy as np
 
+from .evidence.order import Tiers, against_exogenous, against_tiers, no_cells
 from .evidence.record import Evidence
 from .evidence.statement import Context, Selection, is_variable
 from .graphs import features
 from .graphs.features import AllOf, AnyOf, Confounded, Direct, Feature, HasCycle
-from .graphs.nodes import Node, suggestion
+from .graphs.nodes import Node, listing, suggestion
 from .graphs.structure import SEPARATIONS
 from .options import Settings, check_choice, check_flag
+from .solvers.connections import on_paths
 from .solvers.engine import in_windows
 from .solvers.masks import for_problem, mask_array, node_mask
 from .solvers.problem import (
@@ -32,6 +34,7 @@ from .solvers.problem import (
     Literal,
     Problem,
     negate,
+    none_of,
 )
 
 LARGEST_LOSS = 2.0**60
@@ -46,6 +49,8 @@ class Hypotheses:
     confounders: bool = True
     knowledge: tuple[Feature, ...] = ()
     soft_targets: tuple[tuple[Context, tuple[Node, ...]], ...] = ()
+    tiers: Tiers = ()
+    exogenous: tuple[Node, ...] = ()
 
     def __post_init__(self) -> None:
         check_choice("separation", self.separation, SEPARATIONS)
@@ -56,11 +61,16 @@ class Hypotheses:
     def forbids_cycles(self) -> bool:
         return bool(self.acyclic) or ~HasCycle() in self.knowledge
 
-    @property
-    def rules_on_paths(self) -> bool:
+    def orders_paths(self, nodes: tuple[Node, ...]) -> bool:
+        """Whether a later tier could reach an earlier one by way of a column that is in none."""
+        placed = {v for group in (*self.tiers, self.exogenous) for v in group}
+        return len(self.tiers) > 1 and not placed.issuperset(filter(is_variable, nodes))
+
+    def rules_on_paths(self, nodes: tuple[Node, ...]) -> bool:
         """Whether an edge that is not forbidden outright may still break a rule."""
         edges = (f.part if isinstance(f, features.Not) else f for f in self.knowledge)
-        return bool(self.acyclic) or not all(isinstance(e, Direct | Confounded) for e in edges)
+        only_edges = all(isinstance(edge, Direct | Confounded) for edge in edges)
+        return bool(self.acyclic) or not only_edges or self.orders_paths(nodes)
 
     def check_names(self, variables: tuple[Node, ...]) -> None:
         position = {node: k for k, node in enumerate(variables)}
@@ -75,7 +85,29 @@ class Hypotheses:
                 feature.part, Direct | features.Ancestor
             ):
                 allowed[position[feature.part.a], position[feature.part.b]] = False
+        for _, cells in self.bans(nodes):
+            allowed &= ~cells[DIRECTED]
         return allowed
+
+    def in_order(self, graph: Flags, nodes: tuple[Node, ...]) -> Flags:
+        """Return a graph without the paths that run against the tiers."""
+        if not self.orders_paths(nodes):
+            return graph
+        backward = against_tiers(self.tiers, nodes, with_paths=True)[ANCESTOR]
+        return np.array([graph[DIRECTED] & ~on_paths(graph[DIRECTED], backward), graph[BIDIRECTED]])
+
+    def bans(self, nodes: tuple[Node, ...]) -> Iterator[tuple[str, Flags]]:
+        """Yield the rules that rule out very many cells `[kind, a, b]`, and their words."""
+        if self.tiers:
+            yield "tiers", against_tiers(self.tiers, nodes, with_paths=self.orders_paths(nodes))
+        if self.exogenous:
+            words = f"exogenous: {listing(self.exogenous)}"
+            yield words, against_exogenous(self.exogenous, nodes)
+        if not self.confounders:
+            cells, is_column = no_cells(len(nodes)), np.array(list(map(is_variable, nodes)))
+            is_inner = is_column & np.array([v not in self.exogenous for v in nodes])
+            cells[BIDIRECTED] = np.outer(is_inner, is_column) | np.outer(is_column, is_inner)
+            yield "confounders=False", cells & ~np.eye(len(nodes), dtype=bool)
 
     def rules(self, nodes: tuple[Node, ...]) -> Iterator[tuple[str, Feature]]:
         """Yield what every graph must satisfy, with the words that name it in a conflict."""
@@ -83,9 +115,6 @@ class Hypotheses:
             yield f"background_knowledge: {feature}", feature
         if self.acyclic:
             yield "acyclic=True", ~HasCycle()
-        if not self.confounders:
-            pairs = combinations(filter(is_variable, nodes), 2)
-            yield "confounders=False", AllOf(tuple(~Confounded(a, b) for a, b in pairs))
         for context, targets in self.soft_targets:
             if context not in nodes:  # most soft conditions need no node
                 continue
@@ -152,6 +181,9 @@ def build_problem(evidence: Evidence, hypotheses: Hypotheses) -> Problem:
     rules = tuple(
         to_formula(f, position, "background_knowledge") for _, f in hypotheses.rules(nodes)
     )
+    bans = tuple(cells for _, cells in hypotheses.bans(nodes))
+    if not in_windows(size):
+        rules, bans = (*rules, *map(none_of, bans)), ()
     targets = [[position[v] for v in shift.targets] for shift in evidence.shifts]
     entered = mask_array([0] * size + list(map(node_mask, targets)))[evidence.y]
     first_target = np.array([0] * size + list(map(min, targets)), np.int64)[evidence.y]
@@ -167,6 +199,7 @@ def build_problem(evidence: Evidence, hypotheses: Hypotheses) -> Problem:
         hard,
         hypotheses.separation == "sigma",
         rules,
+        bans=bans,
     )
 
 
@@ -192,7 +225,8 @@ def naming_conflicts(evidence: Evidence, hypotheses: Hypotheses) -> Iterator[Non
     try:
         yield
     except Conflict as conflict:
-        words = [text for text, _ in hypotheses.rules(evidence.nodes)]
+        nodes = evidence.nodes
+        words = [text for own in (hypotheses.rules, hypotheses.bans) for text, _ in own(nodes)]
         lines = [words[k] for k in conflict.rules]
         lines += map(str, evidence.statements(sorted(conflict.statements)))
         raise ValueError(

@@ -10,6 +10,7 @@ from typing import Any
 from .citests.catalogue import DEFAULT_TEST, choose_test, factory_options, settle_test, takes_option
 from .citests.protocol import IndependenceTest
 from .evidence.knowledge import read_knowledge
+from .evidence.order import read_columns, read_tiers
 from .evidence.statement import Context
 from .foreign_options import without_foreign_options
 from .graphs.nodes import listing
@@ -19,6 +20,7 @@ from .runtime import Runtime
 from .tables.datasets import Study
 from .tables.intake import Description, Recipe, read_data
 from .tables.targets import Soft
+from .tables.weights import WEIGHINGS
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +65,16 @@ def read_request(arguments: Mapping[str, Any]) -> tuple[Request, Runtime]:
         raise ValueError("shapes: an oracle has no data whose noise has a shape. Leave shapes out.")
     testwise = evidence_options.missing == "testwise" or test.takes_gaps
     description = Description(*take(*Description._fields))
+    for name in WEIGHINGS:
+        if arguments[name] is not None and (test.name != DEFAULT_TEST or test.user_test):
+            raise ValueError(
+                f"{name}: {test.title} counts every row once. Use the default test"
+                + (
+                    ", or repeat the rows with table.loc[table.index.repeat(counts)]."
+                    * (name == "counts")
+                    or "."
+                )
+            )
     study = read_data(
         arguments["dataset"],
         description,
@@ -83,6 +95,8 @@ def read_request(arguments: Mapping[str, Any]) -> tuple[Request, Runtime]:
             for d in study.datasets
             if isinstance(d.intervention, Soft)
         ),
+        read_tiers(arguments["tiers"], study.variables),
+        read_columns(arguments["exogenous"], study.variables, "exogenous"),
     )
     hypotheses.check_names(study.variables)
     if arguments["missing"] is None and test.gaps_by_default and study.incomplete:

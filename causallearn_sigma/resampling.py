@@ -81,6 +81,7 @@ def bootstrap(dataset: Any, *arguments: Any, resamples: int = 100, **options: An
     """Run `sigma_cd` on the data, and on resamples of the rows within each dataset.
 
     It draws whole groups if there are any, blocks of a series, and otherwise rows within batches.
+    A row keeps its survey weight, and counts are drawn as the rows that they stand for would be.
 
     Parameters
     ----------
@@ -163,13 +164,23 @@ def resampled(datasets: Sequence[Dataset], rng: np.random.Generator) -> tuple[Da
     """Draw with replacement, in units that are independent of each other."""
     grouped = [d for d in datasets if d.groups is not None]
     redrawn = dict(zip(grouped, _draw_groups(grouped, rng), strict=True)) if grouped else {}
-    drawn = [redrawn[d] if d in redrawn else d.with_rows(_draw_rows(d, rng)) for d in datasets]
+    drawn = [redrawn[d] if d in redrawn else _drawn(d, rng) for d in datasets]
     # A small condition drops out if none of its groups is drawn.
     return tuple(
         new
         for new, old in zip(drawn, datasets, strict=True)
         if len(new.values) or not len(old.values)
     )
+
+
+def _drawn(dataset: Dataset, rng: np.random.Generator) -> Dataset:
+    """A row keeps its survey weight. Counts are drawn anew, as the expanded rows would be."""
+    if not dataset.is_counted or dataset.weights is None:
+        return dataset.with_rows(_draw_rows(dataset, rng))
+    counts = dataset.weights.copy()
+    for rows in _members(np.zeros(len(counts), int) if dataset.batch is None else dataset.batch):
+        counts[rows] = rng.multinomial(int(counts[rows].sum()), counts[rows] / counts[rows].sum())
+    return replace(dataset, weights=counts).with_rows(counts > 0)
 
 
 def _draw_rows(dataset: Dataset, rng: np.random.Generator) -> np.ndarray:

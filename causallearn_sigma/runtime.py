@@ -8,7 +8,7 @@ import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, wait
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, TypeVar
@@ -163,9 +163,13 @@ def _map_with_joblib(
     calls: Iterable[Callable[[TaskControl], T]], control: TaskControl, workers: int, prefer: str
 ) -> Iterator[T]:
     from joblib import Parallel, delayed
+    from joblib.parallel import get_active_backend
 
     control = replace(control, cancelled=threading.Event())
-    options = {"n_jobs": workers, "prefer": prefer, "batch_size": 1}
+    options: dict[str, Any] = {"n_jobs": workers, "batch_size": 1}
+    with suppress(ValueError):  # the caller's parallel_config may require shared memory
+        get_active_backend(prefer=prefer)
+        options["prefer"] = prefer
     try:
         parallel = Parallel(return_as="generator", **options)
     except ValueError:  # some backends, such as multiprocessing, can only return a list

@@ -152,6 +152,12 @@ def _check_options(
     options: Collection[str], accepted: Collection[str], title: str, arguments: Collection[str]
 ) -> None:
     for option in options:
+        if option not in accepted and option in ("target", "outcome", "y", "response", "label"):
+            raise TypeError(
+                f"sigma_cd() has no {option!r}. An outcome needs no argument: all columns are "
+                "studied alike. If it comes last, say so in tiers=. Use targets= only for the "
+                "columns that an experiment set, since it cuts them off from their causes."
+            )
         if option not in accepted:
             raise TypeError(
                 f"{option!r} is neither an argument of sigma_cd() nor an option of {title}. "

@@ -13,11 +13,17 @@ SMALL_COUNT, LARGEST_SUMMED = 8, 32  # above the first, a count is as good as no
 
 
 class Counts:
-    def __init__(self, cells: np.ndarray, x: tuple[np.ndarray, int], y: tuple[np.ndarray, int]):
+    def __init__(
+        self,
+        cells: np.ndarray,
+        x: tuple[np.ndarray, int],
+        y: tuple[np.ndarray, int],
+        repeats: np.ndarray | None = None,
+    ) -> None:
         (x_codes, x_levels), (y_codes, y_levels) = x, y
         size = (int(cells.max()) + 1) * x_levels * y_levels
-        flat = np.bincount((cells * x_levels + x_codes) * y_levels + y_codes, minlength=size)
-        counts = flat.reshape(-1, x_levels, y_levels)
+        flat = np.bincount((cells * x_levels + x_codes) * y_levels + y_codes, repeats, size)
+        counts = flat.astype(float).reshape(-1, x_levels, y_levels)
         freedoms = (counts.any(axis=2).sum(axis=1) - 1) * (counts.any(axis=1).sum(axis=1) - 1)
         # A cell in which either column is constant says nothing.
         self.counts, self.freedoms = counts[freedoms > 0], freedoms[freedoms > 0]
@@ -63,8 +69,7 @@ class Counts:
         r, c, n, mean = (a[small, None] for a in (r, c, n, mean))
         k = np.arange(1, LARGEST_SUMMED)
         possible = (k <= np.minimum(r, c)) & (k >= r + c - n)
-        log_factorial = gammaln(np.arange(n.max(initial=0) + LARGEST_SUMMED) + 1.0)
-        above = sum(log_factorial[a] for a in (r, c, n - r, n - c)) - log_factorial[n]
-        below = sum(log_factorial[np.maximum(a, 0)] for a in (k, r - k, c - k, n - r - c + k))
+        above = sum(gammaln(a + 1) for a in (r, c, n - r, n - c)) - gammaln(n + 1)
+        below = sum(gammaln(np.maximum(a, 0) + 1) for a in (k, r - k, c - k, n - r - c + k))
         chance = np.exp(np.where(possible, above - below, -np.inf))
         return float(large + 2 * (chance * k * np.log(k / mean)).sum())

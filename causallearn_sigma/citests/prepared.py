@@ -23,6 +23,12 @@ UNTESTED = -1  # the row count of a test that time did not allow
 BATCH = {Cost.LOOKUP: 5000, Cost.SCAN: 1, Cost.SLOW: 1}  # queries between looks at the clock
 
 
+def _count(dataset: Dataset, chosen: np.ndarray | None = None) -> int:
+    if dataset.is_counted and dataset.weights is not None:
+        return int(dataset.weights[... if chosen is None else chosen].sum())
+    return len(dataset.values) if chosen is None else int(chosen.sum())
+
+
 @dataclass
 class PreparedTest:
     test: IndependenceTest
@@ -59,7 +65,7 @@ class PreparedTest:
             else:
                 self._whole = self._whole or self.test.prepare(self.dataset, self.seed)
                 log_p[positions], done = self._in_batches(self._whole, chosen, control)
-                rows[positions[:done]] = 0 if self.test.is_oracle else len(self.dataset.values)
+                rows[positions[:done]] = 0 if self.test.is_oracle else _count(self.dataset)
         if self.dataset.has_related_rows and not self.test.allows_for_related_rows:
             decided = np.flatnonzero(~np.isnan(log_p))
             factors = inflations(self.dataset, [queries[k] for k in decided.tolist()])
@@ -87,7 +93,7 @@ class PreparedTest:
     ) -> tuple[np.ndarray, np.ndarray]:
         whole = self.dataset
         complete = ~np.isnan(whole.values[:, sorted(gaps)]).any(axis=1)
-        log_p, rows = np.full(len(queries), np.nan), np.full(len(queries), complete.sum())
+        log_p, rows = np.full(len(queries), np.nan), np.full(len(queries), _count(whole, complete))
         if complete.sum() < MIN_ROWS:
             return log_p, rows
         used = sorted({v for x, y, given in queries for v in (x, y, *given)})

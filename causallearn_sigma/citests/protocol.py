@@ -130,7 +130,7 @@ class IndependenceTest(ABC):
 
     def support(self, dataset: Dataset) -> Callable[[Query], bool]:
         """Return a quick check that a query has enough rows, so that a plan can do without it."""
-        most = math.inf if self.is_oracle else len(dataset.values) // ROWS_PER_GIVEN
+        most = math.inf if self.is_oracle else dataset.size // ROWS_PER_GIVEN
         return lambda query: len(query[2]) <= most
 
     def known_graph(self, variables: Sequence[Node]) -> MixedGraph | None:

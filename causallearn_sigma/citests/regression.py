@@ -22,11 +22,18 @@ SINGLE_PRECISION_ROWS = 100_000  # from here, halving the memory matters more th
 SINGLE_PRECISION_POOL = 3000  # the same for a pool, whose terms are copied for every test
 
 
+def _spline_terms(rows: float) -> int:
+    """A spline's error must shrink faster than the noise of a mean does."""
+    return int(np.clip(rows**0.22, 4 if rows >= 100 else 2, 8))
+
+
 class TermTable:
     """Columns, with their terms and codes made on first use. A missing value's terms are 0."""
 
-    groups: np.ndarray | None = None  # these two are as in a dataset
+    groups: np.ndarray | None = None  # these four are as in a dataset
     memory = 0
+    weights: np.ndarray | None = None
+    is_counted = False
 
     def __init__(
         self,
@@ -39,8 +46,7 @@ class TermTable:
         self.strata, self.imposed = strata, imposed
         most = SINGLE_PRECISION_ROWS if imposed is None else SINGLE_PRECISION_POOL
         self.dtype = np.float32 if self.rows >= most else np.float64
-        # A spline's error must shrink faster than the noise of a mean does.
-        self.spline_terms = int(np.clip(self.rows**0.22, 4 if self.rows >= 100 else 2, 8))
+        self.spline_terms = _spline_terms(self.rows)
         self._terms: dict[tuple[int, int], np.ndarray] = {}
         self._codes: dict[int, tuple[np.ndarray, int]] = {}
 
@@ -49,7 +55,23 @@ class TermTable:
         kinds = [dataset.kinds[v].kind for v in dataset.columns]
         table = cls(dataset.values, kinds, dataset.strata, dataset.imposed)
         table.groups, table.memory = dataset.groups, dataset.memory
+        table.weights, table.is_counted = dataset.weights, dataset.is_counted
+        table.spline_terms = _spline_terms(table.size)
         return table
+
+    @cached_property
+    def size(self) -> int:
+        """The number of rows that it stands for."""
+        return (
+            int(self.weights.sum()) if self.is_counted and self.weights is not None else self.rows
+        )
+
+    @cached_property
+    def roots(self) -> np.ndarray | None:
+        """The roots of the weights over their mean. Residuals come multiplied by these."""
+        if self.weights is None or not self.rows or self.weights.min() == self.weights.max():
+            return None
+        return np.sqrt(self.weights / self.weights.mean()).astype(self.dtype)
 
     @property
     def has_related_rows(self) -> bool:
@@ -110,7 +132,8 @@ class SomeRows(TermTable):
         self.dtype, self.spline_terms = whole.dtype, whole.spline_terms
         self.strata = None if whole.strata is None else whole.strata[chosen]
         self.groups = None if whole.groups is None else whole.groups[chosen]
-        self.memory = whole.memory
+        self.weights = None if whole.weights is None else whole.weights[chosen]
+        self.memory, self.is_counted = whole.memory, whole.is_counted
 
     def terms(self, v: int, most: int = MOST_LEVEL_TERMS) -> np.ndarray:
         return self._whole.terms(v, most).take(self._chosen, axis=1)
@@ -138,15 +161,15 @@ class Regression:
         for v in sorted(discrete, key=lambda v: -table.codes(v)[1]):
             cells, count = table.crossed(self.cells, self.cell_count, v)
             # Labels cannot be smoothed, so the column with the most may take many more cells.
-            if count <= table.rows / (2 if self.cell_count == 1 else ROWS_PER_CELL):
+            if count <= table.size / (2 if self.cell_count == 1 else ROWS_PER_CELL):
                 self.cells, self.cell_count = cells, count
             else:
                 smooth.append(v)
         smooth += [v for v in given if table.is_continuous(v)]
         self.is_saturated = not smooth
-        spare = (table.rows - self.cell_count) // ROWS_PER_TERM
+        spare = (table.size - self.cell_count) // ROWS_PER_TERM
         self.design = self._within_cells(flexible_terms(table, smooth, given, targets, spare))
-        self.freedom = table.rows - self.cell_count - len(self.design)
+        self.freedom = table.size - self.cell_count - len(self.design)
 
     @cached_property
     def _sizes(self) -> np.ndarray:
@@ -163,8 +186,14 @@ class Regression:
         return _factor(self.design)
 
     def _within_cells(self, terms: np.ndarray) -> np.ndarray:
-        """Centre the terms in each cell, in place."""
-        if self.cell_count == 1:
+        """Centre the terms in each cell, in place, and multiply them by the weights' roots."""
+        if (roots := self.table.roots) is not None:
+            weights = roots * roots
+            sizes = np.bincount(self.cells, weights)
+            for term in terms:
+                term -= (np.bincount(self.cells, term * weights) / sizes)[self.cells]
+            terms *= roots
+        elif self.cell_count == 1:
             terms -= terms.sum(axis=1, keepdims=True) / terms.shape[1]
         elif self._starts is not None:
             means = np.add.reduceat(terms, self._starts, axis=1) / self._sizes

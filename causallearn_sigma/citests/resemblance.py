@@ -5,9 +5,10 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.fft import irfft, next_fast_len, rfft
 
 from ..tables.datasets import Dataset
-from ..tables.series import autocorrelations, summed_lags
+from ..tables.series import MEMORIES_SUMMED, summed_lags
 from .bases import orthonormal
 from .regression import Regression, TermTable
 
@@ -17,14 +18,27 @@ def inflation(table: TermTable, a: np.ndarray, b: np.ndarray) -> float:
     if not (table.has_related_rows and len(a) and len(b)):
         return 1.0
     factor = 0.0
-    if table.memory:  # Bartlett's formula
-        lags = summed_lags(table.memory, table.rows)
-        both = autocorrelations(np.concatenate([a, b]), lags)
-        factor = 1 + 2 * float(both[: len(a)].mean(axis=0) @ both[len(a) :].mean(axis=0))
+    if table.memory:
+        factor = _of_series(a, b, summed_lags(table.memory, table.rows))
     # Taking out levels ties a stratum's rows too, which the degrees of freedom have counted.
     counted = table.rows / max(table.rows - table.cells[1] + 1, 1)
     of_groups = 1.0 if table.groups is None else _of_groups(table.groups, a[:3], b[:3], counted)
     return max(factor / counted, of_groups, 1.0)
+
+
+def _of_series(a: np.ndarray, b: np.ndarray, lags: int) -> float:
+    """Bartlett's formula. A true link must not pass for memory, so `b` is first freed of `a`."""
+    rows = a.shape[1]
+    b = b - (b @ a.T / rows) @ a
+    length = next_fast_len(rows + lags, real=True)
+    of_a, of_b = rfft(a, length), rfft(b, length)
+    spectra = [(own.real**2 + own.imag**2).mean(axis=0) for own in (of_a, of_b)]
+    first, second, cross = irfft(np.array([*spectra, of_a[0] * of_b[0].conj()]), length)
+    # Products so far apart are fewer, which each of the two sums has counted.
+    scale = max(first[0] * second[0], 1e-30) * (1 - np.arange(1, lags + 1) / rows)
+    own = np.cumsum(first[1 : lags + 1] * second[1 : lags + 1] / scale)
+    across = cross[1 : lags + 1] @ (cross[: -lags - 1 : -1] / scale)
+    return 1 + 2 * float(max(own[-1], own[lags // MEMORIES_SUMMED]) + max(across, 0))
 
 
 def _of_groups(groups: np.ndarray, a: np.ndarray, b: np.ndarray, counted: float) -> float:

@@ -68,16 +68,23 @@ class Residual(IndependenceTest):
 
     def screen(
         self, dataset: Dataset, parents: Mapping[int, Sequence[int]], control: TaskControl
-    ) -> Screen:
-        return screen(TermTable.of(dataset), parents, control)
+    ) -> Screen | None:
+        table = TermTable.of(dataset)
+        return (
+            screen(table, parents, control)
+            if table.size == table.rows and table.roots is None
+            else None
+        )
 
     def prepare(self, dataset: Dataset, seed: int) -> Answers:
         table, step = TermTable.of(dataset), len(dataset.values) // FIRST_LOOK_ROWS
-        if dataset.has_related_rows:  # a part of them would not show how
+        if (
+            dataset.has_related_rows or dataset.weights is not None
+        ):  # a part of them would not show how
             step = 0
         elif dataset.strata is not None and (part := _part_of_pool(dataset)):
             return partial(_in_two_looks, table, TermTable.of(part), _straight_test(dataset))
-        sample = TermTable.of(dataset.with_rows(slice(None, None, step))) if step >= 4 else None
+        sample = TermTable.of(dataset.thinned(FIRST_LOOK_ROWS)) if step >= 4 else None
 
         def answer(query: Query) -> float:
             first_look = log_p(sample, *query) if sample else 0.0
@@ -141,7 +148,7 @@ def log_p(table: TermTable, x: int, y: int, given: Sequence[int]) -> float:
     ]
     if not (table.is_continuous(x) or table.is_continuous(y)):
         parts.append((BEND_SHARE, uncorrelated(regression, a_bends, b_bends)))
-        if not table.has_related_rows:
+        if not table.has_related_rows and (table.is_counted or table.roots is None):
             parts.append((TABLE_SHARE, _by_counts(regression, x, y)))
     return combined(parts)
 
@@ -150,7 +157,8 @@ def _by_counts(regression: Regression, x: int, y: int) -> float:
     of_x, of_y = regression.table.codes(x), regression.table.codes(y)
     if not regression.is_saturated or regression.cell_count * of_x[1] * of_y[1] > MOST_TABLE_SIZE:
         return math.nan
-    counts = Counts(regression.cells, of_x, of_y)
+    table = regression.table
+    counts = Counts(regression.cells, of_x, of_y, table.weights if table.is_counted else None)
     if not 0 < counts.freedom * ROWS_PER_TABLE_FREEDOM <= counts.rows:
         return math.nan
     return counts.log_p()

@@ -31,7 +31,8 @@ def trend_and_bends(
     if not regression.table.is_continuous(v):
         return residuals[:1], residuals[1:]
     # Bounded, as ranks are, but without sorting.
-    squashed = np.tanh(0.6 * residuals)
+    roots = regression.table.roots
+    squashed = np.tanh(0.6 * (residuals if roots is None else residuals / roots))
     square = squashed * squashed
     powers = regression.residuals(np.concatenate([square, square * squashed]))
     return residuals, orthonormal(np.concatenate([residuals, powers]), 1e-4)[1:]
@@ -55,12 +56,24 @@ def uncorrelated(regression: Regression, a: np.ndarray, b: np.ndarray) -> float:
     taken = len(regression.design) * (factor - 1) * bool(regression.table.memory)
     freedom = max(freedom - taken, freedom / 2) / factor
     products = (a[:, None] * b).reshape(-1, rows)
-    means, squares = products.sum(axis=1) / rows, products @ products.T / rows
+    means, roots = products.sum(axis=1) / rows, regression.table.roots
+    if roots is not None and regression.table.is_counted:
+        products /= roots  # a row that stands for several adds their squares, not their sum's
+    elif roots is not None:
+        effect = _design_effect(roots * roots, a, b)
+        products, freedom = products / effect**0.5, freedom / effect
+    squares = products @ products.T / rows
     if len(means) == 1:
         return _of_one_product(float(means[0]), float(squares[0, 0]), freedom)
     variances, directions = dsyev(squares)[:2]
     statistic = freedom * ((means @ directions) ** 2 / np.maximum(variances, 1)).sum()
     return log_tail(float(statistic), len(means))
+
+
+def _design_effect(weights: np.ndarray, a: np.ndarray, b: np.ndarray) -> float:
+    """Return by how much survey weights raise the products' variance, if the spread is even."""
+    of_a, of_b = (float((own * own @ weights).mean()) for own in (a, b))
+    return of_a * of_b / len(weights) / float(weights @ weights)
 
 
 def _of_one_product(correlation: float, square: float, freedom: float) -> float:

@@ -14,8 +14,9 @@ from ..searching.knowledge_check import note_on_knowledge
 from ..searching.solved import Solved
 from ..solvers.problem import DIRECTED, EDGE_ROWS, Ints
 from ..tables.datasets import Study
-from .models import Assessment, assess, without_rows
-from .odds import link_odds, lone_chances, misfit_gains
+from .models import Assessment, Shaping, assess, without_rows
+from .odds import link_odds, lone_chances, misfit_gains, total_effects
+from .priors import arrow_price, exogenous_odds, slope_price
 from .reagents import reagent_odds
 from .record import Draws
 from .rows import Rows
@@ -84,12 +85,23 @@ def assessed(sampler: Sampler, study: Study | None) -> Assessment:
     nodes = solved.evidence.nodes
     rows = Rows.of(study, nodes, dict(zip(tests.labels, tests.drifts, strict=False)))
     believed = np.array([v not in study.shapeless for v in nodes])
+    is_open = ~sampler.fixed[0, DIRECTED] & ~sampler.fixed[0, DIRECTED].T
     found = assess(
-        rows, sampler.best, tests.background, believed, sampler.examine, shapes=tests.uses_shapes
+        rows,
+        sampler.best,
+        tests.background,
+        Shaping(tests.uses_shapes, believed, is_open),
+        sampler.examine,
     )
-    odds = reagent_odds(rows, solved.solution.confidence[DIRECTED])
+    odds = reagent_odds(rows, solved.solution.confidence[DIRECTED]) + exogenous_odds(solved)
     if found.gains is not None and not found.doubt:
         odds -= misfit_gains(solved, found.gains * found.models[0].trust)
+    if found.gains is not None and found.hints is not None and solved.hypotheses.exogenous:
+        is_input = np.array([v in solved.hypotheses.exogenous for v in nodes])
+        allowed, model = is_input[:, None] & ~sampler.fixed[0, DIRECTED], found.models[-1]
+        price = arrow_price(sampler.best) + slope_price(model.rows)
+        direct = total_effects(model.likelihood.moments, allowed, price)
+        found = found._replace(hints=found.hints | direct)
     return found._replace(extra=found.extra - odds)
 
 

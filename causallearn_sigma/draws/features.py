@@ -40,6 +40,8 @@ class Chances:
         for cell, value in self.solved.problem.literals:
             if cell.kind == ANCESTOR:
                 paths[cell.a, cell.b] = value
+        for cells in self.solved.problem.bans:
+            paths[cells[ANCESTOR]] = 0
         return paths
 
     @property

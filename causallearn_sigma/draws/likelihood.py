@@ -40,13 +40,14 @@ def moments_of(rows: Rows, terms: NodeTerms, kept: Ints, worth: float) -> Moment
 
     This is the generalized least squares of a model with a random level for each condition.
     """
-    conditions, sample = len(rows.treatment), rows.at(kept)
+    conditions, sample = len(rows.treatment), rows.sample(kept)
     within = sample.within(terms.values[:, kept])
-    within *= worth**0.5
+    within *= (worth if sample.weights is None else worth * sample.weights) ** 0.5
     bounds = np.searchsorted(sample.condition, np.arange(conditions + 1))
-    strata = np.bincount(sample.condition[sample.starts[:-1]], minlength=conditions)
+    beyond_first = sample.sizes * (1 - 1 / np.maximum(sample.sizes, np.diff(sample.starts)))
+    freedom = np.bincount(sample.condition[sample.starts[:-1]], beyond_first, conditions)
     means = _means(rows, terms.values)
-    counts = (np.diff(bounds) - strata) * worth + means.any(axis=1)
+    counts = freedom * worth + means.any(axis=1)
     products, parts = within @ within.T + means.T @ means, []
     for c, mean in enumerate(means):
         own = within[:, bounds[c] : bounds[c + 1] if counts[c] > 1 and conditions > 1 else 0].T
@@ -68,7 +69,7 @@ def moments_of(rows: Rows, terms: NodeTerms, kept: Ints, worth: float) -> Moment
 
 def _means(rows: Rows, terms: np.ndarray) -> np.ndarray:
     """Return each condition's mean against its batches', times the root of its weight."""
-    first, sizes = rows.starts[:-1], np.diff(rows.starts) / rows.inflation
+    first, sizes = rows.starts[:-1], rows.sizes / rows.inflation
     condition, batch, means = rows.condition[first], rows.batch[first], rows.means(terms)
     if batch.any():
         weight = 1 / (1 / sizes + np.minimum(rows.drift[condition], 1e6))
@@ -126,5 +127,6 @@ def sample_of(rows: Rows, terms: NodeTerms, kept: Ints, worth: float, freedom: I
 
 def categories_of(rows: Rows, worth: float) -> Categories:
     codes = np.array([np.unique(own, return_inverse=True)[1] for own in rows.values], np.int32)
-    distinct, counts = np.unique(codes, axis=1, return_counts=True)
+    distinct, which = np.unique(codes, axis=1, return_inverse=True)
+    counts = np.bincount(which.ravel(), rows.weights)
     return Categories(np.ascontiguousarray(distinct), whole(codes.max(axis=1) + 1), counts * worth)

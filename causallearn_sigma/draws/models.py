@@ -66,6 +66,14 @@ class Assessment(NamedTuple):
         return float(checked.mean()) if len(checked) else 0.0
 
 
+class Shaping(NamedTuple):
+    """Where curves and the shape of the noise may tell a direction."""
+
+    is_wanted: bool
+    believed: Flags  # [node]: its shape may be used
+    is_open: Flags  # [a, b]: the knowledge allows both directions
+
+
 def loss_weight(trust: float) -> float:
     return LEAST_LOSS_WEIGHT + LOSS_WEIGHT_ALONE * (1 - trust) ** 3
 
@@ -75,9 +83,9 @@ def without_rows(size: int, reason: str) -> Assessment:
 
 
 def assess(
-    rows: Rows, graph: Flags, background: float, believed: Flags, examine: Examiner, *, shapes: bool
+    rows: Rows, graph: Flags, background: float, shaping: Shaping, examine: Examiner
 ) -> Assessment:
-    """`graph` is the search's best, and `believed` has the nodes whose shape may be used."""
+    """`graph` is the search's best."""
     if not rows.overlap:
         return without_rows(len(rows.values), "some variables were hardly measured together")
     if has_changed_slope(rows, graph):
@@ -103,14 +111,13 @@ def assess(
         return found._replace(extra=found.extra - knockout_odds(rows), doubt=MEANS_DOUBT)
     if within < FEWEST_SHAPE_ROWS:
         return found
-    return _with_shapes(found, scales, believed & _has_shape(rows), hints, shapes=shapes)
+    return _with_shapes(found, scales, shaping, hints)
 
 
-def _with_shapes(
-    found: Assessment, scales: Scales, has_shape: Flags, hints: Flags, *, shapes: bool
-) -> Assessment:
+def _with_shapes(found: Assessment, scales: Scales, shaping: Shaping, hints: Flags) -> Assessment:
     """Measure what a linear Gaussian fit misses. Fit that too where it is allowed."""
     rows, graph, scale = scales.rows, scales.graph, scales.best(keeps_shape=True)
+    has_shape = shaping.believed & _has_shape(rows)
 
     def gains_on(scale: str) -> np.ndarray:
         return scales.examine(scales.shaped(scale, has_shape * ANY_SHAPE), graph)[1][:, :2]
@@ -121,12 +128,14 @@ def _with_shapes(
     of_curves, of_noise = gains.sum(axis=0) / max(has_shape.sum(), 1) / HALF_TRUSTED_GAIN
     plain = found.models[0]._replace(trust=float(1 / (1 + of_curves)))
     # A column without a shape could gain nothing as an effect, so its neighbours would all seem to
-    # be effects of it. Only parts of the graph in which all have a shape are given theirs.
-    part = connected_components(links_of(graph) & np.outer(rows.is_free, rows.is_free))[1]
+    # be effects of it. Only parts of the graph in which all have a shape are given theirs. A link
+    # whose direction is known joins no parts.
+    links = links_of(graph) & np.outer(rows.is_free, rows.is_free)
+    part = connected_components(links & shaping.is_open)[1]
     is_whole = has_shape & ~np.isin(part, part[rows.is_free & ~has_shape])
-    is_whole &= np.isin(part, part[gains.max(axis=1) >= PLAIN_GAIN]) & (np.bincount(part)[part] > 1)
+    is_whole &= np.isin(part, part[gains.max(axis=1) >= PLAIN_GAIN]) & links.any(axis=0)
     freedom = np.maximum(is_whole * ANY_SHAPE, hints.any(axis=0) * WITH_PRODUCTS)
-    if not (shapes and freedom.any()):
+    if not (shaping.is_wanted and freedom.any()):
         return found._replace(models=[plain])
     flexible = scales.shaped(scale, freedom, (1 + of_curves) / (1 + of_curves + of_noise))
     if gains[:, 0].max() > PLAIN_GAIN:

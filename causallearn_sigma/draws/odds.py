@@ -14,6 +14,7 @@ from .terms import NodeTerms
 
 # A true edge gains about the −log p of its test. Less than these takes faint edges for misfit.
 BORNE_FACTOR, BORNE_MARGIN = 1.5, 6.0
+MOST_SELECTED = 8
 MOST_CROSSED, CROSSED_CHI2 = 30, 50.0  # discrete columns; and what their product must explain
 
 
@@ -69,6 +70,22 @@ def linear_gains(moments: Moments, arrows: Flags) -> np.ndarray:
             owner, -count / 2 * np.log1p(-shares.clip(0, 0.999)).sum(axis=0)[1:], size
         )
     return gains
+
+
+def total_effects(moments: Moments, allowed: Flags, price: float) -> Flags:
+    """Return the allowed arrows that a forward selection takes, with no other arrow given.
+
+    Effects of the same inputs can stand in for those, and a chain that begins with such a proxy
+    would have to add all the inputs at once. From these arrows it needs only to drop some.
+    """
+    arrows = np.zeros_like(allowed)
+    for _ in range(MOST_SELECTED):
+        gains = linear_gains(moments, arrows) * allowed
+        effects = np.flatnonzero(gains.max(axis=0) > price)
+        if not len(effects):
+            break
+        arrows[gains.argmax(axis=0)[effects], effects] = True
+    return arrows
 
 
 def misfit_gains(solved: Solved, gains: np.ndarray) -> np.ndarray:

@@ -29,6 +29,8 @@ def fixed_edges(solved: Solved) -> Flags:
     for cell, value in solved.problem.literals:
         if cell.kind < EDGE_ROWS:
             fixed[(int(value), *cell)] = True
+    for cells in solved.problem.bans:
+        fixed[0] |= cells[:EDGE_ROWS]
     # What was set from outside in all the data has no causes there.
     fixed[0, :, :, solved.targets.never_free] = True
     fixed[:, BIDIRECTED] |= fixed[:, BIDIRECTED].swapaxes(1, 2)
@@ -56,6 +58,12 @@ def arrow_price(graph: Flags) -> float:
 def hidden_price(size: int) -> float:
     """Return what a hidden cause costs beyond an arrow."""
     return min(max(math.log(size) - 0.6, 0.7), MOST_HIDDEN)
+
+
+def exogenous_odds(solved: Solved) -> np.ndarray:
+    """Only a hidden cause can relate exogenous columns, and it then costs as an arrow does."""
+    is_input = np.array([v in solved.hypotheses.exogenous for v in solved.evidence.nodes])
+    return np.outer(is_input, is_input) * hidden_price(len(is_input))
 
 
 def slope_price(rows: float) -> float:

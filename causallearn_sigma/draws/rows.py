@@ -11,7 +11,7 @@ import numpy as np
 from ..evidence.statement import Context
 from ..graphs.nodes import Node
 from ..solvers.problem import Flags, Ints
-from ..tables.datasets import MIN_ROWS, Dataset, Study, by_label, joined
+from ..tables.datasets import MIN_ROWS, Dataset, Study, by_label, joined, self_weighted_rows
 from .compiled.equations import HELD, SHIFTED
 
 DAMPED = 0.5  # of its usual variance
@@ -31,6 +31,7 @@ class Rows:
     is_open: Flags  # [condition]: its targets are unknown, or it has settings of its own
     drift: np.ndarray  # [condition]: as a variance; infinite if its means are not to be used
     inflation: float  # rows that are worth one independent row
+    weights: np.ndarray | None = None
 
     @classmethod
     def of(cls, study: Study, nodes: Sequence[Node], drifts: Mapping[Node, float]) -> Rows:
@@ -43,6 +44,9 @@ class Rows:
         batch = 0 * condition if batch is None else np.unique(batch, return_inverse=True)[1]
         order = np.lexsort((batch, condition))
         values = np.vstack([_usable(d, nodes) for d in datasets]).T.take(order, axis=1)
+        weights = joined([d.weights for d in datasets])
+        if weights is not None:  # as many as thinning would leave of the expanded table
+            weights = weights * min(MOST_ROWS / min(weights.sum(), weights.mean() * MOST_ROWS), 1)
         kinds, settings = datasets[0].kinds, [_settings(d) for d in datasets]
         usual = max(settings, key=settings.count)
         lacking = np.array([len(d.columns) - len(d.stuck) < len(study.variables) for d in datasets])
@@ -58,6 +62,7 @@ class Rows:
             ),
             np.where(lacking, np.inf, [drifts.get(label, np.inf) for label in labels]),
             float(np.average([d.inflation for d in datasets], weights=sizes)),
+            None if weights is None else weights[order],
         )
         return rows.at(rows.thinned(MOST_ROWS))._with_damped_targets_held()
 
@@ -104,10 +109,29 @@ class Rows:
     def at(self, chosen: Ints) -> Rows:
         if len(chosen) == len(self.condition):
             return self
-        parts = {
-            name: getattr(self, name)[..., chosen] for name in ("values", "condition", "batch")
-        }
-        return replace(self, **parts)
+        parts = {name: getattr(self, name) for name in ("values", "condition", "batch", "weights")}
+        return replace(self, **{k: own[..., chosen] for k, own in parts.items() if own is not None})
+
+    def sampled(self, most: int) -> Ints:
+        """Return about so many rows that stand for all without weights."""
+        if self.weights is None:
+            return self.thinned(most)
+        first = self.starts[:-1][np.diff(self.condition[self.starts[:-1]], prepend=-1) != 0]
+        chosen = np.union1d(self_weighted_rows(self.weights), first)
+        return chosen[self.at(chosen).thinned(most)]
+
+    def sample(self, chosen: Ints) -> Rows:
+        """Return rows from `sampled`, which need their weights only if they are all."""
+        return (
+            self if len(chosen) == len(self.condition) else replace(self.at(chosen), weights=None)
+        )
+
+    @cached_property
+    def sizes(self) -> np.ndarray:
+        """The rows of each stratum, by their weights."""
+        if self.weights is None:
+            return np.diff(self.starts)
+        return np.add.reduceat(self.weights, self.starts[:-1])
 
     def thinned(self, most: int) -> Ints:
         """Return about so many rows: a share of each large stratum, and of the small ones whole."""
@@ -124,7 +148,8 @@ class Rows:
 
     def means(self, terms: np.ndarray) -> np.ndarray:
         """Return `[term, stratum]`."""
-        return np.add.reduceat(terms, self.starts[:-1], axis=-1) / np.diff(self.starts)
+        terms = terms if self.weights is None else terms * self.weights
+        return np.add.reduceat(terms, self.starts[:-1], axis=-1) / self.sizes
 
     def within(self, terms: np.ndarray) -> np.ndarray:
         return terms - np.repeat(self.means(terms), np.diff(self.starts), axis=-1)

@@ -9,10 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..evidence.order import tier_numbers
 from ..runtime import Runtime, TaskControl
 from ..searching.solved import Solved
 from ..solvers.compiled.facts import Rules
-from ..solvers.problem import DIRECTED, SCALE, Flags
+from ..solvers.problem import DIRECTED, SCALE, WORD_NODES, Flags
 from .chains import EXCURSION_STEPS, MarkovChain, Plan, Run, compile_chain, workshop
 from .compiled.chain import Target
 from .compiled.loss import Windows
@@ -57,6 +58,9 @@ class Sampler:
         self.best, self.allowed = self.starts[0], allowed_states(self.fixed)
         self._windows: dict[float, Windows] = {}
         nothing = np.zeros((self.size, self.size))
+        hypotheses, nodes = solved.hypotheses, solved.evidence.nodes
+        self.rules_on_paths = hypotheses.rules_on_paths(nodes)
+        checks_tiers = self.size > WORD_NODES and hypotheses.orders_paths(nodes)
         self.blank = Target(
             no_likelihood(self.size),
             prices_of(self.best, 0, nothing, 1.0, False),
@@ -64,8 +68,8 @@ class Sampler:
             1.0,
             1.0 / SCALE,
             self.allowed,
-            solved.hypotheses.forbids_cycles,
-            np.zeros(0, np.int64),
+            hypotheses.forbids_cycles,
+            tier_numbers(hypotheses.tiers, nodes if checks_tiers else ()),
             neighbourhoods(nothing > 0, nothing, nothing > 0),
             nothing,
         )
@@ -93,11 +97,7 @@ class Sampler:
         if found.gains is not None:
             price = arrow_price(self.best) + slope_price(found.models[0].rows)
             odds = np.maximum(odds, found.gains * found.models[0].trust - price)
-        if (
-            found.hints is not None
-            and found.hints.any()
-            and not self.solved.hypotheses.rules_on_paths
-        ):
+        if found.hints is not None and found.hints.any() and not self.rules_on_paths:
             hints = np.array([found.hints & ~self.fixed[0, DIRECTED], found.hints & False])
             starts = [graph | hints for graph in starts]
         odds, linked = odds - found.extra, np.any(starts, axis=(0, 1))
@@ -162,7 +162,7 @@ class Sampler:
             / len(PAIRS_OF_CHAINS)
         )
         is_observed = len(self.solved.variables) == self.size and not (
-            np.any(self.solved.targets) or self.solved.hypotheses.rules_on_paths
+            np.any(self.solved.targets) or self.rules_on_paths
         )
         shops = {} if runtime.workers > 1 else {_kind(job): job.target for job in jobs}
         shared = {k: workshop(target.likelihood, self.size) for k, target in shops.items()}

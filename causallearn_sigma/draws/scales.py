@@ -60,7 +60,7 @@ class Scales:
 
 def _distinct(rows: Rows) -> Ints:
     """Copies of a row, as in a bootstrap, would vouch for each other's density."""
-    chosen = rows.thinned(SHAPE_ROWS)
+    chosen = rows.sampled(SHAPE_ROWS)
     if CONTINUOUS not in rows.kinds:
         return chosen
     keys = pd.util.hash_pandas_object(pd.DataFrame(rows.values[:, chosen].T), index=False)

@@ -93,7 +93,7 @@ class Gatherer:
 
     def _alpha(self) -> float:
         study, test = self.study, self.test
-        rows = max(round(len(d.values) / d.inflation) for d in (*study.datasets, *self.pools))
+        rows = max(round(d.size / d.inflation) for d in (*study.datasets, *self.pools))
         usual = chosen_alpha(rows, len(study.variables), test.least_p, discrete=self.is_discrete)
         alpha = float(self.options.alpha or usual)
         if alpha <= test.least_p:

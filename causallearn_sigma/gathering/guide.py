@@ -53,7 +53,8 @@ class Terms(NamedTuple):
     sums: np.ndarray
     products: np.ndarray  # summed over the rows in which both terms are seen
     counts: np.ndarray  # of those rows
-    cut_rows: list[tuple[frozenset[Node], np.ndarray, np.ndarray]]  # targets, terms, and seen
+    # For each dataset: its targets, its terms, where they are seen, and the roots of its weights.
+    cut_rows: list[tuple[frozenset[Node], np.ndarray, np.ndarray, np.ndarray]]
 
 
 def find_guides(
@@ -74,9 +75,7 @@ def find_guides(
         compile_orders,
     )
 
-    thinned = [
-        d.with_rows(slice(None, None, len(d.values) // MOST_ROWS + 1)) for d in _usual(datasets)
-    ]
+    thinned = [d.thinned(MOST_ROWS) for d in _usual(datasets)]
     values = np.vstack([d.select(variables) for d in thinned]).T
     kinds = [datasets[0].kinds[name].kind for name in variables]
     order = _by_content(values, kinds)
@@ -155,19 +154,27 @@ def _terms(
     owner = np.repeat(np.arange(len(kinds)), list(map(len, blocks)))
     terms, seen = np.vstack(blocks), ~np.isnan(values)
     del blocks
-    worth = _discount_levels(terms, seen[owner], datasets, drifts)
+    weights = joined([d.weights for d in datasets])
+    weights = np.ones(terms.shape[1]) if weights is None else weights
+    worth = _discount_levels(terms, seen[owner], weights, datasets, drifts)
     present, ends = seen * np.sqrt(worth), np.cumsum([len(d.values) for d in datasets])
+    roots = np.sqrt(weights)
+    terms *= roots
     cut_rows = [
-        (d.targets | d.settings, terms[:, part], present[:, part])
+        (d.targets | d.settings, terms[:, part], present[:, part], roots[part])
         for d, end in zip(datasets, ends, strict=True)
         for part in [slice(end - len(d.values), end)]
     ]
-    sums, products, counts = terms.sum(axis=1), terms @ terms.T, present @ present.T
+    sums, products, counts = terms @ roots, terms @ terms.T, present @ present.T
     return Terms(owner, np.array(is_response, bool), sums, products, counts, cut_rows)
 
 
 def _discount_levels(
-    terms: np.ndarray, seen: Flags, datasets: Sequence[Dataset], drifts: Mapping[Node, float]
+    terms: np.ndarray,
+    seen: Flags,
+    weights: np.ndarray,
+    datasets: Sequence[Dataset],
+    drifts: Mapping[Node, float],
 ) -> np.ndarray:
     """Shrink each stratum's mean in place, as far as drift may explain it. Return each row's worth.
 
@@ -180,26 +187,29 @@ def _discount_levels(
     )
     unit = np.unique(dataset * (within.max() + 1) + within, return_inverse=True)[1]
     if not unit.any():
-        return np.ones(len(unit))
+        return weights
     drift = np.array([drifts.get(d.label, np.inf) for d in datasets])[dataset]
-    rows = np.bincount(unit)[unit]
+    rows = np.bincount(unit, weights)[unit]
     kept = 1 / np.sqrt(1 + rows * drift)
 
     def means(term: np.ndarray, codes: Ints, weight: np.ndarray) -> np.ndarray:
         return (np.bincount(codes, term * weight) / (np.bincount(codes, weight) + 1e-12))[codes]
 
     for term, there in zip(terms, seen, strict=True):
-        own, shared = means(term, unit, there), means(term, batch, there * kept * kept)
+        own, shared = (
+            means(term, unit, there * weights),
+            means(term, batch, there * weights * kept**2),
+        )
         term += there * (kept * (own - shared) - own)
-    return 1 - (1 - kept * kept) / rows
+    return weights * (1 - (1 - kept * kept) / np.maximum(rows, 1))
 
 
 def _correlations(terms: Terms, name: Node) -> tuple[np.ndarray, np.ndarray]:
     """Return the terms' correlations where a variable follows its mechanism, and the row counts."""
     sums, products, counts = terms.sums, terms.products, terms.counts
-    for targets, part, seen in terms.cut_rows:
+    for targets, part, seen, roots in terms.cut_rows:
         if name in targets:
-            sums, products = sums - part.sum(axis=1), products - part @ part.T
+            sums, products = sums - part @ roots, products - part @ part.T
             counts = np.round(counts - seen @ seen.T, 6)
     widths = np.bincount(terms.owner, minlength=len(counts))
     shares = np.repeat(np.repeat(1 / np.maximum(counts, 1), widths, axis=0), widths, axis=1)
@@ -245,7 +255,7 @@ def _regressions(
     width = min(MOST_CANDIDATES + LEVEL_TERMS, len(terms.owner) + 1)
     blocks, owner = np.zeros((len(responses), width, width)), np.full((len(responses), width), -1)
     rows, linked = np.zeros(len(responses)), np.zeros((size, size), bool)
-    cut = frozenset().union(*(targets for targets, _, _ in terms.cut_rows))
+    cut = frozenset().union(*(targets for targets, *_ in terms.cut_rows))
     everywhere = _correlations(terms, None)
     for r, term in enumerate(responses.tolist()):
         v = terms.owner[term]

@@ -17,6 +17,7 @@ from ..shifts.source import Shifts
 from ..solvers.masks import mask_array, node_mask
 from ..tables.columns import KINDS
 from ..tables.datasets import Study
+from ..tables.targets import Soft
 
 MOST_NAMED, MOST_DATASETS = 6, 3
 MOST_UNEXPLAINED = 0.5  # the share of variables that may shift whichever others are given
@@ -31,6 +32,12 @@ def notes_on_data(study: Study, test: IndependenceTest) -> Iterator[str]:
     elif None not in by_kind:
         read = [f"{kind} {listing(by_kind[kind], MOST_NAMED)}" for kind in KINDS if by_kind[kind]]
         yield f"Columns: {'; '.join(read)}"
+    for words, is_soft in ("held or randomized", False), ("shifted", True):
+        own = (d for d in study.datasets if isinstance(d.intervention, Soft) == is_soft)
+        targets = set().union(*(d.targets for d in own))
+        if targets:
+            named = listing((v for v in study.variables if v in targets), MOST_NAMED)
+            yield f"Intervened on ({words}): {named}"
     lacking = [d for d in study.datasets if len(d.columns) < len(study.variables)]
     for dataset in lacking[:MOST_DATASETS]:
         absent = [v for v in study.variables if v not in dataset.columns]

@@ -18,8 +18,11 @@ def gather(request: Request, runtime: Runtime) -> tuple[Evidence, list[Flags]]:
     study, hypotheses, settings = request.study, request.hypotheses, request.settings
     extra = sum(d.is_context for d in study.datasets) + request.evidence_options.selection
     check_wide(len(study.variables) + extra, hypotheses, settings)
+    study = replace(study, shapeless=study.shapeless.union(hypotheses.exogenous))
     gatherer = Gatherer(study, request.test, request.evidence_options, settings.seed, runtime)
-    graphs = gatherer.begin(hypotheses.allowed_arrows(gatherer.scope.nodes))
+    nodes = gatherer.scope.nodes
+    guides = gatherer.begin(hypotheses.allowed_arrows(nodes))
+    graphs = [hypotheses.in_order(guide, nodes) for guide in guides]
     for _ in range(gatherer.rounds):
         evidence = gatherer.evidence()
         with naming_conflicts(evidence, hypotheses):

@@ -27,7 +27,7 @@ UNCUT_ROWS, UNCUT_SHARE = 100, 0.2  # either is enough to show a dependence that
 
 def members_of_pool(datasets: Sequence[Dataset]) -> list[Dataset]:
     """Return the small datasets with the largest control, if that makes two or more."""
-    most = np.clip(LARGEST_MEMBER * sum(len(d.values) for d in datasets) ** 0.75, SMALL, LARGE)
+    most = np.clip(LARGEST_MEMBER * sum(d.size for d in datasets) ** 0.75, SMALL, LARGE)
     anchor = max(datasets, key=lambda d: len(d.values) * d.is_observational)
     usual = set(anchor.columns)
     members = [
@@ -66,6 +66,8 @@ def pooled(members: Sequence[Dataset]) -> Dataset:
         imposed=imposed if imposed.any() else None,
         groups=joined([d.groups for d in members]),
         memory=max(d.memory for d in members),
+        weights=joined([d.weights for d in members]),
+        is_counted=first.is_counted,
         inflation=float(np.average([d.inflation for d in members], weights=np.add(sizes, 1e-9))),
     )
     pool = pool.with_rows(np.argsort(strata, kind="stable"))

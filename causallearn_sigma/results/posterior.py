@@ -141,9 +141,21 @@ class Posterior:
     def _marks(self) -> list[Mark]:
         return self._marks_by(self.solved)
 
+    def _settled(self, solved: Solved) -> list[Mark]:
+        """A likely edge needs no circle either if the knowledge allows its pair no other kind."""
+        at = {v: k for k, v in enumerate(solved.variables)}
+        kinds = (self.directed > 0) * 1 + (self.directed.T > 0) + (self.hidden > 0)
+        return [
+            mark
+            for mark in self.likely_marks(LINKED, solved)
+            if (mark.probability or 0) >= SETTLED or kinds[at[mark.source], at[mark.target]] == 1
+        ]
+
     def _marks_by(self, solved: Solved) -> list[Mark]:
-        names, directed, marks = solved.variables, self.directed, self.likely_marks(SETTLED, solved)
-        is_settled = np.maximum(np.maximum(directed, directed.T), self.hidden) >= SETTLED
+        names, directed, marks = solved.variables, self.directed, self._settled(solved)
+        at, is_settled = {v: k for k, v in enumerate(names)}, np.zeros(directed.shape, bool)
+        for a, b in ((at[mark.source], at[mark.target]) for mark in marks):
+            is_settled[a, b] = is_settled[b, a] = True
         statuses = solved.matrix(DIRECTED)[1]
         for a, b in np.argwhere(np.triu((self.linked >= LINKED) & ~is_settled)).tolist():
             a, b = (a, b) if directed[a, b] >= directed[b, a] else (b, a)

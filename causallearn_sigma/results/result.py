@@ -341,11 +341,16 @@ class Result:
             The data of the first call. A result that was saved or pickled has no rows, and without
             them its graphs are drawn by the loss alone.
         **changes
-            `alpha`, `shapes`, `separation`, `acyclic`, `confounders`, `background_knowledge` and
-            the solver's options. Whatever is not named stays as it was. With `data`, also any of
-            `regime`, `batch` and `groups` that had a label for each row.
+            `alpha`, `shapes`, `separation`, `acyclic`, `confounders`, `background_knowledge`,
+            `tiers`, `exogenous` and the solver's options. Whatever is not named stays as it was.
+            With `data`, also any of `regime`, `batch`, `groups`, `sample_weight` and `counts` that
+            had a value for each row.
         """
-        solved, study, recipe = self._posterior.solved, self._posterior.study, self._posterior.recipe
+        solved, study, recipe = (
+            self._posterior.solved,
+            self._posterior.study,
+            self._posterior.recipe,
+        )
         if data is not None:
             given = {name: changes.pop(name) for name in Description._fields if name in changes}
             study = read_again(data, given, recipe, self.nodes)

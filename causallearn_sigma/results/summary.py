@@ -16,7 +16,6 @@ from ..graphs.features import AnyOf, Direct
 from ..graphs.nodes import Node, listing
 from ..options import PAPER
 from ..searching.marks import STATUSES, Mark
-from ..searching.solved import Solved
 from ..solvers.problem import BIDIRECTED, DIRECTED
 from .posterior import LINKED, Posterior
 from .tabulation import target_probabilities, target_table
@@ -48,6 +47,8 @@ def _heading(posterior: Posterior) -> Iterator[str]:
         not hypotheses.confounders
     )
     model += ["with background knowledge"] * bool(hypotheses.knowledge)
+    model += [count_text(len(hypotheses.tiers), "tier")] * bool(hypotheses.tiers)
+    model += [f"{len(hypotheses.exogenous)} exogenous"] * bool(hypotheses.exogenous)
     variables = count_text(len(solved.variables), "variable")
     yield f"Causal discovery on {variables} ({', '.join(model)})"
     if tests := evidence.tests:
@@ -71,27 +72,33 @@ def _heading(posterior: Posterior) -> Iterator[str]:
         yield f"Evidence: {count_text(len(evidence.x), 'statement')}"
 
 
-def _fit(solved: Solved) -> str:
-    broken, weighed = int(solved.violated.sum()), int((solved.evidence.weight != 0).sum())
-    misfit = solved.relative_misfit
+def _fit(posterior: Posterior) -> str:
+    solved, graph = posterior.solved, "The best graph"
+    violated = solved.violated
+    if solved.deferred is not None:
+        graph, draws = "A likely graph", posterior.draws
+        drawn = solved.contradicted(draws.graph(draws.typical[0]), as_linear=True)
+        violated = min(violated, drawn, key=solved.relative_misfit)
+    broken, weighed = int(violated.sum()), int((solved.evidence.weight != 0).sum())
+    misfit = solved.relative_misfit(violated)
     grade = "poor" if misfit > POOR_FIT else "fair" if misfit > GOOD_FIT else "good"
     warning = (
         " Warning: no graph explains these tests well, so trust no single edge. Look for too few "
         "rows, a hidden cause of many variables, or columns that repeat each other."
     )
-    graph = "The best graph" if solved.deferred is None else "A quick search's best graph"
     text = f"Fit: {grade}. {graph} contradicts {broken:,} of {count_text(weighed, 'test')}."
     return text + warning * (grade == "poor")
 
 
-def _standing(solved: Solved) -> Iterator[str]:
+def _standing(posterior: Posterior) -> Iterator[str]:
     """Beside probabilities, the loss and the confidences are told only if a proof was asked for."""
+    solved = posterior.solved
     is_wanted = not solved.shows_probabilities or solved.settings.prove not in ("auto", "none")
     if is_wanted:
         proved = "proved to be the least" if solved.optimal else "the least found, not proved"
         yield f"Loss: {solved.solution.loss:.3f}, {proved}"
     if (tests := solved.evidence.tests) and not tests.oracle and len(solved.evidence.x):
-        yield _fit(solved)
+        yield _fit(posterior)
     if not is_wanted:
         return
     pairs = ~np.eye(len(solved.variables), dtype=bool)
@@ -209,7 +216,7 @@ def as_text(posterior: Posterior, drivers: Callable[[], pd.DataFrame]) -> str:
         return "\n".join([*lines, *conditions, NO_EDGE])
     count = f"G has {count_text(len(marks), 'edge')}"
     count += ", each with its probability" * bool(marks and solved.shows_probabilities)
-    return "\n".join([*lines, *_standing(solved), *conditions, count, *_edges(posterior)])
+    return "\n".join([*lines, *_standing(posterior), *conditions, count, *_edges(posterior)])
 
 
 def as_html(variables: Sequence[Node], marks: Sequence[Mark], text: str) -> str:

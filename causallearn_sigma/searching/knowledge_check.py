@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
+
+import numpy as np
 
 from ..graphs.features import Direct, Feature, Not
 from ..graphs.nodes import listing
 from ..hypotheses import build_problem
 from ..runtime import Runtime
 from ..solvers.engine import draft
+from ..solvers.problem import DIRECTED
 from .questions import Questions
 from .search import search
 from .solved import Solved
@@ -20,13 +24,10 @@ QUICK_EFFORT, MOST_ASKED, MOST_NAMED = 0.25, 10, 5
 
 def note_on_knowledge(solved: Solved, runtime: Runtime) -> str | None:
     """Search once more without the knowledge, if the loss leaves room for it to matter."""
-    if (
-        not solved.hypotheses.knowledge
-        or solved.solution.loss < LEAST_COST
-        or runtime.control.expired
-    ):
+    evidence, known = solved.evidence, solved.hypotheses
+    hypotheses = replace(known, knowledge=(), tiers=(), exogenous=())
+    if hypotheses == known or solved.solution.loss < LEAST_COST or runtime.control.expired:
         return None
-    evidence, hypotheses = solved.evidence, replace(solved.hypotheses, knowledge=())
     settings = replace(solved.settings, solver="auto", prove="none", effort=QUICK_EFFORT)
     graph = draft(
         build_problem(evidence, hypotheses), [solved.solution.edges], solved.settings, runtime
@@ -40,18 +41,29 @@ def note_on_knowledge(solved: Solved, runtime: Runtime) -> str | None:
     arrows = set(best.directed)
 
     def holds(feature: Feature) -> bool:
-        if isinstance(feature, Not) and isinstance(feature.part, Direct):  # tiers make very many
+        if isinstance(feature, Not) and isinstance(feature.part, Direct):  # there may be very many
             return (feature.part.a, feature.part.b) not in arrows
         return feature.holds(best)
 
-    broken = [feature for feature in solved.hypotheses.knowledge if not holds(feature)][:MOST_ASKED]
+    broken = [feature for feature in known.knowledge if not holds(feature)][:MOST_ASKED]
     # Several pieces may cost something only together, as two forbidden directions do.
     named = [feature for feature in broken if -questions.confidence(feature, {}) >= least] or broken
-    if not named:
+    pieces = [f"this background_knowledge: {listing(map(str, named), MOST_NAMED)}"] * bool(named)
+    pieces += _against_order(solved, free, least)
+    if not pieces:
         return None
     return (
-        "The data speak against this background_knowledge: "
-        f"{listing(map(str, named), MOST_NAMED)}. "
+        f"The data speak against {'; and '.join(pieces)}. "
         f"It is obeyed, but raises the loss from {free.solution.loss:.0f} to "
         f"{solved.solution.loss:.0f}. If it is wrong, so are the edges near it."
     )
+
+
+def _against_order(solved: Solved, free: Solved, least: float) -> Iterator[str]:
+    """Name the arrows against `tiers` and `exogenous` that the tests insist on."""
+    nodes = free.evidence.nodes
+    for words, cells in replace(solved.hypotheses, confounders=True).bans(nodes):
+        pairs = np.argwhere(cells[DIRECTED] & (free.solution.confidence[DIRECTED] >= least))
+        if len(pairs):
+            arrows = listing((f"{nodes[a]} --> {nodes[b]}" for a, b in pairs), MOST_NAMED)
+            yield f"{words.partition(':')[0]}, which rules out {arrows}"

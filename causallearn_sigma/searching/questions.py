@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..evidence.knowledge import read_knowledge
+from ..evidence.order import read_columns, read_tiers
 from ..graphs.features import Direct, Feature, Not, named_nodes
 from ..graphs.nodes import suggestion
 from ..hypotheses import to_formula
@@ -112,10 +113,15 @@ class Questions:
         }
         if "background_knowledge" in changes:
             model["knowledge"] = read_knowledge(changes.pop("background_knowledge"), variables)
+        if "tiers" in changes:
+            model["tiers"] = read_tiers(changes.pop("tiers"), variables)
+        if "exogenous" in changes:
+            model["exogenous"] = read_columns(changes.pop("exogenous"), variables, "exogenous")
         hypotheses, (settings, runtime) = (
             replace(before.hypotheses, **model),
             self._options(changes),
         )
         starts = before.starts if before.deferred is None else before.deferred
+        starts = [hypotheses.in_order(graph, evidence.nodes) for graph in starts]
         found = variables, evidence, hypotheses, starts, settings, runtime, margin
         return search(*found, may_defer=True), runtime

@@ -54,7 +54,7 @@ def search(
 
 
 def finish(solved: Solved) -> Solved:
-    """Run the full search, if it was put off. Like any later question, it has the time limit anew."""
+    """Run the full search, if it was put off. Like any question, it has the time limit anew."""
     if solved.deferred is None:
         return solved
     runtime = start_runtime(**solved.runtime_options)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -100,7 +100,9 @@ class Solved:
         return self.optimal and bool((self.solution.status[:EDGE_ROWS, pairs] == "exact").all())
 
     def confidence(self, value: float, status: str) -> Confidence:
-        return Confidence(value + 0.0, str(status) if self._complete else "unstable")
+        return Confidence(
+            value + 0.0, str(status) if self._complete or np.isinf(value) else "unstable"
+        )
 
     def matrix(self, kind: int, solution: Solution | None = None) -> tuple[np.ndarray, np.ndarray]:
         """Return the confidences and statuses of one kind of cell, among the variables."""
@@ -110,7 +112,7 @@ class Solved:
             solution.status[kind][square].astype(object),
         )
         if not self._complete:
-            statuses[:] = "unstable"
+            statuses[np.isfinite(values)] = "unstable"  # no further test would lift a constraint
         np.fill_diagonal(values, 0)
         np.fill_diagonal(statuses, "exact")
         return values, statuses
@@ -180,16 +182,13 @@ class Solved:
         broken = np.where(self.violated, np.abs(self.evidence.weight), 0)
         return np.bincount(problem.x, broken, size) + np.bincount(problem.y, broken, size)
 
-    @property
-    def relative_misfit(self) -> float:
-        """The weight that the best graph contradicts, over that of all the dependences.
+    def relative_misfit(self, violated: Flags) -> float:
+        """Return the weight of these statements, over that of all the dependences.
 
         Independences are left out of the second, since a wide table has so many that are plain.
         """
         weight = np.minimum(np.abs(self.evidence.weight), SURE_WEIGHT)
-        return weight[self.violated].sum() / max(
-            weight[self.evidence.weight < 0].sum(), SURE_WEIGHT
-        )
+        return weight[violated].sum() / max(weight[self.evidence.weight < 0].sum(), SURE_WEIGHT)
 
     @cached_property
     def targets(self) -> Targets:
@@ -201,9 +200,11 @@ class Solved:
         times = cut.sum(axis=0)
         return Targets(times > 0, entered.sum(axis=0) > 0, times == max(len(cut), 1))
 
-    def contradicted(self, graph: Flags) -> Flags:
-        weight = self.problem.weight
-        return np.where(self._connections.connected(graph), weight > 0, weight < 0)
+    def contradicted(self, graph: Flags, *, as_linear: bool = False) -> Flags:
+        """Linear loops obey d-separation, which finds more independent."""
+        weight, linear = self.problem.weight, replace(self.problem, sigma=False)
+        connections = Connections(linear) if as_linear else self._connections
+        return np.where(connections.connected(graph), weight > 0, weight < 0)
 
     @cached_property
     def _connections(self) -> Connections:

@@ -125,14 +125,13 @@ def _solve(gram: np.ndarray, targets: np.ndarray) -> np.ndarray:
 
 class ShapeTest:
     def __init__(self, dataset: Dataset) -> None:
+        dataset = dataset.self_weighted()
         # Copies of a row, as in a bootstrap, would vouch for each other's density.
         copies = pd.util.hash_pandas_object(pd.DataFrame(dataset.values), index=False).duplicated()
         dataset = dataset.with_rows(~copies.to_numpy()) if copies.any() else dataset
-        rows = len(dataset.values)
-        if rows > MOST_ROWS and dataset.strata is None:
+        if dataset.strata is None:
             dataset = dataset.with_rows(slice(MOST_ROWS))  # a series, or in a shuffled order
-        elif rows > MOST_ROWS and dataset.strata is not None:
-            dataset = dataset.with_rows(dataset.strata % (rows // MOST_ROWS + 1) == 0)
+        dataset = dataset.thinned(MOST_ROWS)
         self.dataset, self.table = dataset, TermTable.of(dataset)
         self.table.spline_terms = SPLINE_TERMS
         self._has_shape: dict[int, bool] = {}

@@ -46,9 +46,9 @@ class Conditions:
         values = np.asfortranarray(np.vstack([d.select(names) for d in members])[order])
         table = TermTable(values, [members[0].kinds[v].kind for v in names])
         table.spline_terms = min(table.spline_terms, SPLINE_TERMS)
-        units = Units(
-            condition[order], batch[order], self.is_control, max(d.memory for d in members)
-        )
+        memory, weights = max(d.memory for d in members), joined([d.weights for d in members])
+        weights = None if weights is None else weights[order]
+        units = Units(condition[order], batch[order], self.is_control, memory, weights)
         self.test = ShiftTest(table, units, self.stuck)
         self.free = np.flatnonzero(~self.is_setting[: self.variables]).tolist()
 

@@ -28,8 +28,15 @@ OUTVOTE_CONTROL = 4  # so many other conditions must agree for a control to leav
 class Units:
     """Rows must be sorted by condition and then by batch."""
 
-    def __init__(self, condition: Ints, batch: Ints, is_control: Flags, memory: int) -> None:
-        self.is_control, self.memory = is_control, memory
+    def __init__(
+        self,
+        condition: Ints,
+        batch: Ints,
+        is_control: Flags,
+        memory: int,
+        weights: np.ndarray | None = None,
+    ) -> None:
+        self.is_control, self.memory, self.weights = is_control, memory, weights
         self.starts = np.flatnonzero(np.diff(condition, prepend=-1) | np.diff(batch, prepend=-1))
         self.sizes = np.diff(self.starts, append=len(condition))
         self.condition, batch = condition[self.starts], batch[self.starts]
@@ -42,10 +49,15 @@ class Units:
         )
         needed = min(ENOUGH_FREEDOM, max(len(is_control), LEAST_FREEDOM))
         self.has_rows = len(condition) - len(self.starts) >= needed
-        self.noise = float(np.median(1 / self.sizes)) if self.has_rows else NO_NOISE
+        self.noise = (
+            float(np.median(1 / self.sums(np.ones(len(condition))))) if self.has_rows else NO_NOISE
+        )
+
+    def weighted(self, terms: np.ndarray) -> np.ndarray:
+        return terms if self.weights is None else terms * self.weights
 
     def sums(self, terms: np.ndarray) -> np.ndarray:
-        return np.add.reduceat(terms, self.starts, axis=-1, dtype=float)
+        return np.add.reduceat(self.weighted(terms), self.starts, axis=-1, dtype=float)
 
     def by_row(self, values: np.ndarray) -> np.ndarray:
         return np.repeat(values, self.sizes, axis=-1)
@@ -60,13 +72,13 @@ class MeansDesign:
         self.means, self.within = self.split(terms)
         self.pooled = baseline[units.condition] & (self.rows > 0)
         self.in_pool = units.by_row(self.pooled) & seen
-        self.pooled_terms = self.within * self.in_pool
+        self.pooled_terms = self.within * units.weighted(self.in_pool)
         self.scatter = self.pooled_terms @ self.within.T
-        self.freedom = int(self.in_pool.sum() - self.pooled.sum()) - len(terms)
+        self.freedom = round(self.rows[self.pooled].sum() - self.pooled.sum()) - len(terms)
 
     def split(self, terms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the means of the units, and what is left within them."""
-        means = self.units.sums(terms) / np.maximum(self.rows, 1)
+        means = self.units.sums(terms) / np.where(self.rows > 0, self.rows, 1)
         within = terms - self.units.by_row(means)
         return means, within if self.seen.all() else within * self.seen
 

@@ -10,6 +10,8 @@ from collections import deque
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.sparse import csr_matrix
+from scipy.sparse.csgraph import connected_components
 
 from .masks import as_rows
 from .problem import BIDIRECTED, DIRECTED, Flags, Ints, Problem
@@ -43,9 +45,19 @@ def reach(directed: Flags) -> Flags:
     return above
 
 
+def on_paths(directed: Flags, ends: Flags) -> Flags:
+    """Return the arrows on a directed path from a to b, for any a and b with `ends[a, b]`."""
+    above, found = reach(directed), np.zeros_like(directed)
+    joined = ends & above
+    for a in np.flatnonzero(joined.any(axis=1)):
+        found |= np.outer(above[a], above[:, joined[a]].any(axis=1))
+    return found & directed
+
+
 def loop_labels(directed: Flags) -> Ints:
-    """Give two nodes the same label exactly if they share a loop."""
-    return _labels(reach(directed))
+    """Give two nodes the same label exactly if they share a loop: the first of that loop."""
+    labels = connected_components(csr_matrix(directed), connection="strong")[1]
+    return np.unique(labels, return_index=True)[1][labels]
 
 
 def _labels(above: Flags) -> Ints:

@@ -61,6 +61,12 @@ def negate(formula: Formula) -> Formula:
     return Junction(not formula.needs_all, tuple(map(negate, formula.parts)))
 
 
+def none_of(cells: Flags) -> Junction:
+    listed = (Cell(*cell) for cell in np.argwhere(cells).tolist())
+    parts = (Literal(cell, False) for cell in listed if cell.kind != BIDIRECTED or cell.a < cell.b)
+    return Junction(True, tuple(parts))
+
+
 def conjuncts(formula: Formula) -> Iterator[Formula]:
     if isinstance(formula, Junction) and (formula.needs_all or len(formula.parts) == 1):
         for part in formula.parts:
@@ -154,6 +160,8 @@ class Problem:
     sigma: bool = True
     rules: tuple[Formula, ...] = ()  # what every graph must satisfy
     question: Formula | None = None  # what the QUESTION cell means
+    # Further rules of a wide problem: cells `[kind, a, b]` that are false, too many to list.
+    bans: tuple[Flags, ...] = ()
 
     @cached_property
     def claims(self) -> Claims:

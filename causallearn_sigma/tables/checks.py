@@ -10,6 +10,7 @@ import numpy as np
 from scipy.linalg.lapack import dpotrf
 
 from ..graphs.nodes import Node, listing
+from .compositions import constant_sums
 from .datasets import MIN_ROWS, Dataset
 from .labels import refuse_all
 from .scales import COLLINEAR, covariance, standardized
@@ -28,6 +29,16 @@ def check_size(dataset: Dataset, largest_set: int) -> None:
         raise ValueError(
             f"There are too few rows in {dataset.title}: {rows}, where the tests need {needed}. "
             f"Add rows, or {remedy}."
+        )
+
+
+def refuse_matrix(dataset: Dataset) -> None:
+    values = dataset.values
+    is_square = len(values) == len(dataset.columns) > 2 and (values.diagonal() > 0).all()
+    if is_square and np.allclose(values, values.T, 1e-4, 0, equal_nan=True) and np.ptp(values):
+        raise ValueError(
+            f"The values of {dataset.title} are square and symmetric, as a correlation or "
+            "covariance matrix is. Pass the table that it was computed from, with a row a sample."
         )
 
 
@@ -80,8 +91,15 @@ def refuse_collinear(values: np.ndarray, names: Sequence[Node], title: str, how:
 
 
 def refuse_linear_functions(dataset: Dataset) -> None:
-    values = standardized(dataset.values)
-    refuse_collinear(values, dataset.columns, dataset.title, "a linear function")
+    try:
+        refuse_collinear(
+            standardized(dataset.values), dataset.columns, dataset.title, "a linear function"
+        )
+    except ValueError:
+        # Dropping one of a set of shares would leave the others just as dependent.
+        for _, note in constant_sums(dataset.values.T, dataset.columns):
+            raise ValueError(note) from None
+        raise
 
 
 def refuse_continuous(name: Node, values: np.ndarray, test: str) -> None:

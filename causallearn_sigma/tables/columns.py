@@ -16,6 +16,7 @@ CONTINUOUS, ORDINAL, BINARY, NOMINAL = KINDS = "continuous", "ordinal", "binary"
 PLAIN_MARKS = {"", "*", "?"}  # of a missing value, even among words
 MISSING_MARKS = {*PLAIN_MARKS, "-", "--", ".", "na", "n/a", "nan", "null", "none", "#n/a"}
 DECIMAL_COMMA = re.compile(r"[+-]?[\d., \u00a0\u202f]*\d,\d[\d.]*([eE][+-]?\d+)?")
+DASH = re.compile(r"[\u2010-\u2015\u2212\ufe63\uff0d]")
 NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf(inity)?|nan)", re.IGNORECASE)
 DATE = re.compile(
     r"(\d{4}-\d\d(-\d\d)?|\d{4}/\d\d?/\d\d?|\d\d?([./-])\d\d?\3(\d\d){1,2})([ T]\d.*)?"
@@ -170,6 +171,13 @@ def _refuse_infinite(column: pd.Series, numbers: np.ndarray, place: str) -> None
 def _refuse_misread_text(words: list[str], place: str, *, has_numbers: bool) -> None:
     commas = [word for word in words if DECIMAL_COMMA.fullmatch(word.strip())]
     marks = [word for word in words if word.strip().casefold() in MISSING_MARKS]
+    dashed = [word for word in words if NUMBER.fullmatch(re.sub(DASH, "-", word.strip()))]
+    if dashed and len(dashed) + len(marks) == len(words) and (dash := DASH.search(dashed[0])):
+        raise ValueError(
+            f"{place} holds numbers that were read as text, such as {dashed[0]!r}, whose minus is "
+            f"typographic. Convert them with pandas.to_numeric(column.replace({dash[0]!r}, '-', "
+            "regex=True))."
+        )
     if commas and len(commas) + len(marks) == len(words):
         raise ValueError(
             f"{place} holds numbers with commas as text, such as {commas[0]!r}. "

@@ -2,31 +2,48 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from numbers import Integral
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ..graphs.nodes import Node, listing, plain, suggestion
-from .frames import as_frame, check_rows
+from .frames import as_frame
+from .guides import GuideSets, guide_sets, guide_table, labels_of_table
 from .labels import refuse_lookalikes
+from .row_labels import Source, labels_by_row, values_by_row, without_columns
 from .screens import entries_of_labels
 from .targets import Intervention, Soft, Unknown, as_tuple
+from .weights import WEIGHINGS, read_weights, weighted_rows
 
 # Each condition gives a statement for each variable, and all must fit in `MAX_STATEMENTS`.
 MAX_CONDITIONS = 1000
 
-Codes = dict[str, dict[Node, np.ndarray]]  # by argument and dataset: a number for each row's label
+Codes = dict[str, dict[Node, np.ndarray]]  # by argument and dataset: a number for each row
+
+
+class Tables(NamedTuple):
+    """Each dataset's table and title, by label, and what else is known of its rows."""
+
+    frames: dict[Node, pd.DataFrame]
+    titles: dict[Node, str]
+    codes: Codes
+    guides: GuideSets | None = None  # then `codes` has each row's combination, as "regime"
+    unused: int = 0  # rows without any weight
 
 
 def frames_by_condition(
-    data: Any, regime: Any, node_names: list[Node] | None, row_labels: Mapping[str, Any]
-) -> tuple[dict[Node, pd.DataFrame], dict[Node, str], Codes]:
-    """Return each dataset's table and title, by label, and the codes of `row_labels`.
+    data: Any,
+    regime: Any,
+    node_names: list[Node] | None,
+    by_row: Mapping[str, Any],
+    stated: Collection[Node] | None = (),
+) -> Tables:
+    """`by_row` has the arguments, such as `batch`, that name a column which is no variable.
 
-    Those are the arguments, such as `batch`, that name a column which is no variable.
+    `stated` are the labels with an entry in `targets`. With None, every label stays a condition.
     """
     several = isinstance(data, Mapping) or (
         isinstance(data, list | tuple) and any(len(getattr(t, "shape", ())) == 2 for t in data[:1])
@@ -34,22 +51,23 @@ def frames_by_condition(
     if several and regime is not None:
         raise ValueError("regime splits one table. With a list of datasets, pass targets alone.")
     tables = dict(data if isinstance(data, Mapping) else enumerate(data if several else [data]))
+    if not tables:
+        raise ValueError("dataset is empty. Pass at least one table with rows.")
     _refuse_too_many(len(tables), "dataset has {:,} tables")
     titles = {label: f"dataset {label!r}" if several else "the dataset" for label in tables}
     read = {label: as_frame(table, titles[label]) for label, table in tables.items()}
-    frames = {label: frame for label, (frame, _) in read.items()}
+    sources = {k: Source(tables[k], frame, titles[k]) for k, (frame, _) in read.items()}
     named = [has_names for _, has_names in read.values()]
-    wanted = {k: own for k, own in {"regime": regime, **row_labels}.items() if own is not None}
-    codes: Codes = {}
-    if wanted and frames:
-        frames, codes, conditions = _without_label_columns(frames, titles, named, wanted)
-    if regime is not None:
-        rows = _rows_by_condition(codes.pop("regime")[0], conditions)
-        frames = {label: frames[0].iloc[own] for label, own in rows.items()}
-        codes = {k: {label: c[0][own] for label, own in rows.items()} for k, c in codes.items()}
-        titles = {label: f"condition {label!r}" for label in frames}
-    if not frames:
-        raise ValueError("dataset is empty. Pass at least one table with rows.")
+    taken: dict[Node, list[Node]] = {label: [] for label in tables}
+    codes = {k: _codes(sources, own, k, taken) for k, own in by_row.items() if own is not None}
+    labels = None
+    if regime is not None and (of_guides := guide_table(sources[0], regime)) is None:
+        labels, own = labels_by_row(sources[0], regime, "regime")
+        taken[0] += own
+    frames = {
+        label: without_columns(source, taken[label], has_names=has_names)
+        for (label, source), has_names in zip(sources.items(), named, strict=True)
+    }
     if not all(named) and len({frame.shape[1] for frame in frames.values()}) > 1:
         raise ValueError(
             "The datasets have different numbers of columns, and arrays cannot say which are "
@@ -57,9 +75,75 @@ def frames_by_condition(
         )
     if any(named) and not all(named) and node_names is None:
         raise ValueError("dataset mixes arrays and DataFrames. Pass one kind, or give node_names.")
-    if node_names is not None:
-        frames = _rename(frames, node_names, named if regime is None else named * len(frames))
-    return frames, titles, codes
+    frames = frames if node_names is None else _rename(frames, node_names, named)
+    if regime is None:
+        return _weighted(Tables(frames, titles, codes))
+    if labels is None:
+        labels = labels_of_table(sources[0], of_guides, frames[0].columns)
+    return _weighted(_split(frames[0], labels, codes, stated))
+
+
+def _codes(
+    sources: Mapping[Node, Source], column: Any, argument: str, taken: dict[Node, list[Node]]
+) -> dict[Node, np.ndarray]:
+    """Return the rows' weights, or their labels as numbers. Their column is added to `taken`."""
+    found = {}
+    for label, source in sources.items():
+        read = values_by_row if argument in WEIGHINGS else labels_by_row
+        found[label], own = read(source, column, argument)
+        taken[label] += own
+        if argument in WEIGHINGS:
+            found[label] = read_weights(found[label], source.frame.index, argument, source.title)
+    if argument in WEIGHINGS:
+        return found
+    numbers, labels = pd.factorize(np.concatenate(list(found.values())))
+    # So that the codes do not follow the order of the rows.
+    rank = np.argsort(np.argsort(list(map(str, labels)), kind="stable"), kind="stable")
+    ends = np.cumsum(list(map(len, found.values())))
+    return dict(zip(found, np.split(rank[numbers], ends[:-1]), strict=True))
+
+
+def _split(
+    frame: pd.DataFrame, labels: np.ndarray, codes: Codes, stated: Collection[Node] | None
+) -> Tables:
+    numbers, found = pd.factorize(labels)
+    conditions, guides = list(map(plain, found)), None
+    if not conditions:
+        raise ValueError("dataset is empty. Pass at least one table with rows.")
+    if stated is not None:
+        guides = guide_sets(conditions, np.bincount(numbers), frame.columns, stated)
+    if guides:
+        codes = {**codes, "regime": {0: numbers}}
+        used, numbers = np.unique(guides.chosen[numbers], return_inverse=True)
+        conditions = [guides.names[k] for k in used]
+    _refuse_too_many(len(conditions), "regime has {:,} different values")
+    refuse_lookalikes(conditions, "The conditions")
+    order = np.argsort(numbers, kind="stable")
+    rows = dict(zip(conditions, np.split(order, np.cumsum(np.bincount(numbers))[:-1]), strict=True))
+    return Tables(
+        {label: frame.iloc[own] for label, own in rows.items()},
+        {label: f"condition {label!r}" for label in rows},
+        {k: {label: each[0][own] for label, own in rows.items()} for k, each in codes.items()},
+        guides,
+    )
+
+
+def _weighted(tables: Tables) -> Tables:
+    given = [argument for argument in WEIGHINGS if argument in tables.codes]
+    if len(given) > 1:
+        raise ValueError(
+            "Give sample_weight or counts, not both. For counted rows with survey weights, repeat "
+            "the rows first, with table.loc[table.index.repeat(counts)]."
+        )
+    for argument in given:
+        unused = sum(int((own == 0).sum()) for own in tables.codes[argument].values())
+        for label, frame in tables.frames.items():
+            rows, weights = weighted_rows(tables.codes[argument][label], argument)
+            tables.frames[label] = frame.iloc[rows]
+            for name, each in tables.codes.items():
+                each[label] = weights if name == argument else each[label][rows]
+        tables = tables._replace(unused=unused)
+    return tables
 
 
 def _rename(
@@ -91,72 +175,6 @@ def _refuse_too_many(count: int, what: str) -> None:
             f"{what.format(count)}, and the limit is {MAX_CONDITIONS:,} conditions. Give those "
             "with the same targets one label, or keep the ones that matter most."
         )
-
-
-def _without_label_columns(
-    frames: Mapping[Node, pd.DataFrame],
-    titles: Mapping[Node, str],
-    named: list[bool],
-    wanted: Mapping[str, Any],
-) -> tuple[dict[Node, pd.DataFrame], Codes, list[Node]]:
-    """Take out the columns that these arguments name. The last value lists `regime`'s labels."""
-    found = {
-        argument: {k: _labels(frame, own, argument, titles[k]) for k, frame in frames.items()}
-        for argument, own in wanted.items()
-    }
-    codes, conditions, ends = {}, list[Node](), np.cumsum([len(frame) for frame in frames.values()])
-    for argument, own in found.items():
-        numbers, labels = pd.factorize(np.concatenate([labels for labels, _ in own.values()]))
-        if argument != "regime":  # so that the codes do not follow the order of the rows
-            numbers = np.argsort(np.argsort(list(map(str, labels)), kind="stable"), kind="stable")[
-                numbers
-            ]
-        codes[argument] = dict(zip(frames, np.split(numbers, ends[:-1]), strict=True))
-        conditions = list(map(plain, labels)) if argument == "regime" else conditions
-    kept = {}
-    for (label, frame), has_names in zip(frames.items(), named, strict=True):
-        frame = frame.drop(columns=list({c for own in found.values() for c in own[label][1]}))
-        kept[label] = frame if has_names else as_frame(frame.to_numpy(), titles[label])[0]
-    return kept, codes, conditions
-
-
-def _labels(
-    frame: pd.DataFrame, column: Any, argument: str, title: str
-) -> tuple[np.ndarray, list[Node]]:
-    """Return a label for each row, and the column that held them unless they were passed."""
-    taken = []
-    if isinstance(column, list | np.ndarray | pd.Series | pd.Categorical | pd.Index):
-        if len(column) != len(frame):
-            raise ValueError(
-                f"{argument} has {len(column)} labels for the {len(frame)} rows of {title}. Give "
-                "one each, or the name of one column."
-            )
-    elif column not in frame.columns and column in frame.index.names:
-        column = frame.index.get_level_values(column)
-    else:
-        if column not in frame.columns:
-            if not isinstance(column, Integral) or not -frame.shape[1] <= column < frame.shape[1]:
-                raise ValueError(
-                    f"{argument}: {column!r} is not a column of {title}. "
-                    + suggestion(column, frame.columns)
-                )
-            column = frame.columns[column]
-        taken, column = [column], frame[column]
-    labels = pd.Series(column, dtype=object).to_numpy()
-    if (gaps := pd.isna(labels)).any():
-        check_rows(frame[gaps], title)
-        raise ValueError(
-            f"{argument} is missing at index {plain(frame.index[gaps.argmax()])!r}. Fill it in or "
-            "drop the row. If the label is 'None' or 'NA', load the file with "
-            "keep_default_na=False."
-        )
-    return labels, taken
-
-
-def _rows_by_condition(codes: np.ndarray, conditions: list[Node]) -> dict[Node, np.ndarray]:
-    _refuse_too_many(len(conditions), "regime has {:,} different values")
-    refuse_lookalikes(conditions, "The conditions")
-    return {label: np.flatnonzero(codes == k) for k, label in enumerate(conditions)}
 
 
 def target_entries(

@@ -14,6 +14,8 @@ from .columns import BINARY, Column
 from .targets import Intervention, Soft, Unknown
 
 MIN_ROWS = 10  # for a test within one dataset
+BY_ROW = "values", "batch", "strata", "imposed", "groups", "weights"  # the fields with a part each
+SMALL_STRATUM = 10  # rows, below which thinning would leave too few to compare
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,10 +36,17 @@ class Dataset:
     groups: np.ndarray | None = None  # the rows of one, such as a patient's, resemble each other
     memory: int = 0  # in a series, the number of steps over which rows resemble each other
     inflation: float = 1.0  # in a series, about how many rows are worth an independent one
+    weights: np.ndarray | None = None  # how many independent rows each is worth
+    is_counted: bool = False  # whether those are counts, and no survey weights
 
     @property
     def is_context(self) -> bool:
         return isinstance(self.intervention, Unknown)
+
+    @property
+    def size(self) -> float:
+        """The number of rows, each by its weight."""
+        return len(self.values) if self.weights is None else float(self.weights.sum())
 
     @property
     def cut(self) -> frozenset[Node]:
@@ -98,10 +107,19 @@ class Dataset:
         return replace(self, columns=tuple(columns), values=self.select(columns), imposed=imposed)
 
     def with_rows(self, rows: Any) -> Dataset:
-        parts = {
-            name: getattr(self, name) for name in ("values", "batch", "strata", "imposed", "groups")
-        }
+        parts = {name: getattr(self, name) for name in BY_ROW}
         return replace(self, **{k: part[rows] for k, part in parts.items() if part is not None})
+
+    def thinned(self, most: int) -> Dataset:
+        if len(self.values) <= most:
+            return self
+        return self.with_rows(thinned_rows(len(self.values), most, self.strata))
+
+    def self_weighted(self) -> Dataset:
+        """Return rows for a method that takes no weights."""
+        if self.weights is None or not len(self.values):
+            return self
+        return replace(self.with_rows(self_weighted_rows(self.weights)), weights=None)
 
     def compared_with(self, baseline: Dataset, marker: Node) -> Dataset:
         """Return both datasets' rows, with a last column that tells them apart."""
@@ -122,7 +140,27 @@ class Dataset:
             strata=joined([baseline.batch, self.batch]),
             groups=joined([baseline.groups, self.groups]),
             memory=max(baseline.memory, self.memory),
+            weights=joined([baseline.weights, self.weights]),
+            is_counted=self.is_counted,
         )
+
+
+def thinned_rows(rows: int, most: int, strata: np.ndarray | None) -> np.ndarray:
+    """Return about `most` positions: an even share of each large stratum, and small ones whole."""
+    step = -(-rows // most)
+    if step < 2 or strata is None:
+        return np.arange(0, rows, max(step, 1))
+    _, number, sizes = np.unique(strata, return_inverse=True, return_counts=True)
+    is_small = sizes < SMALL_STRATUM * step
+    # The golden ratio spreads the choice, whatever period the strata have.
+    is_kept = (np.cumsum(is_small) - 1) * 0.6180339887 % 1 < 1 / step
+    return np.flatnonzero(np.where(is_small[number], is_kept[number], np.arange(rows) % step == 0))
+
+
+def self_weighted_rows(weights: np.ndarray) -> np.ndarray:
+    """Return rows that stand for all without weights: each is kept with a chance by its own."""
+    chances = np.minimum(weights / np.quantile(weights, 0.98), 1)
+    return np.flatnonzero(np.diff(np.floor(np.cumsum(chances) + 1e-6), prepend=0))
 
 
 def by_label(dataset: Dataset) -> tuple[float, str]:

@@ -14,7 +14,9 @@ def as_frame(table: Any, title: str) -> tuple[pd.DataFrame, bool]:
     """Return a table as a DataFrame, and whether its columns came with names."""
     if isinstance(table, pd.DataFrame):
         _check_header(table, title)
-        return table, True
+        return _without_arrow_categories(table), True
+    if is_anndata(table):
+        return _from_anndata(table, title), True
     if isinstance(table, np.ma.MaskedArray):
         table = np.where(np.ma.getmaskarray(table), np.nan, table.data)
     if isinstance(table, np.ndarray) and table.dtype.names:
@@ -22,8 +24,7 @@ def as_frame(table: Any, title: str) -> tuple[pd.DataFrame, bool]:
     if isinstance(table, str | bytes) or hasattr(table, "__fspath__"):
         raise TypeError(f"{title} is a file name. Load it first, as with pandas.read_csv().")
     is_polars = type(table).__module__.startswith("polars.")
-    if hasattr(table, "toarray"):
-        raise TypeError(f"{title} is a sparse matrix. Pass table.toarray().")
+    table = table.toarray() if hasattr(table, "toarray") else table
     if is_polars and hasattr(table, "collect"):
         raise TypeError(f"{title} is a LazyFrame, which has no rows yet. Pass table.collect().")
     if is_polars and hasattr(table, "get_columns"):
@@ -36,12 +37,45 @@ def as_frame(table: Any, title: str) -> tuple[pd.DataFrame, bool]:
             f"{title} must be a table with a row a sample and a column a variable: a 2-D array or "
             f"a DataFrame. Got {type(table).__name__} with shape {array.shape}."
         )
-    return pd.DataFrame(np.asarray(array), columns=default_names(array.shape[1])), False
+    return pd.DataFrame(np.asarray(array), columns=default_names(array.shape[1]), copy=False), False
+
+
+def is_anndata(table: Any) -> bool:
+    return hasattr(table, "obs") and hasattr(table, "var_names")
+
+
+def _from_anndata(table: Any, title: str) -> pd.DataFrame:
+    names = pd.Index(table.var_names)
+    if names.has_duplicates:
+        raise ValueError(
+            f"{title} has more than one gene named {names[names.duplicated()][0]!r}. Call "
+            "adata.var_names_make_unique() first."
+        )
+    if table.X is None:
+        raise ValueError(f"{title} has no X. Choose a layer, as in adata.X = adata.layers[name].")
+    values = table.X if hasattr(table.X, "toarray") else table.X[:]  # which may lie on disk
+    values = values.toarray() if hasattr(values, "toarray") else np.asarray(values)
+    return pd.DataFrame(values, table.obs.index, names, copy=False)
+
+
+def _without_arrow_categories(frame: pd.DataFrame) -> pd.DataFrame:
+    """Turn Arrow's dictionaries into pandas' categories, which keeps their order."""
+    coded = [
+        k
+        for k, dtype in enumerate(frame.dtypes)
+        if hasattr(getattr(dtype, "pyarrow_dtype", None), "ordered")
+    ]
+    frame = frame.copy(deep=False) if coded else frame
+    for k in coded:
+        frame.isetitem(k, frame.iloc[:, k].array.__arrow_array__().to_pandas().array)
+    return frame
 
 
 def _from_polars(column: Any) -> Any:
     """Convert a column without pyarrow, which polars' own conversion needs."""
     kind = str(column.dtype.base_type())
+    if zone := getattr(column.dtype, "time_zone", None):
+        return pd.DatetimeIndex(column.to_numpy(), tz="UTC").tz_convert(zone)
     if kind == "Enum":
         return pd.Categorical(column.to_list(), column.dtype.categories.to_list(), ordered=True)
     return pd.Categorical(column.to_list()) if kind == "Categorical" else column.to_numpy()

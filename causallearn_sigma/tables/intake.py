@@ -16,7 +16,7 @@ from .rows import with_rows_read
 from .targets import Soft, Unknown
 
 BY_ROW = ("a label for each row",)  # stands for labels that were passed as such, and are not kept
-ROW_LABELS = "regime", "batch", "groups"
+ROW_LABELS = "regime", "batch", "groups", "sample_weight", "counts"
 
 
 class Description(NamedTuple):
@@ -29,6 +29,8 @@ class Description(NamedTuple):
     control: Any = None
     batch: Any = None
     groups: Any = None
+    sample_weight: Any = None
+    counts: Any = None
 
 
 def read_data(
@@ -44,19 +46,23 @@ def read_data(
     """Read the data and warn of its faults.
 
     `corrects` says whether a series will be allowed for, `reorders` whether rows may be put in
-    another order, and `softens` whether a target that still follows its causes is read as soft.
+    another order, and `softens` whether conditions may be read anew: a target that still
+    follows its causes as soft, and many combinations of guides as single guides.
     """
-    targets, regime, names, kinds, control, batch, groups = description
-    labels = {"control": control, "batch": batch, "groups": groups}
     study = read_study(
-        data, targets, regime, names, kinds, **labels, allow_gaps=allow_gaps, names_only=names_only
+        data,
+        *description[:4],
+        **{name: getattr(description, name) for name in Description._fields[4:]},
+        allow_gaps=allow_gaps,
+        names_only=names_only,
+        splits_guides=softens,
     )
     study = with_rows_read(study, corrects=corrects, reorders=reorders)
     study = with_knockdowns_soft(study) if softens else study
-    faults, shapeless = cautions(study, grouped=groups is not None)
+    faults, shapeless = cautions(study, grouped=description.groups is not None)
     for fault in faults:
         warnings.warn(fault, stacklevel=4)
-    return replace(study, shapeless=shapeless).noting(*faults)
+    return replace(study, shapeless=study.shapeless | shapeless).noting(*faults)
 
 
 class Recipe(NamedTuple):
@@ -89,7 +95,7 @@ class Recipe(NamedTuple):
         )
 
     def description(self, given: Mapping[str, Any]) -> Description:
-        labels = dict(zip(ROW_LABELS, self.row_labels, strict=True))
+        labels = dict(zip(ROW_LABELS, self.row_labels, strict=False))  # format 4 has no weights
         for name in (name for name in labels if labels[name] is not None and name not in given):
             if labels[name] == BY_ROW:
                 raise ValueError(

@@ -12,13 +12,16 @@ import pandas as pd
 
 from ..graphs.nodes import Node, listing, plain
 from ..solvers.problem import MAX_NODES
+from .checks import refuse_matrix
 from .columns import CONTINUOUS, KINDS, Column, kind_of_numbers, read_variable
 from .conditions import Codes, find_variable, frames_by_condition, read_intervention, target_entries
 from .constants import constants_everywhere, with_constants_read
 from .datasets import Dataset, Study
 from .frames import check_rows
+from .guides import note_on_guides, without_other_guides
 from .labels import refuse_all, refuse_lookalikes
 from .screens import note_on_strangers
+from .weights import COUNTS, SAMPLE_WEIGHT, notes_on_weights
 
 Numbers = dict[Node, dict[Node, np.ndarray]]  # by dataset, and then by variable
 
@@ -31,16 +34,20 @@ def read_study(
     declared_kinds: Any = None,
     *,
     control: Any = None,
-    batch: Any = None,
-    groups: Any = None,
     allow_gaps: bool,
     names_only: bool = False,
+    splits_guides: bool = True,
+    **by_row: Any,
 ) -> Study:
-    """Read the arguments of `sigma_cd` that describe data. With `names_only`, no value is read."""
+    """Read the arguments of `sigma_cd` that describe data. With `names_only`, no value is read.
+
+    `by_row` are `batch`, `groups` and the weights.
+    """
     names = None if node_names is None else list(node_names)
-    row_labels = {"batch": batch, "groups": groups}
-    frames, titles, codes = frames_by_condition(data, regime, names, row_labels)
-    levels = _crossed(codes)
+    stated = (targets if isinstance(targets, Mapping) else ()) if splits_guides else None
+    frames, titles, codes, guides, unused = frames_by_condition(data, regime, names, by_row, stated)
+    levels = _crossed({name: codes[name] for name in ("batch", "groups") if name in codes})
+    weights = codes.get(COUNTS) or codes.get(SAMPLE_WEIGHT) or {}
     variables = _variables(frames)
     for label, frame in frames.items():
         if not (allow_gaps or names_only):
@@ -69,11 +76,24 @@ def read_study(
         if names_only:
             dataset = replace(dataset, is_placeholder=True)
         elif codes:
-            units = codes["groups"][label] if "groups" in codes else None
-            dataset = replace(dataset, batch=levels[label], strata=levels[label], groups=units)
+            dataset = replace(
+                dataset,
+                batch=levels.get(label),
+                strata=levels.get(label),
+                groups=codes.get("groups", {}).get(label),
+                weights=weights.get(label),
+                is_counted=COUNTS in codes,
+            )
         datasets += [dataset] if measured else []
     refuse_all([*faults, *constants_everywhere(datasets, variables)])
-    study = Study(variables, tuple(datasets))
+    refuse_matrix(datasets[0])
+    study = Study(variables, tuple(datasets)).noting(*notes_on_weights(datasets, unused))
+    if guides and not names_only:
+        combinations = np.concatenate(list(codes["regime"].values()))
+        datasets = without_other_guides(datasets, guides, combinations)
+        # What is subtracted leaves the noise with a shape that is not its own.
+        study = replace(study, datasets=tuple(datasets), shapeless=frozenset(variables))
+        study = study.noting(note_on_guides(guides))
     if strangers:
         warnings.warn(note_on_strangers(strangers), stacklevel=5)
         study = study.noting(note_on_strangers(strangers))

@@ -13,10 +13,16 @@ import numpy as np
 
 from ..graphs.nodes import Node, listing
 from .datasets import Dataset, Study, joined
+from .lagging.levels import LAG, LONG_SERIES, SHORT_PANEL
 from .series import RowOrder, read_order
 
 MOST_NAMED = 6
 NOTABLE_INFLATION = 1.3  # from here, what a series' past does is worth a warning
+CYCLE = (
+    " They share a cycle of {0} rows, which is a hidden cause of them all. If it is a day or a "
+    "season, subtract the mean of each phase: table - table.groupby(numpy.arange(len(table)) % {0})"
+    ".transform('mean'). If {0} subjects take turns, name them in groups=."
+)
 
 
 def with_rows_read(study: Study, *, corrects: bool, reorders: bool) -> Study:
@@ -34,7 +40,7 @@ def in_own_order(dataset: Dataset, tables: int = 1, *, reorders: bool) -> tuple[
         return dataset, RowOrder()
     if dataset.strata is not None:
         dataset = dataset.with_rows(np.argsort(dataset.strata, kind="stable"))
-    order = read_order(dataset.values, dataset.strata, tables)
+    order = RowOrder() if dataset.is_counted else read_order(dataset.values, dataset.strata, tables)
     if order.memory:
         return replace(dataset, memory=order.memory, inflation=order.inflation), order
     return dataset.with_rows(_by_content(dataset)) if reorders else dataset, order
@@ -48,7 +54,8 @@ def _by_content(dataset: Dataset) -> np.ndarray:
         plain += bits
         placed = placed * np.uint64(31) + bits
     strata = [] if dataset.strata is None else [dataset.strata]
-    return np.lexsort([placed, plain, *strata])
+    weights = [] if dataset.weights is None else [dataset.weights]
+    return np.lexsort([*weights, placed, plain, *strata])
 
 
 def _scrambled(bits: np.ndarray) -> np.ndarray:
@@ -80,7 +87,10 @@ def _on_series(
         else:
             text += f"Each test allows for it: about {order.inflation:.1f} rows count as one."
         is_notable = order.inflation >= NOTABLE_INFLATION and not _holds_its_past(dataset)
-        yield text + " For effects over time, use lagged()." * is_notable, is_notable
+        advice = " For effects over time, use lagged()." * is_notable
+        if order.period:
+            is_notable, advice = True, CYCLE.format(order.period)
+        yield text + advice, is_notable
     for dataset, order in [own for own in found if own[1].wandering][:1]:
         yield (
             f"In {dataset.title}, {named(dataset, order.wandering)} wander or trend along the "
@@ -109,6 +119,13 @@ def _on_groups(datasets: Sequence[Dataset]) -> Iterator[tuple[str, bool]]:
         )
     lone = f" The {(sizes == 1).sum():,} with one row add nothing." * bool((sizes == 1).any())
     yield f"Groups: {len(sizes):,}, each with its own level. The tests allow for them.{lone}", False
+    if sizes.mean() < LONG_SERIES and any(LAG.search(str(v)) for v in datasets[0].columns):
+        yield (
+            f"The series have about {sizes.mean():.0f} rows each. With so few, taking out their "
+            "levels makes each row seem to depend on the last (Nickell's bias), so the arrows from "
+            f"the past cannot be trusted. {SHORT_PANEL}",
+            True,
+        )
     if flat := [v for v in datasets[0].kinds if _is_flat_in_groups(v, datasets, groups)]:
         yield (
             f"Constant within groups: {listing(flat, MOST_NAMED)}. Such a column goes with the "

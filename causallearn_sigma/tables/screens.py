@@ -2,13 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from typing import Any
 
 from ..graphs.nodes import Node, listing, suggestion
 from .targets import Soft, Unknown, as_tuple
 
 MOST_NAMED = 5
+NO_GUIDE = "no guide"  # the label of a row of zeros in a table of guides
+GUIDE_NUMBER = re.compile(r"(.+?)(_\d+|[_.-](sg|g|guide|gRNA|sgRNA)[_.-]?\d+)", re.IGNORECASE)
+
+
+def parts_of(label: Node, known: Collection[str]) -> list[str]:
+    """Split "A+B", and "A_B" if both are `known` names. "A_g1" is a guide for a known "A"."""
+    if (text := str(label)) in known:
+        return [text]
+    if "+" in text:
+        return [name for part in text.split("+") for name in parts_of(part.strip(), known)]
+    if all(part in known for part in text.split("_")):
+        return text.split("_")
+    guide = GUIDE_NUMBER.fullmatch(text)
+    return [guide[1] if guide and guide[1] in known else text.strip()]
 
 
 def entries_of_labels(
@@ -20,12 +35,14 @@ def entries_of_labels(
     """
     column = {str(v): v for v in variables}
     folded = {name.strip().casefold(): v for name, v in column.items()}
-    controls = [control] if control in list(labels) else as_tuple(control)
-    words = {str(label) for label in controls}
+    is_label = isinstance(control, Hashable) and control in set(labels)
+    as_labelled = {label: label for label in labels}  # 0 is the label 0.0
+    controls = [as_labelled.get(own, own) for own in ([control] if is_label else as_tuple(control))]
+    words = {NO_GUIDE, *map(str, controls)}
+    known = words.union(column)
 
     def parts(label: Node) -> list[str]:
-        whole = str(label) in column or str(label) in words
-        return [str(label)] if whole else [part.strip() for part in str(label).split("+")]
+        return parts_of(label, known)
 
     used = {part for label in labels for part in parts(label)}
     if absent := [label for label in controls if str(label) not in used]:
@@ -41,7 +58,9 @@ def entries_of_labels(
                 f"The label {alike[0]!r} differs from the column {folded[alike[0].casefold()]!r} "
                 "only in case or spaces. Spell them alike, or give the label an entry in targets."
             )
-        return Unknown() if strangers else Soft([column[p] for p in named]) if named else ()
+        return (
+            Unknown() if strangers else Soft(dict.fromkeys(map(column.get, named))) if named else ()
+        )
 
     entries = [stated[label] if label in stated else entry(label) for label in labels]
     pairs = zip(labels, entries, strict=True)
@@ -51,5 +70,6 @@ def entries_of_labels(
 def note_on_strangers(labels: Sequence[Node]) -> str:
     return (
         f"No column is named by {listing(labels, MOST_NAMED)}, so the targets there are learned, "
-        "as for Unknown(). List a control in control=, and known targets in targets=."
+        "as for Unknown(). List a control in control=, and known targets in targets=. "
+        "Write several targets as 'A+B'."
     )

@@ -115,6 +115,19 @@ def screen(seed, size=12, rows=100, controls=400, batch=0.0, lowered=False, two_
     return Case(graph_of(model, slopes), data, targets)
 
 
+def pooled_guides(seed, size=25, rows=6000, each=3, lowered=True):
+    """Return a screen's graph, its cells, and a table of the few guides that each cell has."""
+    rng = np.random.default_rng([24, size, seed])
+    model = linear_model(rng, size)
+    names, slopes = list(model.nodes), slopes_of(model)
+    hit = np.pad(rng.random((rows, size)).argsort(axis=1) < each, ((0, 0), (0, 2)))
+    noise, cut = rng.normal(size=hit.shape) - 3 * hit, hit & (not lowered)
+    systems = np.eye(size + 2) - slopes * ~cut[:, :, None]
+    values = np.linalg.solve(systems, np.where(cut, -2, noise)[:, :, None])[:, :size, 0]
+    guides = pd.DataFrame(hit[:, :size].astype(int), columns=names)
+    return model.graph, pd.DataFrame(values, columns=names), guides
+
+
 def feedback(seed, size=6):
     """Tanh systems with two-cycles, in which some variables are randomized or held in turn."""
     rng = np.random.default_rng([16, size, seed])

@@ -202,6 +202,27 @@ def share_rejected(draw, rows, repeats, seed):
     return rejected / repeats
 
 
+def surveyed(chance, coin=False):
+    """x and y follow z. A row is in the survey with some chance, and weighs its inverse."""
+
+    def draw(rng, rows):
+        x, y, z = rng.normal(size=(3, 3 * rows))
+        x, y = x + z, (y + z > 0) * 1.0 if coin else y + z
+        table = pd.DataFrame({"x": x, "y": y, "z": z, "w": 1 / chance(rng, x, y, z)})
+        return table[rng.random(3 * rows) < 1 / table["w"]], {"sample_weight": "w"}
+
+    return draw
+
+
+WEIGHTED = {
+    "weights from 1 to 10, at random": surveyed(lambda rng, x, y, z: 0.1 ** rng.random(len(x))),
+    "weights 1 or 10, by one end": surveyed(lambda rng, x, y, z: np.where(x > 0.5, 1, 0.1)),
+    "weights 1 or 10, by both ends": surveyed(lambda rng, x, y, z: np.where(x + y > 1, 1, 0.1)),
+    "weights 1 or 10, by a binary end": surveyed(lambda rng, x, y, z: 0.1 + 0.9 * y, coin=True),
+}
+RELATED |= {name: (draw, 600) for name, draw in WEIGHTED.items()}
+
+
 def levels_of_related_rows(repeats=1000, seed=1):
     lines = [[name, f"{share_rejected(*own, repeats, seed):.1%}"] for name, own in RELATED.items()]
     print_table(["rows", "true independences rejected at 5%"], lines)

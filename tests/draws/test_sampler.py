@@ -173,10 +173,13 @@ def test_a_table_of_counts_is_scored_by_its_marginal_likelihood():
     counts = np.bincount(table @ [1, 2, 4], minlength=8)
     exact = (gammaln(counts + PRIOR_ROWS / 8) - gammaln(PRIOR_ROWS / 8)).sum()
     exact += gammaln(PRIOR_ROWS) - gammaln(PRIOR_ROWS + 300)
-    for states in ((1, 1, 1), (2, 1, 1), (1, 2, 1), (4, 4, 4)):  # each fits any table
-        assert MarkovChain(target, sampler.rules, graph_of(3, states), 0).score == pytest.approx(
-            exact
-        )
+
+    def score(*states):
+        return MarkovChain(target, sampler.rules, graph_of(3, states), 0).score
+
+    for states in ((1, 1, 1), (2, 1, 1), (1, 2, 1)):  # each fits any table
+        assert score(*states) == pytest.approx(exact)
+    assert score(4, 0, 0) == pytest.approx(score(1, 0, 0))  # as does a hidden cause, for a pair
 
 
 @pytest.mark.parametrize("size", [15, 70])

@@ -108,6 +108,7 @@ def test_conditions_of_unknown_targets_make_the_runs_hop(monkeypatch):
     rng, hops = np.random.default_rng(0), calls_of(monkeypatch, persistence, "hop")
     data = [chain(rng, 300, 5, moved=own) for own in ({}, {1: 2}, {3: 2})]
     result = sigma_cd(data, targets=[[], Unknown(), Unknown()], effort=0.1)
+    assert result.loss >= 0  # which starts the search for the confidences
     assert hops
     assert len(adjacencies(result)) == 4
 

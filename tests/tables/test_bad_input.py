@@ -7,7 +7,6 @@ import pandas as pd
 import polars as pl
 import pytest
 from causallearn.utils import cit
-from scipy import sparse
 
 from causallearn_sigma import Ancestor, Direct, Soft, Statement, Unknown, sigma_cd, solve
 from causallearn_sigma.solvers import whole
@@ -58,7 +57,6 @@ CASES = [
     (T, {"kinds": {"a": "binary"}}, "kinds: 'a' has 100 different values"),
     (T.assign(b=list("xyzw") * 25), {"kinds": {"b": "ordinal"}}, "'b'.*no order.*Categorical"),
     (pl.from_dict(T.to_dict("list")).lazy(), {}, r"table.collect\(\)"),
-    (sparse.csr_array(T.to_numpy()), {}, r"table.toarray\(\)"),
     (T.assign(b=["yes", "Yes "] * 50), {}, "'Yes ' and 'yes' differ only in case"),
     (T.assign(b=pd.date_range("2020", periods=100)), {}, "Column 'b'.*datetime"),
     (T.assign(b=np.nan), {"missing": "testwise"}, "'b' has no values"),

@@ -18,6 +18,7 @@ from typing import Any
 from uuid import uuid4
 
 import numba
+from numba.misc.appdirs import AppDirs
 
 config: Any = numba.config  # its settings are made as it loads
 
@@ -44,8 +45,9 @@ def with_cache(build: Callable[..., Any]) -> tuple[Any, Path | None]:
             config.CACHE_DIR = chosen
     folder, home = Path(kernel.stats.cache_path), Path(kernel.py_func.__code__.co_filename).parent
     # Inside a chosen folder, numba takes a subfolder that is named after the source's.
-    preferred = sorted(Path(chosen).glob(f"{home.name}_*")) if chosen else [home / "__pycache__"]
-    for other in () if folder in preferred else preferred:
+    shared = Path(chosen or AppDirs(appname="numba", appauthor=False).user_cache_dir)
+    preferred = [home / "__pycache__"] * (not chosen) + sorted(shared.glob(f"{home.name}_*"))
+    for other in preferred[: preferred.index(folder) if folder in preferred else None]:
         with suppress(OSError):  # it is then compiled instead
             _copy_missing(other, folder, kernel.py_func.__qualname__)
     return kernel, folder if lasts else None

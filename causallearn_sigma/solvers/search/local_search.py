@@ -133,7 +133,18 @@ class SearchRun:
                 and holds(scorer.packed.fixed[0], Cell(ANCESTOR, a, a))
             ):
                 self._cut_paths(graph, b, a, gently=gently)  # which would now close a cycle
+            if value and edge.kind == DIRECTED:
+                self._cut_banned_paths(graph, a, b, gently=gently)
         return self._with_fixed(graph)
+
+    def _cut_banned_paths(self, graph: Ints, a: int, b: int, *, gently: bool) -> None:
+        """A new arrow a → b must not join an ancestor of a to a node that it may not reach."""
+        banned, above = self.scorer.packed.fixed[0, ANCESTOR], self.scorer.best[ANCESTOR]
+        banned = banned & ~BIT[: self.size] & (above[a] | BIT[a])
+        for v in np.flatnonzero(banned).tolist():
+            if v == b or above[v] & BIT[b]:
+                for u in members(banned[v]):
+                    self._cut_paths(graph, *((b, v) if u == a else (u, a)), gently=gently)
 
     def _cut_paths(self, graph: Ints, a: int, b: int, *, gently: bool) -> None:
         """Take away the first edge of each of the best graph's directed paths from a to b."""

@@ -9,7 +9,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from ..connections import Connections, loop_labels
+from ..connections import Connections, loop_labels, on_paths
 from ..cutting import only_nodes, only_statements
 from ..masks import as_rows
 from ..problem import (
@@ -25,6 +25,7 @@ from ..problem import (
     Literal,
     Problem,
     conjuncts,
+    none_of,
 )
 
 
@@ -52,6 +53,11 @@ class WideProblem:
                     self.acyclic = k
                 else:
                     self.rule[int(value), kind, a, b] = k
+        self.no_path, self.ordered = np.zeros((self.size, self.size), bool), list[int]()
+        for k, cells in enumerate(problem.bans, len(problem.rules)):
+            self.rule[0][cells[:EDGE_ROWS]] = k
+            self.no_path |= cells[ANCESTOR]
+            self.ordered += [k] * bool(cells[ANCESTOR].any())
         self.rule[:, BIDIRECTED] = np.maximum(
             self.rule[:, BIDIRECTED], self.rule[:, BIDIRECTED].swapaxes(1, 2)
         )
@@ -72,18 +78,22 @@ class WideProblem:
         if (clashes := self.rule[:, self.forbidden & self.required]).size:
             raise Conflict([], sorted(clashes[:, 0].tolist()))
         graph = (graph & ~self.forbidden) | self.required
-        if self.acyclic is not None:
-            graph[DIRECTED] &= ~self._on_cycles(graph) | self.required[DIRECTED]
-            if (stuck := self._on_cycles(graph)).any():
-                raise Conflict([], sorted({*self.rule[1, DIRECTED][stuck].tolist(), self.acyclic}))
+        graph[DIRECTED] &= ~self._on_banned_paths(graph) | self.required[DIRECTED]
+        if (stuck := self._on_banned_paths(graph)).any():
+            rules = self.ordered + ([] if self.acyclic is None else [self.acyclic])
+            raise Conflict([], sorted({*self.rule[1, DIRECTED][stuck].tolist(), *rules}))
         return graph
 
     def obeys(self, graph: Flags) -> bool:
-        return self.acyclic is None or not self._on_cycles(graph).any()
+        return not self._on_banned_paths(graph).any()
 
-    def _on_cycles(self, graph: Flags) -> Flags:
-        labels = loop_labels(graph[DIRECTED])
-        return graph[DIRECTED] & (labels[:, None] == labels)
+    def _on_banned_paths(self, graph: Flags) -> Flags:
+        arrows = graph[DIRECTED]
+        found = on_paths(arrows, self.no_path) if self.ordered else np.zeros_like(arrows)
+        if self.acyclic is not None:
+            labels = loop_labels(arrows)
+            found |= arrows & (labels[:, None] == labels)
+        return found
 
     def pairs(self, chosen: Flags) -> Flags:
         """Return the pairs that these statements are about."""
@@ -120,6 +130,9 @@ class WideProblem:
         ]
         if self.acyclic is not None:
             rules += [Literal(Cell(ANCESTOR, v, v), False) for v in range(len(nodes))]
+        paths = np.zeros((ANCESTOR + 1, len(nodes), len(nodes)), bool)
+        paths[ANCESTOR] = self.no_path[np.ix_(nodes, nodes)]
+        rules += none_of(paths).parts
         soft = np.zeros(len(chosen), bool)
         local = replace(local, weight=self.weight[chosen], hard=soft, rules=tuple(rules))
         same = Connections(local).connected(graph[square]) == self.connected(graph)[chosen]

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import re
 from collections import defaultdict
 from collections.abc import Iterator
 
@@ -13,6 +12,7 @@ import pandas as pd
 from ...graphs.nodes import Node, listing, reachable
 from ..columns import CONTINUOUS, NOMINAL
 from ..datasets import MIN_ROWS
+from ..lagging.levels import LAG
 from .stack import StackedColumns, spread_out
 
 SCREEN_ROWS, SCREEN_CORRELATION = 300, 0.95  # for a first look at all pairs
@@ -22,7 +22,6 @@ TWIN_CORRELATION, ERRORS = 0.998, 3.5
 MANY_LEVELS, SOME_ROWS, FEW_LEVELS, MANY_ROWS = 25, 40, 5, 100
 RARER_ROWS = 20  # outside the commonest level; two columns of rare events can agree by chance
 MOST_NAMED = 6
-LAG = re.compile(r"\[t-\d+\]$")
 
 
 def twin_notes(stack: StackedColumns) -> Iterator[str]:

@@ -11,8 +11,11 @@ import pandas as pd
 from ...graphs.features import Direct, Feature
 from ...graphs.nodes import Node
 from ...options import check_whole
+from .levels import note_on_levels
 from .order import timeline
 from .panels import read_panel, row_label
+
+FEWEST_STEPS = 10  # to tell a clock from a column that happens to rise evenly
 
 
 def lagged(
@@ -40,7 +43,7 @@ def lagged(
     -------
     table : pandas.DataFrame
         The columns `x`, `x[t-1]`, and so on, indexed by series and time. A column that differs only
-        between series has no past, and appears once.
+        between series, or rises evenly as an age does, has no past, and appears once.
     knowledge : list of Feature
         For `background_knowledge`: nothing acts backward in time. Loops within one step stay
         possible.
@@ -75,7 +78,7 @@ def lagged(
             "row(s). Fill the gaps, or number the rows, to keep them.",
             stacklevel=2,
         )
-    traits = _traits(frame.iloc[order], continues)
+    traits = _traits(frame.iloc[order], continues, follows)
     moving = frame.drop(columns=traits)
     pasts = [[f"{v}[t-{k}]" for v in moving] for k in range(1, lags + 1)]
     if taken := [name for own in pasts for name in own if name in frame.columns]:
@@ -85,6 +88,8 @@ def lagged(
         moving.iloc[order[present - k]].set_axis(own, axis=1) for k, own in enumerate(pasts, 1)
     ]
     table = pd.concat([step.reset_index(drop=True) for step in steps], axis=1)
+    if note := note_on_levels(table, np.cumsum(~continues)[present], lags):
+        warnings.warn(note, stacklevel=2)
     # A trait is at least as old as the oldest step.
     eras = [list(moving), *pasts[:-1], [*pasts[-1], *traits]]
     backward = [
@@ -93,14 +98,23 @@ def lagged(
     return table.set_axis(steps[0].index), [~Direct(a, b) for a, b in backward]
 
 
-def _traits(ordered: pd.DataFrame, continues: np.ndarray) -> list[Node]:
-    """Return the columns that differ between series, but never change within one."""
+def _traits(ordered: pd.DataFrame, continues: np.ndarray, follows: np.ndarray) -> list[Node]:
+    """Return the columns without a past of their own: fixed in each series, or rising evenly."""
 
-    def is_trait(column: pd.Series) -> bool:
-        changes = np.diff(pd.factorize(column)[0], prepend=-2) != 0
-        return bool(changes[1:].any() and not changes[continues].any())
+    changes = {
+        name: np.diff(pd.factorize(own)[0], prepend=-2) != 0 for name, own in ordered.items()
+    }
 
-    return [name for name, column in ordered.items() if is_trait(column)]
+    def is_clock(name: Node) -> bool:
+        if ordered[name].dtype.kind not in "iuf" or follows.sum() <= FEWEST_STEPS:
+            return False
+        steps = np.diff(ordered[name].to_numpy(float, na_value=np.nan), prepend=0)[follows]
+        return bool(np.allclose(steps, steps[0], rtol=1e-6, atol=0))
+
+    moving = [name for name, own in changes.items() if own[continues].any()]
+    clocks = list(filter(is_clock, moving))
+    kept = set(moving).difference(clocks) or set(moving)  # something must have a past
+    return [name for name, own in changes.items() if own[1:].any() and name not in kept]
 
 
 def _with_past(follows: np.ndarray, lags: int) -> np.ndarray:

@@ -44,7 +44,8 @@ def timeline(panel: Panel) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     are_interleaved = (
         np.count_nonzero(np.diff(codes[np.argsort(ticks, kind="stable")])) > codes.max()
     )
-    if getattr(times, "freq", None) or (may_count_rows and times.is_unique and are_interleaved):
+    is_regular = getattr(times, "freq", None) and not codes.any()
+    if is_regular or (may_count_rows and times.is_unique and are_interleaved):
         return order, continues, continues
     clocks = [steps, *steps_in_business_days(times[order])]
     return order, continues, max((is_one_step(own, continues) for own in clocks), key=np.sum)

@@ -8,8 +8,8 @@ import pytest
 
 from causallearn_sigma import MSCM, Ancestor, Confounded, Direct, Unknown, neural, sigma_cd
 
-from . import examples
-from .examples import edge_texts
+from .. import examples
+from ..examples import edge_texts
 
 SEEDS = range(3)
 

@@ -15,7 +15,7 @@ from matplotlib import pyplot
 
 from causallearn_sigma import HasCycle, MixedGraph, compare, random_mscm, sigma_cd
 
-from .examples import assert_same_answer, collider_table
+from ..examples import assert_same_answer, collider_table
 
 TRUTH = MixedGraph("abcd", ["ac", "bc", "cd"])
 

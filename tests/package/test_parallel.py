@@ -16,9 +16,9 @@ from joblib import parallel_config
 from causallearn_sigma import Statement, bootstrap, load, random_mscm, sigma_cd, solve
 from causallearn_sigma.runtime import Runtime, TaskControl
 
-from .examples import collider_table, noisy_statements
-from .solvers.test_parts import system
-from .solvers.test_windows import SYSTEM
+from ..examples import collider_table, noisy_statements
+from ..solvers.test_parts import system
+from ..solvers.test_windows import SYSTEM
 
 CALLS = {
     "search": partial(sigma_cd, random_mscm(12, 2, 0.12, seed=0).sample(500, seed=0), effort=0.003),

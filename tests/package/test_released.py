@@ -8,11 +8,11 @@ import pytest
 
 from causallearn_sigma import Ancestor, load
 
-from . import released
+from .. import released
 
 RELEASES = {
     folder.name.removeprefix("release-"): folder
-    for folder in sorted((Path(__file__).parent / "data").glob("release-*"))
+    for folder in sorted((Path(__file__).parents[1] / "data").glob("release-*"))
 }
 EXPECTED = {name: json.loads((at / "expected.json").read_text()) for name, at in RELEASES.items()}
 

@@ -9,9 +9,9 @@ from matplotlib import pyplot
 
 import causallearn_sigma
 
-from . import manual, released
+from .. import manual, released
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 

@@ -10,8 +10,8 @@ from causallearn_sigma import bootstrap, sigma_cd
 from causallearn_sigma.resampling import resampled
 from causallearn_sigma.tables.reading import read_study
 
-from .examples import assert_same_answer, chain, collider_table
-from .shifts.test_screens import as_screen
+from ..examples import assert_same_answer, chain, collider_table
+from ..shifts.test_screens import as_screen
 
 
 def test_a_strong_edge_is_stable_and_an_undecidable_one_stays_so():

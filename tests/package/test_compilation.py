@@ -64,6 +64,11 @@ def test_a_cache_is_filled_once_repaired_and_read_where_it_cannot_be_written(sit
     assert list((tmp_path / "home").rglob("*.nbi"))
 
 
+def test_a_warm_user_cache_is_read_where_nothing_can_be_written(site, tmp_path):
+    assert "Compiling" in site(read_only(tmp_path / "site"))
+    assert "Compiling" not in site(read_only(tmp_path / "site", tmp_path / "home"))
+
+
 def test_a_chosen_cache_is_read_where_it_cannot_be_written(site, tmp_path):
     chosen = {"NUMBA_CACHE_DIR": str(tmp_path / "chosen")}
     assert "Compiling" in site(**chosen)

@@ -13,8 +13,8 @@ import pytest
 
 from causallearn_sigma import runtime, sigma_cd, solve
 
-from . import reference
-from .examples import collider_table, noisy_statements
+from .. import reference
+from ..examples import collider_table, noisy_statements
 
 ENDLESS = noisy_statements(0, 8, wrong=0.45)
 STAGES = {
