@@ -8,8 +8,12 @@ from typing import TYPE_CHECKING, Any
 from .citests.registration import register_tests
 from .comparing import compare
 from .discovery import sigma_cd, solve
+from .effects.effect import Effect
+from .effects.model import FittedModel
 from .evidence.statement import Context, Selection, Shift, Statement
 from .former_modules import register_former_modules
+from .gathering.graph_check import GraphCheck
+from .given_graphs import check_graph, fit_model
 from .graphs.connection import ConnectionGraph
 from .graphs.features import Ancestor, Confounded, Direct, Feature, HasCycle, SameLoop
 from .graphs.mixed import MixedGraph
@@ -36,7 +40,10 @@ __all__ = [
     "Context",
     "ConvergenceError",
     "Direct",
+    "Effect",
     "Feature",
+    "FittedModel",
+    "GraphCheck",
     "HasCycle",
     "LikelyGraph",
     "Mechanism",
@@ -52,7 +59,9 @@ __all__ = [
     "Statement",
     "Unknown",
     "bootstrap",
+    "check_graph",
     "compare",
+    "fit_model",
     "lagged",
     "load",
     "neural",

@@ -162,9 +162,9 @@ def answer(request: Request, runtime: Runtime) -> Result:
     # → solution
     solved = search(variables, evidence, hypotheses, starts, settings, runtime, may_defer=True)
     # A test of the user's own may mean something by the rows that no mechanism of ours does.
-    if request.test.is_users_own or request.test.is_oracle:
-        return Result(Posterior.of(solved, None, None, runtime))
-    return Result(Posterior.of(solved, request.study, request.recipe, runtime))  # → draws
+    study = None if request.test.is_oracle else request.study
+    recipe = request.recipe if study and not request.test.is_users_own else None
+    return Result(Posterior.of(solved, study, recipe, runtime))  # → draws
 
 
 def solve(

@@ -19,9 +19,9 @@ from .results.tabulation import edge_table
 from .runtime import Runtime, TaskControl
 from .tables.datasets import MIN_ROWS, Dataset
 
-MEMORIES_IN_BLOCK = 3  # so that most rows of a block keep the neighbours that they resemble
-FEWEST_BLOCKS = 4  # with longer ones, every resample would be nearly the series itself
-UNPRINTED = ["probability", "link_probability", "rests_on_shape"]  # no resample changes them
+FEWEST_BLOCKS = 4  # in a stratum; with longer ones, a resample would be nearly the series itself
+# No resample changes these.
+UNPRINTED = ["probability", "link_probability", "rests_on_shape", "sign", "effect", "strength"]
 MOST_SHOWN = 30
 
 
@@ -188,7 +188,7 @@ def _draw_rows(dataset: Dataset, rng: np.random.Generator) -> np.ndarray:
     codes = dataset.batch if dataset.strata is None else dataset.strata
     drawn = np.arange(len(dataset.values))
     for rows in filter(len, _members(np.zeros_like(drawn) if codes is None else codes)):
-        length = max(1, min(MEMORIES_IN_BLOCK * dataset.memory, len(rows) // FEWEST_BLOCKS))
+        length = max(1, min(dataset.block_length, len(rows) // FEWEST_BLOCKS))
         starts = rng.integers(len(rows) - length + 1, size=-(-len(rows) // length))
         drawn[rows] = rows[(starts[:, None] + np.arange(length)).ravel()[: len(rows)]]
     return drawn

@@ -12,7 +12,6 @@ from ..shapes.noise import undoes_saturation
 from ..solvers.problem import DIRECTED, Flags
 from ..tables.columns import CONTINUOUS
 from ..tables.shapes import has_few_ties
-from .compiled.equations import HELD
 from .compiled.scores import IMPOSSIBLE, Likelihood
 from .compiled.shapes import ANY_SHAPE, WITH_PRODUCTS
 from .design import price_of_design
@@ -25,6 +24,7 @@ from .rows import Rows
 from .scales import Examiner, Scales
 from .slopes import has_changed_slope
 from .terms import MEASURED, RANKS
+from .treatments import HELD
 
 # The weight of the loss, beside a likelihood that is trusted fully and beside none.
 LEAST_LOSS_WEIGHT, LOSS_WEIGHT_ALONE = 0.004, 0.25

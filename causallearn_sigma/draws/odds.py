@@ -8,9 +8,10 @@ import numpy as np
 
 from ..searching.solved import Solved
 from ..solvers.problem import BIDIRECTED, DIRECTED, EDGE_ROWS, Flags, Ints
-from .compiled.equations import HELD, Moments
+from .compiled.equations import Moments
 from .priors import arrow_price, hidden_price, slope_price
 from .terms import NodeTerms
+from .treatments import HELD
 
 # A true edge gains about the −log p of its test. Less than these takes faint edges for misfit.
 BORNE_FACTOR, BORNE_MARGIN = 1.5, 6.0

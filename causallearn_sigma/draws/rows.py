@@ -12,10 +12,11 @@ from ..evidence.statement import Context
 from ..graphs.nodes import Node
 from ..solvers.problem import Flags, Ints
 from ..tables.datasets import MIN_ROWS, Dataset, Study, by_label, joined, self_weighted_rows
-from .compiled.equations import HELD, SHIFTED
+from .treatments import HELD, SHIFTED
 
 DAMPED = 0.5  # of its usual variance
 MOST_ROWS = 200_000  # the tests use them all
+BY_ROW = "values", "condition", "batch", "weights", "cluster"
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +33,9 @@ class Rows:
     drift: np.ndarray  # [condition]: as a variance; infinite if its means are not to be used
     inflation: float  # rows that are worth one independent row
     weights: np.ndarray | None = None
+    is_counted: bool = False  # whether those are counts
+    cluster: Ints | None = None  # the group, or the stretch of a series, whose rows are related
+    labels: Sequence[Node] = ()  # of the conditions
 
     @classmethod
     def of(cls, study: Study, nodes: Sequence[Node], drifts: Mapping[Node, float]) -> Rows:
@@ -63,6 +67,9 @@ class Rows:
             np.where(lacking, np.inf, [drifts.get(label, np.inf) for label in labels]),
             float(np.average([d.inflation for d in datasets], weights=sizes)),
             None if weights is None else weights[order],
+            datasets[0].is_counted,
+            None if (cluster := _clusters(datasets)) is None else cluster[order],
+            labels,
         )
         return rows.at(rows.thinned(MOST_ROWS))._with_damped_targets_held()
 
@@ -109,7 +116,7 @@ class Rows:
     def at(self, chosen: Ints) -> Rows:
         if len(chosen) == len(self.condition):
             return self
-        parts = {name: getattr(self, name) for name in ("values", "condition", "batch", "weights")}
+        parts = {name: getattr(self, name) for name in BY_ROW}
         return replace(self, **{k: own[..., chosen] for k, own in parts.items() if own is not None})
 
     def sampled(self, most: int) -> Ints:
@@ -153,6 +160,13 @@ class Rows:
 
     def within(self, terms: np.ndarray) -> np.ndarray:
         return terms - np.repeat(self.means(terms), np.diff(self.starts), axis=-1)
+
+
+def _clusters(datasets: Sequence[Dataset]) -> Ints | None:
+    if not any(d.memory for d in datasets):
+        return joined([d.groups for d in datasets])
+    stretches = (np.arange(len(d.values)) // d.block_length for d in datasets)
+    return np.concatenate([own * len(datasets) + k for k, own in enumerate(stretches)])
 
 
 def _usable(dataset: Dataset, nodes: Sequence[Node]) -> np.ndarray:

@@ -10,8 +10,8 @@ from ..citests.bases import fenced, level_terms, wants_logarithm
 from ..solvers.problem import Ints
 from ..tables.columns import CONTINUOUS, NOMINAL, ORDINAL
 from ..tables.scales import normal_scores
-from .compiled.equations import HELD
 from .rows import Rows
+from .treatments import HELD
 
 MEASURED, LOGARITHMS, RANKS = SCALES = "as measured", "logarithms", "ranks"
 LEVEL_TERMS = 8  # of a category; rarer levels share the last

@@ -11,8 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..graphs.nodes import Node, suggestion
+from ..solvers.limits import MAX_NODES, MAX_STATEMENTS
 from ..solvers.masks import as_rows, from_rows, mask_array, node_mask, nodes_of
-from ..solvers.problem import MAX_NODES, MAX_STATEMENTS, SCALE, Flags, Ints
+from ..solvers.problem import SCALE, Flags, Ints
 from .statement import Noise, Shift, Statement, is_variable
 from .weights import WEIGHT_CAP, weigh_tests
 

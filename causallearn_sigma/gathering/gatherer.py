@@ -25,7 +25,8 @@ from ..shapes.pair_test import FEWEST_ROWS
 from ..shapes.source import Shapes
 from ..shifts.baselines import families
 from ..shifts.source import Shifts
-from ..solvers.problem import BIDIRECTED, DIRECTED, EDGE_ROWS, MAX_NODES, Flags
+from ..solvers.limits import MAX_NODES
+from ..solvers.problem import BIDIRECTED, DIRECTED, EDGE_ROWS, Flags
 from ..tables.datasets import Study, by_label
 from .guide import find_guides
 from .notes import notes_on_data, notes_on_shifts, notes_on_tests

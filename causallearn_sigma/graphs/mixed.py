@@ -14,7 +14,8 @@ from .conversions import (
     with_hidden_nodes,
 )
 from .general_graph import general_graph_edges
-from .nodes import node_set, reachable
+from .identification import adjusts, minimal_adjustment
+from .nodes import Node, node_set, reachable
 from .pag import partial_ancestral_graph
 from .structure import Structure, acyclic_edges
 
@@ -101,6 +102,54 @@ class MixedGraph(Structure):
             or any((u, v) in confounded for u in behind[a] for v in behind[b])
         ]
         return MixedGraph(kept, directed, bidirected)
+
+    def is_adjustment_set(self, cause: Node, outcome: Node, given: Any = ()) -> bool:
+        """Return whether adjusting for a set gives the effect of `cause` on `outcome`.
+
+        The test is sound in non-linear loops too. No set passes if the cause is in a loop that
+        leads to the outcome.
+
+        Parameters
+        ----------
+        cause, outcome : node
+            The two ends.
+        given : node or iterable, default ()
+            The set.
+
+        Raises
+        ------
+        ValueError
+            If a name is no node, or the two ends are the same.
+
+        References
+        ----------
+        Forré and Mooij, "Causal Calculus in the Presence of Cycles, Latent Confounders and
+        Selection Bias", UAI 2019.
+        """
+        self._check_ends(cause, outcome)
+        return adjusts(self, cause, outcome, node_set(given, self.nodes, "given"))
+
+    def adjustment_set(self, cause: Node, outcome: Node) -> frozenset[Node] | None:
+        """Return an adjustment set from which no node can be dropped, or None if there is none.
+
+        Parameters
+        ----------
+        cause, outcome : node
+            The two ends.
+
+        Examples
+        --------
+        >>> MixedGraph("xyz", ["zx", "zy", "xy"]).adjustment_set("x", "y")
+        frozenset({'z'})
+        >>> print(MixedGraph("xy", ["xy", "yx"]).adjustment_set("x", "y"))
+        None
+        """
+        self._check_ends(cause, outcome)
+        return minimal_adjustment(self, cause, outcome)
+
+    def _check_ends(self, cause: Node, outcome: Node) -> None:
+        if node_set([cause], self.nodes, "cause") == node_set([outcome], self.nodes, "outcome"):
+            raise ValueError(f"cause and outcome are both {cause!r}. Name two nodes.")
 
     def acyclify(self) -> MixedGraph:
         """Return an acyclic graph whose d-separations are this graph's σ-separations."""

@@ -17,8 +17,8 @@ from ..evidence.statement import Shift
 from ..graphs.nodes import Node
 from ..runtime import Runtime, TaskControl
 from ..solvers.engine import in_windows
+from ..solvers.limits import MAX_STATEMENTS
 from ..solvers.masks import node_mask
-from ..solvers.problem import MAX_STATEMENTS
 from .tested_tables import TestedTable
 
 TIME_SHARE = 0.6  # of a time limit, so that some is left for the search

@@ -74,6 +74,8 @@ class MSCM:
     [2.0, 2.0, 2.0]
     """
 
+    _damping = 0.0  # the share of its last value that a node of a loop keeps in each iteration
+
     def __init__(
         self,
         mechanisms: Mapping[Node, Mechanism],
@@ -128,7 +130,7 @@ class MSCM:
             One node, or several.
         """
         hidden = self.hidden | node_set(nodes, self.nodes, "nodes")
-        return MSCM(self._mechanisms, self._latents, hidden)
+        return self._with(self._mechanisms, hidden)
 
     def intervene(self, do: Any) -> MSCM:
         """Return the system under a perfect intervention.
@@ -147,7 +149,12 @@ class MSCM:
             mechanisms[target] = neural(
                 {}, setting if fixed else 0.0, "linear", noise=None if fixed else setting
             )
-        return MSCM(mechanisms, self._latents, self.hidden)
+        return self._with(mechanisms, self.hidden)
+
+    def _with(self, mechanisms: Mapping[Node, Mechanism], hidden: Any) -> MSCM:
+        model = MSCM(mechanisms, self._latents, hidden)
+        model._damping = self._damping
+        return model
 
     def _groups(self) -> list[list[Node]]:
         """Return the nodes by strongly connected component, causes first."""
@@ -236,7 +243,7 @@ class MSCM:
                 new = {v: self._apply(v, values, noise[v]) for v in loop}
                 moves = [np.abs(new[v] - values[v]) / np.maximum(np.abs(new[v]), 1) for v in loop]
                 largest = np.max([move.max() for move in moves])
-                values.update(new)
+                values.update({v: new[v] + self._damping * (values[v] - new[v]) for v in loop})
                 if largest <= tolerance:
                     return
                 if not np.isfinite(largest):

@@ -86,7 +86,7 @@ class Comparison:
 
     def draw(self) -> Figure:
         """Draw the three graphs in one figure, with each node in the same place in all."""
-        from .pictures.drawing import Canvas, add_legend, legend_height, new_figure, styles_of
+        from ..pictures.drawing import Canvas, add_legend, legend_height, new_figure, styles_of
 
         marks = {method: self._marks(method) for method in self.graphs}
         canvas = Canvas(self.result.nodes, [mark for own in marks.values() for mark in own])

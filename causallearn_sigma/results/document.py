@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..draws.record import Draws
+from ..effects import equations
 from ..evidence.record import Evidence, ShapeFinding, TestLog
 from ..evidence.statement import Context, Noise, Selection, Shift, Statement
 from ..graphs import features
@@ -144,6 +145,7 @@ def to_document(posterior: Posterior, *, for_pickle: bool = False) -> dict[str, 
         "deferred": _deferred(posterior),
         "draws": draws and draws.as_document(),
         "reading": posterior.recipe and encode(tuple(posterior.recipe)),
+        "mechanisms": posterior.fitted and equations.as_document(posterior.fitted),
     }
 
 
@@ -171,7 +173,10 @@ def read_document(document: dict[str, Any]) -> Posterior:
     draws = draws and Draws.from_document(draws, size)
     starts = [_graph(edges, size) for edges in deferred["starts"]] if deferred else None
     recipe = recipe and Recipe(*_decode(recipe))
-    posterior = Posterior(replace(solved, deferred=starts), None, recipe, draws)
+    fitted = (saved := document.get("mechanisms")) and equations.from_document(
+        saved, solved.variables
+    )
+    posterior = Posterior(replace(solved, deferred=starts), None, recipe, draws, fitted)
     if full := deferred.get("solution"):
         vars(posterior)["finished"] = replace(solved, solution=read_solution(full, size))
     return posterior

@@ -16,9 +16,9 @@ from ..options import check_choice
 from ..searching.marks import Confidence
 from ..searching.questions import Questions
 from ..solvers.problem import Flags
+from ..wording import percent
 from .posterior import Posterior
 from .tabulation import statement_table
-from .wording import percent
 
 MOST_SHOWN, MOST_OF_A_KIND, MOST_FIXED = 5, 3, 3
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from ..graphs.mixed import MixedGraph
 from ..graphs.nodes import Node, listing
-from ..searching.marks import Mark
+from ..searching.marks import Mark, effect_text
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -36,6 +36,8 @@ def as_networkx(
         attributes.update(confidence=mark.confidence, status=mark.status)
         if mark.probability is not None:
             attributes.update(probability=mark.probability)
+        if mark.strength is not None:
+            attributes.update(sign=mark.sign, effect=mark.effect, strength=mark.strength)
     return graph
 
 
@@ -46,10 +48,14 @@ def as_dot(nodes: Sequence[Node], marks: Sequence[Mark]) -> str:
 
     shapes = {"-": "none", "<": "normal", ">": "normal", "o": "odot"}
     lines = [f"{k} [label={quoted(node)}];" for k, node in enumerate(nodes)]
-    for source, edge, target, *_ in marks:
-        style = "dashed" if edge == "<->" else "solid"
+    at = {node: k for k, node in enumerate(nodes)}
+    for mark in marks:
+        style, tail, head = "dashed" if mark.edge == "<->" else "solid", mark.edge[0], mark.edge[2]
+        label = f', label="{effect_text(mark)}"' * (
+            mark.strength is not None and tail + head != "oo"
+        )
         lines.append(
-            f"{nodes.index(source)} -> {nodes.index(target)} [dir=both, "
-            f"arrowtail={shapes[edge[0]]}, arrowhead={shapes[edge[2]]}, style={style}];"
+            f"{at[mark.source]} -> {at[mark.target]} [dir=both, "
+            f"arrowtail={shapes[tail]}, arrowhead={shapes[head]}, style={style}{label}];"
         )
     return "digraph {\n" + "".join(f"  {line}\n" for line in lines) + "}\n"

@@ -10,9 +10,9 @@ import pandas as pd
 
 from ..graphs.general_graph import CyclicGeneralGraph
 from ..graphs.nodes import Node
-from ..searching.marks import Mark
+from ..searching.marks import Mark, chances_text
+from ..wording import count_text
 from . import exports
-from .wording import chances_text, count_text
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -54,10 +54,17 @@ class LikelyGraph:
     def edge_table(self) -> pd.DataFrame:
         """The edges, the likeliest first."""
         rows = [
-            (m.source, m.target, "directed" if m.edge == "-->" else "bidirected", m.probability)
+            (
+                m.source,
+                m.target,
+                "directed" if m.edge == "-->" else "bidirected",
+                m.probability,
+                *m[-3:],
+            )
             for m in self._marks
         ]
-        return pd.DataFrame(rows, columns=["source", "target", "kind", "probability"])
+        columns = ["source", "target", "kind", "probability", *Mark._fields[-3:]]
+        return pd.DataFrame(rows, columns=columns).astype({"effect": float, "strength": float})
 
     def to_networkx(self, *, hidden_as_nodes: bool = False) -> nx.DiGraph:
         """Return the edges, with their `kind`, `probability`, `confidence` and `status`.
@@ -89,8 +96,8 @@ class LikelyGraph:
         ax, pos, legend, around, steps
             As in `Result.draw`.
         """
-        from .pictures.drawing import draw_marks
-        from .pictures.neighbourhood import neighbourhood
+        from ..pictures.drawing import draw_marks
+        from ..pictures.neighbourhood import neighbourhood
 
         nodes, marks, title = neighbourhood(self.nodes, self._marks, around, steps)
         return draw_marks(nodes, marks, ax, pos, legend=legend, title=title)

@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from ..draws.features import Chances
 from ..draws.record import Draws
+from ..effects.equations import Mechanisms
+from ..effects.from_draws import fit_to_draws, graphs_of
+from ..effects.model import FittedModel
+from ..effects.totals import Arrow, arrows_of
 from ..options import POSTERIOR, start_runtime
 from ..runtime import Runtime
 from ..searching.marks import Mark
@@ -28,13 +32,19 @@ NO_PROBABILITIES = (
     "A result of solve() has no probabilities, because its weights have no known scale. Read its "
     "confidences, in result.directed and result.edge_table."
 )
+NO_MODEL = (
+    "This result has no rows, so it has no model. For effects, call sigma_cd() on data.",
+    "This result was saved without a model and without its rows. Use result.refit(data).model.",
+    "Under selection the rows misstate every effect, so this result has no model. If you know "
+    "each row's chance of being recorded, pass its inverse as sample_weight instead.",
+)
 FROM_EARLIER_RELEASE = (
     "This result was saved by an earlier release, which stored no probabilities. They are drawn "
     "from its loss alone, and differ from those of 0.2.0. For better ones, call sigma_cd() again."
 )
 
 
-class NoProbabilitiesError(ValueError, AttributeError):
+class UnavailableError(ValueError, AttributeError):
     """An AttributeError too, so that tools which list an object's attributes pass over it."""
 
 
@@ -46,12 +56,14 @@ class Posterior:
     study: Study | None = None  # the rows, which are never saved
     recipe: Recipe | None = None
     drawn: Draws | None = None
+    stored: Mechanisms | None = None  # of a result that was saved
 
     @classmethod
     def of(
         cls, solved: Solved, study: Study | None, recipe: Recipe | None, runtime: Runtime
     ) -> Posterior:
-        draws = _draw(solved, study, runtime) if solved.shows_probabilities else None
+        """Without a recipe the rows serve only the effects, and do not weigh the graphs."""
+        draws = _draw(solved, recipe and study, runtime) if solved.shows_probabilities else None
         return cls(solved, study, recipe, draws)
 
     @cached_property
@@ -66,7 +78,7 @@ class Posterior:
     @cached_property
     def draws(self) -> Draws:
         if not (tests := self.solved.evidence.tests):
-            raise NoProbabilitiesError(NO_PROBABILITIES)
+            raise UnavailableError(NO_PROBABILITIES)
         if self.drawn is None and not tests.procedure:
             warnings.warn(FROM_EARLIER_RELEASE, stacklevel=2)
         return self.drawn or _draw(self.solved, None, start_runtime(**self.solved.runtime_options))
@@ -108,6 +120,37 @@ class Posterior:
             for own in (self.draws.is_plain, ~self.draws.is_plain)
         )
         return (self.directed >= LINKED) & (plain < SETTLED) & (shaped - plain > RULED_OUT)
+
+    @cached_property
+    def fitted(self) -> Mechanisms | None:
+        """None without rows, and under selection, which would bias every slope."""
+        if self.study is None or self.solved.selectors:
+            return self.stored
+        return fit_to_draws(self.solved, self.draws, self.study)
+
+    @cached_property
+    def model(self) -> FittedModel:
+        if self.fitted is None:
+            tests = self.solved.evidence.tests
+            raise UnavailableError(
+                NO_MODEL[2 if self.solved.selectors else bool(tests and not tests.oracle)]
+            )
+        graphs = graphs_of(self.solved, self.draws, self.among_variables(self.chances.ancestors))
+        return FittedModel(self.fitted, graphs, self.recipe, self.study)
+
+    @cached_property
+    def arrows(self) -> dict[tuple[int, int], Arrow]:
+        return arrows_of(self.fitted) if self.fitted else {}
+
+    def with_effects(self, marks: Iterable[Mark]) -> list[Mark]:
+        """The marks of the confidences stay as they are."""
+        if not self.solved.shows_probabilities:
+            return list(marks)
+        at, found = {v: k for k, v in enumerate(self.solved.variables)}, []
+        for mark in marks:
+            arrow = mark.edge != "<->" and self.arrows.get((at[mark.source], at[mark.target]))
+            found.append(mark._replace(**arrow._asdict()) if arrow else mark)
+        return found
 
     def marks(self, min_confidence: float | None = None, *, told: bool = False) -> list[Mark]:
         """Return the edges of `G`. Only if `told` do all have both probability and confidence."""
@@ -161,15 +204,20 @@ class Posterior:
             a, b = (a, b) if directed[a, b] >= directed[b, a] else (b, a)
             link, back = self.linked[a, b], directed[b, a]
             has_head = back <= RULED_OUT * link and link - back >= LINKED
-            a, b = (a, b) if has_head else sorted((a, b))
             mark = Mark(names[a], "o->" if has_head else "o-o", names[b], None, statuses[a, b])
             marks.append(self._told(mark, a, b))
         return marks
 
     def _told(self, mark: Mark, a: int, b: int) -> Mark:
         own = self.hidden if mark.edge == "<->" else self.directed
-        others: list[Any] = [self.directed[b, a], self.hidden[a, b], self.linked[a, b]]
-        return Mark(*mark[:5], *map(float, [own[a, b], *others[: 3 * (mark.edge[0] == "o")]]))
+        mark = mark._replace(probability=float(own[a, b]))
+        if mark.edge[0] != "o":
+            return mark
+        return mark._replace(
+            probability_back=float(self.directed[b, a]),
+            probability_hidden=float(self.hidden[a, b]),
+            probability_link=float(self.linked[a, b]),
+        )
 
 
 def _draw(solved: Solved, study: Study | None, runtime: Runtime) -> Draws:

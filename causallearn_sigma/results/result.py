@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from ..effects.model import FittedModel
 from ..evidence.statement import Statement
 from ..graphs.features import Direct, Feature
 from ..graphs.general_graph import CyclicGeneralGraph
@@ -20,11 +21,11 @@ from ..graphs.mixed import MixedGraph
 from ..graphs.nodes import Node
 from ..hypotheses import to_formula
 from ..options import check_choice, check_positive
-from ..searching.marks import Confidence
+from ..searching.marks import Confidence, Mark
 from ..searching.questions import Questions
 from ..searching.solved import Solved
 from ..solvers.problem import ANCESTOR, BIDIRECTED, DIRECTED
-from ..tables.intake import Description, read_again
+from ..tables.intake import Description, Recipe, read_again
 from . import exports, summary, tabulation
 from .document import read_document, to_document
 from .explanation import Explanation, explain
@@ -72,7 +73,7 @@ class Result:
         return summary.as_text(self._posterior, lambda: self.selection_table)
 
     def _repr_html_(self) -> str:
-        return summary.as_html(self.nodes, self._posterior.marks(), repr(self))
+        return summary.as_html(self.nodes, self._marks(), repr(self))
 
     def __getstate__(self) -> dict[str, Any]:
         # As the saved format, so that a pickle outlives changes to the classes inside.
@@ -121,7 +122,7 @@ class Result:
     def to_networkx(
         self, min_confidence: float | None = None, *, hidden_as_nodes: bool = False
     ) -> nx.DiGraph:
-        """Return the confirmed edges, with their `kind`, `probability`, `confidence` and `status`.
+        """Return the confirmed edges, with their attributes as in `edge_table`.
 
         It warns if `G` has other edges.
 
@@ -133,7 +134,7 @@ class Result:
             Return a plain `DiGraph`, as DoWhy takes, in which each hidden cause is a parent of its
             two ends that has `observed="no"`.
         """
-        marks = self._posterior.marks(min_confidence, told=True)
+        marks = self._marks(min_confidence, told=True)
         return exports.as_networkx(self.nodes, marks, hidden_as_nodes=hidden_as_nodes)
 
     def to_dot(self, min_confidence: float | None = None) -> str:
@@ -144,7 +145,7 @@ class Result:
         min_confidence : float, optional
             Use the edges that are confirmed or ruled out with this confidence, and not `G`'s.
         """
-        return exports.as_dot(self.nodes, self._posterior.marks(min_confidence))
+        return exports.as_dot(self.nodes, self._marks(min_confidence))
 
     # The probabilities
 
@@ -200,7 +201,12 @@ class Result:
         if threshold != 1 or isinstance(threshold, bool):
             check_positive("threshold", threshold, below=1)
         marks = self._posterior.likely_marks(threshold, self._solved)
-        return LikelyGraph(self.nodes, float(threshold), tuple(marks))
+        return LikelyGraph(self.nodes, float(threshold), tuple(self._posterior.with_effects(marks)))
+
+    @property
+    def model(self) -> FittedModel:
+        """Mechanisms fitted to the graphs that were drawn: effects, what-ifs and root causes."""
+        return self._posterior.model
 
     # The confidences
 
@@ -219,7 +225,8 @@ class Result:
         """Every possible edge, with its confidence, status and probability.
 
         `link_probability` is that of any edge between its ends, and `rests_on_shape` marks the
-        arrows that lean on the shape of the noise.
+        arrows that lean on the shape of the noise. `sign`, `effect` and `strength` say what an
+        arrow does if it is there: its mean slope in the columns' units, and in standard deviations.
         """
         return tabulation.edge_table(self._solved, self._posterior)
 
@@ -354,6 +361,7 @@ class Result:
         if data is not None:
             given = {name: changes.pop(name) for name in Description._fields if name in changes}
             study = read_again(data, given, recipe, self.nodes)
+            recipe = recipe or Recipe.of(study, Description(**given))
         if study is None and solved.shows_probabilities and recipe:
             warnings.warn(WITHOUT_ROWS, stacklevel=2)
         solved, runtime = Questions(solved).refit(changes, has_rows=data is not None)
@@ -389,12 +397,10 @@ class Result:
         steps : int, default 1
             How many edges the neighbourhood reaches.
         """
-        from .pictures.drawing import draw_marks
-        from .pictures.neighbourhood import neighbourhood
+        from ..pictures.drawing import draw_marks
+        from ..pictures.neighbourhood import neighbourhood
 
-        nodes, marks, title = neighbourhood(
-            self.nodes, self._posterior.marks(min_confidence), around, steps
-        )
+        nodes, marks, title = neighbourhood(self.nodes, self._marks(min_confidence), around, steps)
         return draw_marks(nodes, marks, ax, pos, legend=legend, title=title)
 
     def heatmap(self, kind: str = "directed", ax: Axes | None = None) -> Axes:
@@ -407,7 +413,7 @@ class Result:
         ax : matplotlib Axes, optional
             Where to draw. By default, a new figure.
         """
-        from .pictures.heatmap import AXIS_NAMES, draw_heatmap
+        from ..pictures.heatmap import AXIS_NAMES, draw_heatmap
 
         check_choice("kind", kind, AXIS_NAMES)
         return draw_heatmap(*self._grid(kind), kind, ax)
@@ -421,6 +427,9 @@ class Result:
             The file, which is replaced only once the new one is whole.
         """
         write_file(to_document(self._posterior), path)
+
+    def _marks(self, min_confidence: float | None = None, *, told: bool = False) -> list[Mark]:
+        return self._posterior.with_effects(self._posterior.marks(min_confidence, told=told))
 
     def _grid(self, name: str) -> tuple[pd.DataFrame, pd.DataFrame]:
         if name == "ancestors":

@@ -15,11 +15,11 @@ from ..evidence.record import POOLED
 from ..graphs.features import AnyOf, Direct
 from ..graphs.nodes import Node, listing
 from ..options import PAPER
-from ..searching.marks import STATUSES, Mark
+from ..searching.marks import STATUSES, Mark, chances_text, effect_text
 from ..solvers.problem import BIDIRECTED, DIRECTED
+from ..wording import count_text, percent
 from .posterior import LINKED, Posterior
 from .tabulation import target_probabilities, target_table
-from .wording import chances_text, count_text, percent
 
 MOST_EDGES, MOST_CONDITIONS, MOST_NAMED = 30, 8, 6
 GOOD_FIT, POOR_FIT = 0.07, 0.16  # in simulations, few edges are false below, and a sixth above
@@ -174,7 +174,7 @@ def _edges(posterior: Posterior) -> Iterator[str]:
     """List the edges of `G`, the surest first."""
     at, rows = {v: k for k, v in enumerate(posterior.solved.variables)}, []
     marks = sorted(posterior.marks(), key=lambda m: (m.confidence is None, -_strength(m)))
-    for mark in marks[:MOST_EDGES]:
+    for mark in posterior.with_effects(marks[:MOST_EDGES]):
         if mark.probability is None:
             value, more = (
                 "kind open" if mark.confidence is None else f"{mark.confidence:.3f}",
@@ -184,20 +184,15 @@ def _edges(posterior: Posterior) -> Iterator[str]:
             value = percent(_strength(mark))
             more = f"linked: {chances_text(mark)}" * (mark.confidence is None)
         is_shaped = mark.edge == "-->" and posterior.by_shape[at[mark.source], at[mark.target]]
-        rows.append(
-            (
-                f"{mark.source} {mark.edge} {mark.target}",
-                value,
-                f"{more} *".strip() if is_shaped else more,
-            )
-        )
-    first, second = (max((len(row[k]) for row in rows), default=0) for k in (0, 1))
-    yield from (
-        f"  {edge:<{first}}  {value:>{second}}  {more}".rstrip() for edge, value, more in rows
-    )
+        more = f"{more} *".strip() if is_shaped else more
+        rows.append((f"{mark.source} {mark.edge} {mark.target}", value, effect_text(mark), more))
+    widths = [max((len(row[k]) for row in rows), default=0) for k in range(3)]
+    for edge, value, effect, more in rows:
+        cells = edge.ljust(widths[0]), value.rjust(widths[1]), effect.ljust(widths[2]), more
+        yield "  ".join(["", *filter(None, cells)]).rstrip()
     if len(marks) > MOST_EDGES:
         yield f"  and {len(marks) - MOST_EDGES} more: see result.G and result.edge_table"
-    if any(more.endswith("*") for _, _, more in rows):
+    if any(more.endswith("*") for *_, more in rows):
         yield BY_SHAPE
 
 
@@ -215,15 +210,17 @@ def as_text(posterior: Posterior, drivers: Callable[[], pd.DataFrame]) -> str:
     if not marks and tests and tests.complete and not tests.oracle:
         return "\n".join([*lines, *conditions, NO_EDGE])
     count = f"G has {count_text(len(marks), 'edge')}"
-    count += ", each with its probability" * bool(marks and solved.shows_probabilities)
+    if marks and solved.shows_probabilities:
+        count += ", each with its probability"
+        count += " and the effect of one unit of the left on the right" * bool(posterior.arrows)
     return "\n".join([*lines, *_standing(posterior), *conditions, count, *_edges(posterior)])
 
 
 def as_html(variables: Sequence[Node], marks: Sequence[Mark], text: str) -> str:
     from matplotlib.figure import Figure
 
-    from .pictures.drawing import draw_marks
-    from .pictures.neighbourhood import neighbourhood
+    from ..pictures.drawing import draw_marks
+    from ..pictures.neighbourhood import neighbourhood
 
     figure, picture = Figure(), io.BytesIO()
     nodes, marks, title = neighbourhood(variables, marks)

@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ..effects.totals import Arrow
 from ..evidence.record import Evidence
 from ..evidence.statement import Statement
 from ..graphs.nodes import Node
 from ..searching.solved import Solved
-from ..solvers.problem import BIDIRECTED, DIRECTED
+from ..solvers.problem import BIDIRECTED, DIRECTED, Flags
 from ..solvers.solution import Solution
 from .posterior import Posterior
 
@@ -76,8 +77,17 @@ def edge_table(solved: Solved, posterior: Posterior | None = None) -> pd.DataFra
             "link_probability": linked[a, b],
             "rests_on_shape": posterior.by_shape[a, b] if posterior and kind == DIRECTED else False,
         }
+        if posterior:
+            columns |= _arrow_columns(posterior.arrows if kind == DIRECTED else {}, pairs)
         parts.append(pd.DataFrame(columns))
     return pd.concat(parts, ignore_index=True)
+
+
+def _arrow_columns(arrows: Mapping[tuple[int, int], Arrow], pairs: Flags) -> dict[str, np.ndarray]:
+    signs, numbers = np.full(pairs.shape, "", object), np.full((2, *pairs.shape), np.nan)
+    for (a, b), arrow in arrows.items():
+        signs[a, b], numbers[:, a, b] = arrow.sign, arrow[1:]
+    return dict(zip(Arrow._fields, (own[pairs] for own in (signs, *numbers)), strict=True))
 
 
 def target_probabilities(posterior: Posterior) -> pd.DataFrame:

@@ -9,8 +9,10 @@ import numpy as np
 
 from ..evidence.record import Evidence
 from ..graphs.nodes import Node
+from ..wording import percent, signed
 
 STATUSES = ("exact", "sign", "estimate", "unstable")  # from the most proved to the least
+WORTH_NAMING = 0.1  # the probability of an open edge's less likely readings
 
 
 class Margin(NamedTuple):
@@ -66,6 +68,9 @@ class Mark(NamedTuple):
     probability_back: float | None = None  # of target → source, if the edge is open
     probability_hidden: float | None = None  # and of a hidden cause
     probability_link: float | None = None  # and of any of them
+    sign: str = ""  # this and the next two are what source → target does, if that is known
+    effect: float | None = None
+    strength: float | None = None
 
 
 def settled_marks(
@@ -124,3 +129,25 @@ def settled_marks(
             else:
                 edge = "<->" if head_at_a else "o->" if head_at_b else "o-o"
                 yield Mark(a, edge, b, None, status)
+
+
+def chances_text(mark: Mark) -> str:
+    """Return, say, "a → b 70%, b → a 20%"."""
+    a, b = mark.source, mark.target
+    ways = [
+        (mark.probability, f"{a} {'↔' if mark.edge == '<->' else '→'} {b}"),
+        (mark.probability_back, f"{b} → {a}"),
+        (mark.probability_hidden, f"{a} ↔ {b}"),
+    ]
+    known = sorted(((p, edge) for p, edge in ways if p is not None), key=lambda way: -way[0])
+    shown = [*known[:1], *(way for way in known[1:] if way[0] >= WORTH_NAMING)]
+    return ", ".join(f"{edge} {percent(value)}" for value, edge in shown)
+
+
+def effect_text(mark: Mark) -> str:
+    """Return an arrow's slope or, where it has no one slope, its strength."""
+    if mark.strength is None or mark.effect is None:
+        return ""
+    if mark.sign in ("+", "-"):
+        return signed(mark.effect)
+    return f"{'both ways' if mark.sign else 'by category'}, {mark.strength:.2g} sd"

@@ -17,9 +17,7 @@ from numpy.typing import NDArray
 Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 
-MAX_NODES = 600
 WORD_NODES = 64  # the most that are solved in one piece
-MAX_STATEMENTS = 1_000_000
 SCALE = 1000  # weights are whole thousandths, so that ties are exact
 UNSEEN = 1 << 62  # above any loss
 

@@ -16,6 +16,7 @@ from .targets import Intervention, Soft, Unknown
 MIN_ROWS = 10  # for a test within one dataset
 BY_ROW = "values", "batch", "strata", "imposed", "groups", "weights"  # the fields with a part each
 SMALL_STRATUM = 10  # rows, below which thinning would leave too few to compare
+MEMORIES_IN_BLOCK, FEWEST_BLOCKS = 3, 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,6 +82,11 @@ class Dataset:
     @property
     def has_related_rows(self) -> bool:
         return bool(self.memory) or self.groups is not None
+
+    @property
+    def block_length(self) -> int:
+        """The rows of a series that go together, so that most keep those that they resemble."""
+        return max(1, min(MEMORIES_IN_BLOCK * self.memory, len(self.values) // FEWEST_BLOCKS))
 
     @property
     def is_observational(self) -> bool:
@@ -186,6 +192,20 @@ class Study:
         """The variables that have missing values in a dataset that measures them."""
         gaps = ((d, np.flatnonzero(np.isnan(d.values).any(axis=0))) for d in self.datasets)
         return list(dict.fromkeys(d.columns[v] for d, own in gaps for v in own))
+
+    def of_variables(self, kept: Sequence[Node]) -> Study:
+        """Return the study without its other columns, none of which may be a target."""
+        if len(kept) < 2:
+            raise ValueError(
+                f"graph needs at least two of the data's columns, but has {len(kept)}."
+            )
+        if lost := {v for d in self.datasets for v in d.targets | d.settings}.difference(kept):
+            raise ValueError(
+                f"graph has no node for {min(lost, key=str)!r}, which differs between the "
+                "conditions. Add it, or leave those conditions out."
+            )
+        datasets = (d.with_columns([v for v in d.columns if v in kept]) for d in self.datasets)
+        return replace(self, variables=tuple(kept), datasets=tuple(datasets))
 
     def noting(self, *notes: str) -> Study:
         return replace(self, notes=(*self.notes, *notes))

@@ -121,10 +121,20 @@ class Recipe(NamedTuple):
 
 
 def read_again(
-    data: Any, given: Mapping[str, Any], recipe: Recipe | None, variables: tuple[Node, ...]
+    data: Any,
+    given: Mapping[str, Any],
+    recipe: Recipe | None,
+    variables: tuple[Node, ...],
+    *,
+    spare: bool = False,
 ) -> Study:
-    """Read the data of an earlier call. `given` are the arguments that are passed again."""
+    """Read the data of an earlier call, which with `spare` did not use all the columns.
+
+    `given` are the arguments that are passed again.
+    """
     study = read_data(data, recipe.description(given) if recipe else Description(**given))
+    if spare and set(variables) < set(study.variables):
+        study = study.of_variables(variables)
     if differing := set(study.variables) ^ set(variables):
         raise ValueError(
             "data and the result do not have the same variables: "
@@ -133,4 +143,4 @@ def read_again(
         )
     if recipe:
         recipe.check(study)
-    return study
+    return replace(study, variables=variables)

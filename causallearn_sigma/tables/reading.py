@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ..graphs.nodes import Node, listing, plain
-from ..solvers.problem import MAX_NODES
+from ..solvers.limits import MAX_NODES
 from .checks import refuse_matrix
 from .columns import CONTINUOUS, KINDS, Column, kind_of_numbers, read_variable
 from .conditions import Codes, find_variable, frames_by_condition, read_intervention, target_entries

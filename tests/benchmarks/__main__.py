@@ -11,6 +11,7 @@ BENCHMARKS = {
     "five": "exact",
     "optimum": "exact",
     "search": "exact",
+    "graph_checks": "effects",
     "speed": "speed",
     "routes": "speed",
     "long_tables": "speed",

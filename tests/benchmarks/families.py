@@ -10,7 +10,7 @@ import pandas as pd
 from scipy.signal import lfilter
 from scipy.special import expit
 
-from causallearn_sigma import MSCM, Mechanism, MixedGraph, neural
+from causallearn_sigma import MSCM, Mechanism, MixedGraph, neural, random_mscm
 
 from .common import simulate
 
@@ -22,6 +22,30 @@ class Case(NamedTuple):
     truth: MixedGraph
     data: list
     targets: list
+    effects: object = None  # a function that returns the true total effects, as [cause, outcome]
+
+
+def linear_effects(slopes, spreads=1.0):
+    """`slopes` are `[effect, cause]`, hidden causes last. Columns were divided by `spreads`."""
+    pushes = np.linalg.inv(np.eye(len(slopes)) - slopes)[:-2, :-2]
+    return (pushes / pushes.diagonal()).T * np.divide.outer(*[spreads * np.ones(len(pushes))] * 2)
+
+
+def simulated_effects(sample, step=0.25):
+    """Set each variable to its usual values less a step, and plus one, with the same noise."""
+    usual, found = sample({}), []
+    for v in usual:
+        values, own = np.random.default_rng(0).permutation(usual[v]), step * usual[v].std()
+        low, high = (sample({v: values + way}).mean() for way in (-own, own))
+        found.append((high - low) / 2 / own)
+    return np.array(found).round(12)
+
+
+def model_effects(model, rows=8000):
+    def sample(do):
+        return model.sample(rows, {v: lambda *_, own=own: own for v, own in do.items()}, seed=0)
+
+    return simulated_effects(sample)
 
 
 def random_parents(rng, size, degree, backward=0.0):
@@ -70,11 +94,25 @@ def observed(model, rng, rows, interventions):
     """Return a baseline, and datasets in which one variable is drawn anew with a shifted mean."""
     targets = [[], *([model.nodes[v]] for v in rng.permutation(len(model.nodes))[:interventions])]
     shifted = [{v: lambda rng, n: rng.normal(1, 1, n) for v in own} for own in targets]
-    return Case(model.graph, [model.sample(rows, do, rng) for do in shifted], targets)
+    data = [model.sample(rows, do, rng) for do in shifted]
+    return Case(model.graph, data, targets, partial(model_effects, model))
 
 
 def weak(seed, size=20, interventions=0):
     return Case(*simulate(size, interventions, 2000, seed))
+
+
+def papers_loops(seed, size=8):
+    """The paper's own simulator: tanh networks with loops and hidden causes."""
+    rng = np.random.default_rng([20, size, seed])
+    return observed(random_mscm(size, 2, 0.2, seed=rng), rng, 2000, 0)
+
+
+def half_knocked_out(seed):
+    """Six of twelve variables are knocked out. Only the effects of the other six count."""
+    case = screen(seed)
+    is_scored = np.where(np.arange(12) < 6, np.nan, 1)[:, None]
+    return Case(case.truth, case.data[:7], case.targets[:7], lambda: case.effects() * is_scored)
 
 
 def linear(seed, size=20, interventions=0, degree=3):
@@ -112,7 +150,7 @@ def screen(seed, size=12, rows=100, controls=400, batch=0.0, lowered=False, two_
         values = np.linalg.solve(np.eye(size + 2) - matrix, noise.T).T[:, :size]
         values[:, [names.index(v) for v in own if not lowered]] = -2
         data.append(pd.DataFrame(values + rng.normal(0, batch, size), columns=names))
-    return Case(graph_of(model, slopes), data, targets)
+    return Case(graph_of(model, slopes), data, targets, partial(linear_effects, slopes))
 
 
 def pooled_guides(seed, size=25, rows=6000, each=3, lowered=True):
@@ -145,7 +183,7 @@ def feedback(seed, size=6):
     ]
     rows, is_held = int(rng.choice([500, 2000, 5000])), rng.random() < 0.3
     data = [model.sample(rows, dict.fromkeys(do, -2.0) if is_held else do, rng) for do in targets]
-    return Case(model.graph, data, targets)
+    return Case(model.graph, data, targets, partial(model_effects, model))
 
 
 def graph_of(model, slopes):
@@ -222,7 +260,8 @@ def shaped(seed, size=12, rows=1000, two_cycles=0, gaussian=False, memory=0.0):
     draws = [NOISES[k](rng, rows) for k in rng.integers(len(NOISES), size=size + 2)]
     noise = lfilter([1], [1, -memory], rng.normal(size=(size + 2, rows)) if gaussian else draws)
     table = pd.DataFrame(np.linalg.solve(np.eye(size + 2) - slopes, noise)[:size].T, columns=names)
-    return Case(graph_of(model, slopes), [standard(table)], [[]])
+    effects = partial(linear_effects, slopes, table.std().to_numpy())
+    return Case(graph_of(model, slopes), [standard(table)], [[]], effects)
 
 
 def remeasured(seed, size=12, *, change, **options):
@@ -248,18 +287,32 @@ def bent(seed, size=12, rows=1000, added=True):
     rng = np.random.default_rng([10, size, seed])
     parents = random_parents(rng, size, 2.5)
     truth = MSCM({v: neural(dict.fromkeys(own, 1.0)) for v, own in parents.items()}, LATENTS).graph
-    table = {u: rng.normal(size=rows) for u in LATENTS}
+    table, curves, scales = {u: rng.normal(size=rows) for u in LATENTS}, {}, {}
 
     def curve(x):
-        waves = np.cos(np.outer(x, rng.normal(size=6)) + rng.uniform(0, 2 * np.pi, 6))
-        return standard(waves @ rng.normal(size=6)) * rng.uniform(0.5, 1.2)
+        pace, phase, weights = rng.normal(size=6), rng.uniform(0, 2 * np.pi, 6), rng.normal(size=6)
+        raw, size = np.cos(np.outer(x, pace) + phase) @ weights, rng.uniform(0.5, 1.2)
+        return lambda x: (
+            (np.cos(np.outer(x, pace) + phase) @ weights - raw.mean()) / raw.std() * size
+        )
 
     for (v,) in truth.components:
-        drive = sum(curve(table[u]) for u in parents[v]) + rng.normal(0, 0.6, rows)
+        curves[v] = {u: curve(table[u]) for u in parents[v]}
+        drive = sum(own(table[u]) for u, own in curves[v].items()) + rng.normal(0, 0.6, rows)
         if not added:
             drive = np.exp(0.3 * rng.normal(size=rows)) * expit(2 * drive)
-        table[v] = standard(drive)
-    return Case(truth, [pd.DataFrame(table)[list(truth.nodes)]], [[]])
+        table[v], scales[v] = standard(drive), (drive.mean(), drive.std())
+
+    def sample(do, rows=8000):
+        noise = np.random.default_rng(0).normal(size=(size + 2, rows))
+        values = dict(zip(LATENTS, noise, strict=False))
+        for (v, (mean, spread)), own in zip(scales.items(), noise[2:], strict=True):
+            drive = sum(f(values[u]) for u, f in curves[v].items()) + 0.6 * own
+            values[v] = do.get(v, (drive - mean) / spread)
+        return pd.DataFrame(values)[list(truth.nodes)]
+
+    effects = partial(simulated_effects, sample) if added else None
+    return Case(truth, [pd.DataFrame(table)[list(truth.nodes)]], [[]], effects)
 
 
 def signals(seed, size=8, rows=3000):
@@ -466,9 +519,12 @@ def public(folder, name, conditions=False):
     """Read NAME.csv.gz, whose true direct edges are in NAME.edges.csv."""
     table = pd.read_csv(Path(folder) / f"{name}.csv.gz")
     labels = table.pop("condition") if "condition" in table else pd.Series("reference", table.index)
-    truth = MixedGraph(
-        table.columns, pd.read_csv(Path(folder) / f"{name}.edges.csv").to_numpy()[:, :2].tolist()
-    )
+    edges = pd.read_csv(Path(folder) / f"{name}.edges.csv")
+    truth = MixedGraph(table.columns, edges.to_numpy()[:, :2].tolist())
     kept = labels.unique() if conditions else ["reference"]
     targets = [[] if label == "reference" else [label] for label in kept]
-    return Case(truth, [table[labels == label] for label in kept], targets)
+    slopes = pd.DataFrame(0.0, *[[*table, *LATENTS]] * 2)
+    for cause, effect, slope in edges.to_numpy() if "slope" in edges else ():
+        slopes.loc[effect, cause] = slope
+    data = [table[labels == label] for label in kept]
+    return Case(truth, data, targets, partial(linear_effects, slopes.to_numpy()))

@@ -12,6 +12,7 @@ import causallearn_sigma
 from .. import manual, released
 
 ROOT = Path(__file__).parents[2]
+ONLY_RETURNED = "Effect", "FittedModel", "GraphCheck", "LikelyGraph", "Result"
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
@@ -49,7 +50,7 @@ def test_the_api_page_names_everything_public():
 def public_callables():
     for name in causallearn_sigma.__all__:
         owner = getattr(causallearn_sigma, name)
-        yield from [(name, owner)] * (name not in ("Result", "LikelyGraph"))
+        yield from [(name, owner)] * (name not in ONLY_RETURNED)
         members = inspect.getmembers(owner, inspect.isroutine) if inspect.isclass(owner) else ()
         yield from ((f"{name}.{m}", own) for m, own in members if not m.startswith("_"))
 

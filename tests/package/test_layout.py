@@ -11,7 +11,7 @@ import causallearn_sigma
 
 ROOT = Path(causallearn_sigma.__file__).parent
 LAYERS = (
-    "graphs cluster former_modules foreign_options",
+    "graphs cluster former_modules foreign_options wording",
     "mscm runtime",
     "options",
     "solvers",
@@ -19,10 +19,11 @@ LAYERS = (
     "evidence",
     "citests hypotheses",
     "independences shifts shapes searching request",
-    "draws",
+    "draws pictures",
+    "effects",
     "gathering results",
     "discovery",
-    "comparing resampling",
+    "comparing given_graphs resampling",
     "__init__ __main__",
 )
 

@@ -9,7 +9,7 @@ from matplotlib.patches import Circle, FancyBboxPatch, Polygon
 
 from causallearn_sigma import MixedGraph, solve
 from causallearn_sigma.graphs.conversions import mixed_edges
-from causallearn_sigma.results.pictures.drawing import draw_marks
+from causallearn_sigma.pictures.drawing import draw_marks
 from causallearn_sigma.searching.marks import Mark
 
 from ..examples import noisy_statements, random_graph, true_statements

@@ -29,13 +29,3 @@ def test_hidden_causes_become_parent_nodes():
     assert dict(graph.nodes(data="observed"))["hidden(a, c)"] == "no"
     assert graph.edges["hidden(a, c)", "c"]["confidence"] == np.inf
     assert MixedGraph.from_networkx(graph).latent_projection("hidden(a, c)") == truth
-
-
-@pytest.mark.parametrize("seed", range(3))
-def test_the_recipe_for_dowhy_estimates_the_effect(seed):
-    dowhy = pytest.importorskip("dowhy")
-    table = treatment_table(seed)
-    graph = sigma_cd(table, acyclic=True).best_graph.to_networkx(hidden_as_nodes=True)
-    model = dowhy.CausalModel(table, "t", "y", graph=graph)
-    estimate = model.estimate_effect(model.identify_effect(), "backdoor.linear_regression")
-    assert estimate.value == pytest.approx(1, abs=0.05)

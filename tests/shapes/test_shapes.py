@@ -172,7 +172,7 @@ def test_the_gate_is_what_holds_a_hidden_cause_back(monkeypatch):
 def test_the_statements_are_true_of_the_graph_with_a_node_for_the_noise():
     verdicts = []
     for seed in range(3):
-        truth, (table,), _ = families.shaped(seed, size=15, rows=2000)
+        truth, (table,), *_ = families.shaped(seed, size=15, rows=2000)
         for s in shape_statements(sigma_cd(table)):
             edges = [*truth.directed, ("noise", *s.y.targets)]
             graph = MixedGraph([*truth.nodes, "noise"], edges, truth.bidirected)

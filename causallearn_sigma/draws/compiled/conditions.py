@@ -6,7 +6,8 @@ import math
 
 from ...solvers.compiled.jit import inner
 from ...solvers.problem import Ints
-from .equations import NODE, SHIFTED, TIES, UNTOUCHED, WIDTH, Equations, Moments, treat
+from ..treatments import SHIFTED, UNTOUCHED
+from .equations import NODE, TIES, WIDTH, Equations, Moments, treat
 
 LEAST_OWN_ROWS = 10  # for a condition to have a variance of its own
 

@@ -12,11 +12,11 @@ import numpy as np
 
 from ...solvers.compiled.jit import inner, over_rows
 from ...solvers.problem import Ints
+from ..treatments import HELD, SHIFTED, UNTOUCHED
 from .algebra import factor_row
 from .graph import PARENTS, SPOUSES, after, has
 
 MOST_EQUATIONS, MOST_TERMS = 128, 96  # in a block, and in one equation
-UNTOUCHED, SHIFTED, HELD = range(3)  # what a condition does to a variable's mechanism
 NODE, WIDTH, LOOP, DISTRICT, TIES, FACTOR = range(6)  # what is noted of each equation
 
 

@@ -13,8 +13,9 @@ import numpy as np
 
 from ...solvers.compiled.jit import inner
 from ...solvers.problem import Ints
+from ..treatments import HELD, UNTOUCHED
 from .curves import MOST_INPUTS, OF_SUM, Design, centre, fit_curves, multiply, shift
-from .equations import HELD, LOOP, NODE, TIES, UNTOUCHED, WIDTH, Equations, Moments, treat
+from .equations import LOOP, NODE, TIES, WIDTH, Equations, Moments, treat
 from .graph import SPOUSES, has
 from .noise import add, dot, fill, negentropy
 

@@ -23,8 +23,8 @@ from matplotlib.text import Text
 from matplotlib.textpath import text_to_path
 from scipy.spatial.distance import cdist
 
-from ...graphs.nodes import Node, listing
-from ...searching.marks import Mark
+from ..graphs.nodes import Node, listing
+from ..searching.marks import Mark
 from ..wording import percent
 from .placement import place
 

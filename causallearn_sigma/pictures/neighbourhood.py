@@ -6,9 +6,9 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
-from ...graphs.nodes import Node, listing, node_set
-from ...options import check_whole
-from ...searching.marks import Mark
+from ..graphs.nodes import Node, listing, node_set
+from ..options import check_whole
+from ..searching.marks import Mark
 
 MOST_DRAWN = 64
 MOST_LONE = 8  # more variables without an edge are only counted

@@ -1,0 +1,1 @@
+"""Mechanisms fitted to graphs, and what follows from them: effects, what-ifs and root causes."""

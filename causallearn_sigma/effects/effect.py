@@ -1,0 +1,242 @@
+"""One effect, as numbers and as a few sentences."""
+
+from __future__ import annotations
+
+import math
+import textwrap
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import combinations
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import stdtr, stdtrit
+
+from ..graphs.nodes import Node, listing
+from ..wording import percent
+from .estimation import ADJUSTMENT, EXPERIMENT, INSTRUMENT, NO_PATH, Reading
+from .regression import Regressions
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+LEAST_IDENTIFIED = 0.6  # below this there is no single estimate
+WORTH_SAYING = 0.05  # the probability of another reading
+
+
+class Answer(NamedTuple):
+    """The effect in the graphs of one kind."""
+
+    case: str
+    probability: float
+    estimate: float
+    low: float
+    high: float
+
+
+@dataclass(frozen=True, repr=False)
+class Effect:
+    """How much the outcome's mean changes when the cause is changed from outside.
+
+    Attributes
+    ----------
+    cause, outcome : node
+        The two variables.
+    estimate : float
+        NaN if `identified` is below 0.6.
+    low, high : float
+        The interval. Where the direction is open it spans both answers, and where most graphs
+        cannot tell the effect it is infinite.
+    level : float
+        The probability that the interval is to hold the effect.
+    identified : float
+        The probability of the graphs that can tell the effect from these data, and agree on it.
+    method : str or None
+        `"experiment"`, `"adjustment"`, `"instrument"` or `"no path"`; None without an estimate.
+    adjust_for, instruments : tuple
+        What the likeliest estimate was adjusted for, and what served as its instruments.
+    answers : tuple
+        The `case`, `probability`, `estimate`, `low` and `high` for each kind of graph.
+    """
+
+    cause: Node
+    outcome: Node
+    estimate: float
+    low: float
+    high: float
+    level: float
+    identified: float
+    method: str | None
+    adjust_for: tuple[Node, ...]
+    instruments: tuple[Node, ...]
+    answers: tuple[Answer, ...]
+    sentences: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        return "\n".join(textwrap.fill(own, 100, break_long_words=False) for own in self.sentences)
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw a forest plot: the estimate and its interval, for each kind of graph.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw. By default, a new figure.
+        """
+        from ..pictures.forest import draw_forest
+
+        rows = [(f"{own.case} ({percent(own.probability)})", *own[2:]) for own in self.answers]
+        if len(rows) != 1:
+            rows.append(("all graphs", self.estimate, self.low, self.high))
+        return draw_forest(rows, f"effect of {self.cause} on {self.outcome}", self.level, ax)
+
+
+def _mixture(readings: Sequence[Reading], level: float, unit: float) -> tuple[float, float, float]:
+    """Return the mean and the interval of a mixture of t distributions."""
+    shares = np.array([own.probability for own in readings])
+    centre, error, freedom = np.array([own.contrast[:3] for own in readings]).T
+    shares, freedom = shares / shares.sum(), freedom.clip(1, 1e6)
+
+    def quantile(tail: float) -> float:
+        ends = centre + error * stdtrit(freedom, tail)
+        if np.ptp(ends) <= 1e-9 * np.abs(ends).max():
+            return float(ends[0])
+        return float(
+            brentq(
+                lambda at: shares @ stdtr(freedom, (at - centre) / (error + 1e-300)) - tail,
+                ends.min(),
+                ends.max(),
+            )
+        )
+
+    return (
+        float(shares @ centre) * unit,
+        quantile(0.5 - level / 2) * unit,
+        quantile(0.5 + level / 2) * unit,
+    )
+
+
+def _numbers(answer: Answer, level: float) -> str:
+    """Give as many digits as the interval's width bears out."""
+    width = answer.high - answer.low or abs(answer.estimate) or 1
+    digits = 1 - math.floor(math.log10(width / 2))
+    style = f",.{max(digits, 0)}f" if -6 < digits < 7 else ".3g"
+    ends = f"{answer.low:{style}} to {answer.high:{style}}"
+    return f"{answer.estimate:+{style}} ({100 * level:g}% interval: {ends})"
+
+
+def _agreeing(answers: dict[str, Answer]) -> Iterator[tuple[float, tuple[str, ...]]]:
+    """Yield the sets of answers in which each two agree, with their probability."""
+
+    def agree(a: Answer, b: Answer) -> bool:
+        return a.low <= b.estimate <= a.high or b.low <= a.estimate <= b.high
+
+    for chosen in (own for k in range(len(answers)) for own in combinations(answers, k + 1)):
+        if all(agree(answers[a], answers[b]) for a, b in combinations(chosen, 2)):
+            yield min(sum(answers[own].probability for own in chosen), 1.0), chosen
+
+
+def effect_of(readings: list[Reading], asked: Regressions, level: float, is_given: bool) -> Effect:
+    encoding, names = asked.encoding, asked.encoding.variables
+    x, y = names[asked.cause], names[asked.outcome]
+    unit = float(encoding.scale[encoding.columns(asked.outcome)[0]])
+    cases = {
+        EXPERIMENT: f"in the experiment on {x}",
+        ADJUSTMENT: f"if {x} comes first and adjusting is enough",
+        INSTRUMENT: "if it takes an instrument",
+        NO_PATH: f"if {y} causes {x} instead",
+    }
+    by_method = {method: [r for r in readings if r.strategy.method == method] for method in cases}
+    answers = {
+        method: Answer(cases[method], sum(r.probability for r in own), *_mixture(own, level, unit))
+        for method, own in by_method.items()
+        if own
+    }
+    likely = [method for method, own in answers.items() if own.probability >= WORTH_SAYING]
+    identified, allies = max(_agreeing(answers), key=lambda own: own[0], default=(0.0, ()))
+    method = next((own for own in likely if own in allies), None)  # the most direct
+    estimate, low, high = math.nan, -math.inf, math.inf
+    if sum(own.probability for own in answers.values()) >= 0.5:
+        _, low, high = _mixture(readings, level, unit)
+    if method and identified >= LEAST_IDENTIFIED:
+        kept = [own for own in allies if own == method or own != INSTRUMENT]  # which is rough
+        estimate = _mixture([r for own in kept for r in by_method[own]], level, unit)[0]
+        low, high = min(low, estimate), max(high, estimate)
+    else:
+        method = None
+    forward = [r for k in (method, *cases) if k and k != NO_PATH for r in by_method[k]]
+    best = forward[0].strategy[1:] if forward else ((), ())
+    given, movers = (tuple(names[v] for v in sorted(own)) for own in best)
+    whole = Answer("", identified, estimate, low, high)
+    sentences = tuple(Sentences(asked, level, is_given).of(whole, answers, by_method))
+    numbers = estimate, low, high, level, identified
+    return Effect(x, y, *numbers, method, given, movers, tuple(answers.values()), sentences)
+
+
+class Sentences:
+    def __init__(self, asked: Regressions, level: float, is_given: bool) -> None:
+        self.asked, self.level, self.is_given = asked, level, is_given
+        encoding, self.names = asked.encoding, asked.encoding.variables
+        self.x, self.y = self.names[asked.cause], self.names[asked.outcome]
+        step = "level" if encoding.labels[asked.cause] else "unit"
+        change, outcome = f"Raising {self.x} by one {step}", self.y
+        if asked.between:
+            low, high = (encoding.label(asked.cause, own) for own in asked.between)
+            change = f"Changing {self.x} from {low} to {high}"
+        if len(labels := encoding.labels[asked.outcome]) == 2:
+            outcome = f"the probability that {self.y} is {labels[1]}"
+        self.change = f"{change} changes {outcome} by"
+
+    def of(
+        self, whole: Answer, answers: dict[str, Answer], readings: dict[str, list[Reading]]
+    ) -> Iterator[str]:
+        x, y, unknown = self.x, self.y, 1 - sum(own.probability for own in answers.values())
+        said = {method: own for method, own in answers.items() if own.probability >= WORTH_SAYING}
+        if list(answers) == [NO_PATH] and whole.low == whole.high:
+            source = "The graph has" if self.is_given else "What you specified allows"
+            yield f"{source} no path from {x} to {y}, so the effect is 0 by assumption."
+            return
+        is_told = not math.isnan(whole.estimate)
+        if is_told:
+            yield f"{self.change} {_numbers(whole, self.level)}."
+        elif NO_PATH in said and len(said) > 1:
+            yield f"The direction between {x} and {y} is open, so their effect is not identified."
+        else:
+            yield f"The effect of {x} on {y} is not identified."
+        for method, own in said.items():
+            if len(said) > 1 or not is_told:
+                case = f"{own.case[0].upper()}{own.case[1:]} ({percent(own.probability)})"
+                yield f"{case}, it is {0 if method == NO_PATH else _numbers(own, self.level)}."
+            elif method == NO_PATH:
+                yield f"The graphs have {y} as a cause of {x}. The interval is for faint feedback."
+            if method != NO_PATH:
+                yield from self._on_method(readings[method][0])
+        if unknown >= WORTH_SAYING:
+            where = "In this graph" if self.is_given else f"In {percent(unknown)} of the graphs,"
+            yield (
+                f"{where} a hidden cause, a loop or too little variation in {x} keeps these data "
+                f"from telling the effect. An experiment on {x}, or an instrument, would."
+            )
+
+    def _on_method(self, reading: Reading) -> Iterator[str]:
+        x, y, (method, *sets) = self.x, self.y, reading.strategy
+        given, movers = (listing((self.names[v] for v in sorted(own)), 20) for own in sets)
+        adjusted = f"adjusts for {given}" if given else "adjusts for nothing"
+        if method == EXPERIMENT:
+            yield f"This comes from the experiment on {x}, and assumes that it set nothing else."
+        elif method == INSTRUMENT:
+            yield (
+                f"This uses {movers} as instrument and {adjusted}. It assumes linear effects, "
+                f"and that the instrument acts on {y} only through {x}."
+            )
+        else:
+            yield f"This {adjusted}, and assumes that no other cause of both {x} and {y} is left."
+        if reading.contrast.is_curved and not self.asked.between:
+            yield "The effect is not linear: this is its mean slope. Name two values in between=."
+        total = len(self.asked.rows.condition)
+        if reading.contrast.rows < total:
+            yield (
+                f"It rests on {reading.contrast.rows:,} of {total:,} rows; "
+                "the others have gaps or other targets."
+            )

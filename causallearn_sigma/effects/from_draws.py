@@ -1,0 +1,49 @@
+"""From a result's draws to the graphs that its model is fitted to."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..draws.record import Draws
+from ..evidence.order import tier_numbers
+from ..evidence.statement import Context
+from ..options import start_runtime
+from ..searching.solved import Solved
+from ..solvers.problem import DIRECTED, Flags, Ints
+from ..tables.datasets import Study
+from .equations import Mechanisms
+from .estimation import Graphs
+from .fitting import fit, rows_of
+
+FITTED_GRAPHS, IDENTIFIED_GRAPHS = 60, 200  # more follow the draws closer, and take longer
+
+
+def _among_variables(solved: Solved, draws: Draws, count: int) -> tuple[Ints, Flags]:
+    """Return the edges, by the variables' positions, and which of so many graphs have each."""
+    position = np.full(draws.size, -1)
+    position[solved.order] = np.arange(len(solved.order))
+    kind, *ends = np.unravel_index(draws.edges, draws.lone_steps.shape)
+    a, b = position[np.array(ends)]
+    a, b = np.where(kind == DIRECTED, [a, b], np.sort([a, b], axis=0))
+    chosen = ((np.arange(count - 1) + 0.5) * len(draws.present) / (count - 1)).astype(int)
+    present = draws.present[[draws.typical[0], *chosen]]
+    is_kept = (np.minimum(a, b) >= 0) & present.any(axis=0)
+    return np.column_stack([kind, a, b])[is_kept], present[:, is_kept]
+
+
+def fit_to_draws(solved: Solved, draws: Draws, study: Study) -> Mechanisms:
+    edges, present = _among_variables(solved, draws, FITTED_GRAPHS)
+    targets = {
+        node.condition: draws.probabilities[DIRECTED, k, solved.order] > 0.5
+        for node, k in solved.position.items()
+        if isinstance(node, Context)
+    }
+    runtime = start_runtime(**solved.runtime_options)
+    return fit(study, rows_of(study, targets), [edges[own] for own in present], runtime)
+
+
+def graphs_of(solved: Solved, draws: Draws, paths: np.ndarray) -> Graphs:
+    known, variables = solved.hypotheses, solved.variables
+    edges, present = _among_variables(solved, draws, IDENTIFIED_GRAPHS)
+    is_exogenous = np.array([v in known.exogenous for v in variables])
+    return Graphs(edges, present, paths, tier_numbers(known.tiers, variables), is_exogenous, False)

@@ -1,0 +1,217 @@
+"""Fitting the equations that a loop or hidden causes join, by Gaussian maximum likelihood.
+
+Their noises are correlated only where the graph has a hidden cause, and a loop adds the
+log-determinant of its feedback. The errors come from the sandwich estimator, so they hold for
+noise of any shape.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..solvers.problem import Flags, Ints
+from .design import Design
+
+MOST_STEPS, MOST_HALVINGS, CONVERGED = 30, 8, 0.01  # the last is a gain in log-likelihood
+PRIOR_ROWS = 2.0  # with uncorrelated noise, so that few rows cannot make it singular
+PRIOR_UNITS = 10  # with fewer rows or groups than this, the sandwich is mostly noise
+MOST_SCORES = 3e6  # rows times parameters; beyond, the errors assume Gaussian noise
+UNSTABLE_MARGIN = 10.0  # what a loop that does not settle must gain over one that does
+
+
+class System(NamedTuple):
+    terms: np.ndarray  # [term, row of the design]: each equation's response, then the regressors
+    equation: Ints  # [regressor]
+    slopes: np.ndarray  # [regressor, equation]: how it follows each response, on average
+    ridge: np.ndarray  # [regressor]: the precision of its prior
+    ties: Ints  # [2, pair]: the equations whose noises may be correlated
+    follows: Flags  # [is_mean, condition, equation]
+
+
+class Estimate(NamedTuple):
+    coefficients: np.ndarray
+    noise: np.ndarray  # [equation, equation]: its covariance
+    value: float  # the log-likelihood
+
+
+class _Point(NamedTuple):
+    """Arrays are by regime: the rows in which the same equations hold."""
+
+    estimate: Estimate
+    errors: np.ndarray  # [equation, term]: the combination that leaves the noise
+    precision: np.ndarray
+    weighted: np.ndarray  # [regime, equation, term]: sums of precision × noise × term
+    feedback: np.ndarray  # [regime, regressor, equation]
+    sign: float
+
+
+def _inverse(matrix: np.ndarray) -> np.ndarray:
+    """Invert a symmetric matrix as if it were positive definite."""
+    unit = 1 / np.sqrt(np.abs(matrix.diagonal()) + 1e-12)
+    values, vectors = np.linalg.eigh(matrix * unit * unit[:, None])
+    vectors *= unit[:, None]
+    return vectors / np.maximum(np.abs(values), 1e-12) @ vectors.T
+
+
+class SystemFit:
+    def __init__(self, system: System, design: Design) -> None:
+        self.system, self.design = system, design
+        size = self.size = system.follows.shape[2]
+        self.member = system.equation == np.arange(size)[:, None]
+        self.first, self.second = np.hstack([np.tile(np.arange(size), (2, 1)), system.ties])
+        self.half = np.where(self.first == self.second, 0.5, 1)
+        self.active, regime = np.ones((1, size), bool), np.zeros(system.follows.shape[:2], int)
+        if not system.follows.all():
+            self.active, regime = np.unique(system.follows.reshape(-1, size), False, True, axis=0)
+        self.regime = regime.reshape(2, -1)[design.is_mean * 1, design.condition]
+        count = len(self.active)
+        parts = [system.terms[:, self.regime == r] for r in range(count)] if count > 1 else None
+        self.products = np.array([own @ own.T for own in parts or [system.terms]])
+        self.counts = np.bincount(self.regime, design.counts, count)
+        self.rows = self.counts @ self.active
+
+        # The prior on the noise is one more regime.
+        self.start = self.least_squares(self.products)
+        prior = np.zeros((1, *self.products.shape[1:]))
+        prior[0, :size, :size] = PRIOR_ROWS * self.start.noise
+        self.products = np.concatenate([self.products, prior])
+        self.counts = np.append(self.counts, PRIOR_ROWS)
+        self.active = np.vstack([self.active, np.ones(size, bool)])
+        self.pairs = self.active[:, :, None] & self.active[:, None]
+
+    def least_squares(self, products: np.ndarray) -> Estimate:
+        coefficients, variances = np.zeros(len(self.system.ridge)), np.ones(self.size)
+        for k, member in enumerate(self.member):
+            at = np.append(k, self.size + np.flatnonzero(member))
+            own = products[self.active[:, k]].sum(axis=0)[at[:, None], at]
+            spare = max(self.rows[k] - len(at) + 1, 0)
+            lacking, variance = max(3 - spare, 0), 1e-6
+            for _ in range(2):  # the prior's weight depends on the noise
+                ridge = np.diag(self.system.ridge[member] * variance + 1e-11 * own.diagonal()[1:])
+                found = np.linalg.solve(own[1:, 1:] + ridge, own[1:, 0])
+                squares = own[0, 0] - found @ (2 * own[1:, 0] - own[1:, 1:] @ found)
+                variance = max((squares + lacking) / (spare + lacking), 1e-12)
+            coefficients[member], variances[k] = found, variance
+        return Estimate(coefficients, np.diag(variances), 0.0)
+
+    def _point(self, coefficients: np.ndarray, noise: np.ndarray) -> _Point | None:
+        unit, placed = np.eye(self.size), self.member * coefficients
+        covariance = np.where(self.pairs, noise, unit)
+        loop = unit - self.active[:, :, None] * (placed @ self.system.slopes)
+        try:
+            roots = np.linalg.cholesky(covariance).diagonal(0, 1, 2)
+            precision, gain = np.linalg.inv(covariance) * self.pairs, np.linalg.inv(loop)
+        except np.linalg.LinAlgError:
+            return None
+        errors, (sign, log_det) = np.hstack([unit, -placed]), np.linalg.slogdet(loop)
+        weighted = precision @ errors @ self.products
+        value = self.counts @ (log_det - np.log(roots).sum(axis=1))
+        value -= ((weighted * errors).sum() + self.system.ridge @ coefficients**2) / 2
+        feedback = self.system.slopes @ gain * self.active[:, None]
+        estimate = Estimate(coefficients, noise, value)
+        return _Point(estimate, errors, precision, weighted, feedback, sign[-1])
+
+    def _derivatives(self, at: _Point) -> tuple[np.ndarray, np.ndarray]:
+        """Return the gradient and the information, of the coefficients and then the noise's."""
+        system, counts, a, b = self.system, self.counts, self.first, self.second
+        owner, each = system.equation, np.arange(len(system.equation))
+        weighted, of_owner = at.weighted[:, :, self.size :], at.precision[:, owner]
+        of_terms = weighted[:, owner, each].sum(axis=0) - counts @ at.feedback[:, each, owner]
+        of_noise = at.weighted @ at.errors.T @ at.precision - counts[:, None, None] * at.precision
+        gradient = np.append(
+            of_terms - system.ridge * at.estimate.coefficients,
+            of_noise.sum(axis=0)[a, b] * self.half,
+        )
+        around = at.feedback[:, :, owner]
+        terms = (of_owner[:, :, owner] * self.products[:, self.size :, self.size :]).sum(axis=0)
+        terms += np.einsum("r,rjl,rlj->jl", counts, around, around) + np.diag(system.ridge)
+        mixed = np.einsum("rja,rbj->jab", of_owner, weighted)
+        mixed = (mixed[:, a, b] + mixed[:, b, a]) * self.half
+        of_a, of_b = at.precision[:, a], at.precision[:, b]
+        noise = of_a[:, :, a] * of_b[:, :, b] + of_a[:, :, b] * of_b[:, :, a]
+        noise = np.einsum("r,ref->ef", counts, noise) * self.half * self.half[:, None]
+        return gradient, np.vstack([np.hstack([terms, mixed]), np.hstack([mixed.T, noise])])
+
+    def _settles(self, at: _Point) -> bool:
+        loop = self.member * at.estimate.coefficients @ self.system.slopes
+        return bool(np.abs(loop).sum(axis=1).max() < 1 or np.abs(np.linalg.eigvals(loop)).max() < 1)
+
+    def _climb(self, at: _Point, *, is_bounded: bool = True) -> _Point:
+        """Take Newton steps, which never cross a feedback of gain 1, nor if bounded one of -1."""
+        count = len(self.system.ridge)
+        for _ in range(MOST_STEPS):
+            gradient, information = self._derivatives(at)
+            step = _inverse(information) @ gradient
+            if not step @ gradient > CONVERGED:
+                break
+            moved = np.zeros((self.size, self.size))
+            moved[self.first, self.second] = moved[self.second, self.first] = step[count:]
+            coefficients, noise, value = at.estimate
+            for share in 0.5 ** np.arange(MOST_HALVINGS):
+                new = self._point(coefficients + share * step[:count], noise + share * moved)
+                gains = new and new.sign == at.sign and new.estimate.value > value
+                if new and gains and (not is_bounded or self._settles(new)):
+                    at = new
+                    break
+            else:
+                break
+        return at
+
+    def maximum(self, *, may_be_unstable: bool = False) -> Estimate:
+        slopes, (coefficients, noise, _) = self.system.slopes, self.start
+        if not (slopes.any() or self.system.ties.size):
+            return self.start
+        is_inner = slopes.any(axis=1)
+        starts = (self._point(coefficients * np.where(is_inner, k, 1), noise) for k in (1, 0.5, 0))
+        start = next(at for at in starts if at and self._settles(at))
+        free = self._climb(start, is_bounded=False)
+        best = (free if self._settles(free) else self._climb(start)).estimate
+        if may_be_unstable and free.estimate.value > best.value + UNSTABLE_MARGIN:
+            best = free.estimate
+        outer = self.size + np.flatnonzero(~is_inner)
+        if may_be_unstable and is_inner.any() and len(outer):  # from two-stage least squares
+            of_outer = self.products[:, outer]
+            inverse = np.linalg.pinv(of_outer[:, :, outer], 1e-10, hermitian=True)
+            guess = self.least_squares(of_outer.swapaxes(1, 2) @ inverse @ of_outer).coefficients
+            errors = np.hstack([np.eye(self.size), -(self.member * guess)])
+            squares = (errors @ self.products * errors).sum(axis=2) * self.active
+            at = self._point(guess, np.diag(squares.sum(axis=0) / (self.counts @ self.active)))
+            other = self._climb(at, is_bounded=False).estimate if at else best
+            best = other if other.value > best.value + UNSTABLE_MARGIN else best
+        return best
+
+    def covariance(self, estimate: Estimate) -> np.ndarray:
+        """Return that of the coefficients."""
+        system, design, at = self.system, self.design, self._point(*estimate[:2])
+        assert at
+        information, count = self._derivatives(at)[1], len(system.ridge)
+        inverse = _inverse(information)[:count]
+        assumed = inverse[:, :count] * design.rows.inflation
+        if len(information) * design.count > MOST_SCORES and self.size > 1:
+            return assumed
+        noise, regime = at.errors @ system.terms, self.regime
+        weighted = np.empty_like(noise)
+        for r, precision in enumerate(at.precision[:-1]):
+            own = regime == r if len(at.precision) > 2 else slice(None)
+            weighted[:, own] = precision @ noise[:, own]
+        owner, a, b, regressors = (
+            system.equation,
+            self.first,
+            self.second,
+            system.terms[self.size :],
+        )
+        scores = np.vstack([weighted[owner] * regressors, weighted[a] * weighted[b]])
+        expected = np.hstack([at.feedback[:, np.arange(count), owner], at.precision[:, a, b]])
+        scores -= expected.T[:, regime] * design.counts
+        scores[count:] *= self.half[:, None]
+        scatter, units = design.scatter(scores)
+        spare = np.maximum(self.rows - self.member.sum(axis=1), 1)
+        scatter *= (np.maximum(self.rows, 1) / spare).max()
+        scatter[:count, :count] += np.diag(system.ridge)
+        for r in np.unique(regime[design.count :]):
+            means = regressors[:, design.count :][:, regime[design.count :] == r]
+            scatter[:count, :count] += at.precision[r][owner[:, None], owner] * (means @ means.T)
+        share = units / (units + PRIOR_UNITS)
+        return share * inverse @ scatter @ inverse.T + (1 - share) * assumed

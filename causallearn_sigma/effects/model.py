@@ -1,0 +1,393 @@
+"""A causal model with fitted mechanisms, and the questions that it answers."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from ..graphs.nodes import Node, listing
+from ..mscm.model import MSCM, ConvergenceError
+from ..options import check_positive, check_whole
+from ..tables.datasets import Study
+from ..tables.intake import Description, Recipe, read_again
+from . import equations, root_causes
+from .as_mscm import as_mscm
+from .effect import Effect, effect_of
+from .encoding import Encoding
+from .equations import Mechanisms
+from .estimation import Graphs, readings
+from .fitting import rows_of
+from .regression import Regressions
+from .simulation import Change, predicted_means
+from .totals import Totals, resolution
+
+MOST_ADJUSTED_LEVELS = 300  # of a category, in the careful estimate
+SAMPLED_GRAPHS = 10
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FittedModel:
+    """Mechanisms that were fitted to each of several graphs, in the columns' own units.
+
+    It comes from `result.model` or `fit_model`. Every answer is averaged over the graphs, and its
+    interval covers both their differences and the error of the fit.
+    """
+
+    _fitted: Mechanisms
+    _graphs: Graphs
+    _recipe: Recipe | None
+    _study: Study | None = None  # the rows, which are never saved
+
+    @property
+    def nodes(self) -> tuple[Node, ...]:
+        """The variables."""
+        return self._fitted.encoding.variables
+
+    def __repr__(self) -> str:
+        count = len(self._fitted.graphs)
+        graphs = "one given graph" if self._graphs.is_given else f"{count} drawn graphs"
+        kind = "non-linear" if self._fitted.has_curves else "linear"
+        return f"<FittedModel of {len(self.nodes)} variables: {kind}, on {graphs}>"
+
+    def __getstate__(self) -> tuple[Any, ...]:
+        recipe = self._recipe and tuple(self._recipe)
+        return equations.as_document(self._fitted), self.nodes, tuple(self._graphs), recipe
+
+    def __setstate__(self, state: tuple[Any, ...]) -> None:
+        document, nodes, graphs, recipe = state
+        fitted, recipe = equations.from_document(document, nodes), recipe and Recipe(*recipe)
+        vars(self).update(_fitted=fitted, _graphs=Graphs(*graphs), _recipe=recipe, _study=None)
+
+    @cached_property
+    def _totals(self) -> Totals:
+        return Totals(self._fitted)
+
+    def effects(self, cause: Any = None, outcome: Any = None, level: float = 0.9) -> pd.DataFrame:
+        """Return the effect of each variable on each other, the strongest first.
+
+        An effect is the mean change in the outcome for each unit that the cause is held higher.
+        The order is by its size in standard deviations.
+
+        Parameters
+        ----------
+        cause, outcome : node or list, optional
+            Keep only the effects of these, or on these.
+        level : float, default 0.9
+            The probability that an interval is to hold its effect.
+
+        Returns
+        -------
+        DataFrame
+            `cause`, `outcome`, the `probability` of any path, the `direct` and the `total` effect,
+            and `low` and `high` for the total. Beside a category the effects are NaN.
+
+        Raises
+        ------
+        ValueError
+            If a name is no variable.
+        """
+        check_positive("level", level, below=1)
+        encoding, graphs = self._fitted.encoding, self._graphs
+        causes, outcomes = self._chosen(cause, "cause"), self._chosen(outcome, "outcome")
+        first, found = encoding.first_columns, np.zeros((4, len(self.nodes), len(outcomes)))
+        found[3] = 1
+        for some, own in self._totals.summaries(first[causes], level):
+            found[:, encoding.owner[some]] = own[:, :, first[outcomes]]
+        total, low, high, without = found[:, causes]
+        pairs, columns = np.ix_(causes, outcomes), np.ix_(first[causes], first[outcomes])
+        if not graphs.is_given:
+            unseen = resolution(self._fitted)[first[outcomes]] * (graphs.paths[pairs] > 0)
+            unseen = unseen * -ndtri(np.minimum((1 - level) / 2 / np.maximum(without, 1e-9), 0.5))
+            low, high = (
+                np.where(unseen > 0, pick(end, sign * unseen), end)
+                for pick, end, sign in ((np.minimum, low, -1), (np.maximum, high, 1))
+            )
+        is_number = np.outer(encoding.is_number[causes], encoding.is_number[outcomes])
+        units = np.where(is_number, encoding.scale[columns[1]] / encoding.scale[columns[0]], np.nan)
+        a, b = np.nonzero(causes[:, None] != outcomes)
+        order = np.lexsort((-graphs.paths[pairs][a, b], -np.abs(total[a, b])))
+        a, b, names = a[order], b[order], pd.Index(self.nodes, tupleize_cols=False)
+        numbers = {
+            "direct": self._totals.direct()[columns],
+            "total": total,
+            "low": np.minimum(low, total),
+            "high": np.maximum(high, total),
+        }
+        ends = {"cause": names[causes[a]], "outcome": names[outcomes[b]]}
+        table = pd.DataFrame({**ends, "probability": graphs.paths[pairs][a, b]})
+        return table.assign(**{name: (own * units)[a, b] + 0.0 for name, own in numbers.items()})
+
+    def _chosen(self, names: Any, argument: str) -> np.ndarray:
+        if names is None:
+            return np.arange(len(self.nodes))
+        names = names if isinstance(names, list | set | pd.Index | np.ndarray) else [names]
+        return np.unique([self._fitted.encoding.position(v, argument) for v in names]).astype(int)
+
+    def effect(
+        self,
+        cause: Node,
+        outcome: Node,
+        level: float = 0.9,
+        *,
+        between: Any = None,
+        data: Any = None,
+        **description: Any,
+    ) -> Effect:
+        """Estimate one effect with care, and say what it assumes.
+
+        It uses an experiment on the cause if there is one, else adjustment, else an instrument.
+
+        Parameters
+        ----------
+        cause, outcome : node
+            The two variables.
+        level : float, default 0.9
+            The probability that the interval is to hold the effect.
+        between : pair, optional
+            Two values or labels of the cause, from and to. By default the effect is for one unit.
+        data : table or tables, optional
+            The data of the first call, which a model that was saved or pickled has no longer.
+        **description
+            With `data`, any of `regime`, `batch`, `groups`, `sample_weight` and `counts` that had
+            a value for each row.
+
+        Raises
+        ------
+        ValueError
+            If the rows are not at hand, the outcome is a category, or the cause is one and
+            `between` is missing.
+
+        References
+        ----------
+        Forré and Mooij, "Causal Calculus in the Presence of Cycles, Latent Confounders and
+        Selection Bias", UAI 2019.
+        """
+        check_positive("level", level, below=1)
+        study = self._rows(data, description)
+        rows = rows_of(study)
+        encoding = Encoding.of(
+            self.nodes, study.datasets[0].kinds, rows.values, MOST_ADJUSTED_LEVELS
+        )
+        x, y = encoding.position(cause, "cause"), encoding.position(outcome, "outcome")
+        if x == y:
+            raise ValueError(f"cause and outcome are both {cause!r}. Name two variables.")
+        if not encoding.is_number[y]:
+            raise ValueError(
+                f"outcome: {outcome!r} is a category, which has no mean. Use predict() for the "
+                "shares of its levels, or replace it by a 0/1 column for the level that matters."
+            )
+        ends = self._between(encoding, x, between)
+        asked = Regressions(encoding, rows, self._fitted.drift, x, y, ends)
+        step = np.diff(encoding.standardized(x, ends or (0, 1)))
+        unseen = (
+            resolution(self._fitted)[self._fitted.encoding.first_columns[y]] * np.abs(step).max()
+        )
+        return effect_of(readings(self._graphs, asked, unseen), asked, level, self._graphs.is_given)
+
+    def _rows(self, data: Any, description: dict[str, Any]) -> Study:
+        if wrong := [
+            name for name in description if data is None or name not in Description._fields
+        ]:
+            raise TypeError(f"effect() got an unexpected argument {wrong[0]!r}.")
+        if data is not None:
+            return read_again(
+                data, description, self._recipe, self.nodes, spare=self._graphs.is_given
+            )
+        if self._study is None:
+            raise ValueError(
+                "This model was saved without its rows, which effect() needs. Pass data= the data "
+                "of the first call, or use effects()."
+            )
+        return self._study
+
+    def _between(self, encoding: Encoding, x: int, between: Any) -> tuple[float, float] | None:
+        levels = encoding.levels[x]
+        if between is None and encoding.is_number[x]:
+            is_switch = len(levels) == 2 and np.ptp(levels) == 1
+            return (float(levels[0]), float(levels[1])) if is_switch else None
+        if isinstance(between, str) or np.shape(between) != (2,):
+            known = f": {listing(encoding.label(x, own) for own in levels)}" * bool(len(levels))
+            raise ValueError(
+                f"between must name two values of {self.nodes[x]!r}, from and to{known}."
+            )
+        start, end = (encoding.number(x, own, "between") for own in between)
+        _warn_of_extrapolation(encoding, [(x, start), (x, end)], 4)
+        return start, end
+
+    def predict(
+        self,
+        do: Mapping[Node, Any] | None = None,
+        level: float = 0.9,
+        *,
+        shift: Mapping[Node, float] | None = None,
+    ) -> pd.DataFrame:
+        """Return each variable's mean under an intervention, with an interval for that mean.
+
+        Beyond the values that were seen, curves go on straight, and a warning says so.
+
+        Parameters
+        ----------
+        do : dict, optional
+            The value or label at which each target is held.
+        level : float, default 0.9
+            The probability that an interval is to hold its mean.
+        shift : dict, optional
+            What is added to each of these targets, which still follow their causes.
+
+        Returns
+        -------
+        DataFrame
+            `mean`, `low` and `high` by variable. A category has a row `name=level` for each share.
+
+        Raises
+        ------
+        ConvergenceError
+            If a feedback loop has no steady state.
+        """
+        check_positive("level", level, below=1)
+        encoding, held, shifted = self._fitted.encoding, *self._settings(do, shift)
+        columns = {
+            int(c): float(value)
+            for v, own in held.items()
+            for c, (value,) in zip(encoding.columns(v), encoding.standardized(v, own), strict=True)
+        }
+        first = encoding.first_columns
+        steps = {int(first[v]): own / encoding.scale[first[v]] for v, own in shifted.items()}
+        means = predicted_means(self._fitted, Change(columns, steps))
+        means = encoding.centre[:, None] + encoding.scale[:, None] * means
+        reached = [(v, means[first[v]].mean()) for v in shifted]
+        _warn_of_extrapolation(encoding, [*held.items(), *reached], 3)
+        rows: dict[Node, np.ndarray] = {}
+        for v, name in enumerate(self.nodes):
+            own, levels = means[encoding.columns(v)], encoding.levels[v]
+            if not encoding.is_number[v]:
+                shares = np.vstack([1 - own.sum(axis=0), own]).clip(0).round(12)
+                for k in np.argsort(levels, kind="stable"):
+                    rows[f"{name}={encoding.label(v, levels[k])}"] = shares[k] / shares.sum(axis=0)
+            elif v in held:
+                rows[name] = np.array([held[v]])
+            else:
+                rows[name] = own[0].clip(*levels) if len(levels) == 2 else own[0]
+        tails = [0.5 - level / 2, 0.5 + level / 2]
+        table = [_mean_and_ends(own, tails) for own in rows.values()]
+        index = pd.Index(list(rows), name="variable", tupleize_cols=False)
+        return pd.DataFrame(table, index, ["mean", "low", "high"])
+
+    def _settings(self, do: Any, shift: Any) -> tuple[dict[int, float], dict[int, float]]:
+        encoding, found = self._fitted.encoding, []
+        for argument, given in ("do", do), ("shift", shift):
+            if not isinstance(given, Mapping | pd.Series | None):
+                raise TypeError(
+                    f"{argument} must be a dict such as {{{self.nodes[0]!r}: 1.5}}, not {given!r}."
+                )
+            values = {
+                encoding.position(v, argument): own
+                for v, own in dict({} if given is None else given).items()
+            }
+            for v in values if argument == "shift" else ():
+                if encoding.labels[v] or not encoding.is_number[v]:
+                    raise ValueError(f"shift: {self.nodes[v]!r} has labels. Hold it with do=.")
+            found.append({v: encoding.number(v, own, argument) for v, own in values.items()})
+        if both := found[0].keys() & found[1].keys():
+            raise ValueError(f"{self.nodes[min(both)]!r} is in both do and shift. Keep it in one.")
+        return found[0], found[1]
+
+    def sample(
+        self, n: int, do: Mapping[Node, Any] | None = None, seed: Any = None
+    ) -> pd.DataFrame:
+        """Draw rows from the fitted mechanisms of several graphs.
+
+        Parameters
+        ----------
+        n : int
+            The number of rows.
+        do : dict, optional
+            The value or label at which each target is held.
+        seed : int or numpy.random.Generator, optional
+            The source of randomness.
+
+        Raises
+        ------
+        ConvergenceError
+            If a feedback loop has no steady state.
+        """
+        check_whole("n", n, 0)
+        encoding, rng, held = (
+            self._fitted.encoding,
+            np.random.default_rng(seed),
+            self._settings(do, None)[0],
+        )
+        _warn_of_extrapolation(encoding, list(held.items()), 3)
+        settings = {self.nodes[v]: own for v, own in held.items()}
+        graphs = rng.permutation(len(self._fitted.graphs))[:SAMPLED_GRAPHS]
+        parts, errors = list[pd.DataFrame](), list[ConvergenceError]()
+        for graph in graphs:  # each draws its share of what is still lacking
+            count = (n - sum(map(len, parts))) // (len(graphs) - len(parts) - len(errors))
+            try:
+                parts.append(
+                    as_mscm(self._fitted, graph).sample(count, settings, rng, tolerance=1e-6)
+                )
+            except ConvergenceError as error:
+                errors.append(error)
+        if len(errors) >= len(parts):
+            raise errors[0]
+        values = np.vstack(parts)
+        values = values[rng.permutation(n) % max(len(values), 1)]
+        return pd.DataFrame(
+            {name: encoding.labelled(v, values[:, v]) for v, name in enumerate(self.nodes)}
+        )
+
+    @cached_property
+    def mscm(self) -> MSCM:
+        """The likeliest graph with its fitted mechanisms. Labels are their codes there."""
+        return as_mscm(self._fitted, 0)
+
+    def root_causes(self, rows: Any) -> pd.DataFrame:
+        """Rank the variables whose own mechanism has changed in new rows.
+
+        A variable that only follows its causes is not blamed.
+
+        Parameters
+        ----------
+        rows : DataFrame, Series, dict or array
+            One row or more, with the model's variables.
+
+        Returns
+        -------
+        DataFrame
+            By variable, the `probability` of a change in level or spread, and the `size` by which
+            its mean is off what its causes foretell.
+
+        Raises
+        ------
+        ValueError
+            If a variable is lacking, or has a label that was never seen.
+        """
+        labels = self._recipe.row_labels if self._recipe else ()
+        values = root_causes.read_rows(rows, self._fitted.encoding, labels)
+        return root_causes.root_causes(self._fitted, values)
+
+
+def _mean_and_ends(values: np.ndarray, tails: list[float]) -> tuple[float, float, float]:
+    least, low, high, most = np.quantile(values, [0.01, *tails, 0.99], method="hazen")
+    mean = values.clip(least, most).mean()
+    return mean, min(low, mean), max(high, mean)
+
+
+def _warn_of_extrapolation(encoding: Encoding, values: list[tuple[int, float]], depth: int) -> None:
+    for v, value in values:
+        low, high = encoding.limits[encoding.first_columns[v]]
+        if encoding.is_number[v] and not low <= value <= high:
+            warnings.warn(
+                f"This extrapolates: {encoding.variables[v]!r} was seen from {low:.3g} to "
+                f"{high:.3g}, and not at {value:.3g}. Curves go on straight there, and the "
+                "interval does not allow for a bend.",
+                stacklevel=depth,
+            )

@@ -1,0 +1,187 @@
+"""Total effects beside the peers: `python -m tests.benchmarks.effects [FOLDER]`.
+
+R² is 1 less the squared error over the effects' squared size, in standard deviations, over all
+ordered pairs. The package was tuned on seeds from 1000 up.
+"""
+
+import sys
+import warnings
+from functools import partial
+from itertools import chain, combinations
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from causallearn_sigma import check_graph, fit_model
+
+from . import families
+from .common import Journal, discover, timed
+from .peers import PEERS
+from .tables import print_table
+
+SEEDS = range(20)
+SIMULATED = {
+    **{name: families.FAMILIES[name] for name in ("linear Gaussian", "shaped", "bent")},
+    "never knocked out": families.half_knocked_out,
+    "the paper's tanh loops": families.papers_loops,
+}
+PUBLIC = "ecoli70", "magic-niab"
+
+
+def ida(peer, case):
+    """Average the regressions on each parent set that a pattern allows (Maathuis et al., 2009)."""
+    names, edges = list(case.data[0]), PEERS[peer](case) or ()
+    linked = {frozenset((a, b)) for a, _, b in edges}
+    found = np.zeros((len(names), len(names)))
+    for k, x in enumerate(names):
+        tables = [t - t.mean() for t, own in zip(*case[1:3], strict=True) if not own]
+        covariance = pd.concat(tables).cov()
+        parents = [a for a, edge, b in edges if b == x and edge == "-->"]
+        open_ends = {v for a, edge, b in edges if edge == "---" and x in (a, b) for v in (a, b)}
+        subsets = chain(*(combinations(sorted(open_ends - {x}), n) for n in range(5)))
+        slopes = []
+        for more in subsets:
+            given = [*parents, *more]
+            if all(frozenset((a, b)) in linked for a in more for b in given if a != b):
+                own = np.linalg.solve(
+                    covariance.loc[[x, *given], [x, *given]], covariance.loc[[x, *given]]
+                )
+                slopes.append(own[0] * ~np.isin(names, given))
+        found[k] = np.mean(slopes, axis=0)
+    return found
+
+
+def direct_lingam(case):
+    from causallearn.search.FCMBased.lingam import DirectLiNGAM
+
+    slopes = DirectLiNGAM().fit(case.data[0].to_numpy()).adjacency_matrix_
+    return np.linalg.inv(np.eye(len(slopes)) - slopes).T
+
+
+def plain_slope(case):
+    covariance = case.data[0].cov().to_numpy()
+    return covariance / covariance.diagonal()[:, None]
+
+
+OTHERS = {
+    "FLOP with IDA": partial(ida, "FLOP"),
+    "GIES with IDA": partial(ida, "GIES"),
+    "DirectLiNGAM": direct_lingam,
+    "plain slope": plain_slope,
+}
+
+
+def matrices(model, names):
+    table = model.effects().set_index(["cause", "outcome"])
+    return [table[k].unstack().loc[names, names].to_numpy() for k in ("total", "low", "high")]
+
+
+def measure(case, peers=OTHERS):
+    names, spread = list(case.data[0]), case.data[0].std().to_numpy()
+    unit = np.divide.outer(spread, spread)
+    true = np.where(np.eye(len(names)), np.nan, case.effects() * unit)
+    is_real = np.abs(true) > 1e-9
+    row = {"size": np.nansum(true**2), "real": int(is_real.sum())}
+    result, seconds = timed(discover, case.data, targets=case.targets)
+    row["time"] = timed(lambda: result.model.effects())[1] / seconds
+    given = fit_model(case.truth, case.data, targets=case.targets, show_progress=False)
+    for name, model in ("ours", result.model), ("true graph", given):
+        total, low, high = (own * unit for own in matrices(model, names))
+        row[name] = np.nansum((total - true) ** 2)
+        row[f"{name} covers"] = int(((low <= true) & (true <= high) & is_real).sum())
+        row[f"{name} width"] = (high - low)[is_real].sum()
+    for name, method in peers.items():
+        is_slow = name.startswith("GIES") and len(names) > 20
+        row[name] = np.nan if is_slow else np.nansum((method(case) * unit - true) ** 2)
+    return row
+
+
+def line(name, rows, peers=OTHERS):
+    table = pd.DataFrame(rows)
+    total = table.sum(skipna=False)
+    fits = [f"{1 - total[k] / total['size']:.2f}" for k in ("ours", *peers, "true graph")]
+    intervals = [
+        f"{total[f'{k} covers'] / total['real']:.0%} ({total[f'{k} width'] / total['real']:.2f})"
+        for k in ("ours", "true graph")
+    ]
+    return [
+        name,
+        *(own.replace("nan", "") for own in fits),
+        *intervals,
+        f"{table['time'].median():.2f}",
+    ]
+
+
+def graph_checks(models=100):
+    """Count the true graphs that `check_graph` rejects at 0.05."""
+    lines = []
+    for name in ("linear Gaussian", "shaped, two-cycles", "saturating", "bent", "mixed"):
+        cases = map(families.FAMILIES[name], range(models))
+        checks = (check_graph(own.truth, own.data, show_progress=False) for own in cases)
+        lines.append([name, f"{sum(own.rejected for own in checks)} of {models}"])
+    print_table(["family", "true graphs rejected"], lines)
+
+
+def studies(folder):
+    """Print the careful estimate on the studies whose answer is known."""
+    nhefs, nsw, cps = (
+        pd.read_csv(Path(folder) / f"{k}.csv.gz") for k in ("nhefs", "nsw", "nsw-cps")
+    )
+    order = [["sex", "race", "age"], list(nhefs.columns[3:-2]), ["qsmk"], ["wt82_71"]]
+    before = list(nsw.columns[1:-1])
+    for table, cause, outcome, knowledge in (
+        (nhefs, "qsmk", "wt82_71", {"tiers": order}),
+        (nsw, "treat", "re78", {"exogenous": ["treat"], "tiers": [[*before, "treat"], ["re78"]]}),
+        (cps, "treat", "re78", {"tiers": [before, ["treat"], ["re78"]]}),
+    ):
+        print(discover(table, **knowledge).model.effect(cause, outcome), end="\n\n")
+
+
+def light_tunnel(folder):
+    """Fit on the reference rows; foretell the other conditions' means, and name what changed."""
+    case = families.public(folder, "light-tunnel", conditions=True)
+    reference, inputs = case.data[0], [v for (v,) in case.targets[1:]]
+    model, errors, sizes, first = discover(reference, exogenous=inputs).model, 0, 0, 0
+    for table, target in zip(case.data[1:], inputs, strict=True):
+        foretold = model.predict({target: table[target].mean()})["mean"]
+        errors += (((foretold - table.mean()) / reference.std()).drop(target) ** 2).sum()
+        sizes += (((reference.mean() - table.mean()) / reference.std()).drop(target) ** 2).sum()
+        first += model.root_causes(table).index[0] == target
+    print(f"Light tunnel: R² {1 - errors / sizes:.3f}; ranked first in {first} of {len(inputs)}\n")
+
+
+def left_out_genes(folder, folds=3):
+    """Foretell how the other genes move when a gene is cut whose cells were left out."""
+    cells = pd.read_csv(Path(folder) / "perturb-seq.csv.gz")
+    genes, squares = sorted(set(cells["gene"]) & set(cells.columns)), np.zeros(3)
+    for fold in range(folds):
+        is_left_out = cells["gene"].isin(genes[fold::folds])
+        seen = cells[~is_left_out].drop(columns="gene")
+        effects = discover(cells[~is_left_out], regime="gene").model.effects()
+        total = effects.pivot(index="cause", columns="outcome", values="total")
+        for gene, own in cells[is_left_out].groupby("gene"):
+            moved = own[seen.columns].mean() - seen.mean()
+            guesses = 0, total.loc[gene], seen.cov()[gene] / seen[gene].var()
+            errors = (((moved - moved[gene] * k) / seen.std()).drop(gene) for k in guesses)
+            squares += [(own**2).sum() for own in errors]
+    print("Perturb-seq: R² {:.3f}; a plain slope {:.3f}\n".format(*1 - squares[1:] / squares[0]))
+
+
+def effects(folder=None):
+    journal, lines = Journal("effects"), []
+    cases = {name: {s: partial(make, s) for s in SEEDS} for name, make in SIMULATED.items()}
+    cases |= {k: {0: partial(families.public, folder, k)} for k in PUBLIC if folder}
+    for name, makers in cases.items():
+        for key in (key for key in makers if (name, key) not in journal.rows):
+            journal.add((name, key), measure(makers[key]()))
+        lines.append(line(name, [journal.rows[name, key] for key in makers]))
+    header = ["R²", "ours", *OTHERS, "true graph", "covered (width)", "true graph", "time"]
+    print_table(header, lines)
+    for real in (studies, light_tunnel, left_out_genes) if folder else ():
+        real(folder)
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    effects(*sys.argv[1:])
