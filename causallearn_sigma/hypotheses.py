@@ -188,6 +188,7 @@ def build_problem(evidence: Evidence, hypotheses: Hypotheses) -> Problem:
     entered = mask_array([0] * size + list(map(node_mask, targets)))[evidence.y]
     first_target = np.array([0] * size + list(map(min, targets)), np.int64)[evidence.y]
     is_shift = evidence.y >= size
+    cleared = round(evidence.tests.cleared * SCALE) if evidence.tests else 0
     return Problem(
         size,
         np.where(is_shift, first_target, evidence.x),
@@ -200,6 +201,7 @@ def build_problem(evidence: Evidence, hypotheses: Hypotheses) -> Problem:
         hypotheses.separation == "sigma",
         rules,
         bans=bans,
+        cleared=np.array(list(map(is_variable, nodes))) * cleared if cleared else None,
     )
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from scipy.special import log_ndtr
@@ -63,6 +63,17 @@ class PartialCorrelation:
                 chosen = map(queries.__getitem__, batch.tolist())
                 result[batch] = self._test(np.array([(x, y, *given) for x, y, given in chosen]))
         return result
+
+    def of_residuals(self, parents: Mapping[int, Sequence[int]]) -> np.ndarray:
+        """Return the log p-value of each pair, once each column is freed of its own parents."""
+        left = np.eye(len(self.matrix))
+        for v, own in ((v, list(own)) for v, own in parents.items()):
+            left[v, own] = -np.linalg.lstsq(
+                self.matrix[np.ix_(own, own)], self.matrix[own, v], rcond=None
+            )[0]
+        matrix = left @ self.matrix @ left.T
+        spread = np.sqrt(np.maximum(matrix.diagonal(), 1e-300))
+        return math.log(2) + log_ndtr(-np.abs(matrix) / spread / spread[:, None] * self.rows**0.5)
 
     def _test(self, columns: np.ndarray) -> np.ndarray:
         block = self.matrix[columns[:, :, None], columns[:, None, :]]

@@ -35,6 +35,7 @@ class PreparedTest:
     dataset: Dataset  # as the test encoded it
     seed: int
     testwise: bool = False
+    is_quick: bool = False
     _whole: Answers | None = field(default=None, init=False)
 
     def __post_init__(self) -> None:
@@ -48,6 +49,11 @@ class PreparedTest:
     @cached_property
     def supports(self) -> Callable[[Query], bool]:
         return self.test.support(self.dataset)
+
+    def _prepare(self, dataset: Dataset) -> Answers:
+        return (self.test.prepare_quickly if self.is_quick else self.test.prepare)(
+            dataset, self.seed
+        )
 
     def run(self, queries: Sequence[Query], control: TaskControl) -> tuple[np.ndarray, np.ndarray]:
         """Return each query's log p-value, NaN if undecidable, and the number of rows it used."""
@@ -63,7 +69,7 @@ class PreparedTest:
             if self._gappy:
                 log_p[positions], rows[positions] = self._run_complete(gaps, chosen, control)
             else:
-                self._whole = self._whole or self.test.prepare(self.dataset, self.seed)
+                self._whole = self._whole or self._prepare(self.dataset)
                 log_p[positions], done = self._in_batches(self._whole, chosen, control)
                 rows[positions[:done]] = 0 if self.test.is_oracle else _count(self.dataset)
         if self.dataset.has_related_rows and not self.test.allows_for_related_rows:
@@ -71,9 +77,8 @@ class PreparedTest:
             factors = inflations(self.dataset, [queries[k] for k in decided.tolist()])
             log_p[decided] = deflated(log_p[decided], factors)
         if self.dataset.imposed is not None:
-            rows[rows != UNTESTED] = [
-                self._rows_used(q) for q, n in zip(queries, rows, strict=True) if n != UNTESTED
-            ]
+            done = np.flatnonzero(rows != UNTESTED).tolist()
+            rows[done] = [self.rows_used(queries[k]) for k in done]
         return log_p, rows
 
     @cached_property
@@ -83,7 +88,9 @@ class PreparedTest:
         imposed, gaps = self.dataset.imposed.T, np.isnan(self.dataset.values).T
         return list(from_rows(imposed)), list(from_rows(gaps))
 
-    def _rows_used(self, query: Query) -> int:
+    def rows_used(self, query: Query) -> int:
+        if self.dataset.imposed is None:
+            return len(self.dataset.values)
         (x, y, given), (imposed, gaps) = query, self._unusable
         lost = reduce(or_, (gaps[v] for v in (x, y, *given)), imposed[x] | imposed[y])
         return len(self.dataset.values) - lost.bit_count()
@@ -111,7 +118,7 @@ class PreparedTest:
         if local:
             part = whole.with_columns([whole.columns[v] for v in used]).with_rows(complete)
             part = replace(part, values=values)
-            log_p[kept], done = self._in_batches(self.test.prepare(part, self.seed), local, control)
+            log_p[kept], done = self._in_batches(self._prepare(part), local, control)
             rows[kept[done:]] = UNTESTED
         return log_p, rows
 

@@ -147,6 +147,10 @@ class IndependenceTest(ABC):
         """Test all pairs of these columns at once, given both ones' parents, if it has a way to."""
         return None
 
+    def prepare_quickly(self, dataset: Dataset, seed: int) -> Answers:
+        """As `prepare`, with any shortcuts that the paper's procedure does without."""
+        return self.prepare(dataset, seed)
+
     @abstractmethod
     def prepare(self, dataset: Dataset, seed: int) -> Answers:
         """Return the function that answers queries about the columns of a table."""

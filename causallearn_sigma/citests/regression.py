@@ -100,7 +100,7 @@ class TermTable:
 
     def main_terms(self, v: int) -> np.ndarray:
         """Return a continuous column's line, or all contrasts of a discrete one."""
-        return self.terms(v)[:1] if self.is_continuous(v) else self.terms(v)
+        return self.terms(v, 1) if self.is_continuous(v) else self.terms(v)
 
     def codes(self, v: int) -> tuple[np.ndarray, int]:
         if v not in self._codes:

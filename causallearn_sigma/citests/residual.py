@@ -20,8 +20,7 @@ from ..runtime import TaskControl
 from ..tables import checks
 from ..tables.columns import CONTINUOUS, NOMINAL, Column
 from ..tables.datasets import Dataset
-from ..tables.scales import standardized
-from .bases import orthonormal
+from .bases import orthonormal, tamed
 from .counts import Counts
 from .partial_correlation import PartialCorrelation
 from .protocol import Answers, IndependenceTest
@@ -41,8 +40,10 @@ from .tails import combined
 ROWS_PER_TABLE_FREEDOM = 5
 # On a long table a test first looks at a sample. Below this log p, more rows would add no weight.
 FIRST_LOOK_ROWS, CONCLUSIVE = 60_000, -1050.0
-# A long pool does so on this many rows. Between these log p-values it goes on to use them all.
-POOL_LOOK_ROWS, PLAINLY_DEPENDENT, PLAINLY_INDEPENDENT = 2500, -15.0, -4.0
+# Outside the paper's procedure, curves are first fitted to so many rows of a table, or of a pool
+# with many strata. Between these log p-values the test goes on to use them all.
+SCREEN_ROWS, POOL_LOOK_ROWS, MANY_STRATA = 10_000, 2500, 50
+PLAINLY_DEPENDENT, PLAINLY_INDEPENDENT = -15.0, -4.0
 MOST_TABLE_SIZE = 1_000_000
 
 
@@ -70,21 +71,30 @@ class Residual(IndependenceTest):
         self, dataset: Dataset, parents: Mapping[int, Sequence[int]], control: TaskControl
     ) -> Screen | None:
         table = TermTable.of(dataset)
-        return (
-            screen(table, parents, control)
-            if table.size == table.rows and table.roots is None
-            else None
+        if table.size != table.rows or table.roots is not None:
+            return None
+        if dataset.has_related_rows or np.isnan(dataset.values).any():
+            found = screen(table, parents, control)
+            return found._replace(is_gaussian=found.is_gaussian & False)
+        lines, part = _lines(dataset), _part(dataset, SCREEN_ROWS)
+        found = screen(TermTable.of(part) if part else table, parents, control)._replace(
+            lines=lines
         )
+        if not part:
+            return found
+        of_lines = lines.of_residuals(parents)  # which sees the faint effects that a part misses
+        log_p = np.where(
+            of_lines < PLAINLY_INDEPENDENT, np.fmin(of_lines, found.log_p), found.log_p
+        )
+        return found._replace(log_p=log_p)
 
     def prepare(self, dataset: Dataset, seed: int) -> Answers:
-        table, step = TermTable.of(dataset), len(dataset.values) // FIRST_LOOK_ROWS
-        if (
-            dataset.has_related_rows or dataset.weights is not None
-        ):  # a part of them would not show how
-            step = 0
-        elif dataset.strata is not None and (part := _part_of_pool(dataset)):
-            return partial(_in_two_looks, table, TermTable.of(part), _straight_test(dataset))
-        sample = TermTable.of(dataset.thinned(FIRST_LOOK_ROWS)) if step >= 4 else None
+        table, is_long = TermTable.of(dataset), len(dataset.values) >= 4 * FIRST_LOOK_ROWS
+        sample = (
+            TermTable.of(dataset.thinned(FIRST_LOOK_ROWS))
+            if is_long and _are_alike(dataset)
+            else None
+        )
 
         def answer(query: Query) -> float:
             first_look = log_p(sample, *query) if sample else 0.0
@@ -92,22 +102,36 @@ class Residual(IndependenceTest):
 
         return lambda queries: np.array([answer(query) for query in queries])
 
+    def prepare_quickly(self, dataset: Dataset, seed: int) -> Answers:
+        is_pool = dataset.strata is not None and dataset.strata.max() >= MANY_STRATA
+        if part := _part(dataset, POOL_LOOK_ROWS if is_pool else SCREEN_ROWS):
+            return partial(
+                _in_two_looks, TermTable.of(dataset), TermTable.of(part), _lines(dataset).log_p
+            )
+        return self.prepare(dataset, seed)
 
-def _part_of_pool(dataset: Dataset) -> Dataset | None:
-    """Return every so many strata of a long pool of amounts, if it has many."""
-    assert dataset.strata is not None
-    step, is_plain = len(dataset.values) // POOL_LOOK_ROWS, dataset.strata.max() >= 50
-    if (
-        step < 3
-        or not is_plain
-        or any(dataset.kinds[v].kind != CONTINUOUS for v in dataset.columns)
-    ):
+
+def _are_alike(dataset: Dataset) -> bool:
+    """Whether a part of the rows shows what all do."""
+    return not dataset.has_related_rows and dataset.weights is None
+
+
+def _part(dataset: Dataset, rows: int) -> Dataset | None:
+    """Return about so many rows of a far longer table of continuous columns, in whole strata."""
+    step = len(dataset.values) // rows
+    is_plain = all(dataset.kinds[v].kind == CONTINUOUS for v in dataset.columns)
+    if step < 3 or not (is_plain and _are_alike(dataset)):
         return None
+    if dataset.strata is None or dataset.strata.max() < MANY_STRATA:
+        return dataset.thinned(rows)
     return dataset.with_rows(dataset.strata % step == 0)
 
 
-def _straight_test(dataset: Dataset) -> Answers:
-    return PartialCorrelation(standardized(dataset.values), dataset.strata, dataset.imposed).log_p
+def _lines(dataset: Dataset) -> PartialCorrelation:
+    columns = np.empty(dataset.values.shape[::-1])
+    for column, own in zip(dataset.values.T, columns, strict=True):
+        own[:] = tamed(np.ascontiguousarray(column))
+    return PartialCorrelation(columns.T, dataset.strata, dataset.imposed)
 
 
 def _in_two_looks(

@@ -3,6 +3,9 @@
 Each column is regressed on its own parents. If those are right, what is left of the later column
 is unrelated to all that comes before it, so the test keeps its level. It leaves out the covariances
 between terms, so it only clears the pairs that are plainly independent.
+
+It also finds the columns that are linear in their parents, with Gaussian noise. Among those a
+partial correlation is the exact test, and the noise has no shape to read.
 """
 
 from __future__ import annotations
@@ -11,11 +14,13 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 from scipy.special import chdtrc
 
 from ..runtime import TaskControl
 from .bases import orthonormal
-from .regression import SINGLE_PRECISION_ROWS, Regression, TermTable
+from .partial_correlation import PartialCorrelation
+from .regression import Regression, TermTable
 from .residual_terms import (
     BEND_SHARE,
     DETERMINED,
@@ -26,79 +31,129 @@ from .residual_terms import (
 )
 
 TREND, BENDS = range(2)
-ROWS_AT_ONCE = 5000
+COLUMNS_AT_ONCE = 200
+# A column is linear and Gaussian unless a check fails at this level, on at least so many rows.
+GAUSSIAN_P, GAUSSIAN_ROWS = 0.002, 300
 
 
 class Screen(NamedTuple):
     log_p: np.ndarray  # [column, column]; NaN where only the full test can tell
     rows: np.ndarray
+    is_gaussian: np.ndarray  # [column]: it and its parents are linear, with Gaussian noise
+    lines: PartialCorrelation | None = None  # the test among those
 
 
 def screen(table: TermTable, parents: Mapping[int, Sequence[int]], control: TaskControl) -> Screen:
     size = len(table.kinds)
     blocks, seen = [], np.zeros((size, table.rows), bool)  # a column's trend, and then its bends
+    is_gaussian = np.zeros(size, bool)
     for v in range(size):
         seen[v] = ~np.isnan(table.values[:, [v, *parents.get(v, ())]]).any(axis=1)
         if table.imposed is not None:
             seen[v] &= ~table.imposed[:, v]
-        wanted = v in parents and not control.expired
-        parts = _left_of(table, v, parents[v], seen[v]) if wanted else None
-        for part in parts or np.zeros((2, 0, seen[v].sum())):
+        parts: Sequence[np.ndarray] = [np.zeros((0, seen[v].sum()))] * 2
+        if (
+            v in parents
+            and not control.expired
+            and (left := _left_of(table, v, parents[v], seen[v]))
+        ):
+            parts, is_gaussian[v] = left
+        for part in parts:
             blocks.append(np.zeros((len(part), table.rows), np.float32))
             blocks[-1][:, seen[v]] = part
-    counts = np.array(list(map(len, blocks)))
-    statistic, rows = _statistics(blocks, seen)
-    statistic, freedom = (
-        own.reshape(size, 2, size, 2).transpose(1, 3, 0, 2)
-        for own in (statistic, np.outer(counts, counts))
+        control.advance(1)
+    counts, terms, present = (
+        np.array(list(map(len, blocks))),
+        np.concatenate(blocks),
+        seen.astype(np.float32),
     )
-    is_discrete = np.array([not table.is_continuous(v) for v in range(size)])
-    shares = BEND_SHARE * (freedom > 0)
-    shares[TREND, TREND] *= TREND_SHARE / BEND_SHARE
-    shares[BENDS, BENDS] *= np.outer(is_discrete, is_discrete)
-    decided = (freedom[TREND, TREND] > 0) & (freedom.max(axis=(0, 1)) * ROWS_PER_PRODUCT <= rows)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        shares /= shares.sum(axis=(0, 1))
-        least = np.where(shares > 0, chdtrc(freedom, statistic) / shares, np.inf).min(axis=(0, 1))
-        log_p = np.log(1 - np.maximum(1 - shares * least, 0).prod(axis=(0, 1)))  # Šidák's rule
-    return Screen(np.where(decided, log_p, np.nan), rows.astype(int))
+    del blocks
+    rows, log_p = (present @ present.T).astype(np.int32), np.full((size, size), np.nan)
+    is_discrete, squares = (
+        np.array([not table.is_continuous(v) for v in range(size)]),
+        terms * terms,
+    )
+    for first in range(0, size, COLUMNS_AT_ONCE):
+        own = slice(first, first + COLUMNS_AT_ONCE)
+        statistic, freedom = _statistics(terms, squares, counts, rows, own)
+        shares = BEND_SHARE * (freedom > 0)
+        shares[TREND, TREND] *= TREND_SHARE / BEND_SHARE
+        shares[BENDS, BENDS] *= np.outer(is_discrete[own], is_discrete)
+        decided = freedom.max(axis=(0, 1)) * ROWS_PER_PRODUCT <= rows[own]
+        p = np.ones(shares.shape)
+        p[shares > 0] = chdtrc(freedom[shares > 0], statistic[shares > 0])
+        is_gaussian[own] &= (
+            np.minimum(p[TREND, BENDS], p[BENDS, TREND]).min(axis=1) > GAUSSIAN_P / size
+        )
+        with np.errstate(divide="ignore", invalid="ignore"):
+            shares /= shares.sum(axis=(0, 1))
+            least = np.where(shares > 0, p / shares, np.inf).min(axis=(0, 1))
+            sidak = np.log(1 - np.maximum(1 - shares * least, 0).prod(axis=(0, 1)))
+        log_p[own] = np.where(decided & (freedom[TREND, TREND] > 0), sidak, np.nan)
+    of_parents = [is_gaussian[list(parents.get(v, ()))].all() for v in range(size)]
+    return Screen(log_p, rows, is_gaussian & of_parents)
 
 
-def _statistics(blocks: list[np.ndarray], seen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return a χ² for each two blocks of terms, and the rows that each two columns share."""
-    block_of = np.repeat(np.arange(len(blocks)), list(map(len, blocks)))
-    sums, variances = np.zeros((2, len(block_of), len(block_of)))
-    rows = np.zeros((len(seen), len(seen)))
-    for first in range(0, seen.shape[1], ROWS_AT_ONCE):
-        part = slice(first, first + ROWS_AT_ONCE)
-        terms = np.concatenate([own[:, part] for own in blocks], dtype=float)
-        squares, present = terms * terms, seen[:, part].astype(float)
-        sums += terms @ terms.T
-        variances += squares @ squares.T
-        rows += present @ present.T
+def _statistics(
+    terms: np.ndarray, squares: np.ndarray, counts: np.ndarray, rows: np.ndarray, own: slice
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return each χ² and its freedom, as `[trend or bends, the same, own column, column]`."""
+    block = np.repeat(np.arange(len(counts)), counts)
+    chosen = slice(*np.searchsorted(block // 2, [own.start, own.stop]))
+    sums, variances = terms[chosen] @ terms.T, squares[chosen] @ squares.T
     # As in the full test, the larger of the products' own variance and that of an even spread.
-    even = np.maximum(rows, 1)[np.ix_(block_of // 2, block_of // 2)]
+    even = np.maximum(rows[np.ix_(block[chosen] // 2, block // 2)], 1).astype(np.float32)
     variances /= 1 + 2 * (sums / even) ** 2
-    member = np.eye(len(blocks))[block_of]
-    return member.T @ (sums**2 / np.maximum(variances, even)) @ member, rows
+    member = csr_array(
+        (np.ones(len(block)), (block, np.arange(len(block)))), (len(counts), len(block))
+    )
+    blocks = slice(2 * own.start, 2 * own.stop)
+    chi2 = (member @ (member[blocks][:, chosen] @ (sums**2 / np.maximum(variances, even))).T).T
+    statistic, freedom = (
+        part.reshape(-1, 2, len(rows), 2).transpose(1, 3, 0, 2)
+        for part in (chi2, np.outer(counts[blocks], counts))
+    )
+    return statistic, freedom
 
 
 def _left_of(
     table: TermTable, v: int, parents: Sequence[int], complete: np.ndarray
-) -> tuple[np.ndarray, np.ndarray] | None:
-    """Return the trend and the bends of a column's residual, if the rows leave any."""
+) -> tuple[tuple[np.ndarray, np.ndarray], bool] | None:
+    """Return the trend and the bends of a column's residual, and whether it is linear Gaussian."""
     if complete.sum() <= LEAST_FREEDOM:
         return None
-    if not complete.all() or table.rows >= SINGLE_PRECISION_ROWS:  # or too long to keep all terms
-        used = [v, *parents]
+    used = [v, *parents]
+    if np.isnan(table.values[:, used]).any():
         strata = None if table.strata is None else table.strata[complete]
         table = TermTable(table.values[:, used][complete], [table.kinds[u] for u in used], strata)
-        v, parents = 0, range(1, len(used))
+        v, parents, may_be_gaussian = 0, range(1, len(used)), False
+    else:
+        table, may_be_gaussian = table.unimposed(v), all(map(table.is_continuous, used))
     own = table.main_terms(v)
     if not len(own):
         return None
     regression = Regression(table, parents, own[:1])
-    left = orthonormal(regression.residuals(own), DETERMINED)
+    residuals = regression.residuals(own)
+    left = orthonormal(residuals, DETERMINED)
     if regression.freedom < LEAST_FREEDOM or not len(left):
         return None
-    return trend_and_bends(regression, v, left)
+    parts = trend_and_bends(regression, v, left)
+    return parts, may_be_gaussian and _is_linear_gaussian(regression, v, residuals[0])
+
+
+def _is_linear_gaussian(regression: Regression, v: int, left: np.ndarray) -> bool:
+    """Curves must gain nothing, and what lines leave must pass Jarque and Bera's test."""
+    table, freedom = regression.table, regression.freedom
+    if freedom < GAUSSIAN_ROWS:
+        return False
+    lines = np.concatenate([table.main_terms(u) for u in (*regression.given, v)])
+    lines = Regression(table, (), lines[:0]).residuals(lines).astype(float)
+    noise = lines[-1] - np.linalg.lstsq(lines[:-1].T, lines[-1], rcond=None)[0] @ lines[:-1]
+    squares, curves = noise * noise, len(regression.design) - len(lines) + 1
+    gain, variance = freedom * (squares.sum() / float(left @ left) - 1), squares.mean()
+    skew, excess = (
+        squares @ noise / len(noise) / variance**1.5,
+        (squares @ squares) / len(noise) / variance**2 - 3,
+    )
+    is_linear = curves < 1 or chdtrc(curves, max(gain, 0)) > GAUSSIAN_P
+    return bool(is_linear and chdtrc(2, freedom * (skew**2 / 6 + excess**2 / 24)) > GAUSSIAN_P / 10)

@@ -33,7 +33,7 @@ def draw(solved: Solved, study: Study | None, runtime: Runtime) -> Draws:
     """Without a study, graphs are drawn by their loss alone."""
     sampler = Sampler(solved, runtime)
     found = assessed(sampler, study)
-    odds = link_odds(solved, sampler.best, found.models[0].rows)
+    odds = link_odds(solved, sampler.best, found.models[0].rows, found.gains)
     if found.check:  # under a graph that the mechanisms have chosen, which the search's is not
         (pilot,) = sampler.run(
             [next(sampler.jobs(found, odds))._replace(first_heat=1.0, draws=1)], 0, 0.1

@@ -20,8 +20,11 @@ from ..graphs.features import (
     SameLoop,
 )
 from ..searching.solved import Solved
+from ..solvers.connections import widest_paths
 from ..solvers.problem import ANCESTOR, BIDIRECTED, DIRECTED, Flags
 from .record import Draws
+
+MANY_NODES, FAINTEST = 300, 0.01  # among so many, following every faint arrow would take long
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,9 +35,7 @@ class Chances:
     @cached_property
     def _lone_paths(self) -> np.ndarray:
         """By the pairs' own evidence, a path is as likely as its weakest arrow."""
-        paths = self.draws.lone[DIRECTED].copy()
-        for via in range(len(paths)):
-            np.maximum(paths, np.minimum(paths[:, via, None], paths[via]), out=paths)
+        paths = widest_paths(self.draws.lone[DIRECTED], FAINTEST * (self.draws.size > MANY_NODES))
         if self.solved.hypotheses.forbids_cycles:
             paths = np.minimum(paths, 1 - self.draws.lone[DIRECTED].T) * (paths.T < 1)
         for cell, value in self.solved.problem.literals:

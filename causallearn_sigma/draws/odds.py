@@ -19,14 +19,21 @@ MOST_SELECTED = 8
 MOST_CROSSED, CROSSED_CHI2 = 30, 50.0  # discrete columns; and what their product must explain
 
 
-def link_odds(solved: Solved, best: Flags, rows: float) -> np.ndarray:
-    """Return log odds `[a, b]` of a link, from the test that shows it least."""
+def link_odds(solved: Solved, best: Flags, rows: float, gains: np.ndarray | None) -> np.ndarray:
+    """Return log odds `[a, b]` of a link, from the test that shows it least.
+
+    A pair that was cleared without a test of its own goes by the `gains` of an arrow.
+    """
     evidence, size = solved.evidence, len(solved.evidence.nodes)
     assert evidence.tests
     price = arrow_price(best) + slope_price(rows or evidence.tests.rows.max(initial=0))
     own, least = evidence.y < size, np.full((size, size), np.nan)
     np.fmin.at(least, (evidence.x[own], evidence.y[own]), -evidence.tests.log_p[own])
-    return np.nan_to_num(np.fmin(least, least.T)).clip(0, 1000) - price
+    least = np.fmin(least, least.T)
+    if evidence.tests.cleared and gains is not None:
+        most = -np.log(evidence.tests.alpha) - evidence.tests.cleared
+        least = np.where(np.isnan(least), np.minimum(gains, gains.T).clip(0, most), least)
+    return np.nan_to_num(least).clip(0, 1000) - price
 
 
 def lone_chances(solved: Solved, odds: np.ndarray) -> np.ndarray:

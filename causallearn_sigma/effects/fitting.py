@@ -24,10 +24,12 @@ from .encoding import Encoding
 from .equations import SCORES, Block, Equation, Mechanisms
 from .maximum_likelihood import Estimate, System, SystemFit
 
-MOST_ROWS, SHAPE_ROWS = 60_000, 4000  # for the coefficients; for curves and the noise's shape
+MOST_ROWS, SHAPE_ROWS = 60_000, 3000  # for the coefficients; for curves and the noise's shape
 # The prior of a standardized slope matters only where the graph does not identify it.
 SLOPE_PRIOR, CURVE_PRIOR = 0.7, 50.0  # standard deviations
-DRIFT_VARIABLES = 50
+DRIFT_VARIABLES, MOST_CELLS = 50, 4e6
+# Beyond two equations a variable and so many more, further graphs are not worth their time.
+MORE_EQUATIONS, FEWEST_GRAPHS = 150, 20
 
 Families = tuple[tuple[int, tuple[int, ...]], ...]  # each variable with its parents
 BlockKey = tuple[Families, tuple[tuple[int, int], ...]]
@@ -47,14 +49,17 @@ def rows_of(study: Study, unknown: Mapping[Node, Flags] | None = None) -> Rows:
 def fit(
     study: Study, rows: Rows, graphs: Sequence[Ints], runtime: Runtime, *, is_given: bool = False
 ) -> Mechanisms:
-    """Each graph is its edges, as `[edge, (kind, a, b)]`."""
+    """Each graph is `[edge, (kind, a, b)]`. If they differ much, only the first are fitted."""
     encoding = Encoding.of(study.variables, study.datasets[0].kinds, rows.values)
-    rows = rows.at(rows.thinned(MOST_ROWS))
-    numbers: dict[BlockKey, int] = {}
-    members = tuple(
-        np.array([numbers.setdefault(key, len(numbers)) for key in _blocks(own, len(rows.values))])
-        for own in graphs
-    )
+    size, numbers, members = len(rows.values), dict[BlockKey, int](), []
+    rows = rows.at(rows.thinned(int(np.clip(MOST_CELLS // size, 2 * SHAPE_ROWS, MOST_ROWS))))
+    for edges in graphs:
+        members.append(
+            np.array([numbers.setdefault(own, len(numbers)) for own in _blocks(edges, size)])
+        )
+        is_dear = sum(len(families) for families, _ in numbers) > 2 * size + MORE_EQUATIONS
+        if is_dear and len(members) >= FEWEST_GRAPHS:
+            break
     fitter = Fitter(encoding, rows, is_given)
     fitter.learn_drift([key for key, k in numbers.items() if k < len(members[0])])
     blocks = []
@@ -62,7 +67,7 @@ def fit(
         for key in numbers:
             blocks.append(fitter.block(key))
             control.advance(1)
-    return Mechanisms(encoding, tuple(blocks), members, fitter.drift, float(rows.inflation))
+    return Mechanisms(encoding, tuple(blocks), tuple(members), fitter.drift, float(rows.inflation))
 
 
 def _blocks(edges: Ints, size: int) -> list[BlockKey]:
@@ -92,6 +97,10 @@ class Fitter:
         self.has_gaps = np.isnan(self.values).any(axis=1)
         self.columns = [encoding.columns(v).tolist() for v in range(len(rows.values))]
         self.drift, self.design = 1.0, Design(self.rows, 1.0)
+        # Graphs differ little, so each choice of curves serves all that have such an equation.
+        self.bases: dict[tuple[int, ...], Basis] = {}
+        self.tried: dict[int, set[int]] = defaultdict(set)  # each column's parents so far
+        self.is_bent = np.zeros(len(self.values), bool)  # in any of those
 
     def learn_drift(self, keys: Sequence[BlockKey]) -> None:
         """Measure how far conditions' means stray from the mechanisms that should hold there."""
@@ -121,6 +130,16 @@ class Fitter:
         fitted.add_curves()
         return fitted.block()
 
+    def known_basis(self, column: int, parents: list[int]) -> Basis | None:
+        if self.tried[column].issuperset(parents) and not self.is_bent[column]:
+            return Basis(np.array(parents, np.int64))
+        return self.bases.get((column, *parents))
+
+    def keep(self, column: int, basis: Basis) -> None:
+        self.bases[(column, *basis.parents.tolist())] = basis
+        self.tried[column].update(basis.parents.tolist())
+        self.is_bent[column] |= bool(basis.curves)
+
 
 class BlockFit:
     """One block, on the rows that have all its columns."""
@@ -128,10 +147,11 @@ class BlockFit:
     def __init__(self, fitter: Fitter, key: BlockKey) -> None:
         self.fitter, (families, self.pairs), of = fitter, key, fitter.columns
         self.responses = [c for v, _ in families for c in of[v]]
+        inputs = [[c for u in parents for c in of[u]] for v, parents in families for _ in of[v]]
+        self.known = list(map(fitter.known_basis, self.responses, inputs))
         self.bases = [
-            Basis(np.array([c for u in parents for c in of[u]], np.int64))
-            for v, parents in families
-            for _ in of[v]
+            known or Basis(np.array(own, np.int64))
+            for known, own in zip(self.known, inputs, strict=True)
         ]
         ties = [pair for a, b in self.pairs for pair in product(of[a], of[b])]
         ties += [pair for v, _ in families if len(families) > 1 for pair in combinations(of[v], 2)]
@@ -146,6 +166,7 @@ class BlockFit:
         self.follows = self.design.follows(fitter.encoding.owner[self.responses])
         self.values = self._values(self.responses)
         self.parents = [self._values(own.parents) for own in self.bases]
+        self.usual = [self._usual_rows(k) for k in range(len(self.responses))]
         self._fit()
 
     def _values(self, columns: Sequence[int] | Ints) -> np.ndarray:
@@ -163,7 +184,6 @@ class BlockFit:
     def _fit(self) -> None:
         design, size = self.design, len(self.responses)
         self.terms, self.gradients, self.slopes, ridge, inner = [], [], [], [], []
-        self.usual = [self._usual_rows(k) for k in range(size)]
         for basis, parents, (weights, few) in zip(
             self.bases, self.parents, self.usual, strict=True
         ):
@@ -199,15 +219,16 @@ class BlockFit:
         return self.estimate.coefficients[: len(self.owner)][self.owner == k]
 
     def add_curves(self) -> None:
-        design = self.design
-        for k, noise in enumerate(self.noise()):
+        design, new = self.design, [k for k, own in enumerate(self.known) if not own]
+        for k, noise in zip(new, self.noise()[new] if new else (), strict=True):
             weights, few = self.usual[k]
             roots, rows = np.sqrt(weights[few]), design.counts[few].sum() / design.rows.inflation
             curves = choose_curves(
                 self.parents[k][:, few], self._coefficients(k), noise[few] / roots, roots, rows
             )
             self.bases[k] = self.bases[k]._replace(curves=curves)
-        if any(own.curves for own in self.bases):
+            self.fitter.keep(self.responses[k], self.bases[k])
+        if any(self.bases[k].curves for k in new):
             self._fit()
 
     def _equation(self, k: int) -> Equation:

@@ -25,7 +25,8 @@ def _among_variables(solved: Solved, draws: Draws, count: int) -> tuple[Ints, Fl
     kind, *ends = np.unravel_index(draws.edges, draws.lone_steps.shape)
     a, b = position[np.array(ends)]
     a, b = np.where(kind == DIRECTED, [a, b], np.sort([a, b], axis=0))
-    chosen = ((np.arange(count - 1) + 0.5) * len(draws.present) / (count - 1)).astype(int)
+    # The golden ratio spreads even the first few over all the chains.
+    chosen = (np.arange(1, count) * (5**0.5 - 1) / 2 % 1 * len(draws.present)).astype(int)
     present = draws.present[[draws.typical[0], *chosen]]
     is_kept = (np.minimum(a, b) >= 0) & present.any(axis=0)
     return np.column_stack([kind, a, b])[is_kept], present[:, is_kept]

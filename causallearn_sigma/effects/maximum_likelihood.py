@@ -10,11 +10,12 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg.lapack import dpotrf, dtrtri
 
 from ..solvers.problem import Flags, Ints
 from .design import Design
 
-MOST_STEPS, MOST_HALVINGS, CONVERGED = 30, 8, 0.01  # the last is a gain in log-likelihood
+MOST_STEPS, MOST_HALVINGS, CONVERGED = 12, 5, 0.05  # the last is a gain in log-likelihood
 PRIOR_ROWS = 2.0  # with uncorrelated noise, so that few rows cannot make it singular
 PRIOR_UNITS = 10  # with fewer rows or groups than this, the sandwich is mostly noise
 MOST_SCORES = 3e6  # rows times parameters; beyond, the errors assume Gaussian noise
@@ -50,6 +51,10 @@ class _Point(NamedTuple):
 def _inverse(matrix: np.ndarray) -> np.ndarray:
     """Invert a symmetric matrix as if it were positive definite."""
     unit = 1 / np.sqrt(np.abs(matrix.diagonal()) + 1e-12)
+    factor, failed = dpotrf(matrix * unit * unit[:, None])
+    if not failed:
+        root = dtrtri(factor)[0] * unit[:, None]
+        return root @ root.T
     values, vectors = np.linalg.eigh(matrix * unit * unit[:, None])
     vectors *= unit[:, None]
     return vectors / np.maximum(np.abs(values), 1e-12) @ vectors.T

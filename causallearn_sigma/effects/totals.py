@@ -71,17 +71,19 @@ class Slopes(NamedTuple):
 def arrows_of(fitted: Mechanisms) -> dict[tuple[int, int], Arrow]:
     """Return the arrows that any graph has, by their variables."""
     encoding, owner = fitted.encoding, fitted.encoding.owner
-    sums: dict[tuple[int, int], np.ndarray] = defaultdict(lambda: np.zeros(3))
+    sums: dict[tuple[int, int], np.ndarray] = defaultdict(lambda: np.zeros(4))
     for block, graphs in zip(fitted.blocks, fitted.users(), strict=True):
         for equation in block.equations:
             for column, (rise, fall) in zip(equation.basis.parents, equation.swings.T, strict=True):
-                sums[column, equation.column] += len(graphs) * np.array([1, rise, fall])
+                sums[column, equation.column] += len(graphs) * np.array(
+                    [1, rise, fall, min(rise, fall)]
+                )
     squares: dict[tuple[int, int], float] = defaultdict(float)
     arrows = {}
-    for (a, b), (count, rise, fall) in sums.items():
+    for (a, b), (count, rise, fall, lesser) in sums.items():
         pair = int(owner[a]), int(owner[b])
         squares[pair] += ((rise + fall) / count) ** 2 / len(encoding.columns(pair[1]))
-        sign = "±" if min(rise, fall) > BOTH_WAYS * max(rise, fall) else "+" if rise > fall else "-"
+        sign = "±" if lesser > BOTH_WAYS * (rise + fall - lesser) else "+" if rise > fall else "-"
         effect = (rise - fall) / count * encoding.scale[b] / encoding.scale[a]
         if not np.isnan(encoding.indicates[[a, b]]).all():
             sign, effect = "", np.nan

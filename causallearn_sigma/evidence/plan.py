@@ -11,6 +11,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import combinations
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from ..solvers.connections import reach
 from ..solvers.problem import BIDIRECTED, DIRECTED, Flags
@@ -20,6 +21,8 @@ Query = tuple[int, int, tuple[int, ...]]  # two columns, and those given
 LARGEST_SET = 12  # only the closest nodes are given, unless one node has more causes than that
 MANY_CAUSES = 8  # among so many, two are hardly tied by their effect unless the rest are given too
 MOST_TOGGLES = 4  # for one pair
+# In a wide problem, a plain independence gets no statement if its ends are further apart than this.
+DISTANT = 3
 
 
 def count_all_sets(variables: int, depth: int, *, context: bool = False) -> int:
@@ -32,6 +35,10 @@ def count_all_sets(variables: int, depth: int, *, context: bool = False) -> int:
 def pairs(variables: int, nodes: int) -> list[tuple[int, int]]:
     """Variables are numbered first, then context nodes, which pair only with variables."""
     return [(x, y) for x in range(variables) for y in range(x + 1, nodes)]
+
+
+def pairs_among(chosen: Flags) -> list[list[int]]:
+    return np.argwhere(np.triu(chosen, 1)).tolist()
 
 
 def all_sets(variables: int, ends: Iterable[tuple[int, int]], size: int) -> list[Query]:
@@ -51,7 +58,7 @@ class GraphChecks:
         self.above = reach(directed)
         # A loop ties its nodes together as a hidden cause does, and so does selection.
         selected = directed[:, tested:]
-        tied = edges[BIDIRECTED] | (selected @ selected.T)
+        tied = edges[BIDIRECTED] | (selected @ selected.T if selected.size else False)
         tied |= (directed | directed.T) & self.above & self.above.T
         tied[variables:] = tied[:, variables:] = False
         self.parents = [np.flatnonzero(own[:variables]).tolist() for own in directed.T]
@@ -59,6 +66,9 @@ class GraphChecks:
         self.adjacent = (directed | directed.T | tied) & ~np.eye(size, dtype=bool)
         self.neighbours = [set(np.flatnonzero(own[:variables]).tolist()) for own in self.adjacent]
         self.depth = self.above.sum(axis=0).tolist()
+        self._heads = [
+            list(dict.fromkeys(a + b)) for a, b in zip(self.parents, self.spouses, strict=True)
+        ]
 
     def shield(self, v: int, other: int) -> list[int]:
         district, shield = [v], list(self.parents[v])
@@ -68,6 +78,14 @@ class GraphChecks:
                     district.append(u)
                     shield += [u, *self.parents[u]]
         return [u for u in dict.fromkeys(shield) if u != v and u != other]
+
+    def within(self, steps: int) -> Flags:
+        """Return the pairs that so many edges join, by way of variables."""
+        step = csr_array(self.adjacent | np.eye(len(self.adjacent), dtype=bool))
+        found = step
+        for _ in range(steps - 1):
+            found = found + found[:, : self.variables] @ step[: self.variables]
+        return found.toarray()
 
     def is_near(self, x: int, y: int) -> bool:
         return self.adjacent[x, y] or not self.neighbours[x].isdisjoint(self.neighbours[y])
@@ -82,16 +100,12 @@ class GraphChecks:
         return self._query(x, y, first + second)
 
     def _query(self, x: int, y: int, given: Sequence[int]) -> Query:
-        most = max(LARGEST_SET, *(len(self._heads(v)) + 2 for v in (x, y, *given[:1])))
+        most = max(LARGEST_SET, *(len(self._heads[v]) + 2 for v in (x, y, *given[:1])))
         return x, y, tuple(dict.fromkeys(given))[:most]
 
-    def _heads(self, v: int) -> list[int]:
-        """Return the nodes with an arrowhead at this one."""
-        return list(dict.fromkeys(self.parents[v] + self.spouses[v]))
-
     def _with_other_causes(self, v: int, x: int, y: int) -> list[int]:
-        others = [u for u in self._heads(v) if u != x and u != y]
-        is_collider = len(others) == len(self._heads(v)) - 2
+        others = [u for u in self._heads[v] if u != x and u != y]
+        is_collider = len(others) == len(self._heads[v]) - 2
         return [v, *others] if is_collider and len(others) + 2 >= MANY_CAUSES else [v]
 
     def around(self, x: int, y: int, *, thorough: bool) -> Iterator[Query]:

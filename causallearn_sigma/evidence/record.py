@@ -12,7 +12,7 @@ import numpy as np
 
 from ..graphs.nodes import Node, suggestion
 from ..solvers.limits import MAX_NODES, MAX_STATEMENTS
-from ..solvers.masks import as_rows, from_rows, mask_array, node_mask, nodes_of
+from ..solvers.masks import from_lists, listed, mask_array, node_mask, nodes_of
 from ..solvers.problem import SCALE, Flags, Ints
 from .statement import Noise, Shift, Statement, is_variable
 from .weights import WEIGHT_CAP, weigh_tests
@@ -50,6 +50,7 @@ class TestLog:
     procedure: str = ""  # `sigma_cd`'s method; results from before the draws have none
     drifts: tuple[float, ...] = ()  # of each dataset's means; infinite where they were not compared
     background: float = 1.0  # what the χ² of each pair was divided by
+    cleared: float = 0.0  # the least weight of the independence of variables that have no statement
 
 
 @dataclass(frozen=True, eq=False)
@@ -195,8 +196,8 @@ class Evidence:
         size = len(self.nodes)
         weight = np.round(np.clip(self.weight, -2 * WEIGHT_CAP, 2 * WEIGHT_CAP) * SCALE)
         ends = np.bincount(self.x, weight, size) + np.bincount(self.y, weight, size)[:size]
-        sets = [as_rows(masks, size) for masks in (self.given, self.intervened)]
-        given, cut = (np.bincount(v, weight[k], size) for k, v in map(np.nonzero, sets))
+        sets = [listed(masks, size) for masks in (self.given, self.intervened)]
+        given, cut = (np.bincount(v, weight[k], size) for k, v in sets)
         order = sorted(range(size), key=lambda v: (ends[v], given[v], cut[v], repr(self.nodes[v])))
         moved_to = np.argsort([*order, *range(size, size + len(self.shifts))], kind="stable")
         return replace(
@@ -204,6 +205,6 @@ class Evidence:
             nodes=tuple(self.nodes[v] for v in order),
             x=moved_to[self.x],
             y=moved_to[self.y],
-            given=from_rows(sets[0].take(order, axis=1)),
-            intervened=from_rows(sets[1].take(order, axis=1)),
+            given=from_lists(sets[0][0], moved_to[sets[0][1]], len(self.x)),
+            intervened=from_lists(sets[1][0], moved_to[sets[1][1]], len(self.x)),
         )

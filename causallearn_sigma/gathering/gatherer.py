@@ -25,6 +25,7 @@ from ..shapes.pair_test import FEWEST_ROWS
 from ..shapes.source import Shapes
 from ..shifts.baselines import families
 from ..shifts.source import Shifts
+from ..solvers.engine import in_windows
 from ..solvers.limits import MAX_NODES
 from ..solvers.problem import BIDIRECTED, DIRECTED, EDGE_ROWS, Flags
 from ..tables.datasets import Study, by_label
@@ -129,6 +130,9 @@ class Gatherer:
         """How often to test what the best graph claims. The guides know no contexts or settings."""
         if self.depth is not None and not (self.shifts and self.options.depth is None):
             return 0
+        is_plain = len(self.study.datasets) == 1 and len(self.scope.nodes) == self.scope.variables
+        if is_plain and in_windows(self.scope.variables):
+            return 0  # the draws mend the guide as well as a search in windows does
         if self.is_discrete and self.test.cost != Cost.SLOW:
             return DISCRETE_ROUNDS
         return 1 + (
@@ -137,9 +141,11 @@ class Gatherer:
 
     def _refuse_too_many(self) -> None:
         depth = self.depth or 0
-        counts = self.independences.counts_of_all_sets(depth)
-        count = max(counts, default=0) if self.depth is None else sum(counts)
-        conditions = sum(int(own.conditions.wanted.sum()) for own in self.shifts)
+        count = 0 if self.depth is None else sum(self.independences.counts_of_all_sets(depth))
+        conditions = sum(
+            int((own.conditions.wanted if self.depth is not None else own.kept_whole).sum())
+            for own in self.shifts
+        )
         count += conditions * plan.count_all_sets(self.scope.variables, depth, context=True)
         refuse_too_many(
             count, "Lower depth or leave it at None" if depth else "Pool or drop datasets"
@@ -151,12 +157,16 @@ class Gatherer:
         needs_guess = self.depth is None or self.shifts or self.pools or self.shapes
         guides = self._guides(allowed[own, own]) if needs_guess else []
         self.graph = next(iter(guides), None)
+        gaussian = self.independences.screen(guides[0]).gaussian if self.depth is None else set()
+        for shifts in self.shifts:
+            shifts.conditions.test.gaussian = gaussian
         if self.shapes:
+            self.shapes.gaussian = gaussian
             guides[-1] = self.shapes.turned(guides[0])
         depth = min(self.depth or 0, self.scope.variables - 1)
         if self.depth is not None:
             self.independences.ask_all(depth, trimming=is_guided)
-        if self.rounds:
+        if self.rounds or self.depth is None:
             self.independences.check(guides[0])
             for shifts in self.shifts:
                 shifts.check(guides[0])
@@ -229,6 +239,7 @@ class Gatherer:
             procedure=self.options.method,
             drifts=tuple(drifts.get(label, np.inf) for label in self.scope.labels),
             background=float(background),
+            cleared=independences.cleared,
         )
         self.runtime.log(f"ran {len(found.x):,} {test.title} tests on {tests.plan}")
         sure = {d.label: d.held for d in study.datasets}

@@ -10,7 +10,7 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from scipy.special import chdtri
@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 
 GUIDES = 4
 MOST_ROWS = 20_000  # of a dataset; the tests use them all
+MANY_CELLS = 1e6  # from which the terms are kept in single precision
 SPLINE_TERMS, LEVEL_TERMS = 3, 5
 # Terms that may enter one regression, besides the variable's own. One with many causes gets more.
 CANDIDATES, MOST_CANDIDATES = 30, 58
@@ -47,14 +48,17 @@ class Guides(NamedTuple):
     background: float  # the factor by which even unlinked pairs' χ² are too large
 
 
+# A dataset's targets, its terms, where they are seen, and the roots of its weights.
+CutRows = tuple[frozenset[Node], np.ndarray, np.ndarray, np.ndarray]
+
+
 class Terms(NamedTuple):
     owner: Ints  # each term's variable
     is_response: Flags
     sums: np.ndarray
     products: np.ndarray  # summed over the rows in which both terms are seen
     counts: np.ndarray  # of those rows
-    # For each dataset: its targets, its terms, where they are seen, and the roots of its weights.
-    cut_rows: list[tuple[frozenset[Node], np.ndarray, np.ndarray, np.ndarray]]
+    cut_rows: list[CutRows]
 
 
 def find_guides(
@@ -115,8 +119,8 @@ def _usual(datasets: Sequence[Dataset]) -> Sequence[Dataset]:
 
 def _background(terms: Terms, parents: Flags) -> float:
     """Return the median χ² of the pairs that a graph calls independent, over what it should be."""
-    (matrix, counts), (owners, lines) = _correlations(terms, None), np.unique(terms.owner, True)
-    matrix, parents = matrix[np.ix_(lines, lines)], parents[np.ix_(owners, owners)]
+    counts, (owners, lines) = terms.counts, np.unique(terms.owner, True)
+    matrix, parents = Correlations(terms).rows(lines, lines), parents[np.ix_(owners, owners)]
     far, left = np.triu(~(parents | parents.T), 1), np.eye(len(lines))
     if far.sum() < BACKGROUND_PAIRS:
         return 1.0
@@ -146,10 +150,10 @@ def _terms(
     kinds: Sequence[str],
     drifts: Mapping[Node, float],
 ) -> Terms:
-    blocks, is_response = [], []
+    blocks, is_response, dtype = [], [], np.float32 if values.size > MANY_CELLS else np.float64
     for column, kind in zip(values, kinds, strict=True):
         count = SPLINE_TERMS if kind == CONTINUOUS else LEVEL_TERMS
-        blocks.append(terms_with_gaps(np.ascontiguousarray(column), kind, count))
+        blocks.append(terms_with_gaps(np.ascontiguousarray(column), kind, count).astype(dtype))
         is_response += [kind != CONTINUOUS or k == 0 for k in range(len(blocks[-1]))]
     owner = np.repeat(np.arange(len(kinds)), list(map(len, blocks)))
     terms, seen = np.vstack(blocks), ~np.isnan(values)
@@ -157,8 +161,11 @@ def _terms(
     weights = joined([d.weights for d in datasets])
     weights = np.ones(terms.shape[1]) if weights is None else weights
     worth = _discount_levels(terms, seen[owner], weights, datasets, drifts)
-    present, ends = seen * np.sqrt(worth), np.cumsum([len(d.values) for d in datasets])
-    roots = np.sqrt(weights)
+    present, ends = (
+        seen * np.sqrt(worth).astype(dtype),
+        np.cumsum([len(d.values) for d in datasets]),
+    )
+    roots = np.sqrt(weights).astype(dtype)
     terms *= roots
     cut_rows = [
         (d.targets | d.settings, terms[:, part], present[:, part], roots[part])
@@ -204,31 +211,42 @@ def _discount_levels(
     return weights * (1 - (1 - kept * kept) / np.maximum(rows, 1))
 
 
-def _correlations(terms: Terms, name: Node) -> tuple[np.ndarray, np.ndarray]:
-    """Return the terms' correlations where a variable follows its mechanism, and the row counts."""
-    sums, products, counts = terms.sums, terms.products, terms.counts
-    for targets, part, seen, roots in terms.cut_rows:
-        if name in targets:
-            sums, products = sums - part @ roots, products - part @ part.T
-            counts = np.round(counts - seen @ seen.T, 6)
-    widths = np.bincount(terms.owner, minlength=len(counts))
-    shares = np.repeat(np.repeat(1 / np.maximum(counts, 1), widths, axis=0), widths, axis=1)
-    means, matrix = sums * np.diagonal(shares), products * shares
-    matrix -= np.outer(means, means, out=shares)
-    variance = np.diagonal(matrix)
-    scale = np.where(variance > 1e-9, 1 / np.sqrt(np.maximum(variance, 1e-9)), 0)
-    matrix *= scale
-    matrix *= scale[:, None]
-    np.fill_diagonal(matrix, 1)
-    return np.clip(matrix, -1, 1, out=matrix), counts
+class Correlations:
+    """Those of the terms where a variable follows its mechanism, worked out when needed."""
+
+    def __init__(self, terms: Terms, cut: Sequence[CutRows] = ()) -> None:
+        """`cut` are the datasets to leave out."""
+        self.terms, self.cut = terms, cut
+        sums, squares, counts = terms.sums, terms.products.diagonal(), terms.counts.diagonal()
+        for _, part, seen, roots in cut:
+            sums, squares = sums - part @ roots, squares - (part * part).sum(axis=1)
+            counts = np.round(counts - (seen * seen).sum(axis=1), 6)
+        counts = np.maximum(counts, 1)[terms.owner]
+        self.means = sums / counts
+        variance = squares / counts - self.means**2
+        self.scale = np.where(variance > 1e-9, 1 / np.sqrt(np.maximum(variance, 1e-9)), 0)
+
+    def counts(self, variables: Any) -> np.ndarray:
+        """Return `[variable, other]`: the rows in which both are seen."""
+        lost = sum(seen[variables] @ seen.T for _, _, seen, _ in self.cut)
+        return np.round(self.terms.counts[variables] - lost, 6)
+
+    def rows(self, chosen: Any, others: Any = slice(None)) -> np.ndarray:
+        owner, products = self.terms.owner, self.terms.products[chosen][:, others]
+        products = products - sum(part[chosen] @ part[others].T for _, part, _, _ in self.cut)
+        matrix = products / np.maximum(self.counts(owner[chosen]), 1)[:, owner[others]]
+        matrix -= np.outer(self.means[chosen], self.means[others])
+        matrix *= np.outer(self.scale[chosen], self.scale[others])
+        matrix[np.equal.outer(chosen, np.arange(len(owner))[others])] = 1
+        return matrix.clip(-1, 1)
 
 
 def _relevance(
-    matrix: np.ndarray, response: int, usable: Flags, rows: float
+    matrix: Correlations, response: int, usable: Flags, rows: float
 ) -> tuple[np.ndarray, int]:
     """Return each term's largest χ² along a forward selection, and the number of its steps."""
-    variance, covariance, residual = usable * 1.0, matrix[response].copy(), 1.0
-    relevance, factor = np.zeros(len(matrix)), np.zeros((0, len(matrix)))
+    variance, covariance, residual = usable * 1.0, matrix.rows([response])[0], 1.0
+    relevance, factor = np.zeros(len(usable)), np.zeros((0, len(usable)))
     for step in range(MOST_CANDIDATES):
         gain = np.where(variance > 1e-6, covariance**2 / np.maximum(variance, 1e-6), 0)
         best = int(gain.argmax())
@@ -236,7 +254,7 @@ def _relevance(
         least = math.log(rows) if step < CANDIDATES // 2 else PLAIN_CAUSE
         if not least / max(rows - 2 * step, 1) < gain[best] / residual < 1 - 1e-9:
             break
-        row = (matrix[best] - factor[:, best] @ factor) / math.sqrt(variance[best])
+        row = (matrix.rows([best])[0] - factor[:, best] @ factor) / math.sqrt(variance[best])
         covariance -= row * covariance[best] / math.sqrt(variance[best])
         variance, residual, factor = (
             variance - row**2,
@@ -255,16 +273,17 @@ def _regressions(
     width = min(MOST_CANDIDATES + LEVEL_TERMS, len(terms.owner) + 1)
     blocks, owner = np.zeros((len(responses), width, width)), np.full((len(responses), width), -1)
     rows, linked = np.zeros(len(responses)), np.zeros((size, size), bool)
-    cut = frozenset().union(*(targets for targets, *_ in terms.cut_rows))
-    everywhere = _correlations(terms, None)
+    everywhere, lines = Correlations(terms), np.searchsorted(terms.owner, terms.owner)
     for r, term in enumerate(responses.tolist()):
         v = terms.owner[term]
-        matrix, counts = _correlations(terms, variables[v]) if variables[v] in cut else everywhere
-        rows[r] = max(np.median(counts[v][counts[v] > 0]) if counts[v].any() else 0, 4)
-        usable = (allowed[:, v] & (counts[v] > 0))[terms.owner] & (terms.owner != v)
+        cut = [own for own in terms.cut_rows if variables[v] in own[0]]
+        matrix = Correlations(terms, cut) if cut else everywhere
+        counts = matrix.counts(v)
+        rows[r] = max(np.median(counts[counts > 0]) if counts.any() else 0, 4)
+        usable = (allowed[:, v] & (counts > 0))[terms.owner] & (terms.owner != v)
         relevance, steps = _relevance(matrix, term, usable, rows[r])
         # Where a line does most of the work, its bends would only lure in false parents.
-        of_line = relevance[np.searchsorted(terms.owner, terms.owner)]
+        of_line = relevance[lines]
         usable &= terms.is_response | (relevance > np.maximum(of_line, BEND_EVIDENCE))
         ranked = np.argsort(-relevance.round(6), kind="stable")
         slots = [
@@ -274,7 +293,7 @@ def _regressions(
                 : np.clip(steps + CANDIDATES // 2, CANDIDATES, MOST_CANDIDATES)
             ],
         ]
-        blocks[r, : len(slots), : len(slots)] = matrix[np.ix_(slots, slots)]
+        blocks[r, : len(slots), : len(slots)] = matrix.rows(slots, slots)
         owner[r, : len(slots)] = terms.owner[slots]
         linked[v, terms.owner[slots]] = True
     width = (owner >= 0).sum(axis=1).max(initial=1)

@@ -40,7 +40,7 @@ def notes_on_data(study: Study, test: IndependenceTest) -> Iterator[str]:
             yield f"Intervened on ({words}): {named}"
     lacking = [d for d in study.datasets if len(d.columns) < len(study.variables)]
     for dataset in lacking[:MOST_DATASETS]:
-        absent = [v for v in study.variables if v not in dataset.columns]
+        absent = [v for v in study.variables if v not in dataset.measured]
         yield f"Not measured in {dataset.title}: {listing(absent, MOST_NAMED)}."
     if len(lacking) > MOST_DATASETS:
         yield f"{len(lacking) - MOST_DATASETS} more datasets lack some variables."

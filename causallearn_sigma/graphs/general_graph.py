@@ -106,10 +106,11 @@ class CyclicGeneralGraph(GeneralGraph):
         return stored
 
     def reconstitute_dpath(self, edges: Any = None) -> None:
-        parents = {node: self.get_parents(node) for node in self.nodes}
+        is_parent = np.isin(self.graph.T, (TAIL, TAIL_AND_ARROW)) & (self.graph != CIRCLE)
+        parents = {j: np.flatnonzero(own).tolist() for j, own in enumerate(is_parent)}
         self.dpath = np.zeros((self.num_vars, self.num_vars), int)
-        for node, j in self.node_map.items():
-            self.dpath[j, [self.node_map[a] for a in reachable([node], parents)]] = 1  # type: ignore[arg-type]
+        for j in parents:
+            self.dpath[j, list(reachable([j], parents))] = 1  # type: ignore[arg-type]
 
     def add_edge(self, edge: Edge) -> bool:
         a, b = edge.get_node1(), edge.get_node2()

@@ -16,7 +16,7 @@ from ..graphs.nodes import Node
 from ..solvers.connections import reach
 from ..solvers.masks import from_rows, node_mask
 from ..solvers.problem import DIRECTED, Flags
-from ..tables.datasets import Dataset, joined
+from ..tables.datasets import Dataset, flags_of, joined
 
 # Shared slopes bias a test by about rows² / (all rows)^1.5 for a condition that changes them. One
 # with more than this many times (all rows)^0.75 is tested apart, and then shows what it cuts too.
@@ -44,7 +44,7 @@ def pooled(members: Sequence[Dataset]) -> Dataset:
     sizes = [len(d.values) for d in members]
 
     def flags(sets: Sequence[frozenset[Node]]) -> Flags:
-        return np.repeat([[v in own for v in columns] for own in sets], sizes, axis=0)
+        return flags_of(sets, columns).repeat(sizes, axis=0)
 
     values = np.vstack([d.select(columns) for d in members])
     values[flags([d.stuck for d in members])] = np.nan
@@ -70,7 +70,7 @@ def pooled(members: Sequence[Dataset]) -> Dataset:
         is_counted=first.is_counted,
         inflation=float(np.average([d.inflation for d in members], weights=np.add(sizes, 1e-9))),
     )
-    pool = pool.with_rows(np.argsort(strata, kind="stable"))
+    pool = pool if within is None else pool.with_rows(np.argsort(strata, kind="stable"))
     return replace(pool, values=np.asfortranarray(pool.values))
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import islice
 from typing import NamedTuple
 
@@ -23,18 +23,10 @@ from .tested_tables import TestedTable
 
 TIME_SHARE = 0.6  # of a time limit, so that some is left for the search
 PIECES_PER_WORKER = 4  # for slow tests; a quick one would prepare its columns again for each piece
-LEAST_SCREENED = 300  # far pairs of one dataset; fewer are quick to test one by one
 # What sharing one test saves, in the cost of starting workers and sending them a table.
 SHARING_GAIN = {Cost.LOOKUP: 0.0, Cost.SCAN: 1 / 3000, Cost.SLOW: 1.0}
 
 Results = dict[Query, tuple[float, int]]  # the log p-value, and the rows used
-
-
-class Screening(NamedTuple):
-    """How to clear far pairs all at once."""
-
-    parents: Sequence[Sequence[int]]  # of each variable
-    least_log_p: float  # below this, a pair gets its own test
 
 
 def refuse_too_many(count: int, remedy: str) -> None:
@@ -87,7 +79,7 @@ class TestRunner:
         self.complete = True
         self.background = 1.0  # what the χ² of each test of two variables is divided by
         self._asked: list[set[Query]] = [set() for _ in tables]
-        self._columns = [
+        self.columns = [
             {
                 self.position[v]: k
                 for k, v in enumerate(s.dataset.columns)
@@ -104,7 +96,7 @@ class TestRunner:
                 self._comparing[self.position[table.comparison.marker]].append(s)
             for target in table.dataset.perfect_targets:
                 self._cutting[self.position[target]].append(s)
-        self._best_first = sorted(
+        self.best_first = sorted(
             (s for s, table in enumerate(tables) if table.stands_alone),
             key=lambda s: (
                 bool(tables[s].dataset.perfect_targets),
@@ -117,13 +109,13 @@ class TestRunner:
         queries: Iterable[tuple[Query, int | None]],
         *,
         trimming: bool = False,
-        screening: Screening | None = None,
+        shortcut: Callable[[int, Sequence[Query]], Results] | None = None,
     ) -> int:
         """Run the queries that are new, and return how many tests that took.
 
         Each comes with the most datasets to ask, besides those that intervene on one of its ends.
         With `trimming`, a set loses its last nodes until the rows can support the test.
-        With `screening`, those that are plainly independent are answered all at once.
+        `shortcut` answers those queries of a table that need no test of their own.
         """
         new: list[list[Query]] = [[] for _ in self.tables]
         for query, most in queries:
@@ -137,12 +129,7 @@ class TestRunner:
         count = sum(map(len, new))
         refuse_too_many(count + len(self.entries), "Set depth, pool or drop datasets")
         deadline = self.runtime.deadline(TIME_SHARE)
-        cleared = [
-            self._cleared(s, own, screening, self.runtime.control.until(deadline))
-            if screening
-            else {}
-            for s, own in enumerate(new)
-        ]
+        cleared = [shortcut(s, own) if shortcut else {} for s, own in enumerate(new)]
         left = [[q for q in own if q not in done] for own, done in zip(new, cleared, strict=True)]
         with self.runtime.stage("Testing", sum(map(len, left))) as control:
             results = self._run_all(left, control.until(deadline))
@@ -150,43 +137,21 @@ class TestRunner:
             self._keep(s, own, results[s] | cleared[s])
         return count
 
-    def _cleared(
-        self, s: int, queries: list[Query], screening: Screening, control: TaskControl
-    ) -> Results:
-        """Return the results of the queries that need no test of their own."""
-        table, column = self.tables[s], self._columns[s]
-        if table.comparison or len(queries) < LEAST_SCREENED:
-            return {}
-        parents = {
-            column[v]: sorted(column[u] for u in own if u in column)
-            for v, own in enumerate(screening.parents)
-            if v in column
-        }
-        found = table.prepared.test.screen(table.dataset, parents, control)
-        if found is None:
-            return {}
-        log_p, rows = deflated(found.log_p, self.background).tolist(), found.rows.tolist()
-        return {
-            (x, y, given): (log_p[x][y], rows[x][y])
-            for x, y, given in queries
-            if log_p[x][y] > screening.least_log_p and set(given) == {*parents[x], *parents[y]}
-        }
-
     def _tables_for(self, query: Query, most: int | None) -> set[int]:
         x, y, _ = query
 
         def able(tables: Iterable[int]) -> Iterator[int]:
-            return (s for s in tables if x in self._columns[s] and y in self._columns[s])
+            return (s for s in tables if x in self.columns[s] and y in self.columns[s])
 
         if y in self._comparing:
             return set(able(self._comparing[y]))
         if y >= self.variables:  # a condition that the shift test compares
             return set()
-        return {*islice(able(self._best_first), most), *able(self._cutting[x] + self._cutting[y])}
+        return {*islice(able(self.best_first), most), *able(self._cutting[x] + self._cutting[y])}
 
     def _translate(self, s: int, query: Query, trimming: bool) -> Query:
         """Restate a query in a table's columns, leaving out of its set what is constant there."""
-        column, (x, y, given) = self._columns[s], query
+        column, (x, y, given) = self.columns[s], query
         kept = [v for v in given if v in column]
         while True:
             local = column[x], column[y], tuple(column[v] for v in sorted(kept))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -12,15 +13,15 @@ from ..evidence.findings import Findings
 from ..evidence.plan import Query
 from ..evidence.source import Scope
 from ..runtime import Runtime
+from ..solvers.engine import in_windows
 from ..solvers.problem import Flags
-from .runner import Screening, TestRunner
+from .runner import TestRunner, refuse_too_many
+from .screening import PLAIN_ALPHAS, Screening
 from .tested_tables import TestedTable
 from .weighing import weigh
 
 # The most datasets that are asked about a near pair and a far one. More see fainter effects.
 NEAR_DATASETS, FAR_DATASETS = 6, 3
-# A far pair is plainly independent if its screened p is above this, and this many times alpha.
-PLAIN_P, PLAIN_ALPHAS = 0.01, 30
 
 
 class Independences:
@@ -30,6 +31,8 @@ class Independences:
         self.tables, self.test, self.scope = tables, test, scope
         self.runner = TestRunner(scope.nodes, scope.variables, tables, runtime)
         self._has_all_sets = False
+        self.screening: Screening | None = None
+        self.cleared = 0.0  # the least weight of the independences that have no statement
 
     @property
     def voters(self) -> int:
@@ -53,27 +56,39 @@ class Independences:
             self.runner.ask(queries, trimming=trimming)
         self._has_all_sets = True
 
+    def screen(self, graph: Flags) -> Screening:
+        parents = self.scope.checks(graph).parents[: self.scope.variables]
+        tables = self.runner.best_first[:FAR_DATASETS]
+        self.screening = Screening(self.runner, parents, tables, self.scope.alpha)
+        return self.screening
+
     def check(self, graph: Flags) -> bool:
         """The first time, every pair is tested. Later, those that are near or seemed linked."""
         if self._has_all_sets:
             return False
         scope, runner, checks = self.scope, self.runner, self.scope.checks(graph)
-        thorough, threshold = self.test.cost != Cost.SLOW, np.log(scope.alpha)
-        is_first = not runner.entries
-        linked = {(e.x, e.y) for e in runner.entries if not e.log_p > threshold}
+        screening, own = self.screening or self.screen(graph), slice(scope.variables)
+        is_first, is_near = not runner.entries, checks.within(2)
+        is_far = np.full(is_near.shape, is_first)
+        for entry in runner.entries:
+            if not entry.log_p > math.log(scope.alpha) and entry.y < len(is_far):
+                is_far[entry.x, entry.y] = True
+        if is_first and in_windows(len(scope.nodes)):
+            is_cleared = screening.plainly_independent() & ~checks.within(plan.DISTANT)[own, own]
+            is_far[own, own] = ~is_cleared
+            self.cleared = math.log(PLAIN_ALPHAS) * bool(is_cleared.any())
         near: list[tuple[Query, int | None]] = []
-        far = []
-        for x, y in plan.pairs(scope.variables, scope.tested):
-            if checks.is_near(x, y):
-                near += ((q, NEAR_DATASETS) for q in checks.around(x, y, thorough=thorough))
-            elif is_first or (x, y) in linked:
-                far.append((checks.separator(x, y), FAR_DATASETS))
+        for x, y in plan.pairs_among(is_near[own, : scope.tested]):
+            queries = checks.around(x, y, thorough=self.test.cost != Cost.SLOW)
+            near += ((query, NEAR_DATASETS) for query in queries)
         for ends in self._shift_ends():
             near += ((query, None) for query in checks.of_shift(*ends))
-        plain = np.log(max(PLAIN_P, PLAIN_ALPHAS * scope.alpha))
-        screening = Screening(checks.parents[: scope.variables], plain) if is_first else None
-        count = runner.ask(near, trimming=True)
-        return bool(count + runner.ask(far, trimming=True, screening=screening))
+        pairs = plan.pairs_among((is_far & ~is_near)[own, : scope.tested])
+        refuse_too_many(len(pairs) * bool(runner.best_first), "Use the default test")
+        far = ((checks.separator(x, y), FAR_DATASETS) for x, y in pairs if runner.tables)
+        count = runner.ask(near, trimming=True, shortcut=screening.of_gaussian)
+        shortcut = screening.of_far if is_first else screening.of_gaussian
+        return bool(count + runner.ask(far, trimming=True, shortcut=shortcut))
 
     def _shift_ends(self) -> Iterator[tuple[int, int, Sequence[int]]]:
         """Yield each variable that may or may not shift in a condition, that, and its targets."""

@@ -8,6 +8,7 @@ mixture of conditions, and no indicator is collinear with others.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -104,7 +105,7 @@ def tested_tables(
         tasks.append(
             (own.read(stacked), own, testwise or own is not test, seed, {"comparison": comparison})
         )
-    return list(runtime.map(_prepared, tasks, runtime.control))
+    return list(runtime.map(partial(_prepared, not apart), tasks, runtime.control))
 
 
 def _needs_own_tests(member: Dataset, pool: Dataset, *, compares: bool) -> bool:
@@ -127,12 +128,13 @@ def _can_compare(test: IndependenceTest, comparison: Contrast) -> bool:
 def _ordered(study: Study, test: IndependenceTest, dataset: Dataset) -> Dataset:
     if test.has_objects:
         return dataset
-    measured = [v for v in study.variables if v in dataset.columns]
+    measured = [v for v in study.variables if v in dataset.measured]
     # The user's own code may know columns by position. Ours should not depend on it.
     return dataset.with_columns(measured if test.user_test else sorted(measured, key=str))
 
 
 def _prepared(
+    is_quick: bool,
     dataset: Dataset,
     test: IndependenceTest,
     testwise: bool,
@@ -147,5 +149,7 @@ def _prepared(
     if "comparison" in role:
         fixed = frozenset(dataset.constants)
     return TestedTable(
-        PreparedTest(test, test.encode(test.levelled(dataset)), seed, testwise), fixed, **role
+        PreparedTest(test, test.encode(test.levelled(dataset)), seed, testwise, is_quick),
+        fixed,
+        **role,
     )

@@ -136,6 +136,7 @@ def to_document(posterior: Posterior, *, for_pickle: bool = False) -> dict[str, 
             "shapes": encode(tests.shapes and tuple(map(_shape_as_row, tests.shapes))),
             "drifts": list(map(_float, tests.drifts)),
             "background": tests.background,
+            "cleared": tests.cleared,
         },
         "model": {f.name: encode(getattr(solved.hypotheses, f.name)) for f in fields(Hypotheses)},
         "margin": list(solved.margin),
@@ -199,6 +200,7 @@ def read_solved(document: dict[str, Any]) -> Solved:
         shapes=_read_shapes(tests.get("shapes")),
         drifts=tuple(map(float, tests.get("drifts", ()))),
         background=float(tests.get("background", 1)),
+        cleared=float(tests.get("cleared", 0)),
     )
     evidence = Evidence(
         nodes,

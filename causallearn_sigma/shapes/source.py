@@ -68,11 +68,14 @@ class Shapes:
             for d, _ in datasets
         ]
         self._shapeless = shapeless
+        self.gaussian: Collection[int] = ()  # between two of these there is no shape to read
         self._known: dict[Ask, Shape | None] = {}
         self._current: list[tuple[Ask, Shape]] = []
 
     def _dataset_for(self, x: int, y: int) -> int | None:
         if self.nodes[x] in self._shapeless or self.nodes[y] in self._shapeless:
+            return None
+        if x in self.gaussian and y in self.gaussian:
             return None
         for k, (test, column) in enumerate(zip(self.tests, self._columns, strict=True)):
             if all(

@@ -11,6 +11,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from ..graphs.nodes import Node
 from ..solvers.connections import Connections
@@ -68,4 +69,4 @@ def unreached(graph: Flags, ends: Sequence[tuple[int, int]], targets: Flags) -> 
     )
     problem = Problem(size, x, x, given, empty, empty, 0 * x, x < 0)
     entrances = Connections(problem).entrances(graph)
-    return entrances.astype(np.float32) @ targets.T.astype(np.float32) == 0
+    return ~(csr_array(targets) @ entrances.T).T

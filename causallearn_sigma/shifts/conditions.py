@@ -14,7 +14,7 @@ from ..evidence.statement import Context
 from ..graphs.nodes import Node
 from ..solvers.masks import node_mask
 from ..solvers.problem import DIRECTED, Flags
-from ..tables.datasets import joined
+from ..tables.datasets import flags_of, joined
 from .baselines import Family, unreached
 from .means import Units
 from .shift_test import Question, ShiftTest
@@ -53,7 +53,7 @@ class Conditions:
         self.free = np.flatnonzero(~self.is_setting[: self.variables]).tolist()
 
     def _flags(self, sets: Any) -> Flags:
-        return np.array([[v in own for v in self.nodes] for own in map(set, sets)])
+        return flags_of(list(sets), self.nodes)
 
     def aimed_at(self, graph: Flags) -> Flags:
         """Return each condition's targets. Those of an unknown one are its node's children."""

@@ -21,7 +21,7 @@ LARGE_UNIT = 10  # rows, from which a unit can show its own variance
 ENOUGH_FREEDOM, LEAST_FREEDOM = 30, 4  # rows beyond the first of each unit, to measure noise on
 NO_NOISE = 1e-4  # stands in where noise cannot be measured
 OUTLIER = 3.0  # standard errors, beyond which a condition leaves the baseline
-TRIMS = 4
+TRIMS, MOST_WITNESSES = 4, 110  # the second are enough conditions to measure drift on
 OUTVOTE_CONTROL = 4  # so many other conditions must agree for a control to leave the baseline
 
 
@@ -164,9 +164,11 @@ class Means:
         """Fit the drift too, and let the conditions that plainly differ leave the baseline."""
         units, baseline, drift = self.design.units, self.design.baseline, around
         witnesses = baseline & (far_off == 0)
+        step = int(witnesses.sum()) // MOST_WITNESSES + 1
         for _ in range(TRIMS):
             found = self.fit(drift, far_off, baseline)
-            likelihood = found.differences.likelihoods() @ witnesses
+            few = Differences(*(own[witnesses][::step] for own in found.differences))
+            likelihood = few.likelihoods().sum(axis=1) * step
             before, drift = drift, float(likeliest(likelihood, around, units.noise, FIRMNESS))
             variance = found.differences.variance(np.maximum(drift, far_off))
             z = np.nan_to_num(np.abs(found.differences.value) / np.sqrt(variance)) * baseline

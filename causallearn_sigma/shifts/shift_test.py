@@ -6,7 +6,7 @@ condition may act on the column itself, at the slopes. Each is weighed against n
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 from typing import NamedTuple
 
 import numpy as np
@@ -51,6 +51,7 @@ class ShiftTest:
         """`stuck[condition, column]` says that a column tells nothing there about other columns."""
         self.table, self.units, self.stuck = table, units, stuck
         self._has_gaps = np.isnan(table.values).any(axis=0)
+        self.gaussian: Set[int] = frozenset()  # among these columns, lines are enough
 
     def _design(self, question: Question, response: np.ndarray) -> MeansDesign | None:
         table, units, (v, given, baseline, _) = self.table, self.units, question
@@ -60,6 +61,7 @@ class ShiftTest:
                 seen &= ~np.isnan(table.values[:, column])
         pooled = units.by_row(baseline[units.condition]) & seen
         spare = (int(pooled.sum()) - len(units.starts)) // ROWS_PER_TERM
+        spare = 0 if self.gaussian >= {v, *given} else spare
         terms = flexible_terms(table, given, given, (response * pooled)[None], spare).astype(
             float, copy=False
         )
@@ -122,7 +124,7 @@ class ShiftTest:
 
     def _lines(self, given: Sequence[int]) -> np.ndarray:
         return np.concatenate(
-            [np.zeros((0, self.table.rows)), *(self.table.terms(z)[:1] for z in given)]
+            [np.zeros((0, self.table.rows)), *(self.table.main_terms(z)[:1] for z in given)]
         )
 
     def _beyond(self, given: Sequence[int], means: Means, fit: Fit) -> np.ndarray:

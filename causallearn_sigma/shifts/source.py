@@ -6,12 +6,14 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Sequence
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from ..evidence.findings import Findings
-from ..evidence.plan import LARGEST_SET, GraphChecks, all_sets
+from ..evidence.plan import DISTANT, LARGEST_SET, GraphChecks, all_sets
 from ..evidence.source import Scope
 from ..graphs.nodes import Node
 from ..runtime import Runtime
+from ..solvers.engine import in_windows
 from ..solvers.problem import DIRECTED, Flags
 from .baselines import Family
 from .conditions import Conditions
@@ -39,6 +41,13 @@ class Shifts:
         self._near: Asked = defaultdict(set)
         self._asked: Asked = {}
         self._answers: Answers = {}
+
+    @property
+    def kept_whole(self) -> Flags:
+        """The conditions that get a statement on every variable, however distant and calm."""
+        conditions = self.conditions
+        may_drop = in_windows(len(self.scope.nodes)) and conditions.test.units.has_rows
+        return conditions.wanted & (conditions.is_open | (not may_drop))
 
     def _shield(self, checks: GraphChecks, v: int) -> list[int]:
         return [u for u in checks.shield(v, v) if not self.conditions.is_setting[u]]
@@ -146,17 +155,17 @@ class Shifts:
         conditions = self.conditions
         self.learn_drift(graph)
         targets, checks = conditions.aimed_at(graph), self.scope.checks(graph)
-        acted_on = targets | (targets & conditions.is_setting) @ graph[DIRECTED]
+        settings = conditions.is_setting
+        acted_on = targets | targets[:, settings] @ graph[DIRECTED, settings]
         far: Asked = defaultdict(set)
+        is_near, is_kept = (
+            (csr_array(targets) @ csr_array(checks.within(steps))).toarray().T
+            for steps in (2, DISTANT)
+        )
         shields = {v: self._shield(checks, v) for v in conditions.free}
         for v, shield in shields.items():
             self._add(far, v, shield[:LARGEST_SET], conditions.wanted, own=True)
-            near = list(
-                {v, *checks.neighbours[v]}.union(
-                    *(checks.neighbours[u] for u in checks.neighbours[v])
-                )
-            )
-            self._add(self._near, v, (), targets[:, near].sum(axis=1) > 0)
+            self._add(self._near, v, (), is_near[v])
             self._add(far, v, (), conditions.is_unknown & ~targets.any(axis=1))
             # Given its effect, a target that stood still would seem to shift with another one.
             self._add(self._near, v, (), targets[:, v] & (targets.sum(axis=1) > 1), own=True)
@@ -181,6 +190,9 @@ class Shifts:
             self._add(self._near, v, (), unexpected[:, v])
             for t in likely[:LARGEST_SET] if likely != shields[v] else ():
                 self._toggle(v, likely, t, targets[:, t])
+        for ask in far.keys() & self._answers.keys():
+            is_calm = self._answers[ask].log_p > np.log(self.scope.alpha)
+            far[ask] &= set(np.flatnonzero(is_kept[ask[0]] | self.kept_whole | ~is_calm).tolist())
         self._answer_with(graph, far)
         return True
 

@@ -26,18 +26,19 @@ def _columns(
     conditions: Conditions, answers: Answers, asked: Asked, near: Asked
 ) -> Iterator[tuple[np.ndarray, ...]]:
     """Yield each question's answers for the conditions that were asked, with what to expect."""
-    aimed = [np.flatnonzero(own).tolist() for own in conditions.targets & ~conditions.changed]
+    targets, has_changed = conditions.targets & ~conditions.changed, conditions.changed.any(axis=1)
+    aimed = [np.flatnonzero(own).tolist() for own in targets]
+    counts = targets.sum(axis=1)
     for (v, given), answer in answers.items():
-        own = np.array(sorted(asked[v, given]))
+        own = np.array(sorted(asked[v, given]), np.int64)
         level, error = np.full((2, len(own)), np.nan)
         for k in np.flatnonzero(np.isin(own, list(near.get((v, given), ())))):
             c = own[k]
             wider = tuple(sorted({*given, *aimed[c]}))
             if wider != given and (other := answers.get((v, wider))):
                 level[k], error[k] = other.level[c], other.error[c]
-        unseen = (conditions.targets & ~conditions.changed)[own]
-        unseen[:, list(given)] = False
-        sees_target = ~unseen.any(axis=1) & ~conditions.changed[own].any(axis=1)
+        is_seen = targets[np.ix_(own, np.array(given, int))].sum(axis=1) == counts[own]
+        sees_target = is_seen & ~has_changed[own]
         yield (
             np.full(len(own), v),
             own,

@@ -13,20 +13,18 @@ import numpy as np
 from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import connected_components
 
-from .masks import as_rows
+from .masks import listed
 from .problem import BIDIRECTED, DIRECTED, Flags, Ints, Problem
 
 
-def _lanes_by_node(masks: np.ndarray, size: int) -> list[int]:
-    """Turn a node set for each statement into a set of statements for each node."""
-    return _lanes(as_rows(masks, size).T)
-
-
-def _lanes(chosen: Flags) -> list[int]:
-    """Return each row of `[node, statement]` as a set."""
-    if not chosen.any():
-        return [0] * len(chosen)
-    packed = np.packbits(np.ascontiguousarray(chosen), axis=1, bitorder="little")
+def _lanes(statements: Ints, nodes: Ints, size: int) -> list[int]:
+    """Return each node's statements as a set."""
+    packed = np.zeros((size, statements.max(initial=0) // 8 + 1), np.uint8)
+    np.add.at(
+        packed.ravel(),
+        nodes * packed.shape[1] + statements // 8,
+        (1 << statements % 8).astype(np.uint8),
+    )
     return [int.from_bytes(row.tobytes(), "little") for row in packed]
 
 
@@ -43,6 +41,15 @@ def reach(directed: Flags) -> Flags:
     for via in range(len(above)):
         above[above[:, via]] |= above[via]
     return above
+
+
+def widest_paths(values: np.ndarray, floor: float = -np.inf) -> np.ndarray:
+    """Return the weakest arrow of the strongest path. Only paths above `floor` go on."""
+    widest = values.copy()
+    for via in range(len(widest)):
+        rows = np.flatnonzero(widest[:, via] > floor)
+        widest[rows] = np.maximum(widest[rows], np.minimum(widest[rows, via, None], widest[via]))
+    return widest
 
 
 def on_paths(directed: Flags, ends: Flags) -> Flags:
@@ -79,13 +86,15 @@ class Connections:
     def __init__(self, problem: Problem) -> None:
         size, self.count, self.sigma = problem.size, len(problem.x), problem.sigma
         everything = (1 << self.count) - 1
-        self.given = _lanes_by_node(problem.given, size)
+        self.given, cut, self.entered = (
+            _lanes(*listed(own, size), size)
+            for own in (problem.given, problem.intervened, problem.entered)
+        )
         self.open = [everything ^ lanes for lanes in self.given]
-        self.free = [everything ^ lanes for lanes in _lanes_by_node(problem.intervened, size)]
-        sources = np.where(problem.entered == 0, problem.x, -1)
-        self.sources = _lanes(sources == np.arange(size)[:, None])
-        self.entered = _lanes_by_node(problem.entered, size)
-        self.ends = _lanes(problem.y == np.arange(size)[:, None])
+        self.free = [everything ^ lanes if lanes else everything for lanes in cut]
+        plain = np.flatnonzero(problem.entered == 0)
+        self.sources = _lanes(plain, problem.x[plain], size)
+        self.ends = _lanes(np.arange(self.count), problem.y, size)
 
     def _inside_loops(
         self, directed: Flags, above: Flags, children: list[list[int]]

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .masks import as_rows, for_problem, from_rows
+from .masks import as_rows, for_problem, from_rows, listed
 from .problem import EDGE_ROWS, Flags, Ints, Problem, pack, unpack
 
 COLUMNS = "x", "y", "given", "intervened", "entered", "weight", "hard"
@@ -28,8 +28,10 @@ def only_nodes(problem: Problem, nodes: Ints) -> tuple[Problem, Ints]:
     ending = np.flatnonzero(at[problem.y] >= 0)
     is_shift = problem.entered[ending] != 0
     starts = at[problem.x[ending]]
-    targets = as_rows(problem.entered[ending[is_shift]], problem.size)[:, nodes]
-    starts[is_shift] = np.where(targets.any(axis=1), targets.argmax(axis=1), -1)
+    k, targets = listed(problem.entered[ending], problem.size)
+    first = np.full(len(ending), len(nodes))
+    np.minimum.at(first, k, np.where(at[targets] < 0, len(nodes), at[targets]))
+    starts = np.where(is_shift, np.where(first < len(nodes), first, -1), starts)
     chosen = ending[starts >= 0]
     own = only_statements(problem, chosen)
     given, cut, entered = (

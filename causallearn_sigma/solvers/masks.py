@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from .problem import WORD_NODES, Flags
+from .problem import WORD_NODES, Flags, Ints
 
 
 def node_mask(positions: Iterable[int]) -> int:
@@ -30,15 +30,35 @@ def for_problem(masks: np.ndarray, size: int) -> np.ndarray:
     return masks.astype(np.uint64).view(np.int64) if size <= WORD_NODES else masks
 
 
-def as_rows(masks: np.ndarray, size: int) -> Flags:
-    """Return whether each set holds each node."""
+def _packed(masks: np.ndarray, size: int) -> np.ndarray:
     if masks.dtype == object:
         width = size // 8 + 1
         raw = b"".join(mask.to_bytes(width, "little") for mask in masks.tolist())
     else:
         width, raw = 8, masks.astype("<i8").tobytes()
-    packed = np.frombuffer(raw, np.uint8).reshape(-1, width)
-    return np.unpackbits(packed, axis=1, count=size, bitorder="little").view(bool)
+    return np.frombuffer(raw, np.uint8).reshape(-1, width)
+
+
+def as_rows(masks: np.ndarray, size: int) -> Flags:
+    """Return whether each set holds each node."""
+    return np.unpackbits(_packed(masks, size), axis=1, count=size, bitorder="little").view(bool)
+
+
+def listed(masks: np.ndarray, size: int) -> tuple[Ints, Ints]:
+    """Return the positions of the sets and their nodes, without a cell for every node."""
+    filled = np.flatnonzero(masks)
+    packed = _packed(masks[filled], size)
+    row, byte = np.divmod(np.flatnonzero(packed), packed.shape[1])
+    k, bit = np.nonzero(np.unpackbits(packed[row, byte][:, None], axis=1, bitorder="little"))
+    return filled[row[k]], 8 * byte[k] + bit
+
+
+def from_lists(positions: Ints, nodes: Ints, count: int) -> np.ndarray:
+    """Undo `listed`, for so many sets."""
+    masks = [0] * count
+    for k, v in zip(positions.tolist(), nodes.tolist(), strict=True):
+        masks[k] |= 1 << v
+    return mask_array(masks)
 
 
 def from_rows(rows: Flags) -> np.ndarray:

@@ -160,6 +160,8 @@ class Problem:
     question: Formula | None = None  # what the QUESTION cell means
     # Further rules of a wide problem: cells `[kind, a, b]` that are false, too many to list.
     bans: tuple[Flags, ...] = ()
+    # [node]: two that no statement is about are independent, with at least the lesser weight.
+    cleared: Ints | None = None
 
     @cached_property
     def claims(self) -> Claims:

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..graphs.nodes import Node, listing, plain, suggestion
+from ..solvers.limits import MAX_CONDITIONS
 from .frames import as_frame
 from .guides import GuideSets, guide_sets, guide_table, labels_of_table
 from .labels import refuse_lookalikes
@@ -17,9 +18,6 @@ from .row_labels import Source, labels_by_row, values_by_row, without_columns
 from .screens import entries_of_labels
 from .targets import Intervention, Soft, Unknown, as_tuple
 from .weights import WEIGHINGS, read_weights, weighted_rows
-
-# Each condition gives a statement for each variable, and all must fit in `MAX_STATEMENTS`.
-MAX_CONDITIONS = 1000
 
 Codes = dict[str, dict[Node, np.ndarray]]  # by argument and dataset: a number for each row
 

@@ -18,8 +18,13 @@ MOST_NAMED = 3
 
 def constants_everywhere(datasets: Sequence[Dataset], variables: Sequence[Node]) -> Iterator[str]:
     """Yield a fault for each column that has one value in all rows, and is not always a target."""
-    for name in variables:
-        having = [d for d in datasets if name in d.columns and len(d.values)]
+    varying = (
+        datasets[0].measured - datasets[0].constants.keys()
+        if datasets and len(datasets[0].values)
+        else ()
+    )
+    for name in (name for name in variables if name not in varying):
+        having = [d for d in datasets if name in d.measured and len(d.values)]
         values = {d.constants.get(name) for d in having}
         free = [d for d in having if name not in d.targets]
         if len(values) == 1 and None not in values and _rows(free) >= MIN_ROWS:
@@ -59,8 +64,9 @@ def _settings(study: Study) -> frozenset[Node]:
     """Return the columns that are constant within each dataset, and differ between them."""
     filled = [d for d in study.datasets if len(d.values)]
     found = []
-    for name in study.variables:
-        having = [d for d in filled if name in d.columns]
+    varying = filled[0].measured - filled[0].constants.keys() if filled else ()
+    for name in (name for name in study.variables if name not in varying):
+        having = [d for d in filled if name in d.measured]
         values = {d.constants.get(name) for d in having}
         # Single rows are constant in every column.
         if None not in values and len(values) > 1 and _rows(having) - len(having) >= MIN_ROWS:
@@ -83,7 +89,7 @@ def _stuck(dataset: Dataset, datasets: Sequence[Dataset]) -> frozenset[Node]:
         others = [
             d.values[:, d.columns.index(name)]
             for d in datasets
-            if d is not dataset and name in d.columns
+            if d is not dataset and name in d.measured
         ]
         same = np.concatenate([[dataset.constants[name]], *others]) == dataset.constants[name]
         return len(dataset.values) * math.log(same.mean()) < math.log(BY_CHANCE)

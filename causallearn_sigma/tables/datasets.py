@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -64,6 +64,10 @@ class Dataset:
         )
         return {self.columns[v]: float(low[v]) for v in np.flatnonzero(low == high)}
 
+    @cached_property
+    def measured(self) -> frozenset[Node]:
+        return _as_set(self.columns)
+
     @property
     def held(self) -> frozenset[Node]:
         """The targets and settings that have one value here."""
@@ -99,9 +103,9 @@ class Dataset:
 
     def select(self, columns: Sequence[Node]) -> np.ndarray:
         """Return these columns. One that is not measured here is all NaN."""
-        at = {name: k for k, name in enumerate(self.columns)}
-        values = self.values[:, [at.get(name, 0) for name in columns]]
-        values[:, [name not in at for name in columns]] = np.nan
+        at = _positions(self.columns, tuple(columns))
+        values = self.values[:, at]
+        values[:, at < 0] = np.nan
         return values
 
     def with_columns(self, columns: Sequence[Node]) -> Dataset:
@@ -109,7 +113,7 @@ class Dataset:
             return self
         imposed = self.imposed
         if imposed is not None:
-            imposed = imposed[:, [self.columns.index(name) for name in columns]]
+            imposed = imposed[:, _positions(self.columns, tuple(columns))]
         return replace(self, columns=tuple(columns), values=self.select(columns), imposed=imposed)
 
     def with_rows(self, rows: Any) -> Dataset:
@@ -151,6 +155,15 @@ class Dataset:
         )
 
 
+_as_set = lru_cache(8)(frozenset)
+
+
+@lru_cache(8)  # a screen asks the same of each of its conditions
+def _positions(columns: tuple[Node, ...], wanted: tuple[Node, ...]) -> np.ndarray:
+    at = {name: k for k, name in enumerate(columns)}
+    return np.array([at.get(name, -1) for name in wanted], np.intp)
+
+
 def thinned_rows(rows: int, most: int, strata: np.ndarray | None) -> np.ndarray:
     """Return about `most` positions: an even share of each large stratum, and small ones whole."""
     step = -(-rows // most)
@@ -172,6 +185,14 @@ def self_weighted_rows(weights: np.ndarray) -> np.ndarray:
 def by_label(dataset: Dataset) -> tuple[float, str]:
     """Conditions come in the order of the rows, which must not matter."""
     return dataset.label if isinstance(dataset.label, int) else np.inf, str(dataset.label)
+
+
+def flags_of(sets: Sequence[Collection[Node]], nodes: Sequence[Node]) -> np.ndarray:
+    """Return `[set, node]`: whether each holds each."""
+    at, flags = {v: k for k, v in enumerate(nodes)}, np.zeros((len(sets), len(nodes)), bool)
+    for row, own in zip(flags, sets, strict=True):
+        row[[at[v] for v in own if v in at]] = True
+    return flags
 
 
 def joined(codes: Sequence[np.ndarray | None]) -> np.ndarray | None:

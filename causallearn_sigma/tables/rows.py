@@ -16,7 +16,7 @@ from .datasets import Dataset, Study, joined
 from .lagging.levels import LAG, LONG_SERIES, SHORT_PANEL
 from .series import RowOrder, read_order
 
-MOST_NAMED = 6
+MOST_NAMED, CELLS_AT_ONCE = 6, 100_000
 NOTABLE_INFLATION = 1.3  # from here, what a series' past does is worth a warning
 CYCLE = (
     " They share a cycle of {0} rows, which is a hidden cause of them all. If it is a day or a "
@@ -49,10 +49,13 @@ def in_own_order(dataset: Dataset, tables: int = 1, *, reorders: bool) -> tuple[
 def _by_content(dataset: Dataset) -> np.ndarray:
     """Return an order that looks random, and depends on each row's values alone."""
     plain, placed = np.zeros((2, len(dataset.values)), np.uint64)
-    for v in sorted(range(len(dataset.columns)), key=lambda v: str(dataset.columns[v])):
-        bits = _scrambled(np.nan_to_num(dataset.values[:, v] + 0.0, nan=np.pi).view(np.uint64))
-        plain += bits
-        placed = placed * np.uint64(31) + bits
+    order = np.argsort(list(map(str, dataset.columns)), kind="stable")
+    powers = np.empty(len(order), np.uint64)
+    powers[order] = np.uint64(31) ** np.arange(len(order), dtype=np.uint64)[::-1]
+    for first in range(0, len(plain), step := CELLS_AT_ONCE // len(order) + 1):
+        own = slice(first, first + step)
+        bits = _scrambled(np.nan_to_num(dataset.values[own] + 0.0, nan=np.pi).view(np.uint64))
+        plain[own], placed[own] = bits.sum(axis=1), (bits * powers).sum(axis=1)
     strata = [] if dataset.strata is None else [dataset.strata]
     weights = [] if dataset.weights is None else [dataset.weights]
     return np.lexsort([*weights, placed, plain, *strata])

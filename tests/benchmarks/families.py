@@ -166,6 +166,44 @@ def pooled_guides(seed, size=25, rows=6000, each=3, lowered=True):
     return model.graph, pd.DataFrame(values, columns=names), guides
 
 
+def sparse_system(rng, size, degree=3):
+    """Return the graph and the slopes of the linear family, made without a loop over all pairs."""
+    names, rank = [f"X{v + 1}" for v in range(size)], rng.permutation(size)
+    while True:
+        ends = np.unique(np.sort(rng.integers(size, size=(degree * size // 2, 2))), axis=0)
+        ends = ends[ends[:, 0] != ends[:, 1]]
+        cause, effect = rank[np.where(rng.random((len(ends), 1)) < 0.1, ends[:, ::-1], ends)].T
+        slopes, tied = np.zeros((size + 2, size + 2)), rng.permutation(size)[:4].reshape(2, 2)
+        slopes[effect, cause] = signed(rng, 0.25, 0.8, len(cause))
+        slopes[tied, [[size], [size + 1]]] = signed(rng, 0.25, 0.8, (2, 2))
+        if np.abs(np.linalg.matrix_power(slopes, 64)).max() < 0.9**64:
+            named = np.array(names)
+            edges = named[np.transpose([cause, effect])].tolist()
+            return MixedGraph(names, edges, named[tied].tolist()), slopes
+
+
+def wide_table(seed, size, rows=1000):
+    rng = np.random.default_rng([26, size, seed])
+    truth, slopes = sparse_system(rng, size)
+    values = (
+        rng.normal(size=(rows, size + 2)) @ np.linalg.inv(np.eye(size + 2) - slopes).T[:, :size]
+    )
+    return truth, pd.DataFrame(values, columns=truth.nodes)
+
+
+def wide_screen(seed, size, rows=50, controls=400):
+    """The screen family as one table of single precision, with each gene held at -2 in turn."""
+    rng = np.random.default_rng([27, size, seed])
+    truth, slopes = sparse_system(rng, size)
+    pushes = np.linalg.inv(np.eye(size + 2) - slopes).T[:, :size].astype(np.float32)
+    values = rng.standard_normal((controls + rows * size, size + 2), np.float32) @ pushes
+    for v, own in enumerate(np.split(values[controls:], size)):
+        own -= np.outer(own[:, v] + 2, pushes[v] / pushes[v, v])
+        own[:, v] = -2
+    labels = np.repeat(["none", *truth.nodes], [controls] + [rows] * size)
+    return truth, pd.DataFrame(values, columns=truth.nodes, copy=False).assign(gene=labels)
+
+
 def feedback(seed, size=6):
     """Tanh systems with two-cycles, in which some variables are randomized or held in turn."""
     rng = np.random.default_rng([16, size, seed])

@@ -2,6 +2,7 @@
 
 import math
 import pickle
+from itertools import combinations
 
 import networkx
 import numpy as np
@@ -22,6 +23,8 @@ from causallearn_sigma import (
 from causallearn_sigma.solvers.windows.cover import cover
 
 from .. import reference
+from ..benchmarks import families
+from ..benchmarks.scoring import scores_of_result
 from ..examples import (
     adjacencies,
     as_array,
@@ -145,3 +148,16 @@ def test_exact_statements_confirm_nothing_false():
 def test_a_time_limit_leaves_edges_unsettled():
     result = sigma_cd(TABLE, time_limit=1e-9, **QUICK)
     assert set(result.edge_table["status"]) == {"unstable"}
+
+
+def test_distant_pairs_need_no_statement_and_are_still_ruled_out(tmp_path):
+    truth, table = families.wide_table(0, 90)
+    result = sigma_cd(table, effort=0.3)
+    assert len(result.statements) < math.comb(90, 2)
+    assert scores_of_result(truth, result)["f1"] > 0.95
+    tested = {frozenset((s.x, s.y)) for s in result.statements}
+    a, b = next(own for own in combinations(result.nodes, 2) if frozenset(own) not in tested)
+    result.save(tmp_path / "wide.json")
+    for own in result, load(tmp_path / "wide.json"):
+        assert own.directed.loc[a, b] == own.bidirected.loc[a, b] < 0
+        assert 0 < own.link_probabilities.loc[a, b] < 0.01

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..connections import Connections, loop_labels, on_paths
 from ..cutting import only_nodes, only_statements
-from ..masks import as_rows
+from ..masks import listed
 from ..problem import (
     ANCESTOR,
     BIDIRECTED,
@@ -141,17 +141,24 @@ class WideProblem:
     def lone_edge_costs(self, connected: Flags) -> np.ndarray:
         """Return what each absent edge would cost by its own pair's statements alone."""
         problem, costs = self.problem, np.zeros((EDGE_ROWS, self.size, self.size))
-        x, y, rows = problem.x, problem.y, np.arange(len(problem.x))
+        x, y = problem.x, problem.y
         weight = np.where(connected | self.is_shift, 0, self.weight)
-        cut = as_rows(problem.intervened, self.size)
-        into_x, into_y = ~cut[rows, x], ~cut[rows, y]
+        (k, cut), (into_x, into_y) = (
+            listed(problem.intervened, self.size),
+            np.ones((2, len(x)), bool),
+        )
+        into_x[k[cut == x[k]]] = into_y[k[cut == y[k]]] = False
         np.add.at(costs[DIRECTED], (x, y), weight * into_y)
         np.add.at(costs[DIRECTED], (y, x), weight * into_x)
         np.add.at(costs[BIDIRECTED], (x, y), weight * (into_x & into_y))
         costs[BIDIRECTED] += costs[BIDIRECTED].T
         # A held target is never an end, but its edge would pass its shift on.
         calm = np.flatnonzero(self.is_shift & ~connected)
-        k, target = np.nonzero(as_rows(problem.entered[calm] & ~problem.given[calm], self.size))
+        k, target = listed(problem.entered[calm] & ~problem.given[calm], self.size)
         k = calm[k]
         np.add.at(costs[DIRECTED], (target, y[k]), self.weight[k] * into_y[k])
+        if problem.cleared is not None:
+            costs += np.minimum.outer(problem.cleared, problem.cleared) * ~self.pairs(
+                ~self.is_shift
+            )
         return costs

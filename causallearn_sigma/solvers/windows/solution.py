@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from ..connections import widest_paths
 from ..problem import (
     BIDIRECTED,
     DIRECTED,
@@ -73,9 +74,7 @@ class WindowedSolution:
         """
         widest = np.where(self.agreed[DIRECTED], self.confidence[DIRECTED], 0)
         np.fill_diagonal(widest, -np.inf)
-        for via in range(len(widest)):
-            np.maximum(widest, np.minimum(widest[:, via, None], widest[via]), out=widest)
-        return self._with_row(widest)
+        return self._with_row(widest_paths(widest))
 
     def with_question(self, question: Formula) -> WindowedSolution:
         """Add the rows for ancestors and for a formula, whose confidence is a bound too."""
