@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import base64
-import zlib
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from ..solvers.array_text import as_text, from_text
 from ..solvers.problem import BIDIRECTED, DIRECTED, EDGE_ROWS, Flags, Ints
 
 LOG_STEP = 1 / 1024  # to which `lone` is kept
@@ -134,9 +133,9 @@ class Draws:
         return {
             "count": len(self.present),
             "edges": self.edges.tolist(),
-            "present": _packed(np.packbits(self.present.T)),
+            "present": as_text(np.packbits(self.present.T)),
             "plain": np.flatnonzero(self.is_plain).tolist(),
-            "lone": _packed(self.lone_steps.astype("<u2")),
+            "lone": as_text(self.lone_steps.astype("<u2")),
             "doubt": self.doubt,
             "notes": list(self.notes),
         }
@@ -144,20 +143,12 @@ class Draws:
     @classmethod
     def from_document(cls, saved: dict[str, Any], size: int) -> Draws:
         edges, count = np.array(saved["edges"], np.int64), saved["count"]
-        present = np.unpackbits(_unpacked(saved["present"], "u1"), count=len(edges) * count)
+        present = np.unpackbits(from_text(saved["present"], "u1"), count=len(edges) * count)
         return cls(
             edges,
             present.reshape(len(edges), count).T.astype(bool),
             np.isin(np.arange(count), saved["plain"]),
-            _unpacked(saved["lone"], "<u2").reshape(EDGE_ROWS, size, size),
+            from_text(saved["lone"], "<u2").reshape(EDGE_ROWS, size, size),
             float(saved["doubt"]),
             tuple(saved["notes"]),
         )
-
-
-def _packed(values: np.ndarray) -> str:
-    return base64.b64encode(zlib.compress(values.tobytes())).decode()
-
-
-def _unpacked(text: str, dtype: str) -> np.ndarray:
-    return np.frombuffer(zlib.decompress(base64.b64decode(text)), dtype)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import base64
 import io
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -10,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
+from ..solvers.array_text import as_text, from_text
 from ..solvers.problem import Ints
 from .basis import Basis, Curve
 from .encoding import Encoding
@@ -119,12 +119,11 @@ def as_document(fitted: Mechanisms) -> dict[str, Any]:
         return parts if type(value) is tuple else {type(value).__name__: parts}
 
     layout = plain(fitted._replace(encoding=fitted.encoding._replace(variables=())))
-    packed = base64.b64encode(np.concatenate(numbers).astype("<f8").tobytes())
-    return {"layout": layout, "numbers": packed.decode()}
+    return {"layout": layout, "numbers": as_text(np.concatenate(numbers).astype("<f8"))}
 
 
 def from_document(document: dict[str, Any], variables: tuple[Any, ...]) -> Mechanisms:
-    numbers = io.BytesIO(base64.b64decode(document["numbers"]))
+    numbers = io.BytesIO(from_text(document["numbers"], "<f8").tobytes())
 
     def read(value: Any) -> Any:
         if not isinstance(value, dict):

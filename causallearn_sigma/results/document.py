@@ -19,12 +19,12 @@ from ..options import Settings
 from ..searching.marks import Margin
 from ..searching.solved import Solved
 from ..solvers.engine import in_windows, read_solution
-from ..solvers.masks import mask_array
+from ..solvers.masks import mask_array, node_mask, nodes_of
 from ..solvers.problem import EDGE_ROWS
 from ..tables.intake import Recipe
 from .posterior import Posterior
 
-FORMAT, VERSION = "causallearn-sigma result", 4
+FORMAT, VERSION = "causallearn-sigma result", 5
 _TEST_FACTS = (
     "method",
     "oracle",
@@ -96,6 +96,18 @@ def _decode(value: Any) -> Any:
     return _RECORDS[value["type"]](*_decode(value["value"]))
 
 
+def _sets(masks: np.ndarray) -> list[str | list[int]]:
+    """A bit mask in hexadecimal, or a list of nodes where that is far shorter."""
+    return [
+        nodes_of(own) if own.bit_length() > 64 + 20 * own.bit_count() else f"{own:x}"
+        for own in masks
+    ]
+
+
+def _read_sets(saved: list[str | list[int]]) -> np.ndarray:
+    return mask_array(int(own, 16) if isinstance(own, str) else node_mask(own) for own in saved)
+
+
 def _shape_as_row(finding: ShapeFinding) -> tuple[Any, ...]:
     s = finding.statement
     sets = (tuple(sorted(own, key=str)) for own in (s.given, s.intervened))
@@ -123,8 +135,8 @@ def to_document(posterior: Posterior, *, for_pickle: bool = False) -> dict[str, 
         "statements": {
             "x": evidence.x.tolist(),
             "y": evidence.y.tolist(),
-            "given": [f"{mask:x}" for mask in evidence.given],
-            "intervened": [f"{mask:x}" for mask in evidence.intervened],
+            "given": _sets(evidence.given),
+            "intervened": _sets(evidence.intervened),
             "weight": list(map(_float, evidence.weight.tolist())),
         },
         "tests": tests
@@ -206,8 +218,8 @@ def read_solved(document: dict[str, Any]) -> Solved:
         nodes,
         np.array(statements["x"], np.int64),
         np.array(statements["y"], np.int64),
-        mask_array(int(text, 16) for text in statements["given"]),
-        mask_array(int(text, 16) for text in statements["intervened"]),
+        _read_sets(statements["given"]),
+        _read_sets(statements["intervened"]),
         np.array(list(map(float, statements["weight"]))),
         log,
         _decode(document.get("shifts", [])),

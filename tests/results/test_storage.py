@@ -120,7 +120,7 @@ def test_version_2_still_opens():
         (lambda text: "", "damaged"),
         (lambda text: text.replace('"optimal":true', '"optimal":false'), "damaged.*checksum"),
         (lambda text: text.replace('"version":1', '"version":"1"'), "damaged"),
-        (lambda text: text.replace('"version":1', '"version":5'), "version 5.*Upgrade"),
+        (lambda text: text.replace('"version":1', '"version":6'), "version 6.*Upgrade"),
         (lambda text: "[1]", "not a saved result"),
     ],
 )
@@ -139,7 +139,7 @@ def test_a_reformatted_file_still_opens(tmp_path):
 
 @pytest.mark.parametrize(
     "name",
-    ["result-v1.json", "result-v2.json", "result-v2-wide.json", "result-v3.json", "result-v4.json"],
+    [f"result-v{version}.json" for version in (1, 2, "2-wide", 3, 4, 5)],
 )
 def test_a_file_opens_after_a_tool_wrote_its_whole_numbers_without_a_point(name, tmp_path):
     text = SAMPLE.with_name(name).read_text()
@@ -167,6 +167,13 @@ def test_version_4_still_opens_with_the_probabilities_that_it_had():
     assert edge_texts(saved.G) == ["a --> b", "b --> c"]
     assert saved.probabilities.loc["a", "b"] == pytest.approx(0.999902581781001, abs=1e-12)
     assert "Mechanisms: linear" in str(saved)
+
+
+def test_version_5_still_opens_with_its_model():
+    saved = load(SAMPLE.with_name("result-v5.json"))
+    assert edge_texts(saved.G) == ["a --> b", "b --> c"]
+    assert "2 tiers" in str(saved)
+    assert saved.model.effects("a", "c").total[0] == pytest.approx(0.64, abs=0.1)
 
 
 def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch):

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -10,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ..array_text import as_text, from_text
 from ..connections import widest_paths
 from ..problem import (
     BIDIRECTED,
@@ -94,11 +94,10 @@ class WindowedSolution:
         return value if formula.value else -value
 
     def as_document(self) -> dict[str, Any]:
-        values = self.confidence.ravel().tolist()
         return {
             "edges": np.flatnonzero(self.edges).tolist(),
             "loss": self.loss,
-            "confidence": [value if math.isfinite(value) else str(value) for value in values],
+            "confidence": as_text(self.confidence.astype("<f8")),
             "unstable": np.flatnonzero(~self.agreed).tolist(),
             "rivals": [[list(cell), changed.tolist()] for cell, changed in self.rivals.items()],
         }
@@ -107,6 +106,8 @@ class WindowedSolution:
     def from_document(cls, saved: dict[str, Any], size: int) -> WindowedSolution:
         edges, unstable = np.zeros((2, EDGE_ROWS, size, size), bool)
         edges.flat[saved["edges"]] = unstable.flat[saved["unstable"]] = True
-        confidence = np.array(list(map(float, saved["confidence"]))).reshape(edges.shape)
+        own = saved["confidence"]  # a list before format 5
+        values = from_text(own, "<f8") if isinstance(own, str) else list(map(float, own))
+        confidence = np.array(values).reshape(edges.shape)
         rivals = {Cell(*cell): np.array(changed) for cell, changed in saved["rivals"]}
         return cls(edges, float(saved["loss"]), confidence, ~unstable, rivals)
