@@ -26,11 +26,10 @@ from .results.result import Result
 from .results.storage import load
 from .tables.lagging import lagged
 from .tables.targets import Soft, Unknown
+from .version import __version__ as __version__
 
 if TYPE_CHECKING:
     from .citests.cit_classes import RankFisherZ, ResidualTest, SigmaOracle
-
-__version__ = "0.2.0"
 
 __all__ = [
     "MSCM",

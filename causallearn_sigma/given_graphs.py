@@ -30,7 +30,7 @@ def fit_model(
 
     Parameters
     ----------
-    graph : MixedGraph, networkx graph or GeneralGraph
+    graph : MixedGraph, networkx graph, GeneralGraph or dagitty text
         It may have loops and hidden causes. A networkx node with `observed="no"` is hidden.
     data : table or tables
         As for `sigma_cd`.

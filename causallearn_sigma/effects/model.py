@@ -124,6 +124,13 @@ class FittedModel:
         table = pd.DataFrame({**ends, "probability": graphs.paths[pairs][a, b]})
         return table.assign(**{name: (own * units)[a, b] + 0.0 for name, own in numbers.items()})
 
+    def _standardized_totals(self) -> pd.DataFrame:
+        encoding, names = self._fitted.encoding, pd.Index(self.nodes, tupleize_cols=False)
+        first = encoding.first_columns
+        totals = np.vstack([own[0][:, first] for _, own in self._totals.summaries(first, 0.9)])
+        is_number = np.outer(encoding.is_number, encoding.is_number)
+        return pd.DataFrame(np.where(is_number, totals, np.nan), names, names)
+
     def _chosen(self, names: Any, argument: str) -> np.ndarray:
         if names is None:
             return np.arange(len(self.nodes))

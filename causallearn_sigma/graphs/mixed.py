@@ -8,11 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 from .connection import ConnectionGraph
 from .conversions import (
+    mixed_edges,
     networkx_edges,
     to_general_graph,
     to_networkx,
     with_hidden_nodes,
 )
+from .dagitty import DagittyReader, as_dagitty
 from .general_graph import general_graph_edges
 from .identification import adjusts, minimal_adjustment
 from .nodes import Node, node_set, reachable
@@ -202,10 +204,38 @@ class MixedGraph(Structure):
         """
         return cls(*networkx_edges(graph))
 
+    def to_dagitty(self) -> str:
+        """Return the graph in dagitty's text format."""
+        return as_dagitty(self.nodes, mixed_edges(self))
+
+    @classmethod
+    def from_dagitty(cls, text: str) -> MixedGraph:
+        """Read dagitty's text format. A node that is marked `latent` becomes hidden causes.
+
+        Parameters
+        ----------
+        text : str
+            A graph with only `->`, `<-` and `<->` edges.
+
+        Raises
+        ------
+        ValueError
+            If the text cannot be read, or an edge has no direction.
+
+        Examples
+        --------
+        >>> MixedGraph.from_dagitty("dag { u [latent]; x <- u -> y; x -> y }")
+        MixedGraph(['x', 'y'], directed=[('x', 'y')], bidirected=[('x', 'y')])
+        """
+        read = DagittyReader(text)
+        return cls(read.nodes, read.directed, read.bidirected).latent_projection(read.latent)
+
 
 def as_mixed_graph(graph: Any, argument: str) -> MixedGraph:
     if isinstance(graph, MixedGraph):
         return graph
+    if isinstance(graph, str) and "{" in graph:
+        return MixedGraph.from_dagitty(graph)
     if hasattr(graph, "get_graph_edges"):
         return MixedGraph.from_general_graph(graph)
     if hasattr(graph, "is_multigraph"):

@@ -5,53 +5,32 @@ The drawing is laid out in inches and shown at whatever scale its axes allow; la
 
 from __future__ import annotations
 
-import math
 import re
 import textwrap
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
-from matplotlib.legend_handler import HandlerBase
 from matplotlib.lines import Line2D
 from matplotlib.patches import Circle, FancyBboxPatch, Polygon
 from matplotlib.text import Text
 from matplotlib.textpath import text_to_path
-from scipy.spatial.distance import cdist
 
 from ..graphs.nodes import Node, listing
 from ..searching.marks import Mark
-from ..wording import percent
 from .placement import place
+from .styles import Style, add_legend, box_of, legend_height, styles_of
 
 FONT_SIZE = 10.0
 LINE_CHARACTERS = 14
-ROOM_FOR_NUMBERS = 1.25
+ROOM_FOR_NUMBERS = 1.35
 HEAD_LENGTH, CIRCLE_RADIUS, CORNER, MARGIN = 0.13, 0.04, 0.14, 0.25  # inches
-# From Okabe and Ito's colour-blind-safe palette: proved, and not proved.
-CAUSE, CONFOUNDER, OPEN = ("#0072B2", "#56B4E9"), ("#D55E00", "#E69F00"), ("#222222", "#8C8C8C")
-
-
-class Style(NamedTuple):
-    edge: str
-    colour: str
-    width: float
-    filled: bool = True
-    label: str = ""
-
-    @property
-    def line(self) -> dict[str, Any]:
-        dashes = (0, (4 / self.width + 1, 1.2 / self.width + 0.8)) if self.edge == "<->" else "-"
-        return {
-            "color": self.colour,
-            "linewidth": self.width,
-            "linestyle": dashes,
-            "solid_capstyle": "butt",
-        }
+NUMBER_POINTS, NUMBER_PLACES = 6.5, (0.5, 0.42, 0.58, 0.34, 0.66, 0.26, 0.74, 0.18, 0.82)
+LEGEND_WIDTH = 3.9  # inches that its title needs
 
 
 def wrapped(name: Node) -> str:
@@ -83,20 +62,27 @@ class _Label(Text):
 
 
 class _Chance(_Label):
-    points = 6.5
+    points = NUMBER_POINTS
 
 
 class Canvas:
     """Nodes at fixed places, on which any set of edges can be drawn."""
 
     def __init__(
-        self, nodes: Sequence[Node], marks: Sequence[Mark], pos: Mapping[Node, Any] | None = None
+        self,
+        nodes: Sequence[Node],
+        marks: Sequence[Mark],
+        pos: Mapping[Node, Any] | None = None,
+        tiers: Sequence[Collection[Node]] = (),
     ) -> None:
+        """Each of the `tiers` becomes a row, the first on top."""
         self.index = {node: k for k, node in enumerate(nodes)}
         self.labels = [wrapped(node) for node in nodes]
         self.half = np.array([_half_size(label) for label in self.labels])
         pairs = [(self.index[mark.source], self.index[mark.target]) for mark in marks]
-        self.centres = place(self.half, pairs) if pos is None else self._scaled(pos)
+        rows = ([self.index[v] for v in own if v in self.index] for own in tiers)
+        self.rows = [own for own in rows if own and pos is None]
+        self.centres = place(self.half, pairs, self.rows) if pos is None else self._scaled(pos)
         if any(mark.probability is not None for mark in marks):
             self.centres = self.centres * ROOM_FOR_NUMBERS
         self.low = (self.centres - self.half).min(axis=0) - MARGIN
@@ -114,18 +100,22 @@ class Canvas:
             raise ValueError("pos puts two nodes in the same place. Move one of them.")
         return points / closest
 
-    def draw(self, ax: Axes, marks: Sequence[Mark], styles: Sequence[Style]) -> None:
-        for label, centre, half in zip(self.labels, self.centres, self.half, strict=True):
+    def draw(
+        self,
+        ax: Axes,
+        marks: Sequence[Mark],
+        styles: Sequence[Style],
+        roles: Mapping[Node, str] = {},
+    ) -> None:
+        for row in self.rows:
+            low, high = ((self.centres + way * (self.half + 0.12))[row, 1] for way in (-1, 1))
+            ax.axhspan(low.min(), high.max(), color="#F1F1EA", linewidth=0, zorder=0)
+        for node, label, centre, half in zip(
+            self.index, self.labels, self.centres, self.half, strict=True
+        ):
             corner, rounding = centre - half, f"round,pad=0,rounding_size={CORNER}"
-            look: dict[str, Any] = {
-                "facecolor": "#F4F4F4",
-                "edgecolor": "#444444",
-                "linewidth": 0.9,
-                "zorder": 3,
-            }
-            ax.add_patch(
-                FancyBboxPatch(corner, 2 * half[0], 2 * half[1], boxstyle=rounding, **look)
-            )
+            look = {"boxstyle": rounding, "zorder": 3, **box_of(roles.get(node))}
+            ax.add_patch(FancyBboxPatch(corner, 2 * half[0], 2 * half[1], **look))
             plain: dict[str, Any] = {
                 "parse_math": False,
                 "usetex": False,
@@ -142,7 +132,7 @@ class Canvas:
             for (ends, style), curve in zip(edges, self._curves(a, b, len(edges)), strict=True):
                 drawn.append((curve if ends[0] == a else curve[::-1], style))
                 _draw_edge(ax, *drawn[-1])
-        _write_chances(ax, drawn)
+        _write_numbers(ax, drawn, np.hstack([self.centres, self.half + 0.05]))
         ax.set(xlim=(self.low[0], self.low[0] + self.size[0]), aspect="equal")
         ax.set_ylim(self.low[1], self.low[1] + self.size[1])
         ax.set_axis_off()
@@ -174,21 +164,40 @@ class Canvas:
         return [arc[self._distances(arc)[:, [a, b]].min(axis=1) > 0.02] for arc in arcs(best)]
 
 
-def _write_chances(ax: Axes, edges: Sequence[tuple[np.ndarray, Style]]) -> None:
-    """Put each number on its edge, clear of other edges and numbers."""
+def _write_numbers(ax: Axes, edges: Sequence[tuple[np.ndarray, Style]], boxes: np.ndarray) -> None:
+    """Put each edge's numbers on it, clear of other edges and of `boxes` (centre, half size)."""
     box = {"boxstyle": "round,pad=0.12", "facecolor": "white", "edgecolor": "none"}
     look: dict[str, Any] = {"bbox": box, "usetex": False, "color": "black", "zorder": 2.7}
-    points = np.concatenate([np.zeros((0, 2)), *(curve[::12] for curve, _ in edges)])
-    owner = np.repeat(np.arange(len(edges)), [len(curve[::12]) for curve, _ in edges])
-    taken = np.full((1, 2), np.inf)
-    for k, (curve, style) in enumerate(edges):
-        if style.label and len(curve):
-            places = curve[(np.array([0.5, 0.4, 0.6, 0.3, 0.7]) * len(curve)).astype(int)]
-            near = cdist(places, points[owner != k]).min(axis=1, initial=0.12)
-            room = near + 2 * np.minimum(cdist(places, taken).min(axis=1), 0.25)
-            x, y = places[room.round(2).argmax()]
-            taken = np.vstack([taken, (x, y)])
-            ax.add_artist(_Chance(x, y, style.label, ha="center", va="center", **look))
+    points = np.concatenate([np.zeros((0, 2)), *(curve[::6] for curve, _ in edges)])
+    owner = np.repeat(np.arange(len(edges)), [len(curve[::6]) for curve, _ in edges])
+    labelled = [k for k, (curve, style) in enumerate(edges) if style.label and len(curve)]
+    own = np.full((len(edges), 4), -1e6)
+    for k in labelled * 2:  # the second time, each knows where all the others are
+        curve, lines = edges[k][0], edges[k][1].label.split("\n")
+        half = (
+            np.array([0.34 * max(map(len, lines)) + 0.2, 0.55 * len(lines) + 0.15])
+            * NUMBER_POINTS
+            / 72
+        )
+        places = curve[(np.array(NUMBER_PLACES) * len(curve)).astype(int)]
+        others = np.vstack([boxes, np.delete(own, k, axis=0)])
+        overlap = (others[:, 2:] + half - np.abs(places[:, None] - others[:, :2])).min(axis=2)
+        crossed = np.abs(places[:, None] - points[owner != k]) / (half + 0.04)
+        cost = (overlap > 0).sum(axis=1) + overlap.clip(0).sum(axis=1)
+        cost += 0.3 * (1 - crossed.max(axis=2).min(axis=1, initial=1))
+        own[k] = *places[cost.round(2).argmin()], *half
+    for k in labelled:
+        ax.add_artist(
+            _Chance(
+                own[k, 0],
+                own[k, 1],
+                edges[k][1].label,
+                ha="center",
+                va="center",
+                linespacing=1,
+                **look,
+            )
+        )
 
 
 def _draw_edge(ax: Axes, curve: np.ndarray, style: Style) -> None:
@@ -203,88 +212,12 @@ def _draw_edge(ax: Axes, curve: np.ndarray, style: Style) -> None:
             wing = (tip - curve[0])[::-1] * (0.36, -0.36)
             fill = style.colour if style.filled else "white"
             ax.add_patch(Polygon([tip, curve[0] + wing, curve[0] - wing], facecolor=fill, **look))
+            if style.sign == "-":
+                middle = curve[0] - 0.3 * (tip - curve[0])
+                bar = np.transpose([middle + 1.5 * wing, middle - 1.5 * wing])
+                ax.add_line(Line2D(*bar, color=style.colour, linewidth=1.6, zorder=2.5))
         curve = curve[::-1]
     ax.add_line(Line2D(*curve.T, zorder=2, **style.line))
-
-
-def styles_of(marks: Sequence[Mark]) -> list[Style]:
-    finite = [m.confidence for m in marks if m.confidence and 0 < m.confidence < math.inf]
-    strongest = math.log1p(max(finite, default=1))
-    styles = []
-    for mark in marks:
-        colours = OPEN if mark.confidence is None else CONFOUNDER if mark.edge == "<->" else CAUSE
-        if mark.probability is None:
-            proved, width = mark.status in ("exact", "sign"), 1.0
-            if mark.confidence is not None:
-                width = 0.8 + 2.2 * min(math.log1p(mark.confidence) / strongest, 1)
-            styles.append(Style(mark.edge, colours[not proved], width, proved))
-        else:  # the number says how sure it is, so one shade serves
-            chance = mark.probability_link or mark.probability
-            width = 0.6 + (0.7 if mark.confidence is None else 1.6) * chance**2
-            styles.append(Style(mark.edge, colours[0], width, True, percent(chance)))
-    return styles
-
-
-class _EdgeSample(HandlerBase):
-    def create_artists(  # type: ignore[override]
-        self,
-        legend: Any,
-        style: Style,
-        left: float,
-        bottom: float,
-        width: float,
-        height: float,
-        *rest: Any,
-    ) -> list[Line2D]:
-        ends, y = (3 - left, width - left - 3), height / 2 - bottom
-        artists = [Line2D(ends, [y, y], **style.line)]
-        for x, mark in zip(ends, style.edge[::2], strict=True):
-            fill = style.colour if style.filled and mark != "o" else "white"
-            if mark != "-":
-                artists.append(Line2D([x], [y], marker=mark, ms=6, mfc=fill, mec=style.colour))
-        for artist in artists:
-            artist.set_transform(rest[-1])
-        return artists
-
-
-def _legend_entries(styles: Sequence[Style]) -> dict[str, Style]:
-    entries = {}
-    for colours, edge, meaning in (
-        (CAUSE, "-->", "direct cause"),
-        (CONFOUNDER, "<->", "hidden common cause"),
-        (OPEN, "o-o", "linked, kind open"),
-    ):
-        for colour, note in zip(colours, ("", ", not proved"), strict=True):
-            if any(style.colour == colour for style in styles):
-                entries[meaning + note] = Style(
-                    edge, colour, 1.0 if colours is OPEN else 1.6, not note
-                )
-    return entries
-
-
-def add_legend(ax: Axes, styles: Sequence[Style]) -> None:
-    if entries := _legend_entries(styles):
-        varied = len({style.width for style in styles if style.colour not in OPEN}) > 1
-        title = "thicker is more confident" * varied
-        if any(style.label for style in styles):
-            is_open = any(style.edge[0] == "o" for style in styles)
-            title = "% is the probability" + " of the edge, or with circles of any link" * is_open
-        handles: list[Any] = list(entries.values())
-        ax.legend(
-            handles,
-            list(entries),
-            handler_map={Style: _EdgeSample()},
-            title=title or None,
-            loc="upper center",
-            bbox_to_anchor=(0.5, 0),
-            ncols=_legend_columns(
-                ax.figure.bbox.width / ax.figure.dpi * ax.get_position(True).width
-            ),
-            frameon=False,
-            fontsize=8.5,
-            title_fontsize=8.5,
-            handlelength=3.4,
-        )
 
 
 def new_figure(width: float, height: float, figure: Figure | None = None) -> Figure:
@@ -296,14 +229,6 @@ def new_figure(width: float, height: float, figure: Figure | None = None) -> Fig
     return figure
 
 
-def _legend_columns(width: float) -> int:
-    return min(max(int(width / 2.6), 1), 3)
-
-
-def legend_height(styles: Sequence[Style], width: float) -> float:
-    return 0.4 + 0.19 * math.ceil(len(_legend_entries(styles)) / _legend_columns(width))
-
-
 def draw_marks(
     nodes: Sequence[Node],
     marks: Sequence[Mark],
@@ -313,17 +238,20 @@ def draw_marks(
     legend: bool = True,
     figure: Figure | None = None,
     title: str = "",
+    tiers: Sequence[Collection[Node]] = (),
+    roles: Mapping[Node, str] = {},
 ) -> Axes:
-    canvas, styles = Canvas(nodes, marks, pos), styles_of(marks)
+    canvas, styles = Canvas(nodes, marks, pos, tiers), styles_of(marks)
+    named = [role for node, role in roles.items() if node in canvas.index]
     if ax is None:
-        width, height = max(canvas.size[0], 3.0), canvas.size[1]
-        below = legend_height(styles, width) if legend else 0.0
+        width, height = max(canvas.size[0], LEGEND_WIDTH), canvas.size[1]
+        below = legend_height(styles, width, named) if legend else 0.0
         total = height + below + 0.3 * bool(title)
         figure = new_figure(width, total, figure)
         ax = figure.add_axes((0, below / total, 1, height / total))
-    canvas.draw(ax, marks, styles)
+    canvas.draw(ax, marks, styles, roles)
     if title:
         ax.set_title(title, fontsize=FONT_SIZE, parse_math=False)
     if legend:
-        add_legend(ax, styles)
+        add_legend(ax, styles, named)
     return ax

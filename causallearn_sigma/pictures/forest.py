@@ -7,7 +7,8 @@ from collections.abc import Sequence
 
 from matplotlib.axes import Axes
 
-from .drawing import CAUSE, new_figure
+from .drawing import new_figure
+from .styles import CAUSE
 
 
 def draw_forest(

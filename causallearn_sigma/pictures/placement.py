@@ -12,10 +12,17 @@ CLEARANCE = 0.17  # inches around a label that edges and other labels avoid
 MOVES_PER_NODE = 150
 
 
-def place(half_sizes: np.ndarray, pairs: Sequence[tuple[int, int]]) -> np.ndarray:
-    """Return a centre, in inches, for each label of the given half width and half height."""
+def place(
+    half_sizes: np.ndarray, pairs: Sequence[tuple[int, int]], rows: Sequence[Sequence[int]] = ()
+) -> np.ndarray:
+    """Return a centre, in inches, for each label of the given half width and half height.
+
+    The labels of each of the `rows` stay above those of the next.
+    """
     graph = nx.empty_graph(len(half_sizes))
     graph.add_edges_from(pairs)
+    if rows:
+        return _Component(nx.to_numpy_array(graph), half_sizes).arrange(rows)
     parts = sorted(map(sorted, nx.connected_components(graph)), key=len, reverse=True)
     centres, boxes = np.zeros_like(half_sizes), []
     for part in parts:
@@ -44,28 +51,51 @@ class _Component:
         self.graph = nx.from_numpy_array(adjacency)
         self.half = half_sizes
         self.first, self.second = np.nonzero(np.triu(adjacency))
-        self.hops = nx.floyd_warshall_numpy(self.graph)
+        hops = nx.floyd_warshall_numpy(self.graph)
+        self.hops = np.minimum(hops, max(hops[np.isfinite(hops)].max(), 2))
         np.fill_diagonal(self.hops, np.inf)
         nodes = np.arange(len(adjacency))
         self.is_end = (self.first[:, None] == nodes) | (self.second[:, None] == nodes)
         self.shared = self.is_end @ self.is_end.T
-        crowding = max(1.0, adjacency.sum() / len(adjacency) / 3)
+        crowding = max(1.0, adjacency.sum() / max(adjacency.any(axis=0).sum(), 1) / 3)
         self.step = (GAP + 2 * half_sizes.mean(axis=0)) * crowding**0.7
 
-    def arrange(self) -> np.ndarray:
-        size = len(self.half)
+    def arrange(self, rows: Sequence[Sequence[int]] = ()) -> np.ndarray:
+        size, rng = len(self.half), np.random.default_rng(0)
         if size == 1:
             return np.zeros((1, 2))
-        points = np.array(list(nx.kamada_kawai_layout(self.graph).values()))
-        points /= np.linalg.norm(points[self.first] - points[self.second], axis=1).mean()
+        distances = dict(
+            enumerate(dict(enumerate(own)) for own in np.nan_to_num(self.hops, posinf=0))
+        )
+        points = np.array(list(nx.kamada_kawai_layout(self.graph, distances).values()))
+        lengths = np.linalg.norm(points[self.first] - points[self.second], axis=1)
+        points /= lengths.mean() if len(lengths) else 1
         points = points @ np.linalg.svd(points - points.mean(axis=0))[2].T * self.step
-        rng, cost, moves = np.random.default_rng(0), self._cost(points), MOVES_PER_NODE * size
+        low, high = self._bands(rows)
+        for row in map(np.array, rows):
+            row, lines = row[np.argsort(points[row, 0], kind="stable")], np.arange(len(row)) % 2
+            points[row, 0] = (np.arange(len(row)) - (len(row) - 1) / 2) * self.step[0]
+            points[row, 1] = np.where(lines, low[row], high[row])
+        cost, moves = self._cost(points), MOVES_PER_NODE * size
         for move in range(moves if len(self.first) <= 150 else 0):
             trial, reach = points.copy(), 0.9 * (1 - move / moves) ** 2 + 0.03
-            trial[move % size] += rng.normal(size=2) * self.step * reach
+            trial[move % size] += rng.normal(size=2) * self.step * reach * (1 + bool(rows))
+            trial[:, 1] = trial[:, 1].clip(low, high)
             if (trial_cost := self._cost(trial)) < cost:
                 points, cost = trial, trial_cost
         return points * max(1.0, 1 / self._room(points).min())
+
+    def _bands(self, rows: Sequence[Sequence[int]]) -> np.ndarray:
+        """Return each label's least and greatest height. A row with edges of its own is taller."""
+        bands, top = np.full((2, len(self.half)), np.inf) * [[-1], [1]], 0.0
+        for row in rows:
+            inner = (np.isin(self.first, row) & np.isin(self.second, row)).sum()
+            bottom = top - self.step[1] * 0.6 * inner**0.5 * (inner > 1)
+            leaving = (np.isin(self.first, row) != np.isin(self.second, row)).sum()
+            gap = self.step[1] * max(leaving / 8, 1) ** 0.6
+            bands[:, row], top = [[bottom], [top]], bottom - gap
+        shift = -bands[:, np.isfinite(bands[0])].mean() if rows else 0
+        return bands + shift
 
     def _room(self, points: np.ndarray) -> np.ndarray:
         """Return how far apart each two labels are, where 1 is just clear."""

@@ -86,11 +86,12 @@ class Comparison:
 
     def draw(self) -> Figure:
         """Draw the three graphs in one figure, with each node in the same place in all."""
-        from ..pictures.drawing import Canvas, add_legend, legend_height, new_figure, styles_of
+        from ..pictures.drawing import LEGEND_WIDTH, Canvas, new_figure
+        from ..pictures.styles import add_legend, legend_height, styles_of
 
         marks = {method: self._marks(method) for method in self.graphs}
         canvas = Canvas(self.result.nodes, [mark for own in marks.values() for mark in own])
-        width, height = max(canvas.size[0], 3.0), canvas.size[1]
+        width, height = max(canvas.size[0], LEGEND_WIDTH), canvas.size[1]
         below = legend_height(styles_of(marks["sigma_cd"]), width)
         total = below + height + 0.6
         figure = new_figure(len(marks) * width, total)

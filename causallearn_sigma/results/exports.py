@@ -1,10 +1,12 @@
-"""A result's graph for other tools: networkx and Graphviz."""
+"""A result's graph for other tools: networkx, Graphviz and GraphML."""
 
 from __future__ import annotations
 
 import warnings
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
+
+import numpy as np
 
 from ..graphs.mixed import MixedGraph
 from ..graphs.nodes import Node, listing
@@ -59,3 +61,27 @@ def as_dot(nodes: Sequence[Node], marks: Sequence[Mark]) -> str:
             f"arrowtail={shapes[tail]}, arrowhead={shapes[head]}, style={style}{label}];"
         )
     return "digraph {\n" + "".join(f"  {line}\n" for line in lines) + "}\n"
+
+
+def as_graphml(
+    nodes: Sequence[Node], marks: Sequence[Mark], *, with_confidences: bool = True
+) -> str:
+    import networkx as nx
+
+    left_out = {"source", "edge", "target", *["confidence", "status"] * (not with_confidences)}
+    graph = nx.MultiDiGraph()
+    graph.add_nodes_from((str(v), {"name": str(v)}) for v in nodes)
+    for k, mark in enumerate(marks):
+        facts = {"mark": mark.edge, "interaction": mark.edge, **mark._asdict()}
+        # Java reads no "nan" or "inf", which is how Python writes those.
+        known = {
+            name: float(np.nan_to_num(value)) if isinstance(value, float) else value
+            for name, value in facts.items()
+            if name not in left_out and value not in (None, "") and value == value
+        }
+        graph.add_edge(str(mark.source), str(mark.target), f"e{k}", **known)
+    return (
+        '<?xml version="1.0" encoding="UTF-8"?>\n'
+        + "\n".join(nx.generate_graphml(graph, named_key_ids=True))
+        + "\n"
+    )

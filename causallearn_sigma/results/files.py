@@ -69,16 +69,18 @@ def _copy_permissions(old: Path, new: Path) -> None:
 
 
 def write_file(document: dict[str, Any], path: str | os.PathLike[str]) -> None:
+    signed = {**document, "sha256": _checksum(document)}
+    write_text(json.dumps(signed, allow_nan=False, separators=(",", ":")), path)
+
+
+def write_text(text: str, path: str | os.PathLike[str]) -> None:
     path = Path(path).resolve()
-    text = json.dumps(
-        {**document, "sha256": _checksum(document)}, allow_nan=False, separators=(",", ":")
-    )
     if not path.parent.is_dir():
         raise FileNotFoundError(f"path: the folder {str(path.parent)!r} does not exist. Create it.")
     # Written beside the target and then renamed, so that a crash never leaves half a file.
     draft = path.with_name(f".{uuid.uuid4().hex}.tmp")
     try:
-        with draft.open("x", encoding="ascii") as file:
+        with draft.open("x", encoding="utf-8") as file:
             _copy_permissions(path, draft)
             file.write(text + "\n")
             file.flush()

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from ..graphs.dagitty import as_dagitty
 from ..graphs.general_graph import CyclicGeneralGraph
 from ..graphs.nodes import Node
 from ..searching.marks import Mark, chances_text
@@ -39,6 +40,7 @@ class LikelyGraph:
     nodes: tuple[Node, ...]
     threshold: float
     _marks: tuple[Mark, ...]
+    _tiers: tuple[tuple[Node, ...], ...] = ()
 
     @property
     def expected_false_edges(self) -> float:
@@ -80,6 +82,14 @@ class LikelyGraph:
         """Return the graph as Graphviz text."""
         return exports.as_dot(self.nodes, self._marks)
 
+    def to_graphml(self) -> str:
+        """Return the graph as GraphML text, as `Result.to_graphml` does."""
+        return exports.as_graphml(self.nodes, self._marks)
+
+    def to_dagitty(self) -> str:
+        """Return the graph as dagitty text."""
+        return as_dagitty(self.nodes, [mark[:3] for mark in self._marks])
+
     def draw(
         self,
         ax: Axes | None = None,
@@ -88,19 +98,22 @@ class LikelyGraph:
         legend: bool = True,
         around: Any = None,
         steps: int = 1,
+        treatment: Any = None,
+        outcome: Any = None,
     ) -> Axes:
         """Draw the graph with matplotlib.
 
         Parameters
         ----------
-        ax, pos, legend, around, steps
+        ax, pos, legend, around, steps, treatment, outcome
             As in `Result.draw`.
         """
-        from ..pictures.drawing import draw_marks
-        from ..pictures.neighbourhood import neighbourhood
+        from ..pictures.neighbourhood import draw_around
 
-        nodes, marks, title = neighbourhood(self.nodes, self._marks, around, steps)
-        return draw_marks(nodes, marks, ax, pos, legend=legend, title=title)
+        view = {"around": around, "steps": steps, "treatment": treatment, "outcome": outcome}
+        return draw_around(
+            self.nodes, self._marks, ax, pos=pos, legend=legend, tiers=self._tiers, **view
+        )
 
     def __repr__(self) -> str:
         heading = (

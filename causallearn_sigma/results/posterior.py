@@ -15,6 +15,7 @@ from ..effects.equations import Mechanisms
 from ..effects.from_draws import fit_to_draws, graphs_of
 from ..effects.model import FittedModel
 from ..effects.totals import Arrow, arrows_of
+from ..graphs.nodes import Node
 from ..options import POSTERIOR, start_runtime
 from ..runtime import Runtime
 from ..searching.marks import Mark
@@ -92,6 +93,14 @@ class Posterior:
     @cached_property
     def chances(self) -> Chances:
         return Chances(self.solved, self.draws)
+
+    @property
+    def tiers(self) -> tuple[tuple[Node, ...], ...]:
+        """The rows of a picture: the exogenous columns, and then the tiers or else the rest."""
+        known, inputs = self.solved.hypotheses, self.solved.hypotheses.exogenous
+        later = known.tiers or [self.solved.variables] * bool(inputs)
+        rows = inputs, *(tuple(v for v in own if v not in inputs) for own in later)
+        return tuple(filter(None, rows))
 
     def among_variables(self, matrix: np.ndarray) -> np.ndarray:
         return matrix[np.ix_(self.solved.order, self.solved.order)]

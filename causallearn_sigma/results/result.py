@@ -15,6 +15,7 @@ import pandas as pd
 
 from ..effects.model import FittedModel
 from ..evidence.statement import Statement
+from ..graphs.dagitty import as_dagitty
 from ..graphs.features import Direct, Feature
 from ..graphs.general_graph import CyclicGeneralGraph
 from ..graphs.mixed import MixedGraph
@@ -29,7 +30,7 @@ from ..tables.intake import Description, Recipe, read_again
 from . import exports, summary, tabulation
 from .document import read_document, to_document
 from .explanation import Explanation, explain
-from .files import write_file
+from .files import write_file, write_text
 from .likely import LikelyGraph
 from .posterior import Posterior
 from .suggestions import suggest
@@ -73,7 +74,7 @@ class Result:
         return summary.as_text(self._posterior, lambda: self.selection_table)
 
     def _repr_html_(self) -> str:
-        return summary.as_html(self.nodes, self._marks(), repr(self))
+        return summary.as_html(self._posterior, repr(self))
 
     def __getstate__(self) -> dict[str, Any]:
         # As the saved format, so that a pickle outlives changes to the classes inside.
@@ -147,6 +148,18 @@ class Result:
         """
         return exports.as_dot(self.nodes, self._marks(min_confidence))
 
+    def to_graphml(self) -> str:
+        """Return every edge of `G` as GraphML text, which Cytoscape, Gephi and networkx read.
+
+        Each edge has its `mark`, such as `o->`, its probabilities, `sign`, `effect` and `strength`.
+        """
+        told = not self._posterior.solved.shows_probabilities
+        return exports.as_graphml(self.nodes, self._marks(told=told), with_confidences=told)
+
+    def to_dagitty(self) -> str:
+        """Return `G` as dagitty text: a `dag`, or a `pag` if it has circles."""
+        return as_dagitty(self.nodes, [mark[:3] for mark in self._posterior.marks()])
+
     # The probabilities
 
     @property
@@ -201,7 +214,12 @@ class Result:
         if threshold != 1 or isinstance(threshold, bool):
             check_positive("threshold", threshold, below=1)
         marks = self._posterior.likely_marks(threshold, self._solved)
-        return LikelyGraph(self.nodes, float(threshold), tuple(self._posterior.with_effects(marks)))
+        return LikelyGraph(
+            self.nodes,
+            float(threshold),
+            tuple(self._posterior.with_effects(marks)),
+            self._posterior.tiers,
+        )
 
     @property
     def model(self) -> FittedModel:
@@ -378,8 +396,12 @@ class Result:
         legend: bool = True,
         around: Any = None,
         steps: int = 1,
+        treatment: Any = None,
+        outcome: Any = None,
     ) -> Axes:
-        """Draw `G` with matplotlib, each edge with its probability.
+        """Draw `G` with matplotlib, each edge with its probability, sign and strength.
+
+        Tiers become rows, and exogenous columns come first.
 
         Parameters
         ----------
@@ -396,27 +418,56 @@ class Result:
             the best-connected one.
         steps : int, default 1
             How many edges the neighbourhood reaches.
+        treatment, outcome : node or iterable, optional
+            Highlight these.
         """
-        from ..pictures.drawing import draw_marks
-        from ..pictures.neighbourhood import neighbourhood
+        from ..pictures.neighbourhood import draw_around
 
-        nodes, marks, title = neighbourhood(self.nodes, self._marks(min_confidence), around, steps)
-        return draw_marks(nodes, marks, ax, pos, legend=legend, title=title)
+        marks, tiers = self._marks(min_confidence), self._posterior.tiers
+        view = {"around": around, "steps": steps, "treatment": treatment, "outcome": outcome}
+        return draw_around(self.nodes, marks, ax, pos=pos, legend=legend, tiers=tiers, **view)
 
     def heatmap(self, kind: str = "directed", ax: Axes | None = None) -> Axes:
-        """Draw a table of confidences.
+        """Draw a table of probabilities, effects or confidences.
 
         Parameters
         ----------
-        kind : {"directed", "bidirected", "ancestors", "targets"}, default "directed"
-            Which table.
+        kind : str, default "directed"
+            The name of a table of probabilities, such as `"probabilities"`; `"effects"` for the
+            total effects in standard deviations; or for the confidences `"directed"`,
+            `"bidirected"`, `"ancestors"` or `"targets"`.
         ax : matplotlib Axes, optional
             Where to draw. By default, a new figure.
         """
         from ..pictures.heatmap import AXIS_NAMES, draw_heatmap
 
         check_choice("kind", kind, AXIS_NAMES)
+        if kind == "effects":
+            return draw_heatmap(self.model._standardized_totals(), None, kind, ax)
+        if kind.endswith("probabilities"):
+            return draw_heatmap(getattr(self, kind), None, kind, ax)
         return draw_heatmap(*self._grid(kind), kind, ax)
+
+    def report(
+        self, path: str | os.PathLike[str], *, treatment: Node = None, outcome: Node = None
+    ) -> None:
+        """Write one HTML page that needs nothing else: the graph, its edges, and how it was found.
+
+        Parameters
+        ----------
+        path : str or path
+            The file, which is replaced only once the new one is whole.
+        treatment, outcome : node, optional
+            Highlight these. With both, and the rows at hand, the page has their effect too.
+
+        Raises
+        ------
+        FileNotFoundError
+            If the folder does not exist.
+        """
+        from .report import as_page
+
+        write_text(as_page(self._posterior, repr(self), treatment, outcome), path)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the result as JSON, which `load` reads.

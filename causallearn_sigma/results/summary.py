@@ -6,14 +6,14 @@ import base64
 import html
 import io
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import pandas as pd
 
 from ..evidence.record import POOLED
 from ..graphs.features import AnyOf, Direct
-from ..graphs.nodes import Node, listing
+from ..graphs.nodes import listing
 from ..options import PAPER
 from ..searching.marks import STATUSES, Mark, chances_text, effect_text
 from ..solvers.problem import BIDIRECTED, DIRECTED
@@ -177,7 +177,7 @@ def _edges(posterior: Posterior) -> Iterator[str]:
     for mark in posterior.with_effects(marks[:MOST_EDGES]):
         if mark.probability is None:
             value, more = (
-                "kind open" if mark.confidence is None else f"{mark.confidence:.3f}",
+                "undetermined" if mark.confidence is None else f"{mark.confidence:.3f}",
                 mark.status,
             )
         else:
@@ -216,15 +216,13 @@ def as_text(posterior: Posterior, drivers: Callable[[], pd.DataFrame]) -> str:
     return "\n".join([*lines, *_standing(posterior), *conditions, count, *_edges(posterior)])
 
 
-def as_html(variables: Sequence[Node], marks: Sequence[Mark], text: str) -> str:
+def as_html(posterior: Posterior, text: str) -> str:
     from matplotlib.figure import Figure
 
-    from ..pictures.drawing import draw_marks
-    from ..pictures.neighbourhood import neighbourhood
+    from ..pictures.neighbourhood import draw_around
 
-    figure, picture = Figure(), io.BytesIO()
-    nodes, marks, title = neighbourhood(variables, marks)
-    draw_marks(nodes, marks, None, None, figure=figure, title=title)
+    figure, picture, marks = Figure(), io.BytesIO(), posterior.with_effects(posterior.marks())
+    draw_around(posterior.solved.variables, marks, figure=figure, tiers=posterior.tiers)
     figure.savefig(picture, format="png", dpi=100, bbox_inches="tight")
     source = f"data:image/png;base64,{base64.b64encode(picture.getvalue()).decode()}"
     return f'<img src="{source}" alt="The causal graph"><pre>{html.escape(text)}</pre>'

@@ -11,7 +11,7 @@ import causallearn_sigma
 
 ROOT = Path(causallearn_sigma.__file__).parent
 LAYERS = (
-    "graphs cluster former_modules foreign_options wording",
+    "graphs cluster former_modules foreign_options version wording",
     "mscm runtime",
     "options",
     "solvers",

@@ -7,12 +7,12 @@ import pytest
 from matplotlib import pyplot
 from matplotlib.patches import Circle, FancyBboxPatch, Polygon
 
-from causallearn_sigma import MixedGraph, solve
+from causallearn_sigma import MixedGraph, sigma_cd, solve
 from causallearn_sigma.graphs.conversions import mixed_edges
 from causallearn_sigma.pictures.drawing import draw_marks
 from causallearn_sigma.searching.marks import Mark
 
-from ..examples import noisy_statements, random_graph, true_statements
+from ..examples import collider_table, noisy_statements, random_graph, true_statements
 
 NAMES = ["<b>", 'say "a:b"\\', "$\\frac$ é"]
 LOOP = MixedGraph(NAMES, [NAMES[:2], NAMES[1::-1]], [NAMES[1:]])
@@ -106,3 +106,39 @@ def test_given_positions_are_kept(result):
     np.testing.assert_allclose(points / points[1, 0], [(0, 0), (1, 0), (0, 2)])
     with pytest.raises(ValueError, match="pos has no place for"):
         result.draw(pos={})
+
+
+@pytest.fixture(scope="module")
+def study():
+    table = collider_table(2000).assign(b=lambda own: -own.b)
+    return sigma_cd(table, exogenous=["a", "b"], tiers=[["c"], ["d"]])
+
+
+def test_tiers_are_rows_and_the_legend_has_every_kind_of_line(study):
+    ax = study.draw(treatment="c", outcome="d")
+    height = {text.get_text(): text.get_position()[1] for text in ax.texts}
+    assert height["a"] == height["b"] > height["c"] > height["d"]
+    assert sorted(text.split("\n")[1][0] for text in height if "%" in text) == ["+", "+", "−"]
+    legend = [text.get_text() for text in ax.get_legend().texts]
+    assert legend == ["direct cause", "raises", "lowers", "treatment", "outcome"]
+    assert len({box.get_facecolor() for box in patches(ax, FancyBboxPatch)}) == 3
+    with pytest.raises(ValueError, match=r"treatment.*'e'"):
+        study.draw(treatment="e")
+
+
+def test_numbers_do_not_collide_between_two_crowded_rows():
+    top, bottom = list("abcd"), list("uvwxyz")
+    numbers = {"probability": 0.9, "sign": "+", "effect": 12.5, "strength": 0.5}
+    marks = [Mark(a, "-->", b, 1.0, "exact", **numbers) for a in top for b in bottom]
+    ax = draw_marks(top + bottom, marks, None, None, tiers=[top, bottom])
+    ax.figure.canvas.draw()
+    boxes = [text.get_window_extent() for text in ax.texts]
+    assert len(boxes) == 34
+    assert not any(first.overlaps(second) for first, second in itertools.combinations(boxes, 2))
+
+
+def test_the_heat_map_shows_probabilities_and_standardized_effects(study):
+    shown = study.heatmap("probabilities").images[0].get_array().filled(0)
+    np.testing.assert_allclose(shown, study.probabilities)
+    shown = study.heatmap("effects").images[0].get_array().filled(0)
+    np.testing.assert_allclose(shown[:, 3], [0.5, -0.5, 3**0.5 / 2, 0], atol=0.05)

@@ -1,0 +1,154 @@
+"""A result as one HTML page, which runs no script and loads nothing."""
+
+from __future__ import annotations
+
+import io
+import platform
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import asdict
+from html import escape
+from importlib.metadata import version
+from typing import Any
+
+from matplotlib import rc_context
+from matplotlib.figure import Figure
+
+from ..graphs.nodes import Node
+from ..pictures.neighbourhood import draw_around
+from ..pictures.styles import MEANINGS
+from ..searching.marks import Mark, chances_text, effect_text
+from ..version import __version__
+from ..wording import percent
+from .posterior import Posterior
+
+LIBRARIES = "causal-learn", "numpy", "scipy", "pandas", "numba", "clingo"
+STYLE = """
+body { font: 15px/1.5 system-ui, sans-serif; max-width: 62rem; margin: 2rem auto; padding: 0 1rem;
+  color: #1a1a1a; background: white; overflow-wrap: anywhere }
+h2 { margin-top: 2rem; font-size: 1.2rem }
+svg { display: block; max-width: 100%; height: auto; margin: auto }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums }
+th, td { text-align: left; padding: .25rem 1rem .25rem 0; border-bottom: 1px solid #ddd }
+"""
+METHOD = (
+    "Causal structure was learned with causallearn-sigma {}, which extends causal-learn (Zheng et "
+    "al., Journal of Machine Learning Research, 2024). Graphs with feedback loops and hidden "
+    "common causes were scored by the weight of the independence statements that they contradict "
+    "under σ-separation (Forré and Mooij, Uncertainty in Artificial Intelligence, 2018)."
+)
+OF_DRAWS = (
+    " Whole graphs were then drawn by Markov chain Monte Carlo, each weighed by that loss and, "
+    "where one holds, by a likelihood of its mechanisms, under a sparse prior that was tuned on "
+    "simulations. Probabilities are read from those draws, and effects are averaged over "
+    "mechanisms that were fitted to a sample of them."
+)
+OF_CONFIDENCES = " An edge's confidence is the least loss without it, less the least loss with it."
+
+
+def _svg(figure: Figure) -> str:
+    text = io.StringIO()
+    with rc_context({"svg.fonttype": "none", "svg.hashsalt": "report"}):
+        blank = dict.fromkeys(["Creator", "Date", "Format", "Type"])
+        figure.savefig(text, format="svg", bbox_inches="tight", metadata=blank)
+    # Inside HTML it needs no header and no namespaces, which are addresses.
+    head, _, body = text.getvalue()[text.getvalue().index("<svg") :].partition(">")
+    return re.sub(r' xmlns(:\w+)?="[^"]*"', "", head) + ' role="img">' + body
+
+
+def _table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
+    def line(tag: str, cells: Sequence[Any]) -> str:
+        return "<tr>" + "".join(f"<{tag}>{escape(str(own))}</{tag}>" for own in cells) + "</tr>\n"
+
+    return f"<table>\n{line('th', header)}{''.join(line('td', own) for own in rows)}</table>"
+
+
+def _paragraphs(texts: Iterable[str]) -> str:
+    return "\n".join(f"<p>{escape(text)}</p>" for text in texts)
+
+
+def _edges(posterior: Posterior, marks: Sequence[Mark]) -> str:
+    if not posterior.solved.shows_probabilities:
+        rows: list[Any] = [
+            (
+                m.source,
+                m.edge,
+                m.target,
+                MEANINGS[m.edge],
+                "" if m.confidence is None else f"{m.confidence:.3f}",
+                m.status,
+            )
+            for m in marks
+        ]
+        return _table(["from", "edge", "to", "meaning", "confidence", "status"], rows)
+    rows = [
+        (
+            *mark[:3],
+            percent(mark.probability_link or mark.probability or 0),
+            effect_text(mark),
+            "" if mark.strength is None else f"{mark.strength:.2f}",
+            chances_text(mark) if mark.probability_link else MEANINGS[mark.edge],
+        )
+        for mark in sorted(
+            marks, key=lambda m: (m.edge[0] == "o", -(m.probability_link or m.probability or 0))
+        )
+    ]
+    words = (
+        "The effect is that of one unit of the left on the right, if the edge is such an arrow, "
+        "and the strength is its size in standard deviations. With a circle (o), the probability "
+        "is that of a link of any kind."
+    )
+    header = ["from", "edge", "to", "probability", "effect", "strength", "reading"]
+    return _paragraphs([words]) + _table(header, rows)
+
+
+def _options(posterior: Posterior) -> Iterator[tuple[str, Any]]:
+    solved, known = posterior.solved, posterior.solved.hypotheses
+    if tests := solved.evidence.tests:
+        yield from [("method", tests.procedure or "paper"), ("test", tests.method)]
+        yield from [("alpha", tests.alpha), ("shapes", tests.uses_shapes)]
+    yield from ((name, getattr(known, name)) for name in ("separation", "acyclic", "confounders"))
+    yield "tiers", " < ".join(", ".join(map(str, own)) for own in known.tiers) or "none"
+    yield "exogenous", ", ".join(map(str, known.exogenous)) or "none"
+    yield "background_knowledge", "; ".join(map(str, known.knowledge)) or "none"
+    if posterior.recipe:
+        yield "rows", f"{sum(own[1] for own in posterior.recipe.datasets):,}"
+    yield from {
+        **asdict(solved.settings),
+        "time_limit": solved.runtime_options["time_limit"],
+    }.items()
+    yield from [("causallearn-sigma", __version__), ("Python", platform.python_version())]
+    yield from ((name, version(name)) for name in LIBRARIES)
+
+
+def as_page(posterior: Posterior, summary: str, treatment: Node, outcome: Node) -> str:
+    solved, marks = posterior.solved, posterior.with_effects(posterior.marks())
+    figure, view = Figure(), {"treatment": treatment, "outcome": outcome, "tiers": posterior.tiers}
+    draw_around(solved.variables, marks, figure=figure, **view)
+    title, *lines = summary.partition("\nG has ")[0].splitlines()
+    sections = {"Graph": _svg(figure)}
+    if treatment is not None and outcome is not None and posterior.study and not solved.selectors:
+        effect, forest = (
+            posterior.model.effect(treatment, outcome),
+            Figure((7, 2), layout="constrained"),
+        )
+        effect.plot(forest.add_subplot())
+        sections[f"Effect of {treatment} on {outcome}"] = _paragraphs(effect.sentences) + _svg(
+            forest
+        )
+    method = METHOD.format(__version__) + (
+        OF_DRAWS if solved.shows_probabilities else OF_CONFIDENCES
+    )
+    sections |= {
+        "Edges": _edges(posterior, marks) if marks else _paragraphs(summary.splitlines()[-1:]),
+        "Data, warnings and fit": _paragraphs(lines),
+        "Options and versions": _table(["name", "value"], _options(posterior)),
+        "Method": _paragraphs([method]),
+    }
+    body = "\n".join(f"<h2>{escape(name)}</h2>\n{own}" for name, own in sections.items())
+    return (
+        '<!DOCTYPE html>\n<html lang="en">\n<meta charset="utf-8">\n'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
+        f"<title>{escape(title)}</title>\n<style>{STYLE}</style>\n"
+        f"<h1>{escape(title.partition(' (')[0])}</h1>\n{body}\n</html>"
+    )
