@@ -11,7 +11,6 @@ from .discovery import sigma_cd, solve
 from .effects.effect import Effect
 from .effects.model import FittedModel
 from .evidence.statement import Context, Selection, Shift, Statement
-from .former_modules import register_former_modules
 from .gathering.graph_check import GraphCheck
 from .given_graphs import check_graph, fit_model
 from .graphs.connection import ConnectionGraph
@@ -24,9 +23,10 @@ from .resampling import bootstrap
 from .results.likely import LikelyGraph
 from .results.result import Result
 from .results.storage import load
+from .support.former_modules import register_former_modules
+from .support.version import __version__ as __version__
 from .tables.lagging import lagged
 from .tables.targets import Soft, Unknown
-from .version import __version__ as __version__
 
 if TYPE_CHECKING:
     from .citests.cit_classes import RankFisherZ, ResidualTest, SigmaOracle

@@ -7,7 +7,7 @@ import sys
 
 from .discovery import sigma_cd
 from .mscm.random_models import random_mscm
-from .runtime import Runtime
+from .support.runtime import Runtime
 
 
 def warm() -> None:

@@ -16,13 +16,13 @@ from typing import Any
 import numpy as np
 
 from .discovery import answer, request_like_sigma_cd
+from .gathering.independences.tested_tables import tested_tables
+from .gathering.request import Request
 from .graphs.features import Direct, Not
 from .graphs.nodes import listing
-from .independences.tested_tables import tested_tables
-from .request import Request
 from .results.comparison import Comparison
 from .results.scores import read_truth
-from .runtime import Runtime, TaskControl
+from .support.runtime import Runtime, TaskControl
 from .tables.datasets import BY_ROW, Dataset, Study, joined
 
 _BRIDGE = "causallearn_sigma.compare"

@@ -10,15 +10,15 @@ from .citests.catalogue import DEFAULT_TEST
 from .evidence.knowledge import read_knowledge
 from .evidence.record import Evidence
 from .evidence.statement import Statement, is_variable
+from .gathering.request import Request, read_request
 from .gathering.rounds import gather
 from .graphs.nodes import Node, check_nodes
-from .hypotheses import Hypotheses
-from .options import Settings, start_runtime
-from .request import Request, read_request
 from .results.posterior import Posterior
 from .results.result import Result
-from .runtime import Runtime
+from .searching.hypotheses import Hypotheses
 from .searching.search import search
+from .support.options import Settings, start_runtime
+from .support.runtime import Runtime
 
 
 def sigma_cd(
@@ -92,7 +92,7 @@ def sigma_cd(
         The column that names each row's batch. Conditions are then compared within batches.
     groups
         The column that says whose each row is, such as a patient's, if there are several each.
-        Each group's own level is taken out, and the tests allow for the groups.
+        Each group gets an intercept of its own, and the tests allow for the groups.
     sample_weight, counts
         The column of survey weights, or that of the number of rows that each row stands for. Only
         the default test takes them.

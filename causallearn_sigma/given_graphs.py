@@ -16,9 +16,9 @@ from .effects.model import FittedModel
 from .gathering.graph_check import GraphCheck, implied_tests
 from .graphs.mixed import as_mixed_graph
 from .graphs.nodes import Node, listing, suggestion
-from .options import check_positive, start_runtime
 from .solvers.connections import reach
 from .solvers.problem import BIDIRECTED, DIRECTED, EDGE_ROWS, Flags
+from .support.options import check_positive, start_runtime
 from .tables.datasets import Study
 from .tables.intake import Description, Recipe, read_data
 

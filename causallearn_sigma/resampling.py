@@ -12,11 +12,11 @@ from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 
 from .discovery import answer, request_like_sigma_cd
-from .options import check_whole
-from .request import Request
+from .gathering.request import Request
 from .results.result import Result
 from .results.tabulation import edge_table
-from .runtime import Runtime, TaskControl
+from .support.options import check_whole
+from .support.runtime import Runtime, TaskControl
 from .tables.datasets import MIN_ROWS, Dataset
 
 FEWEST_BLOCKS = 4  # in a stratum; with longer ones, a resample would be nearly the series itself

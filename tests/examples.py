@@ -13,7 +13,7 @@ import pandas as pd
 from causallearn_sigma import MSCM, MixedGraph, Shift, Statement, neural
 from causallearn_sigma.evidence.record import Evidence
 from causallearn_sigma.graphs.general_graph import CyclicGeneralGraph
-from causallearn_sigma.hypotheses import Hypotheses, build_problem
+from causallearn_sigma.searching.hypotheses import Hypotheses, build_problem
 
 from . import reference
 

@@ -10,7 +10,7 @@ from causallearn.utils.cit import NO_SPECIFIED_PARAMETERS_MSG, CIT_Base, registe
 
 from ..graphs.mixed import as_mixed_graph
 from ..graphs.nodes import node_set
-from ..runtime import TaskControl
+from ..support.runtime import TaskControl
 from ..tables.reading import read_study
 from ..tables.rows import in_own_order
 from ..tables.scales import normal_scores

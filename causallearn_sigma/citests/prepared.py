@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from ..evidence.plan import Query
-from ..runtime import TaskControl
 from ..solvers.masks import from_rows
+from ..support.runtime import TaskControl
 from ..tables.datasets import MIN_ROWS, Dataset
 from .protocol import Answers, Cost, IndependenceTest
 from .resemblance import inflations

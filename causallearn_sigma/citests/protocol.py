@@ -15,7 +15,7 @@ import numpy as np
 from ..evidence.plan import Query
 from ..graphs.mixed import MixedGraph
 from ..graphs.nodes import Node
-from ..runtime import TaskControl
+from ..support.runtime import TaskControl
 from ..tables import checks
 from ..tables.columns import CONTINUOUS, Column
 from ..tables.datasets import Dataset, Study
@@ -134,7 +134,7 @@ class IndependenceTest(ABC):
         return lambda query: len(query[2]) <= most
 
     def known_graph(self, variables: Sequence[Node]) -> MixedGraph | None:
-        """Return the graph that guides the tests, for a test that has no values to search."""
+        """Return the graph that guesses the tests, for a test that has no values to search."""
         return None
 
     def deletes_rows(self) -> bool:

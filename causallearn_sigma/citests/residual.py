@@ -16,7 +16,7 @@ from functools import partial
 import numpy as np
 
 from ..evidence.plan import Query
-from ..runtime import TaskControl
+from ..support.runtime import TaskControl
 from ..tables import checks
 from ..tables.columns import CONTINUOUS, NOMINAL, Column
 from ..tables.datasets import Dataset

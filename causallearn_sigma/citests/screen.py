@@ -17,7 +17,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.special import chdtrc
 
-from ..runtime import TaskControl
+from ..support.runtime import TaskControl
 from .bases import orthonormal
 from .partial_correlation import PartialCorrelation
 from .regression import Regression, TermTable

@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..runtime import Runtime, TaskControl
 from ..solvers.compilation import compile_kernel
 from ..solvers.compiled.facts import Rules
 from ..solvers.compiled.reach import LOOP
 from ..solvers.lanes import vectors
 from ..solvers.problem import BIDIRECTED, DIRECTED, EDGE_ROWS, GRAPH_ROWS, Flags, Ints, pack
+from ..support.runtime import Runtime, TaskControl
 from .compiled.chain import END_OF_DRAW, WORK, Position, Target, advance
 from .compiled.curves import KNOTS, MOST_COLUMNS, Design
 from .compiled.equations import FACTOR, MOST_EQUATIONS, MOST_TERMS, Equations

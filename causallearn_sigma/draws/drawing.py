@@ -9,10 +9,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..graphs.nodes import listing
-from ..runtime import Runtime
 from ..searching.knowledge_check import note_on_knowledge
 from ..searching.solved import Solved
 from ..solvers.problem import DIRECTED, EDGE_ROWS, Ints
+from ..support.runtime import Runtime
 from ..tables.datasets import Study
 from .models import Assessment, Shaping, assess, without_rows
 from .odds import link_odds, lone_chances, misfit_gains, total_effects

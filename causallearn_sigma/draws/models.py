@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from ..shapes.noise import undoes_saturation
+from ..citests.noise import undoes_saturation
 from ..solvers.problem import DIRECTED, Flags
 from ..tables.columns import CONTINUOUS
 from ..tables.shapes import has_few_ties

@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..evidence.order import tier_numbers
-from ..runtime import Runtime, TaskControl
 from ..searching.solved import Solved
 from ..solvers.compiled.facts import Rules
 from ..solvers.problem import DIRECTED, SCALE, WORD_NODES, Flags
+from ..support.runtime import Runtime, TaskControl
 from .chains import EXCURSION_STEPS, MarkovChain, Plan, Run, compile_chain, workshop
 from .compiled.chain import Target
 from .compiled.loss import Windows

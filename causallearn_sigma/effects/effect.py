@@ -14,7 +14,7 @@ from scipy.optimize import brentq
 from scipy.special import stdtr, stdtrit
 
 from ..graphs.nodes import Node, listing
-from ..wording import percent
+from ..support.wording import percent
 from .estimation import ADJUSTMENT, EXPERIMENT, INSTRUMENT, NO_PATH, Reading
 from .regression import Regressions
 

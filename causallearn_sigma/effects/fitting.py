@@ -15,8 +15,8 @@ from scipy.special import chdtri, ndtr
 from ..draws.rows import Rows
 from ..draws.treatments import HELD, SHIFTED
 from ..graphs.nodes import Node
-from ..runtime import Runtime
 from ..solvers.problem import DIRECTED, Flags, Ints
+from ..support.runtime import Runtime
 from ..tables.datasets import Study
 from .basis import Basis, choose_curves
 from .design import Design
@@ -100,7 +100,7 @@ class Fitter:
         # Graphs differ little, so each choice of curves serves all that have such an equation.
         self.bases: dict[tuple[int, ...], Basis] = {}
         self.tried: dict[int, set[int]] = defaultdict(set)  # each column's parents so far
-        self.is_bent = np.zeros(len(self.values), bool)  # in any of those
+        self.is_curved = np.zeros(len(self.values), bool)  # in any of those
 
     def learn_drift(self, keys: Sequence[BlockKey]) -> None:
         """Measure how far conditions' means stray from the mechanisms that should hold there."""
@@ -131,14 +131,14 @@ class Fitter:
         return fitted.block()
 
     def known_basis(self, column: int, parents: list[int]) -> Basis | None:
-        if self.tried[column].issuperset(parents) and not self.is_bent[column]:
+        if self.tried[column].issuperset(parents) and not self.is_curved[column]:
             return Basis(np.array(parents, np.int64))
         return self.bases.get((column, *parents))
 
     def keep(self, column: int, basis: Basis) -> None:
         self.bases[(column, *basis.parents.tolist())] = basis
         self.tried[column].update(basis.parents.tolist())
-        self.is_bent[column] |= bool(basis.curves)
+        self.is_curved[column] |= bool(basis.curves)
 
 
 class BlockFit:

@@ -7,9 +7,9 @@ import numpy as np
 from ..draws.record import Draws
 from ..evidence.order import tier_numbers
 from ..evidence.statement import Context
-from ..options import start_runtime
 from ..searching.solved import Solved
 from ..solvers.problem import DIRECTED, Flags, Ints
+from ..support.options import start_runtime
 from ..tables.datasets import Study
 from .equations import Mechanisms
 from .estimation import Graphs

@@ -14,7 +14,7 @@ from scipy.special import ndtri
 
 from ..graphs.nodes import Node, listing
 from ..mscm.model import MSCM, ConvergenceError
-from ..options import check_positive, check_whole
+from ..support.options import check_positive, check_whole
 from ..tables.datasets import Study
 from ..tables.intake import Description, Recipe, read_again
 from . import equations, root_causes
@@ -394,7 +394,7 @@ def _warn_of_extrapolation(encoding: Encoding, values: list[tuple[int, float]], 
         if encoding.is_number[v] and not low <= value <= high:
             warnings.warn(
                 f"This extrapolates: {encoding.variables[v]!r} was seen from {low:.3g} to "
-                f"{high:.3g}, and not at {value:.3g}. Curves go on straight there, and the "
+                f"{high:.3g}, and not at {value:.3g}. Curves go on linearly there, and the "
                 "interval does not allow for a bend.",
                 stacklevel=depth,
             )

@@ -1,7 +1,7 @@
 """Choosing which tests to run: every conditioning set, or those that a graph makes claims about.
 
-In any graph, two nodes that some set separates are separated by their *shields*: their Markov
-blankets among their joint ancestors. Without loops and hidden causes these are their parents.
+In any graph, two nodes that some set separates are separated by their Markov blankets among
+their joint ancestors. Without loops and hidden causes these are their parents.
 """
 
 from __future__ import annotations
@@ -70,14 +70,14 @@ class GraphChecks:
             list(dict.fromkeys(a + b)) for a, b in zip(self.parents, self.spouses, strict=True)
         ]
 
-    def shield(self, v: int, other: int) -> list[int]:
-        district, shield = [v], list(self.parents[v])
+    def blanket(self, v: int, other: int) -> list[int]:
+        district, blanket = [v], list(self.parents[v])
         for member in district:
             for u in self.spouses[member]:
                 if u not in district and (self.above[u, v] or self.above[u, other]):
                     district.append(u)
-                    shield += [u, *self.parents[u]]
-        return [u for u in dict.fromkeys(shield) if u != v and u != other]
+                    blanket += [u, *self.parents[u]]
+        return [u for u in dict.fromkeys(blanket) if u != v and u != other]
 
     def within(self, steps: int) -> Flags:
         """Return the pairs that so many edges join, by way of variables."""
@@ -90,13 +90,13 @@ class GraphChecks:
     def is_near(self, x: int, y: int) -> bool:
         return self.adjacent[x, y] or not self.neighbours[x].isdisjoint(self.neighbours[y])
 
-    def _shields(self, x: int, y: int) -> tuple[list[int], list[int]]:
-        """Return the later node's shield, which usually separates by itself, and the other's."""
+    def _blankets(self, x: int, y: int) -> tuple[list[int], list[int]]:
+        """Return the later node's blanket, which usually separates by itself, and the other's."""
         earlier, later = (x, y) if self.depth[x] <= self.depth[y] and y < self.variables else (y, x)
-        return self.shield(later, earlier), self.shield(earlier, later)
+        return self.blanket(later, earlier), self.blanket(earlier, later)
 
     def separator(self, x: int, y: int) -> Query:
-        first, second = self._shields(x, y)
+        first, second = self._blankets(x, y)
         return self._query(x, y, first + second)
 
     def _query(self, x: int, y: int, given: Sequence[int]) -> Query:
@@ -110,7 +110,7 @@ class GraphChecks:
 
     def around(self, x: int, y: int, *, thorough: bool) -> Iterator[Query]:
         """Yield the tests of a pair that is adjacent or shares a neighbour."""
-        first, second = self._shields(x, y)
+        first, second = self._blankets(x, y)
         shared = sorted(self.neighbours[x] & self.neighbours[y])[:MOST_TOGGLES]
         both = [v for v in shared if v in first + second] + first + second
         yield self._query(x, y, both)
@@ -125,15 +125,15 @@ class GraphChecks:
 
     def of_shift(self, v: int, shift: int, targets: Sequence[int]) -> Iterator[Query]:
         """Yield the tests of whether a variable shifts with a condition's targets."""
-        shield = self.shield(v, v)
+        blanket = self.blanket(v, v)
         near = [t for t in targets if self.adjacent[t, v]]
-        yield _cut_short(v, shift, [t for t in near if t in shield] + shield)
+        yield _cut_short(v, shift, [t for t in near if t in blanket] + blanket)
         if v in targets or any(self.is_near(t, v) for t in targets):
             yield _cut_short(v, shift, [])
         # A cause's shift passes while it is not given, and an effect's only while it is.
         for t in near[:MOST_TOGGLES]:
             yield _cut_short(
-                v, shift, [u for u in shield if u != t] if t in shield else [t, *shield]
+                v, shift, [u for u in blanket if u != t] if t in blanket else [t, *blanket]
             )
 
 

@@ -15,26 +15,26 @@ from ..evidence.source import Scope, StatementSource
 from ..evidence.statement import Context, Selection, Shift
 from ..evidence.weights import are_few_and_discrete, chosen_alpha
 from ..graphs.nodes import Node
-from ..independences.runner import refuse_too_many
-from ..independences.source import Independences
-from ..independences.tested_tables import tested_tables
-from ..independences.weighing import without_unmoved_targets
-from ..options import EvidenceOptions
-from ..runtime import Runtime
-from ..shapes.pair_test import FEWEST_ROWS
-from ..shapes.source import Shapes
-from ..shifts.baselines import families
-from ..shifts.source import Shifts
 from ..solvers.engine import in_windows
 from ..solvers.limits import MAX_NODES
 from ..solvers.problem import BIDIRECTED, DIRECTED, EDGE_ROWS, Flags
+from ..support.options import EvidenceOptions
+from ..support.runtime import Runtime
 from ..tables.datasets import Study, by_label
-from .guide import find_guides
+from .first_guess import find_guesses
+from .independences.runner import refuse_too_many
+from .independences.source import Independences
+from .independences.tested_tables import tested_tables
+from .independences.weighing import without_unmoved_targets
 from .notes import notes_on_data, notes_on_shifts, notes_on_tests
+from .shapes.pair_test import FEWEST_ROWS
+from .shapes.source import Shapes
+from .shifts.baselines import families
+from .shifts.source import Shifts
 
 # The plan does not follow `seed`, so that all seeds solve one problem and their losses compare.
 PLAN_SEED = 0
-ALL_SETS_UP_TO = 5  # variables; beyond, a guide chooses better tests
+ALL_SETS_UP_TO = 5  # variables; beyond, a first guess chooses better tests
 # Discrete tests miss faint paths, so a graph can fit them by claims that were never tested.
 DISCRETE_ROUNDS = 3
 
@@ -127,12 +127,12 @@ class Gatherer:
 
     @property
     def rounds(self) -> int:
-        """How often to test what the best graph claims. The guides know no contexts or settings."""
+        """How often to test what the best graph claims. The guesses know no context nodes."""
         if self.depth is not None and not (self.shifts and self.options.depth is None):
             return 0
         is_plain = len(self.study.datasets) == 1 and len(self.scope.nodes) == self.scope.variables
         if is_plain and in_windows(self.scope.variables):
-            return 0  # the draws mend the guide as well as a search in windows does
+            return 0  # the draws mend the first guess as well as a search in windows does
         if self.is_discrete and self.test.cost != Cost.SLOW:
             return DISCRETE_ROUNDS
         return 1 + (
@@ -152,30 +152,30 @@ class Gatherer:
         )
 
     def begin(self, allowed: Flags) -> list[Flags]:
-        """Run the first tests, and return the guides behind them, if any, as `[kind, a, b]`."""
+        """Run the first tests, and return the guesses behind them, if any, as `[kind, a, b]`."""
         own, is_guided = slice(self.scope.variables), self.options.depth is None
         needs_guess = self.depth is None or self.shifts or self.pools or self.shapes
-        guides = self._guides(allowed[own, own]) if needs_guess else []
-        self.graph = next(iter(guides), None)
-        gaussian = self.independences.screen(guides[0]).gaussian if self.depth is None else set()
+        guesses = self._guesses(allowed[own, own]) if needs_guess else []
+        self.graph = next(iter(guesses), None)
+        gaussian = self.independences.screen(guesses[0]).gaussian if self.depth is None else set()
         for shifts in self.shifts:
             shifts.conditions.test.gaussian = gaussian
         if self.shapes:
             self.shapes.gaussian = gaussian
-            guides[-1] = self.shapes.turned(guides[0])
+            guesses[-1] = self.shapes.turned(guesses[0])
         depth = min(self.depth or 0, self.scope.variables - 1)
         if self.depth is not None:
             self.independences.ask_all(depth, trimming=is_guided)
         if self.rounds or self.depth is None:
-            self.independences.check(guides[0])
+            self.independences.check(guesses[0])
             for shifts in self.shifts:
-                shifts.check(guides[0])
-            return guides
+                shifts.check(guesses[0])
+            return guesses
         for shifts in self.shifts:
-            shifts.ask_all(guides[0], depth)
+            shifts.ask_all(guesses[0], depth)
         return []
 
-    def _guides(self, allowed: Flags) -> list[Flags]:
+    def _guesses(self, allowed: Flags) -> list[Flags]:
         size, variables = len(self.scope.nodes), self.scope.nodes[: self.scope.variables]
         known = self.test.known_graph(variables)
         if known is not None:
@@ -188,7 +188,7 @@ class Gatherer:
         for shifts in self.shifts if self.options.shifts is not False else ():
             shifts.learn_drift(empty, roughly=True)
             allowed = allowed & shifts.plausible_arrows(empty)
-        found, background = find_guides(
+        found, background = find_guesses(
             self.study.datasets,
             variables,
             allowed,
@@ -199,9 +199,9 @@ class Gatherer:
             allow_background=bool(self.pools),
         )
         self.independences.runner.background = background
-        guides = np.zeros((len(found), EDGE_ROWS, size, size), bool)
-        guides[:, DIRECTED, : self.scope.variables, : self.scope.variables] = found
-        return list(guides)
+        guesses = np.zeros((len(found), EDGE_ROWS, size, size), bool)
+        guesses[:, DIRECTED, : self.scope.variables, : self.scope.variables] = found
+        return list(guesses)
 
     def check(self, graph: Flags) -> bool:
         """Test what a graph claims. Return whether another round is called for."""

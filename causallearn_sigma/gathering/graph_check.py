@@ -10,14 +10,14 @@ import pandas as pd
 
 from ..evidence import plan
 from ..evidence.record import Evidence
-from ..hypotheses import Hypotheses, build_problem
-from ..independences.source import FAR_DATASETS
-from ..request import Request
-from ..runtime import Runtime
+from ..searching.hypotheses import Hypotheses, build_problem
 from ..solvers.connections import Connections, reach
 from ..solvers.problem import BIDIRECTED, DIRECTED, EDGE_ROWS, Flags
-from ..wording import count_text
+from ..support.runtime import Runtime
+from ..support.wording import count_text
 from .gatherer import Gatherer
+from .independences.source import FAR_DATASETS
+from .request import Request
 
 MOST_SUGGESTED, PAIRS_TRIED, MOST_SHOWN = 5, 8, 10
 PRICE_OF_A_TEST = 3.0  # in −log p, so that an edge gains nothing by excusing tests that pass

@@ -11,13 +11,13 @@ from ..citests.protocol import IndependenceTest
 from ..evidence.comparisons import wants_shifts
 from ..evidence.record import Evidence
 from ..graphs.nodes import listing
-from ..independences.tested_tables import TestedTable
-from ..options import EvidenceOptions
-from ..shifts.source import Shifts
 from ..solvers.masks import mask_array, node_mask
+from ..support.options import EvidenceOptions
 from ..tables.columns import KINDS
 from ..tables.datasets import Study
 from ..tables.targets import Soft
+from .independences.tested_tables import TestedTable
+from .shifts.source import Shifts
 
 MOST_NAMED, MOST_DATASETS = 6, 3
 MOST_UNEXPLAINED = 0.5  # the share of variables that may shift whichever others are given
@@ -56,7 +56,7 @@ def notes_on_shifts(
     has_control = any(d.is_observational for d in study.datasets)
     for pool in (s for s in tables if s.members):
         rows = sum(len(d.values) for d in pool.members)
-        yield f"Pooled: {rows:,} rows of {len(pool.members):,} datasets, each with its own level."
+        yield f"Pooled: {rows:,} rows of {len(pool.members):,} datasets, each with an intercept."
     if shifts and not has_control:
         yield "There is no control, so each condition is compared with the others."
     if (drift := max((own.visible_drift for own in shifts), default=0)) > 0:

@@ -5,12 +5,12 @@ from __future__ import annotations
 from dataclasses import replace
 
 from ..evidence.record import Evidence
-from ..hypotheses import build_problem, check_wide, naming_conflicts
-from ..request import Request
-from ..runtime import Runtime
+from ..searching.hypotheses import build_problem, check_wide, naming_conflicts
 from ..solvers.engine import draft
 from ..solvers.problem import Flags
+from ..support.runtime import Runtime
 from .gatherer import PLAN_SEED, Gatherer
+from .request import Request
 
 
 def gather(request: Request, runtime: Runtime) -> tuple[Evidence, list[Flags]]:
@@ -21,8 +21,8 @@ def gather(request: Request, runtime: Runtime) -> tuple[Evidence, list[Flags]]:
     study = replace(study, shapeless=study.shapeless.union(hypotheses.exogenous))
     gatherer = Gatherer(study, request.test, request.evidence_options, settings.seed, runtime)
     nodes = gatherer.scope.nodes
-    guides = gatherer.begin(hypotheses.allowed_arrows(nodes))
-    graphs = [hypotheses.in_order(guide, nodes) for guide in guides]
+    guesses = gatherer.begin(hypotheses.allowed_arrows(nodes))
+    graphs = [hypotheses.in_order(guess, nodes) for guess in guesses]
     for _ in range(gatherer.rounds):
         evidence = gatherer.evidence()
         with naming_conflicts(evidence, hypotheses):

@@ -10,7 +10,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import Normalize, SymLogNorm
 
-from ..wording import percent
+from ..support.wording import percent
 from .drawing import new_figure
 
 AXIS_NAMES = {

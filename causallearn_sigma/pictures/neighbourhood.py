@@ -9,8 +9,8 @@ from typing import Any
 from matplotlib.axes import Axes
 
 from ..graphs.nodes import Node, listing, node_set
-from ..options import check_whole
 from ..searching.marks import Mark
+from ..support.options import check_whole
 from .drawing import draw_marks
 
 MOST_DRAWN = 64

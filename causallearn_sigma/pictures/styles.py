@@ -15,7 +15,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from ..searching.marks import Mark
-from ..wording import percent, signed
+from ..support.wording import percent, signed
 
 # From Okabe and Ito's colour-blind-safe palette: proved, and not proved.
 CAUSE, CONFOUNDER, OPEN = ("#0072B2", "#56B4E9"), ("#A8467F", "#CC79A7"), ("#222222", "#8C8C8C")

@@ -14,13 +14,13 @@ from ..effects import equations
 from ..evidence.record import Evidence, ShapeFinding, TestLog
 from ..evidence.statement import Context, Noise, Selection, Shift, Statement
 from ..graphs import features
-from ..hypotheses import Hypotheses
-from ..options import Settings
+from ..searching.hypotheses import Hypotheses
 from ..searching.marks import Margin
 from ..searching.solved import Solved
 from ..solvers.engine import in_windows, read_solution
 from ..solvers.masks import mask_array, node_mask, nodes_of
 from ..solvers.problem import EDGE_ROWS
+from ..support.options import Settings
 from ..tables.intake import Recipe
 from .posterior import Posterior
 

@@ -12,11 +12,11 @@ from ..evidence.statement import Noise, Statement, is_variable
 from ..graphs.features import Ancestor, Confounded, Direct, Feature
 from ..graphs.mixed import MixedGraph
 from ..graphs.nodes import Node
-from ..options import check_choice
 from ..searching.marks import Confidence
 from ..searching.questions import Questions
 from ..solvers.problem import Flags
-from ..wording import percent
+from ..support.options import check_choice
+from ..support.wording import percent
 from .posterior import Posterior
 from .tabulation import statement_table
 

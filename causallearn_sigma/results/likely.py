@@ -12,7 +12,7 @@ from ..graphs.dagitty import as_dagitty
 from ..graphs.general_graph import CyclicGeneralGraph
 from ..graphs.nodes import Node
 from ..searching.marks import Mark, chances_text
-from ..wording import count_text
+from ..support.wording import count_text
 from . import exports
 
 if TYPE_CHECKING:

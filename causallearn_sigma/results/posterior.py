@@ -16,12 +16,12 @@ from ..effects.from_draws import fit_to_draws, graphs_of
 from ..effects.model import FittedModel
 from ..effects.totals import Arrow, arrows_of
 from ..graphs.nodes import Node
-from ..options import POSTERIOR, start_runtime
-from ..runtime import Runtime
 from ..searching.marks import Mark
 from ..searching.search import finish
 from ..searching.solved import Solved
 from ..solvers.problem import BIDIRECTED, DIRECTED, Flags
+from ..support.options import POSTERIOR, start_runtime
+from ..support.runtime import Runtime
 from ..tables.datasets import Study
 from ..tables.intake import Recipe
 from .shape_support import rests_on_shape

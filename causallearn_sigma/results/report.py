@@ -18,8 +18,8 @@ from ..graphs.nodes import Node
 from ..pictures.neighbourhood import draw_around
 from ..pictures.styles import MEANINGS
 from ..searching.marks import Mark, chances_text, effect_text
-from ..version import __version__
-from ..wording import percent
+from ..support.version import __version__
+from ..support.wording import percent
 from .posterior import Posterior
 
 LIBRARIES = "causal-learn", "numpy", "scipy", "pandas", "numba", "clingo"

@@ -20,12 +20,12 @@ from ..graphs.features import Direct, Feature
 from ..graphs.general_graph import CyclicGeneralGraph
 from ..graphs.mixed import MixedGraph
 from ..graphs.nodes import Node
-from ..hypotheses import to_formula
-from ..options import check_choice, check_positive
+from ..searching.hypotheses import to_formula
 from ..searching.marks import Confidence, Mark
 from ..searching.questions import Questions
 from ..searching.solved import Solved
 from ..solvers.problem import ANCESTOR, BIDIRECTED, DIRECTED
+from ..support.options import check_choice, check_positive
 from ..tables.intake import Description, Recipe, read_again
 from . import exports, summary, tabulation
 from .document import read_document, to_document

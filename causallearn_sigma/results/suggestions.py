@@ -17,10 +17,10 @@ from scipy.sparse.csgraph import connected_components
 
 from ..evidence.plan import GraphChecks
 from ..graphs.nodes import node_set
-from ..options import check_choice, check_whole
 from ..solvers.connections import Connections
 from ..solvers.masks import for_problem, mask_array, node_mask
 from ..solvers.problem import BIDIRECTED, DIRECTED, Cell, Flags, Problem
+from ..support.options import check_choice, check_whole
 from .posterior import Posterior
 
 WORTH_TELLING = 0.05  # the share of the draws, from which another reading of an edge is a rival
@@ -114,7 +114,7 @@ class Forecast:
         around = set().union(*(claims.neighbours[t] for t in targets)).difference(targets)
         for v in sorted(v for v in around if self.is_variable[v]):
             others = claims.neighbours[v]
-            sets = [[], claims.shield(v, v), others, *(others - {u} for u in others)]
+            sets = [[], claims.blanket(v, v), others, *(others - {u} for u in others)]
             for given in {node_mask(own) | always for own in sets}:
                 if self.kind != "randomized":
                     yield targets[0], v, given & ~cut, 0, cut

@@ -14,10 +14,10 @@ import pandas as pd
 from ..evidence.record import POOLED
 from ..graphs.features import AnyOf, Direct
 from ..graphs.nodes import listing
-from ..options import PAPER
 from ..searching.marks import STATUSES, Mark, chances_text, effect_text
 from ..solvers.problem import BIDIRECTED, DIRECTED
-from ..wording import count_text, percent
+from ..support.options import PAPER
+from ..support.wording import count_text, percent
 from .posterior import LINKED, Posterior
 from .tabulation import target_probabilities, target_table
 

@@ -9,10 +9,10 @@ import numpy as np
 
 from ..graphs.features import Direct, Feature, Not
 from ..graphs.nodes import listing
-from ..hypotheses import build_problem
-from ..runtime import Runtime
 from ..solvers.engine import draft
 from ..solvers.problem import DIRECTED
+from ..support.runtime import Runtime
+from .hypotheses import build_problem
 from .questions import Questions
 from .search import search
 from .solved import Solved

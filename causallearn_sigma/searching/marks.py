@@ -9,7 +9,7 @@ import numpy as np
 
 from ..evidence.record import Evidence
 from ..graphs.nodes import Node
-from ..wording import percent, signed
+from ..support.wording import percent, signed
 
 STATUSES = ("exact", "sign", "estimate", "unstable")  # from the most proved to the least
 WORTH_NAMING = 0.1  # the probability of an open edge's less likely readings

@@ -14,12 +14,12 @@ from ..evidence.knowledge import read_knowledge
 from ..evidence.order import read_columns, read_tiers
 from ..graphs.features import Direct, Feature, Not, named_nodes
 from ..graphs.nodes import suggestion
-from ..hypotheses import to_formula
-from ..options import POSTERIOR, Settings, check_flag, check_positive, start_runtime
-from ..runtime import Runtime
 from ..solvers.engine import follow_up
 from ..solvers.problem import ANCESTOR, EDGE_ROWS, QUESTION, Cell, Flags, Formula, Ints, Literal
 from ..solvers.solution import Solution
+from ..support.options import POSTERIOR, Settings, check_flag, check_positive, start_runtime
+from ..support.runtime import Runtime
+from .hypotheses import to_formula
 from .marks import Confidence, default_margin
 from .search import search
 from .soft_conditions import with_soft_nodes

@@ -9,11 +9,11 @@ import numpy as np
 
 from ..evidence.record import Evidence
 from ..graphs.nodes import Node
-from ..hypotheses import Hypotheses, build_problem, check_wide, naming_conflicts
-from ..options import POSTERIOR, Settings, runtime_options, start_runtime
-from ..runtime import Runtime
 from ..solvers.engine import optimize, sketch
 from ..solvers.problem import Flags
+from ..support.options import POSTERIOR, Settings, runtime_options, start_runtime
+from ..support.runtime import Runtime
+from .hypotheses import Hypotheses, build_problem, check_wide, naming_conflicts
 from .marks import Margin, default_margin
 from .solved import Solved
 

@@ -13,12 +13,12 @@ from ..evidence.record import Evidence
 from ..evidence.statement import Context, Selection, is_variable
 from ..graphs.mixed import MixedGraph
 from ..graphs.nodes import Node
-from ..hypotheses import Hypotheses, build_problem
-from ..options import POSTERIOR, Settings, check_positive
 from ..solvers.connections import Connections
 from ..solvers.masks import as_rows
 from ..solvers.problem import BIDIRECTED, DIRECTED, EDGE_ROWS, Cell, Flags, Ints, Problem
 from ..solvers.solution import Solution
+from ..support.options import POSTERIOR, Settings, check_positive
+from .hypotheses import Hypotheses, build_problem
 from .marks import Confidence, Margin, Mark, settled_marks
 
 SURE_WEIGHT = 10.0  # in the measure of fit, no test counts for more

@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..options import Settings
+from ..support.options import Settings
 from .packed import PackedProblem
 from .problem import Problem, edge_cells
 
-# Numbers of nodes, and the most work of a search there. One that starts at a guide needs less.
+# Numbers of nodes, and the most work of a search there. One that starts at a guess needs less.
 SEARCH_WORK = (10, 20, 50), (1e8, 4e8, 4e9)
 GUIDED_SEARCH_WORK = (8, 20), (1e7, 6e7)
 # The most open edges (those of 5, 8 and 16 nodes), and the work for proofs up to there.

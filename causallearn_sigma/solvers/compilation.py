@@ -8,7 +8,7 @@ from typing import Any
 
 from numba.core import event
 
-from ..runtime import Runtime, TaskControl, run_interruptibly
+from ..support.runtime import Runtime, TaskControl, run_interruptibly
 from .compiled.jit import Kernel
 
 NO_CACHE = "No cache folder is writable. Set NUMBA_CACHE_DIR to one that is."

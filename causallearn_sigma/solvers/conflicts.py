@@ -12,7 +12,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..runtime import TaskControl
+from ..support.runtime import TaskControl
 from .cutting import only_nodes, only_statements
 from .masks import as_rows
 from .problem import ANCESTOR, WORD_NODES, Cell, Conflict, Flags, Ints, Literal, Problem, conjuncts

@@ -11,8 +11,8 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from ..options import Settings
-from ..runtime import Runtime
+from ..support.options import Settings
+from ..support.runtime import Runtime
 from .problem import WORD_NODES, Cell, Flags, Problem
 from .solution import Solution
 from .whole_solution import WholeSolution

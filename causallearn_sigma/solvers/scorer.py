@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..runtime import Runtime
+from ..support.runtime import Runtime
 from .compilation import compile_kernel
 from .compiled.facts import Rules
 from .compiled.reach import LOOP

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from ..options import Settings
+from ..support.options import Settings
 from .budgets import SearchBudget, proof_work, proves_everything, search_budget
 from .problem import Ints, Problem
 from .proofs import asp

@@ -8,8 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..options import Settings
-from ..runtime import Runtime, TaskControl
+from ..support.options import Settings
+from ..support.runtime import Runtime, TaskControl
 from .budgets import SearchBudget, search_budget
 from .conflicts import check_for_conflict
 from .connections import Connections

@@ -120,7 +120,7 @@ def refuse_labels(dataset: Dataset) -> None:
     refuse_all(
         [
             f"Column {name!r} of {dataset.title} holds labels, such as {label!r}, which this test "
-            f"would take for amounts. Use the default test or 'chisq', or pass regime={name!r} if "
+            f"would take for numbers. Use the default test or 'chisq', or pass regime={name!r} if "
             "it names conditions."
             for name in dataset.columns
             if (label := dataset.kinds[name].label) is not None

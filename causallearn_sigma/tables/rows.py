@@ -121,7 +121,10 @@ def _on_groups(datasets: Sequence[Dataset]) -> Iterator[tuple[str, bool]]:
             "taken out. Leave groups out, and drop that column."
         )
     lone = f" The {(sizes == 1).sum():,} with one row add nothing." * bool((sizes == 1).any())
-    yield f"Groups: {len(sizes):,}, each with its own level. The tests allow for them.{lone}", False
+    yield (
+        f"Groups: {len(sizes):,}, each with its own intercept. The tests allow for them.{lone}",
+        False,
+    )
     if sizes.mean() < LONG_SERIES and any(LAG.search(str(v)) for v in datasets[0].columns):
         yield (
             f"The series have about {sizes.mean():.0f} rows each. With so few, taking out their "

@@ -5,9 +5,9 @@ import io
 
 import numpy as np
 
-from causallearn_sigma.gathering.guide import find_guides
+from causallearn_sigma.gathering.first_guess import find_guesses
 from causallearn_sigma.graphs.general_graph import marked_edges
-from causallearn_sigma.runtime import Runtime
+from causallearn_sigma.support.runtime import Runtime
 from causallearn_sigma.tables.reading import read_study
 
 from . import families
@@ -20,7 +20,7 @@ from .tables import print_table
 def our_guide(case):
     study = read_study(case.data[0], None, None, None, allow_gaps=False)
     names, allowed = study.variables, np.ones((len(study.variables),) * 2, bool)
-    parents = find_guides(study.datasets, names, allowed, 0.008, 0, Runtime(), {}).graphs[0]
+    parents = find_guesses(study.datasets, names, allowed, 0.008, 0, Runtime(), {}).graphs[0]
     return [(names[a], "-->", names[b]) for a, b in np.argwhere(parents)]
 
 

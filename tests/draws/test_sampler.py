@@ -13,8 +13,8 @@ from causallearn_sigma.draws.chains import MarkovChain, Plan, workshop
 from causallearn_sigma.draws.compiled.tallies import PRIOR_ROWS
 from causallearn_sigma.draws.drawing import assessed
 from causallearn_sigma.draws.sampler import HEAVIEST_TEST, Sampler
-from causallearn_sigma.runtime import Runtime, TaskControl
 from causallearn_sigma.solvers.problem import SCALE
+from causallearn_sigma.support.runtime import Runtime, TaskControl
 
 from ..benchmarks import families
 

@@ -8,9 +8,9 @@ import pytest
 
 from causallearn_sigma import MSCM, Direct, Statement, Unknown, neural, sigma_cd, solve
 from causallearn_sigma.evidence.plan import GraphChecks
-from causallearn_sigma.gathering.guide import find_guides
-from causallearn_sigma.runtime import Runtime
+from causallearn_sigma.gathering.first_guess import find_guesses
 from causallearn_sigma.searching.marks import Margin, settled_marks
+from causallearn_sigma.support.runtime import Runtime
 from causallearn_sigma.tables.reading import read_study
 
 from .. import reference
@@ -71,7 +71,7 @@ def test_the_guide_has_the_least_score_of_all_acyclic_graphs(seed):
     slopes = np.triu(rng.uniform(0.3, 0.9, (4, 4)) * (rng.random((4, 4)) < 0.6), 1)
     values = rng.normal(size=(500, 4)) @ np.linalg.inv(np.eye(4) - slopes)
     study = read_study(values, None, None, None, allow_gaps=False)
-    guide = find_guides(
+    guide = find_guesses(
         study.datasets, study.variables, np.ones((4, 4), bool), 0.01, seed, Runtime(), {}
     ).graphs[0]
     graphs = set()

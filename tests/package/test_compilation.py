@@ -15,7 +15,7 @@ from .test_runtime import python
 # The smallest kernel stands for all three. It must find that one of two columns causes the other.
 GUIDE = """
 import numpy as np
-from causallearn_sigma.runtime import Runtime, TaskControl
+from causallearn_sigma.support.runtime import Runtime, TaskControl
 from causallearn_sigma.solvers.search.orders import Regressions, anneal, compile_orders
 compile_orders(Runtime(show_progress=True))
 data = Regressions(
@@ -90,7 +90,7 @@ def test_a_change_in_numbas_private_parts_costs_only_speed(site):
 
 def test_a_process_says_once_that_it_is_compiling(site):
     another = """
-from causallearn_sigma.runtime import Runtime
+from causallearn_sigma.support.runtime import Runtime
 from causallearn_sigma.solvers.compilation import Kernel, compile_kernel
 from causallearn_sigma.solvers.compiled.bits import lowest
 def first(mask):

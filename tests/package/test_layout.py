@@ -11,14 +11,12 @@ import causallearn_sigma
 
 ROOT = Path(causallearn_sigma.__file__).parent
 LAYERS = (
-    "graphs cluster former_modules foreign_options version wording",
-    "mscm runtime",
-    "options",
+    "graphs",
+    "mscm support",
     "solvers",
     "tables",
     "evidence",
-    "citests hypotheses",
-    "independences shifts shapes searching request",
+    "citests searching",
     "draws pictures",
     "effects",
     "gathering results",

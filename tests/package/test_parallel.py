@@ -14,7 +14,7 @@ from distributed import Client, KilledWorker, LocalCluster
 from joblib import parallel_config
 
 from causallearn_sigma import Statement, bootstrap, load, random_mscm, sigma_cd, solve
-from causallearn_sigma.runtime import Runtime, TaskControl
+from causallearn_sigma.support.runtime import Runtime, TaskControl
 
 from ..examples import collider_table, noisy_statements
 from ..solvers.test_parts import system

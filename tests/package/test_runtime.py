@@ -11,7 +11,8 @@ import time
 import numpy as np
 import pytest
 
-from causallearn_sigma import runtime, sigma_cd, solve
+from causallearn_sigma import sigma_cd, solve
+from causallearn_sigma.support import runtime
 
 from .. import reference
 from ..examples import collider_table, noisy_statements

@@ -22,7 +22,7 @@ from causallearn_sigma import (
     solve,
 )
 from causallearn_sigma.evidence import weights
-from causallearn_sigma.wording import percent
+from causallearn_sigma.support.wording import percent
 
 from ..benchmarks import families
 from ..benchmarks.reliability import reliability

@@ -11,7 +11,7 @@ from causallearn_sigma import Direct, MixedGraph, sigma_cd, solve
 from causallearn_sigma.discovery import request_like_sigma_cd
 from causallearn_sigma.evidence.statement import Noise
 from causallearn_sigma.gathering.gatherer import Gatherer
-from causallearn_sigma.shapes import noise, source
+from causallearn_sigma.gathering.shapes import noise, source
 
 from ..benchmarks import families
 from ..examples import assert_same_answer, confidence_graph, edge_texts

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from causallearn_sigma import Context, Shift, Soft, Unknown, sigma_cd
-from causallearn_sigma.shifts.baselines import unreached
+from causallearn_sigma.gathering.shifts.baselines import unreached
 from causallearn_sigma.solvers.masks import node_mask
 
 from .. import reference

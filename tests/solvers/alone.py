@@ -6,10 +6,8 @@ import numpy as np
 
 from causallearn_sigma import Result
 from causallearn_sigma.evidence.record import Evidence
-from causallearn_sigma.hypotheses import Hypotheses, build_problem
-from causallearn_sigma.options import Settings
 from causallearn_sigma.results.posterior import Posterior
-from causallearn_sigma.runtime import Runtime, TaskControl
+from causallearn_sigma.searching.hypotheses import Hypotheses, build_problem
 from causallearn_sigma.searching.solved import Solved
 from causallearn_sigma.solvers.packed import PackedProblem
 from causallearn_sigma.solvers.problem import BIDIRECTED, UNSEEN, edge_cells
@@ -18,6 +16,8 @@ from causallearn_sigma.solvers.proofs.branch_and_bound import BranchAndBound
 from causallearn_sigma.solvers.proofs.lower_bounds import LowerBounds
 from causallearn_sigma.solvers.scorer import Scorer
 from causallearn_sigma.solvers.whole_solution import WholeSolution
+from causallearn_sigma.support.options import Settings
+from causallearn_sigma.support.runtime import Runtime, TaskControl
 
 PROVERS = ("clingo", "branch")
 

@@ -4,12 +4,12 @@ import math
 
 import pytest
 
-from causallearn_sigma.runtime import Runtime, TaskControl
 from causallearn_sigma.solvers.budgets import SearchBudget
 from causallearn_sigma.solvers.packed import PackedProblem
 from causallearn_sigma.solvers.proofs.branch_and_bound import BranchAndBound
 from causallearn_sigma.solvers.scorer import Scorer
 from causallearn_sigma.solvers.search.independent_runs import search
+from causallearn_sigma.support.runtime import Runtime, TaskControl
 
 from ..examples import noisy_statements, problem_of
 

@@ -7,13 +7,13 @@ import numpy as np
 import pytest
 
 from causallearn_sigma import Shift, Statement, sigma_cd
-from causallearn_sigma.runtime import Runtime, TaskControl
 from causallearn_sigma.solvers.budgets import SearchBudget
 from causallearn_sigma.solvers.connections import Connections
 from causallearn_sigma.solvers.packed import PackedProblem
 from causallearn_sigma.solvers.proofs import nested
 from causallearn_sigma.solvers.scorer import Scorer
 from causallearn_sigma.solvers.search.independent_runs import search
+from causallearn_sigma.support.runtime import Runtime, TaskControl
 
 from ..benchmarks.families import weak
 from ..examples import as_array, noisy_statements, problem_of, random_graph

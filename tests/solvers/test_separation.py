@@ -9,12 +9,12 @@ from functools import cache
 import pytest
 
 from causallearn_sigma import Shift, Statement
-from causallearn_sigma.runtime import TaskControl
 from causallearn_sigma.solvers.connections import Connections
 from causallearn_sigma.solvers.packed import PackedProblem
 from causallearn_sigma.solvers.problem import Literal, edge_cells, pack
 from causallearn_sigma.solvers.proofs.asp import Clingo
 from causallearn_sigma.solvers.scorer import Scorer
+from causallearn_sigma.support.runtime import TaskControl
 
 from .. import reference
 from ..examples import as_array, problem_of, random_graph

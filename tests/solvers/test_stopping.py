@@ -4,8 +4,6 @@ import numpy as np
 import pytest
 
 from causallearn_sigma import Statement, Unknown, sigma_cd, solve
-from causallearn_sigma.options import Settings
-from causallearn_sigma.runtime import Runtime, TaskControl
 from causallearn_sigma.solvers.budgets import PERSISTENCE, SearchBudget
 from causallearn_sigma.solvers.engine import optimize
 from causallearn_sigma.solvers.packed import PackedProblem
@@ -15,6 +13,8 @@ from causallearn_sigma.solvers.search import persistence
 from causallearn_sigma.solvers.search.hopping import hop
 from causallearn_sigma.solvers.search.local_search import SearchRun
 from causallearn_sigma.solvers.windows import stitching
+from causallearn_sigma.support.options import Settings
+from causallearn_sigma.support.runtime import Runtime, TaskControl
 
 from ..examples import adjacencies, chain, noisy_statements, problem_of
 

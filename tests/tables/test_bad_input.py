@@ -16,7 +16,7 @@ from ..examples import collider_table
 T = collider_table(100)
 BY_REGIME = T.assign(lab=["one", "two"] * 50)
 BOTH = {"one": [], "two": ["a"]}
-WIDE = np.random.default_rng(0).normal(size=(100, 601))
+WIDE = np.random.default_rng(0).normal(size=(100, 3001))
 
 
 def spoiled(value):
@@ -71,7 +71,7 @@ CASES = [
     ([T, T], {"targets": [[], []], "control": 0}, "control names labels"),
     (T, {"batch": "plate"}, "batch: 'plate' is not a column"),
     (T.assign(plate=[None, 1] * 50), {"batch": "plate"}, "batch is missing at index 0"),
-    ([T] * 1001, {"targets": [[]] * 1001}, "1,001 tables, and the limit is 1,000 conditions"),
+    ([T] * 3001, {"targets": [[]] * 3001}, "3,001 tables, and the limit is 3,000 conditions"),
     ([T[k : k + 1] for k in range(20)], {"targets": [[]] * 20}, "too few rows.*one table"),
     (T.assign(e=T.a - 2 * T.c), {}, "Column 'e'.*collinear.*'a', 'c'"),
     (
@@ -152,9 +152,9 @@ CASES = [
     (T, {"background_knowledge": Direct("a", "z")}, "background_knowledge: 'z' is not"),
     (T, {"background_knowledge": [("a", "b")]}, "background_knowledge must be"),
     (collider_table(15_001), {"indep_test": "kci"}, "limit is 15,000 rows.*'rcit'"),
-    (collider_table(1001), {"regime": "a"}, "regime has 1,001 different values, and the limit"),
-    (WIDE, {}, "601 variables, and the limit is 600"),
-    (WIDE[:, :600], {"selection": 1}, "more than the limit of 600"),
+    (collider_table(3001), {"regime": "a"}, "regime has 3,001 different values, and the limit"),
+    (WIDE, {}, "3001 variables, and the limit is 3000"),
+    (WIDE[:, :3000], {"selection": 1}, "more than the limit of 3000"),
     (WIDE[:, :65], {"prove": "optimum"}, "Beyond 64 nodes.*nothing can be proved"),
     (WIDE[:, :65], {"background_knowledge": Ancestor("X1", "X2")}, "Beyond 64.*Leave out 'X1 is"),
     (WIDE[:, :30], {"depth": -1}, "limit is 1,000,000 statements. Lower depth"),
@@ -202,7 +202,7 @@ def test_sigma_cd(data, options, message):
         (lambda: solve([Statement("a", "b", "c")], "ab"), "mentions 'c', which is not in nodes"),
         (lambda: solve([Statement("a", "b")] * 1_000_001, "ab"), "limit is 1,000,000"),
         (lambda: solve([], "aab"), "'a' 2 times"),
-        (lambda: solve([], range(601)), "limit is 600"),
+        (lambda: solve([], range(3001)), "limit is 3000"),
         (lambda: solve([Statement("a", "b", weight=1e20)], "ab"), "too large"),
         (
             lambda: sigma_cd(WIDE[:, :40], "fisherz", solver="asp", depth=1),

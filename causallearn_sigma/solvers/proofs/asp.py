@@ -9,7 +9,7 @@ from importlib.resources import files
 import clingo
 import numpy as np
 
-from ...runtime import POLL_SECONDS, TaskControl, run_interruptibly
+from ...support.runtime import POLL_SECONDS, TaskControl, run_interruptibly
 from ..lanes import plan_queries
 from ..problem import (
     ANCESTOR,

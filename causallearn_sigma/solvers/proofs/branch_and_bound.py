@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...runtime import Runtime, TaskControl
+from ...support.runtime import Runtime, TaskControl
 from ..compilation import compile_kernel
 from ..compiled.branch import explore
 from ..compiled.reach import LOOP

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from ...runtime import TaskControl
+from ...support.runtime import TaskControl
 from ..problem import Cell, Ints, Literal
 from ..scorer import Scorer
 from .protocol import Prover

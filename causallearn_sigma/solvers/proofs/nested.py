@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...runtime import Runtime, TaskControl
+from ...support.runtime import Runtime, TaskControl
 from ..budgets import SearchBudget
 from ..cutting import among, only_nodes, only_statements, without_repeats
 from ..packed import PackedProblem

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple, Protocol
 
-from ...runtime import TaskControl
+from ...support.runtime import TaskControl
 from ..problem import Ints, Literal
 
 

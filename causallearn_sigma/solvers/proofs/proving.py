@@ -8,7 +8,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from ...runtime import Runtime, TaskControl
+from ...support.runtime import Runtime, TaskControl
 from ..problem import Cell, Ints, Problem
 from ..scorer import Scorer
 from ..strategy import Strategy

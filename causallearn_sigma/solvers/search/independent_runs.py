@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...runtime import Runtime, TaskControl
+from ...support.runtime import Runtime, TaskControl
 from ..budgets import SearchBudget
 from ..packed import PackedProblem
 from ..problem import QUESTION, UNSEEN, Cell, Flags, Ints, RivalTable, edge_cells

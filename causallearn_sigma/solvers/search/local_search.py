@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from ...runtime import TaskControl
+from ...support.runtime import TaskControl
 from ..budgets import SearchBudget
 from ..connections import loop_labels
 from ..problem import (

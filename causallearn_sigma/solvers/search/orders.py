@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ...runtime import Runtime, TaskControl
+from ...support.runtime import Runtime, TaskControl
 from ..compilation import compile_kernel
 from ..compiled.orders import Chain, Regressions, move_nodes
 from ..connections import loop_labels

@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...runtime import Runtime, TaskControl
+from ...support.runtime import Runtime, TaskControl
 from ..budgets import SearchBudget
 from ..connections import loop_labels
 from ..cutting import among, only_nodes

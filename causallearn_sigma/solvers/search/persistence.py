@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...runtime import Runtime, TaskControl
+from ...support.runtime import Runtime, TaskControl
 from ..budgets import SearchBudget
 from ..packed import PackedProblem
 from ..problem import BIDIRECTED, Cell, RivalTable

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...options import Settings
-from ...runtime import Runtime, TaskControl
+from ...support.options import Settings
+from ...support.runtime import Runtime, TaskControl
 from .. import whole
 from ..conflicts import check_for_conflict
 from ..problem import DIRECTED, EDGE_ROWS, SCALE, Cell, Flags, Problem, edge_cells

@@ -10,7 +10,7 @@ import pandas as pd
 
 from ...graphs.features import Direct, Feature
 from ...graphs.nodes import Node
-from ...options import check_whole
+from ...support.options import check_whole
 from .levels import note_on_levels
 from .order import timeline
 from .panels import read_panel, row_label

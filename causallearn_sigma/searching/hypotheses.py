@@ -9,18 +9,17 @@ from itertools import permutations
 
 import numpy as np
 
-from .evidence.order import Tiers, against_exogenous, against_tiers, no_cells
-from .evidence.record import Evidence
-from .evidence.statement import Context, Selection, is_variable
-from .graphs import features
-from .graphs.features import AllOf, AnyOf, Confounded, Direct, Feature, HasCycle
-from .graphs.nodes import Node, listing, suggestion
-from .graphs.structure import SEPARATIONS
-from .options import Settings, check_choice, check_flag
-from .solvers.connections import on_paths
-from .solvers.engine import in_windows
-from .solvers.masks import for_problem, mask_array, node_mask
-from .solvers.problem import (
+from ..evidence.order import Tiers, against_exogenous, against_tiers, no_cells
+from ..evidence.record import Evidence
+from ..evidence.statement import Context, Selection, is_variable
+from ..graphs import features
+from ..graphs.features import AllOf, AnyOf, Confounded, Direct, Feature, HasCycle
+from ..graphs.nodes import Node, listing, suggestion
+from ..graphs.structure import SEPARATIONS
+from ..solvers.connections import on_paths
+from ..solvers.engine import in_windows
+from ..solvers.masks import for_problem, mask_array, node_mask
+from ..solvers.problem import (
     ANCESTOR,
     BIDIRECTED,
     DIRECTED,
@@ -36,6 +35,7 @@ from .solvers.problem import (
     negate,
     none_of,
 )
+from ..support.options import Settings, check_choice, check_flag
 
 LARGEST_LOSS = 2.0**60
 

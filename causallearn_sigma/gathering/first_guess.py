@@ -1,4 +1,4 @@
-"""The guides: acyclic graphs that a quick score search finds.
+"""The first guesses: acyclic graphs that a quick score search finds.
 
 They only choose the tests and give the search its starts, so they may be wrong, and they know
 nothing of loops or hidden causes. Each variable enters as a few terms (a line and its bends, or
@@ -17,8 +17,8 @@ from scipy.special import chdtri
 
 from ..citests.bases import terms_with_gaps
 from ..graphs.nodes import Node
-from ..runtime import Runtime
 from ..solvers.problem import Flags, Ints
+from ..support.runtime import Runtime
 from ..tables.columns import CONTINUOUS
 from ..tables.datasets import Dataset, joined
 from ..tables.scales import standardized
@@ -26,7 +26,7 @@ from ..tables.scales import standardized
 if TYPE_CHECKING:
     from ..solvers.compiled.orders import Regressions
 
-GUIDES = 4
+GUESSES = 4
 MOST_ROWS = 20_000  # of a dataset; the tests use them all
 MANY_CELLS = 1e6  # from which the terms are kept in single precision
 SPLINE_TERMS, LEVEL_TERMS = 3, 5
@@ -43,7 +43,7 @@ PLAIN_CAUSE = 15.0  # the χ² with which a term lengthens the list of candidate
 BEND_EVIDENCE = 12.0  # the χ² that makes a bend a candidate
 
 
-class Guides(NamedTuple):
+class Guesses(NamedTuple):
     graphs: list[Flags]  # of independent searches, the best first, as `[parent, child]`
     background: float  # the factor by which even unlinked pairs' χ² are too large
 
@@ -61,7 +61,7 @@ class Terms(NamedTuple):
     cut_rows: list[CutRows]
 
 
-def find_guides(
+def find_guesses(
     datasets: Sequence[Dataset],
     variables: Sequence[Node],
     allowed: Flags,
@@ -71,7 +71,7 @@ def find_guides(
     drifts: Mapping[Node, float],
     *,
     allow_background: bool = False,
-) -> Guides:
+) -> Guesses:
     """`drifts` has the datasets whose means differ only through their targets and so much drift."""
     from ..solvers.search.orders import (  # numba is slow to import
         anneal,
@@ -90,8 +90,8 @@ def find_guides(
     inflation = np.average([d.inflation for d in thinned], weights=sizes)
     data = data._replace(rows=np.maximum(data.rows / inflation, 4))
     compile_orders(runtime)
-    seeds = np.random.SeedSequence(seed).generate_state(GUIDES).tolist()
-    # A dense guide would hide a background, so the first is found as if from few rows.
+    seeds = np.random.SeedSequence(seed).generate_state(GUESSES).tolist()
+    # A dense first guess would hide a background, so the first is found as if from few rows.
     may_have = allow_background and math.comb(len(variables), 2) > BACKGROUND_PAIRS
     left = max(float(np.median(data.rows)) / ROUGH_ROWS, 1.0) if may_have else 1.0
     for _ in range(BACKGROUND_ROUNDS):
@@ -104,7 +104,7 @@ def find_guides(
             min(left, background) > 1 and abs(math.log(left / background)) < 0.1
         ):
             break
-    return Guides([parents[np.ix_(back, back)] for parents in found], background)
+    return Guesses([parents[np.ix_(back, back)] for parents in found], background)
 
 
 def _usual(datasets: Sequence[Dataset]) -> Sequence[Dataset]:

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .graphs.nodes import listing
+from ..graphs.nodes import listing
 from .runtime import Runtime
 
 POSTERIOR, PAPER = METHODS = "posterior", "paper"

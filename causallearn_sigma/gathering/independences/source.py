@@ -7,14 +7,14 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ..citests.protocol import Cost, IndependenceTest
-from ..evidence import plan
-from ..evidence.findings import Findings
-from ..evidence.plan import Query
-from ..evidence.source import Scope
-from ..runtime import Runtime
-from ..solvers.engine import in_windows
-from ..solvers.problem import Flags
+from ...citests.protocol import Cost, IndependenceTest
+from ...evidence import plan
+from ...evidence.findings import Findings
+from ...evidence.plan import Query
+from ...evidence.source import Scope
+from ...solvers.engine import in_windows
+from ...solvers.problem import Flags
+from ...support.runtime import Runtime
 from .runner import TestRunner, refuse_too_many
 from .screening import PLAIN_ALPHAS, Screening
 from .tested_tables import TestedTable

@@ -6,12 +6,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..evidence.comparisons import shift_of
-from ..evidence.findings import Findings
-from ..evidence.source import Scope
-from ..evidence.statement import Context, Shift
-from ..solvers.masks import mask_array, node_mask
-from ..tables.targets import Soft
+from ...evidence.comparisons import shift_of
+from ...evidence.findings import Findings
+from ...evidence.source import Scope
+from ...evidence.statement import Context, Shift
+from ...solvers.masks import mask_array, node_mask
+from ...tables.targets import Soft
 from .conditions import Conditions
 from .shift_test import Answer
 from .weights import Expectation, shift_weights

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
-from ..runtime import Runtime, TaskControl
+from ...support.runtime import Runtime, TaskControl
 from .drift import Drift
 from .shift_test import Question
 

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from ..citests.regression import TermTable
-from ..evidence.source import Scope
-from ..evidence.statement import Context
-from ..graphs.nodes import Node
-from ..solvers.masks import node_mask
-from ..solvers.problem import DIRECTED, Flags
-from ..tables.datasets import flags_of, joined
+from ...citests.regression import TermTable
+from ...evidence.source import Scope
+from ...evidence.statement import Context
+from ...graphs.nodes import Node
+from ...solvers.masks import node_mask
+from ...solvers.problem import DIRECTED, Flags
+from ...tables.datasets import flags_of, joined
 from .baselines import Family, unreached
 from .means import Units
 from .shift_test import Question, ShiftTest

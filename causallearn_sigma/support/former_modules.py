@@ -7,6 +7,7 @@ from importlib import import_module
 from types import ModuleType
 from typing import Any
 
+PACKAGE = __name__.partition(".")[0]
 HOMES = {
     "evidence.cit": "citests.cit_classes",
     "evidence.fisher": "citests.partial_correlation",
@@ -24,9 +25,9 @@ class FormerModule(ModuleType):
         if name.startswith("__"):
             raise AttributeError(name)
         home = HOMES[self.__name__.partition(".")[2]]
-        return getattr(import_module(f".{home}", __package__), RENAMED.get(name, name))
+        return getattr(import_module(f".{home}", PACKAGE), RENAMED.get(name, name))
 
 
 def register_former_modules() -> None:
-    for name in (f"{__package__}.{former}" for former in HOMES):
+    for name in (f"{PACKAGE}.{former}" for former in HOMES):
         sys.modules[name] = FormerModule(name)

@@ -13,11 +13,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from ..graphs.nodes import Node
-from ..solvers.connections import Connections
-from ..solvers.masks import for_problem, mask_array
-from ..solvers.problem import Flags, Problem
-from ..tables.datasets import Dataset
+from ...graphs.nodes import Node
+from ...solvers.connections import Connections
+from ...solvers.masks import for_problem, mask_array
+from ...solvers.problem import Flags, Problem
+from ...tables.datasets import Dataset
 
 
 class Family(NamedTuple):
@@ -59,7 +59,7 @@ def families(datasets: Sequence[Dataset]) -> list[Family]:
 
 
 def unreached(graph: Flags, ends: Sequence[tuple[int, int]], targets: Flags) -> Flags:
-    """Return `[end, condition]`: whether the graph shields a variable from a condition's targets.
+    """Return `[end, condition]`: whether the graph separates a variable from a condition's targets.
 
     Each end is a variable and the mask of a given set. `targets` is `[condition, node]`.
     """

@@ -9,16 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..citests.prepared import UNTESTED, PreparedTest
-from ..citests.protocol import Cost
-from ..citests.tails import deflated
-from ..evidence.plan import Query
-from ..evidence.statement import Shift
-from ..graphs.nodes import Node
-from ..runtime import Runtime, TaskControl
-from ..solvers.engine import in_windows
-from ..solvers.limits import MAX_STATEMENTS
-from ..solvers.masks import node_mask
+from ...citests.prepared import UNTESTED, PreparedTest
+from ...citests.protocol import Cost
+from ...citests.tails import deflated
+from ...evidence.plan import Query
+from ...evidence.statement import Shift
+from ...graphs.nodes import Node
+from ...solvers.engine import in_windows
+from ...solvers.limits import MAX_STATEMENTS
+from ...solvers.masks import node_mask
+from ...support.runtime import Runtime, TaskControl
 from .tested_tables import TestedTable
 
 TIME_SHARE = 0.6  # of a time limit, so that some is left for the search

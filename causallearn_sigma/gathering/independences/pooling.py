@@ -11,12 +11,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..evidence.record import POOLED
-from ..graphs.nodes import Node
-from ..solvers.connections import reach
-from ..solvers.masks import from_rows, node_mask
-from ..solvers.problem import DIRECTED, Flags
-from ..tables.datasets import Dataset, flags_of, joined
+from ...evidence.record import POOLED
+from ...graphs.nodes import Node
+from ...solvers.connections import reach
+from ...solvers.masks import from_rows, node_mask
+from ...solvers.problem import DIRECTED, Flags
+from ...tables.datasets import Dataset, flags_of, joined
 
 # Shared slopes bias a test by about rows² / (all rows)^1.5 for a condition that changes them. One
 # with more than this many times (all rows)^0.75 is tested apart, and then shows what it cuts too.

@@ -18,11 +18,17 @@ import pandas as pd
 from scipy.linalg.lapack import dposv
 from scipy.special import chdtri, ndtri
 
-from ..citests.bases import bends, wants_logarithm
-from ..citests.regression import Regression, TermTable
-from ..tables.datasets import Dataset
-from ..tables.shapes import has_few_ties
-from .noise import is_nearly_normal, lead, log_density, log_p_independent, undoes_saturation
+from ...citests.bases import bends, wants_logarithm
+from ...citests.noise import (
+    is_nearly_normal,
+    lead,
+    log_density,
+    log_p_independent,
+    undoes_saturation,
+)
+from ...citests.regression import Regression, TermTable
+from ...tables.datasets import Dataset
+from ...tables.shapes import has_few_ties
 
 FEWEST_ROWS, MOST_ROWS = 100, 5000  # beyond the second, the check would fail on harmless misfit
 SPLINE_TERMS, ROWS_PER_TERM = 7, 15
@@ -53,7 +59,7 @@ class Shape(NamedTuple):
 class Leftover(NamedTuple):
     values: np.ndarray
     terms: int
-    is_bent: bool  # in the other end of the pair
+    is_curved: bool  # in the other end of the pair
 
 
 class AdditiveFits:
@@ -81,10 +87,10 @@ class AdditiveFits:
         if bent.any():
             left = self.terms[at] - self._fitted(at, kept)
         extra = self._along(line, kept, left) if count > 1 else None
-        is_bent = extra is not None or bool(bent[:2].any())
+        is_curved = extra is not None or bool(bent[:2].any())
         if extra is None:
-            return Leftover(left, int(kept.sum()), is_bent)
-        return Leftover(left - extra, int(kept.sum()) + len(KNOTS) - 2, is_bent)
+            return Leftover(left, int(kept.sum()), is_curved)
+        return Leftover(left - extra, int(kept.sum()) + len(KNOTS) - 2, is_curved)
 
     def straight_left_of(self, response: int, without: int = -1) -> np.ndarray:
         at, used = self.first[response], (self.owner != response) & (self.owner != without)
@@ -191,13 +197,13 @@ class ShapeTest:
         more_terms = sum(r.terms for r in forward) - sum(r.terms for r in backward)
         z = lead(likelihoods[0], likelihoods[1], more_terms, inflation)
         log_p = [log_p_independent(a.values, b.values, inflation) for a, b in (forward, backward)]
-        is_bent = (forward if z > 0 else backward)[1].is_bent
+        is_curved = (forward if z > 0 else backward)[1].is_curved
         cycle = (0.0, 0.0)
         if max(log_p) < TRY_CYCLE:
             a, b = (fits.straight_left_of(v, 1 - v) for v in (0, 1))
             cycle = _two_cycle(a, b, likelihoods[z < 0], inflation)
         cause, effect = (forward[0], backward[0]) if z > 0 else (backward[0], forward[0])
-        is_doubted = is_bent and undoes_saturation(cause.values, effect.values, inflation)
+        is_doubted = is_curved and undoes_saturation(cause.values, effect.values, inflation)
         is_worth_it = max(abs(z), cycle[0]) > TRY_SCALES and not is_doubted
         rescaled = self._rescaled(columns, cells) if is_worth_it else 0.0
         return Shape(z, log_p[0], log_p[1], rescaled, *cycle, table.rows)

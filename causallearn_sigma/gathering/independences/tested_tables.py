@@ -13,15 +13,15 @@ from typing import Any
 
 import numpy as np
 
-from ..citests.change import Change
-from ..citests.prepared import PreparedTest
-from ..citests.protocol import IndependenceTest
-from ..evidence.comparisons import Contrast, comparisons
-from ..graphs.nodes import Node
-from ..options import EvidenceOptions
-from ..runtime import Runtime, TaskControl
-from ..tables import checks
-from ..tables.datasets import MIN_ROWS, Dataset, Study
+from ...citests.change import Change
+from ...citests.prepared import PreparedTest
+from ...citests.protocol import IndependenceTest
+from ...evidence.comparisons import Contrast, comparisons
+from ...graphs.nodes import Node
+from ...support.options import EvidenceOptions
+from ...support.runtime import Runtime, TaskControl
+from ...tables import checks
+from ...tables.datasets import MIN_ROWS, Dataset, Study
 from .pooling import members_of_pool, pooled
 
 CLEAR_MOVE = 6.0  # standard errors; a target that moved so far shows its effects by their shifts

@@ -9,21 +9,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..citests.change import Change
-from ..citests.protocol import IndependenceTest
-from ..evidence.findings import Findings
-from ..evidence.record import Evidence
-from ..evidence.statement import Shift
-from ..evidence.weights import (
+from ...citests.change import Change
+from ...citests.protocol import IndependenceTest
+from ...evidence.findings import Findings
+from ...evidence.record import Evidence
+from ...evidence.statement import Shift
+from ...evidence.weights import (
     Layout,
     are_few_and_discrete,
     default_weights,
     weigh_tests,
     without_zeros,
 )
-from ..graphs.nodes import Node
-from ..solvers.masks import mask_array, node_mask
-from ..solvers.problem import Flags
+from ...graphs.nodes import Node
+from ...solvers.masks import mask_array, node_mask
+from ...solvers.problem import Flags
 from .pooling import Regimes, has_uncut_rows
 from .runner import Entry, TestRunner
 

@@ -7,20 +7,26 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from .citests.catalogue import DEFAULT_TEST, choose_test, factory_options, settle_test, takes_option
-from .citests.protocol import IndependenceTest
-from .evidence.knowledge import read_knowledge
-from .evidence.order import read_columns, read_tiers
-from .evidence.statement import Context
+from ..citests.catalogue import (
+    DEFAULT_TEST,
+    choose_test,
+    factory_options,
+    settle_test,
+    takes_option,
+)
+from ..citests.protocol import IndependenceTest
+from ..evidence.knowledge import read_knowledge
+from ..evidence.order import read_columns, read_tiers
+from ..evidence.statement import Context
+from ..graphs.nodes import listing
+from ..searching.hypotheses import Hypotheses
+from ..support.options import METHODS, EvidenceOptions, Settings, start_runtime
+from ..support.runtime import Runtime
+from ..tables.datasets import Study
+from ..tables.intake import Description, Recipe, read_data
+from ..tables.targets import Soft
+from ..tables.weights import WEIGHINGS
 from .foreign_options import without_foreign_options
-from .graphs.nodes import listing
-from .hypotheses import Hypotheses
-from .options import METHODS, EvidenceOptions, Settings, start_runtime
-from .runtime import Runtime
-from .tables.datasets import Study
-from .tables.intake import Description, Recipe, read_data
-from .tables.targets import Soft
-from .tables.weights import WEIGHINGS
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,13 +11,13 @@ from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
 
-from ..evidence.record import ShapeFinding
-from ..evidence.source import Scope
-from ..evidence.statement import Noise, Statement
-from ..graphs.nodes import Node
-from ..runtime import Runtime, TaskControl
-from ..solvers.problem import BIDIRECTED, DIRECTED, Flags
-from ..tables.datasets import Dataset
+from ...evidence.record import ShapeFinding
+from ...evidence.source import Scope
+from ...evidence.statement import Noise, Statement
+from ...graphs.nodes import Node
+from ...solvers.problem import BIDIRECTED, DIRECTED, Flags
+from ...support.runtime import Runtime, TaskControl
+from ...tables.datasets import Dataset
 from .pair_test import PASSES, Shape, ShapeTest
 
 LEAST_Z, MOST_WEIGHT = 2.0, 20.0  # a heavier shape would override the tests of independence

@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from ..solvers.problem import Flags, Ints
-from ..tables.series import autocorrelations, summed_lags
+from ...solvers.problem import Flags, Ints
+from ...tables.series import autocorrelations, summed_lags
 from .drift import FIRMNESS, Differences, likeliest
 
 LARGE_UNIT = 10  # rows, from which a unit can show its own variance

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..evidence.weights import DEPENDENCE_FACTOR, rounded, weigh_tests
+from ...evidence.weights import DEPENDENCE_FACTOR, rounded, weigh_tests
 
 TYPICAL_MOVE = 1.5  # of a target that is not known or not measured, in standard deviations
 # "No shift" counts half where the target moved by this many of the variable's standard errors.

@@ -8,13 +8,13 @@ from collections.abc import Collection, Sequence
 import numpy as np
 from scipy.sparse import csr_array
 
-from ..evidence.findings import Findings
-from ..evidence.plan import DISTANT, LARGEST_SET, GraphChecks, all_sets
-from ..evidence.source import Scope
-from ..graphs.nodes import Node
-from ..runtime import Runtime
-from ..solvers.engine import in_windows
-from ..solvers.problem import DIRECTED, Flags
+from ...evidence.findings import Findings
+from ...evidence.plan import DISTANT, LARGEST_SET, GraphChecks, all_sets
+from ...evidence.source import Scope
+from ...graphs.nodes import Node
+from ...solvers.engine import in_windows
+from ...solvers.problem import DIRECTED, Flags
+from ...support.runtime import Runtime
 from .baselines import Family
 from .conditions import Conditions
 from .drift import Drift, learn_drift
@@ -24,8 +24,8 @@ from .statements import Answers, Asked, shift_findings
 # A condition with open targets may act on anything. From so many on, they too show what drift is.
 OPEN_WITNESSES = 4
 FEWEST_DIFFERENCES = 6  # variables times conditions; among fewer, any effect would pass for drift
-ROUGH_VARIABLES = 60  # enough for the drift that a guide needs
-PLAUSIBLE_P = 0.02  # more lets the guide try more arrows, most of them due to a shared cause
+ROUGH_VARIABLES = 60  # enough for the drift that a first guess needs
+PLAUSIBLE_P = 0.02  # more lets the first guess try more arrows, most of them due to a shared cause
 
 
 class Shifts:
@@ -49,8 +49,8 @@ class Shifts:
         may_drop = in_windows(len(self.scope.nodes)) and conditions.test.units.has_rows
         return conditions.wanted & (conditions.is_open | (not may_drop))
 
-    def _shield(self, checks: GraphChecks, v: int) -> list[int]:
-        return [u for u in checks.shield(v, v) if not self.conditions.is_setting[u]]
+    def _blanket(self, checks: GraphChecks, v: int) -> list[int]:
+        return [u for u in checks.blanket(v, v) if not self.conditions.is_setting[u]]
 
     def learn_drift(self, graph: Flags, *, roughly: bool = False) -> None:
         """Given its causes, a variable has no reason to differ in any condition but its own."""
@@ -60,7 +60,7 @@ class Shifts:
         if differences < FEWEST_DIFFERENCES and conditions.test.units.has_rows:
             return
         free = free[:: len(free) // ROUGH_VARIABLES + 1] if roughly else free
-        asks = [(v, tuple(sorted(self._shield(checks, v)[:LARGEST_SET]))) for v in free]
+        asks = [(v, tuple(sorted(self._blanket(checks, v)[:LARGEST_SET]))) for v in free]
         questions = conditions.questions(graph, asks)
         kinds = [own.tobytes() if own.any() else c for c, own in enumerate(conditions.changed)]
         repeats = Counter(
@@ -72,7 +72,7 @@ class Shifts:
             1,
         )
         weight = weight * ~conditions.targets.T[: self.variables] * (1 - 1 / len(kinds))
-        for question in questions:  # in a loop, even all its causes do not shield a variable
+        for question in questions:  # in a loop, even all its causes do not separate a variable
             weight[question.variable] *= question.baseline | conditions.is_open
         found = dict(
             zip(free, self.runner.run(conditions.test.likelihoods, questions), strict=True)
@@ -105,8 +105,8 @@ class Shifts:
         }
 
     def plausible_arrows(self, graph: Flags) -> Flags:
-        """With one row a condition, variables that move together mostly share a cause. A guide is
-        then kept to the arrows whose effect moves when their cause is the target.
+        """With one row a condition, variables that move together mostly share a cause. A guess
+        is then kept to the arrows whose effect moves when their cause is the target.
         """
         conditions = self.conditions
         plausible = np.ones((self.variables, self.variables), bool)
@@ -145,7 +145,7 @@ class Shifts:
                     self._add(self._near, v, given, conditions.wanted)
         for v in free:
             self._add(
-                self._near, v, self._shield(checks, v)[:depth], conditions.targets[:, v], own=True
+                self._near, v, self._blanket(checks, v)[:depth], conditions.targets[:, v], own=True
             )
         self._asked = dict(self._near)
         self._answer(graph)
@@ -162,9 +162,9 @@ class Shifts:
             (csr_array(targets) @ csr_array(checks.within(steps))).toarray().T
             for steps in (2, DISTANT)
         )
-        shields = {v: self._shield(checks, v) for v in conditions.free}
-        for v, shield in shields.items():
-            self._add(far, v, shield[:LARGEST_SET], conditions.wanted, own=True)
+        blankets = {v: self._blanket(checks, v) for v in conditions.free}
+        for v, blanket in blankets.items():
+            self._add(far, v, blanket[:LARGEST_SET], conditions.wanted, own=True)
             self._add(self._near, v, (), is_near[v])
             self._add(far, v, (), conditions.is_unknown & ~targets.any(axis=1))
             # Given its effect, a target that stood still would seem to shift with another one.
@@ -172,7 +172,7 @@ class Shifts:
             for t in checks.neighbours[v]:
                 # An open condition's shift may come by way of any neighbour.
                 may_act = conditions.is_open & acted_on[:, [v, t]].any(axis=1)
-                self._toggle(v, shield, t, targets[:, t] | may_act)
+                self._toggle(v, blanket, t, targets[:, t] | may_act)
         self._answers = {}
         self._answer_with(graph, far)
         # The target behind a shift that the graph does not expect is a likely cause too.
@@ -184,11 +184,11 @@ class Shifts:
             suspects = (targets & ~conditions.is_setting)[unexpected[:, v]].any(axis=0)
             likely = [
                 u
-                for u in dict.fromkeys([*shields[v], *np.flatnonzero(suspects).tolist()])
+                for u in dict.fromkeys([*blankets[v], *np.flatnonzero(suspects).tolist()])
                 if u != v
             ]
             self._add(self._near, v, (), unexpected[:, v])
-            for t in likely[:LARGEST_SET] if likely != shields[v] else ():
+            for t in likely[:LARGEST_SET] if likely != blankets[v] else ():
                 self._toggle(v, likely, t, targets[:, t])
         for ask in far.keys() & self._answers.keys():
             is_calm = self._answers[ask].log_p > np.log(self.scope.alpha)
@@ -196,9 +196,9 @@ class Shifts:
         self._answer_with(graph, far)
         return True
 
-    def _toggle(self, v: int, shield: list[int], t: int, where: Flags) -> None:
+    def _toggle(self, v: int, blanket: list[int], t: int, where: Flags) -> None:
         """A cause's shift passes while it is not given, and an effect's only while it is."""
-        rest = [u for u in shield if u != t][: LARGEST_SET - 1]
+        rest = [u for u in blanket if u != t][: LARGEST_SET - 1]
         self._add(self._near, v, rest, where)
         if not self.conditions.is_setting[t]:
             self._add(self._near, v, [t, *rest], where)

@@ -7,12 +7,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..citests.residual import Residual
-from ..citests.residual_terms import TREND_SHARE
-from ..citests.screen import Screen
-from ..citests.tails import deflated
-from ..evidence.plan import Query
-from ..solvers.problem import Flags
+from ...citests.residual import Residual
+from ...citests.residual_terms import TREND_SHARE
+from ...citests.screen import Screen
+from ...citests.tails import deflated
+from ...evidence.plan import Query
+from ...solvers.problem import Flags
 from .runner import TIME_SHARE, Results, TestRunner
 
 LEAST_SCREENED = 16  # columns; fewer are quick to test pair by pair

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dtrtri
 
-from ..citests.bases import orthonormal
-from ..citests.tails import log_tail
+from .bases import orthonormal
+from .tails import log_tail
 
 BINS, REACH = 160, 8.0  # of a histogram, which spans so many standard deviations each way
 BANDWIDTH = 0.9  # times rows^-0.2. Less sees sharper edges, and more of chance.

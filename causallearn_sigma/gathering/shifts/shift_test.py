@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import log_ndtr
 
-from ..citests.regression import TermTable, flexible_terms
-from ..solvers.problem import Flags
-from ..tables.columns import NOMINAL
+from ...citests.regression import TermTable, flexible_terms
+from ...solvers.problem import Flags
+from ...tables.columns import NOMINAL
 from .drift import GRID, Drift
 from .means import LARGE_UNIT, LEAST_FREEDOM, Fit, Means, MeansDesign, Units
 

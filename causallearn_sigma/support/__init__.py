@@ -1,0 +1,1 @@
+"""What every stage uses: time limits and workers, checks of options, and wording."""
