@@ -88,6 +88,9 @@ class TermTable:
         """Each row's stratum, counted from 0, and how many there are."""
         return (np.zeros(self.rows, np.intp), 1) if self.strata is None else _compact(self.strata)
 
+    def is_seen(self, v: int) -> np.ndarray:
+        return ~np.isnan(self.values[:, v])
+
     def is_continuous(self, v: int) -> bool:
         return self.kinds[v] == CONTINUOUS
 
@@ -137,6 +140,9 @@ class SomeRows(TermTable):
 
     def terms(self, v: int, most: int = MOST_LEVEL_TERMS) -> np.ndarray:
         return self._whole.terms(v, most).take(self._chosen, axis=1)
+
+    def is_seen(self, v: int) -> np.ndarray:
+        return self._whole.is_seen(v)[self._chosen]
 
     def main_terms(self, v: int) -> np.ndarray:
         return self._whole.main_terms(v).take(self._chosen, axis=1)

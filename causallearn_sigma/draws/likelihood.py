@@ -27,7 +27,17 @@ def whole(values: object) -> Ints:
 def no_likelihood(size: int) -> Likelihood:
     none, matrix, nodes = whole([]), np.zeros((0, 0)), np.zeros(size + 1, np.int64)
     moments = Moments(
-        nodes, matrix, matrix, none, np.zeros(0), 0.0, nodes, none.reshape(0, 2), nodes - 1, none
+        nodes,
+        matrix,
+        matrix,
+        matrix,
+        none,
+        np.zeros(0),
+        0.0,
+        nodes,
+        none.reshape(0, 2),
+        nodes - 1,
+        none,
     )
     categories = Categories(np.zeros((0, 0), np.int32), none, np.zeros(0))
     return Likelihood(
@@ -57,6 +67,7 @@ def moments_of(rows: Rows, terms: NodeTerms, kept: Ints, worth: float) -> Moment
         whole(terms.first),
         products,
         np.ascontiguousarray(np.vstack(parts)),
+        np.array(means.T, order="C"),
         whole(np.cumsum([0, *map(len, parts)])),
         counts,
         float(counts.sum()),

@@ -69,7 +69,10 @@ class SystemFit:
         self.half = np.where(self.first == self.second, 0.5, 1)
         self.active, regime = np.ones((1, size), bool), np.zeros(system.follows.shape[:2], int)
         if not system.follows.all():
-            self.active, regime = np.unique(system.follows.reshape(-1, size), False, True, axis=0)
+            flags = system.follows.reshape(-1, size)
+            keys = np.packbits(np.ascontiguousarray(flags), axis=1)  # far quicker to sort
+            _, first, regime = np.unique(keys.view(f"V{keys.shape[1]}"), True, True)
+            self.active = flags[first]
         self.regime = regime.reshape(2, -1)[design.is_mean * 1, design.condition]
         count = len(self.active)
         parts = [system.terms[:, self.regime == r] for r in range(count)] if count > 1 else None
@@ -90,7 +93,7 @@ class SystemFit:
         coefficients, variances = np.zeros(len(self.system.ridge)), np.ones(self.size)
         for k, member in enumerate(self.member):
             at = np.append(k, self.size + np.flatnonzero(member))
-            own = products[self.active[:, k]].sum(axis=0)[at[:, None], at]
+            own = products[:, at[:, None], at][self.active[:, k]].sum(axis=0)
             spare = max(self.rows[k] - len(at) + 1, 0)
             lacking, variance = max(3 - spare, 0), 1e-6
             for _ in range(2):  # the prior's weight depends on the noise

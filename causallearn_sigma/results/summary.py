@@ -74,13 +74,19 @@ def _heading(posterior: Posterior) -> Iterator[str]:
 
 def _fit(posterior: Posterior) -> str:
     solved, graph = posterior.solved, "The best graph"
-    violated = solved.violated
+    violated, evidence = solved.violated, solved.evidence
+    # Most shifts at the end of a long path are too faint to see, even under the true graph.
+    is_calm = (evidence.y >= len(evidence.nodes)) & (evidence.weight > 0) & ~evidence.is_shape
+
+    def misfit_of(broken: np.ndarray) -> float:
+        return solved.relative_misfit(broken & ~(is_calm & solved.shows_probabilities))
+
     if solved.deferred is not None:
         graph, draws = "A likely graph", posterior.draws
         drawn = solved.contradicted(draws.graph(draws.typical[0]), as_linear=True)
-        violated = min(violated, drawn, key=solved.relative_misfit)
+        violated = min(violated, drawn, key=misfit_of)
     broken, weighed = int(violated.sum()), int((solved.evidence.weight != 0).sum())
-    misfit = solved.relative_misfit(violated)
+    misfit = misfit_of(violated)
     grade = "poor" if misfit > POOR_FIT else "fair" if misfit > GOOD_FIT else "good"
     warning = (
         " Warning: no graph explains these tests well, so trust no single edge. Look for too few "

@@ -25,7 +25,9 @@ SIMULATED = {
     **dict.fromkeys(["shaped, two-cycles", "weak", "dense", "linear, 50"], USUAL),
     "mixed": ["ours", "FCI", "FCIT", "FLOP"],
     "discrete, small": DISCRETE,
+    **dict.fromkeys(["counts", "thresholds"], USUAL),
 }
+SIMULATED["linear Gaussian"] = [*SHAPED, "Gadget"]
 FMRI = ["fmri-network1_amp", "fmri-network5_cont", "fmri-network8_amp_amp"]
 PUBLIC = {
     "NetSim": (["netsim-1", "netsim-2"], SHAPED),
@@ -33,8 +35,8 @@ PUBLIC = {
     "light tunnel": (["light-tunnel"], SHAPED),
     "SynTReN": (["syntren-1", "syntren-2"], SHAPED),
     "Tetrad linear": ([f"tetrad-linear-{k}" for k in (1, 2, 3)], SHAPED),
-    "ecoli70": (["ecoli70"], USUAL),
-    "magic-niab": (["magic-niab"], USUAL),
+    "ecoli70": (["ecoli70"], [*USUAL, "Gadget"]),
+    "magic-niab": (["magic-niab"], [*USUAL, "Gadget"]),
     "child": (["child"], DISCRETE),
     "alarm": (["alarm"], DISCRETE),
 }

@@ -511,7 +511,37 @@ def small_discrete(seed):
     return Case(MixedGraph(list(table), edges), [pd.DataFrame(table)], [[]])
 
 
+def counts(seed, size=12, rows=1500):
+    """Acyclic. Each variable is a Poisson count whose logarithm of the mean follows its causes."""
+    rng = np.random.default_rng([30, size, seed])
+    parents = random_parents(rng, size, 2.5)
+    truth = MSCM({v: neural(dict.fromkeys(own, 1.0)) for v, own in parents.items()}, LATENTS).graph
+    signals, table = {u: rng.normal(size=rows) for u in LATENTS}, {}
+    for (v,) in truth.components:
+        weights = signed(rng, 0.15, 0.45, len(parents[v]))
+        drive = sum(w * signals[u] for w, u in zip(weights, parents[v], strict=True))
+        table[v] = rng.poisson(np.exp(rng.uniform(1, 3) + drive + rng.normal(0, 0.25, rows)))
+        signals[v] = standard(np.log1p(table[v]))
+    return Case(truth, [pd.DataFrame(table)[list(truth.nodes)]], [[]])
+
+
+def thresholds(seed, size=12, rows=1000):
+    """With loops. Each effect sets in past a threshold, and the noise is logistic."""
+    rng = np.random.default_rng([31, size, seed])
+    model = linear_model(rng, size, activation="tanh")
+    names, slopes = list(model.nodes), slopes_of(model)
+    starts, noise = rng.normal(-0.3, 0.5, slopes.shape), rng.logistic(0, 0.5, (size + 2, rows))
+    values = noise
+    for _ in range(100):
+        values = noise + (1.5 * slopes[..., None] * np.maximum(values - starts[..., None], 0)).sum(
+            axis=1
+        )
+    return Case(model.graph, [pd.DataFrame(values[:size].T, columns=names)], [[]])
+
+
 FAMILIES = {
+    "counts": counts,  # these two were written once tuning had ended
+    "thresholds": thresholds,
     "weak": weak,
     "linear": linear,
     "dense": partial(linear, degree=4),

@@ -58,6 +58,26 @@ def gies(case):
         return None
 
 
+def gadget(case):
+    """Return each arrow's share of Gadget's draws."""
+    import sumu
+
+    table = numbers(case.data[0])
+    data = sumu.Data(
+        ((table - table.mean()) / table.std()).to_numpy().copy(order="C"), discrete=False
+    )
+    lengths = {"mc3_chains": 16, "burn_in": 2000, "iterations": 2000, "thinning": 10}
+    candidates = {"K": min(len(table.columns) - 1, 10), "d": 2, "cp_algo": "greedy-lite"}
+    np.random.seed(0)
+    sampler = sumu.Gadget(
+        data=data, scoref="bge", max_id=-1, tolerance=2**-32, **lengths, **candidates
+    )
+    graphs, names, shares = sampler.sample()[0], table.columns, Counter()
+    for child, *parents in (family for graph in graphs for family in graph):
+        shares.update({(names[v], names[child]): 1 / len(graphs) for own in parents for v in own})
+    return shares
+
+
 def direct_lingam(case):
     from causallearn.search.FCMBased.lingam import DirectLiNGAM
 
@@ -130,6 +150,15 @@ def subsampled_ranking(peer, case):
 
 def measure_peer(peer, case):
     """Return the scores of the graph, and the AP over subsamples. None if the peer fails."""
+    if peer == "Gadget":  # which ranks by its own probabilities
+        shares = gadget(case)
+        links = [
+            (a, "-->" if p >= 0.85 else "---", b)
+            for (a, b), p in shares.items()
+            if p + shares[b, a] >= 0.5
+        ]
+        row = scores(case.truth, links, shares)
+        return {**row, "subsampled_ap": row["ap"]}
     edges = PEERS[peer](case)
     if edges is None:
         return None

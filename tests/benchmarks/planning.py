@@ -17,7 +17,7 @@ from .scoring import scores, scores_of_result
 from .tables import print_table
 
 
-def our_guide(case):
+def our_guess(case):
     study = read_study(case.data[0], None, None, None, allow_gaps=False)
     names, allowed = study.variables, np.ones((len(study.variables),) * 2, bool)
     parents = find_guesses(study.datasets, names, allowed, 0.008, 0, Runtime(), {}).graphs[0]
@@ -33,11 +33,11 @@ def boss(case):
         )
 
 
-def guides():
+def guesses():
     cases, lines = [families.FAMILIES["dense"](seed) for seed in range(5)], []
-    our_guide(cases[0])
+    our_guess(cases[0])
     for name, method in (
-        ("ours, four runs", our_guide),
+        ("ours, four runs", our_guess),
         ("flopsearch", flop),
         ("causal-learn's boss", boss),
     ):

@@ -11,10 +11,11 @@ from matplotlib.figure import Figure
 
 from .accuracy import PUBLIC
 from .common import Journal
+from .families import FAMILIES
 from .tables import print_table
 
 BINS = 0, 0.1, 0.3, 0.5, 0.7, 0.9, 1.001
-FEWEST_EDGES = 5  # in a bin that is drawn
+FEWEST_EDGES, ENOUGH_EDGES = 5, 50  # in a bin that is drawn, and in one that is judged
 SIMULATED = "simulated tables", "simulated screens"
 
 
@@ -31,13 +32,25 @@ def pairs_by_source():
         if method == "ours":
             pairs[name if name in PUBLIC else SIMULATED[0]] += row["pairs"]
     for (name, *seed), row in Journal("screens").rows.items():
-        if seed and name != "wide":
+        if seed:
             pairs[SIMULATED[1]] += row["pairs"]
         elif not seed and "knockdowns" not in name:  # those repeat the knockouts
             pairs["DREAM4" if "dream" in name else "light tunnel, experiments"] += row["pairs"]
     public = {name: own for name, own in pairs.items() if name not in SIMULATED}
     together = [pair for own in public.values() for pair in own]
     return {name: pairs[name] for name in SIMULATED} | {"all public data": together} | public
+
+
+def by_family():
+    pairs = defaultdict(list)
+    for journal in "accuracy", "screens":
+        for (name, *key), row in Journal(journal).rows.items():
+            if name in FAMILIES and (journal == "screens" or key[0] == "ours"):
+                pairs[name] += row["pairs"]
+    for name, own in pairs.items():
+        stated, true, count = reliability(*np.transpose(own))
+        worst = (np.abs(stated - true) * (count >= ENOUGH_EDGES)).argmax()
+        yield name, f"{stated[worst]:.2f} → {true[worst]:.2f} ({count[worst]})"
 
 
 def main(path):
@@ -62,6 +75,7 @@ def main(path):
         for name, own in found.items()
     ]
     print_table(["stated → true (arrows)", *(f"from {low:g}" for low in BINS[:-1])], lines)
+    print_table(["family", "worst bin, stated → true"], list(by_family()))
 
 
 if __name__ == "__main__":

@@ -12,10 +12,10 @@ import time
 from functools import partial
 from pathlib import Path
 
-from joblib.externals.loky import get_reusable_executor
+from joblib import parallel_config
 
 from .common import discover, simulate, timed
-from .families import linear
+from .speed import at_scale
 from .tables import print_table
 
 FIRST_CALL = "cs.sigma_cd(cs.random_mscm(12, 2, 0.1, seed=0).sample(500, seed=0))"
@@ -69,18 +69,15 @@ def stopping():
 
 
 def parallel():
-    """joblib keeps its workers, so only a process's first parallel call pays for starting them."""
-    lines = []
-    for size, seed in ((200, 0), (200, 1), (200, 2), (500, 0)):
-        table, seconds, tables = linear(seed, size).data[0], [], []
-        for _ in range(2):  # the quicker of two rounds counts, since a shared machine stalls
-            get_reusable_executor().shutdown()
-            for n_jobs in (1, 2, 2):
-                result, own = timed(discover, table, n_jobs=n_jobs)
-                seconds.append(own)
-                tables.append(result.edge_table)
-        alone, *shared = map(min, seconds[:3], seconds[3:])
-        same = all(tables[0].equals(other) for other in tables)
-        lines.append([size, f"{alone:.1f}", *(f"{alone / own:.2f}" for own in shared), same])
-    header = ["variables", "s", "speed-up with two new workers", "with running ones", "same"]
-    print_table(header, lines)
+    """The screen of 300 genes. The times include starting joblib's workers, but not Dask's."""
+    from distributed import Client
+
+    name = "screen of 300 genes"
+    rows = {"one worker": at_scale(name), "two workers": at_scale(name, 2)}
+    with Client(n_workers=2, threads_per_worker=1, dashboard_address=None), parallel_config("dask"):
+        rows["two Dask workers"] = at_scale(name, -1)
+    alone, lines = rows["one worker"], []
+    for name, row in rows.items():
+        speed_up, same = alone["seconds"] / row["seconds"], row["checksum"] == alone["checksum"]
+        lines.append([name, f"{row['seconds']:.0f}", f"{speed_up:.2f}", same])
+    print_table(["", "s", "speed-up", "same answer"], lines)

@@ -54,10 +54,6 @@ def measure(case):
     return row
 
 
-def wide(size):
-    return measure(families.screen(0, size, 50))
-
-
 def line(name, rows):
     total = pd.DataFrame(rows)
     means = [f"{total[k].mean():.3f}".replace("nan", "") for k in ("f1", "ap", "z", "gies")]
@@ -82,12 +78,6 @@ def screens(folder=None):
     for name in ("light-tunnel", "light-tunnel-settings") if folder else ():
         lines.append(line(name, [measured((name,), families.public, folder, name, True)]))
     print_table(["data", *COLUMNS], lines)
-
-
-def wide_screens():
-    rows = {size: Journal("screens").measure(wide, size) for size in (100, 300)}
-    lines = [[*line(size, [row]), f"{row['megabytes']:.0f}"] for size, row in rows.items()]
-    print_table(["variables", *COLUMNS, "MB"], lines)
 
 
 if __name__ == "__main__":

@@ -1,8 +1,12 @@
-"""Default calls from 8 to 500 variables, beside `fci()` and FCIT, and on a million rows."""
+"""Default calls beside `fci()` and FCIT, and on wide and long tables and large screens."""
 
-from unittest.mock import patch
+import tempfile
+from pathlib import Path
 
 import numpy as np
+
+from causallearn_sigma import load
+from causallearn_sigma.graphs.general_graph import marked_edges
 
 from . import families
 from .common import Journal, discover, timed
@@ -10,8 +14,15 @@ from .peers import PEERS
 from .scoring import scores, scores_of_result
 from .tables import how_many, print_table, spread
 
-MODELS = {8: 10, 20: 10, 50: 10, 200: 3, 500: 1}
-PEERS_UP_TO = 200
+MODELS = {8: 5, 20: 5, 50: 5, 200: 2}
+SCALES = {
+    "200 variables": (families.wide_table, 200),
+    "2,000 variables": (families.wide_table, 2000),
+    "150 variables, 20,000 rows": (families.wide_table, 150, 20_000),
+    "150 variables, 250,000 rows": (families.wide_table, 150, 250_000),
+    "screen of 300 genes": (families.wide_screen, 300),
+    "screen of 1,000 genes": (families.wide_screen, 1000),
+}
 
 
 def linear_case(size, seed):
@@ -49,7 +60,7 @@ def speed():
         digits = 2 if size <= 20 else 1
         line = [size, models, spread(rows, "seconds", digits), spread(rows, "megabytes", 0)]
         line.append(f"{np.mean([row['f1'] for row in rows]):.3f}")
-        for name in ("FCI", "FCIT") if size <= PEERS_UP_TO else ():
+        for name in ("FCI", "FCIT"):
             theirs = [journal.measure(peer, name, size, seed) for seed in range(models)]
             ratio = np.median(
                 [a["seconds"] / b["seconds"] for a, b in zip(rows, theirs, strict=True)]
@@ -59,45 +70,35 @@ def speed():
                 f"{ratio:.1f}",
                 f"{np.nanmean([r['f1'] for r in theirs]):.3f}",
             ]
-        lines.append(line + [""] * (11 - len(line)))
+        lines.append(line)
     peers = [f"{name}{what}" for name in ("FCI", "FCIT") for what in (", s", " ratio", " F1")]
     print_table(["variables", "models", "ours, s", "MB", "F1", *peers], lines)
 
 
-def by_route(in_windows, seed):
-    case = families.linear(seed, 64)
-    with patch("causallearn_sigma.solvers.engine.WORD_NODES", 0 if in_windows else 64):
-        result, seconds = timed(discover, case.data[0])
-    return {"seconds": seconds, **scores_of_result(case.truth, result)}
+def at_scale(name, n_jobs=1):
+    make, *sizes = SCALES[name]
+    truth, table = make(0, *sizes)
+    options = {"regime": "gene", "control": "none"} if "gene" in table else {}
+    (result, *_), seconds = timed(answered, table, n_jobs=n_jobs, **options)
+    true = {frozenset(edge) for edge in truth.directed + truth.bidirected}
+    found = {frozenset((a, b)) for a, _, b in marked_edges(result.G)}
+    row = {"seconds": seconds, "f1": 2 * len(true & found) / (len(true) + len(found))}
+    row["checksum"] = float(result.probabilities.to_numpy().sum())
+    row["effects"] = timed(lambda: (str(result), result.model.effects()))[1]
+    row["draw"] = timed(result.draw, around=truth.nodes[0])[1]
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "result.json"
+        return row | {"files": timed(lambda: (result.save(path), load(path)))[1]}
 
 
-def routes():
-    """The widest table that can be solved both in one piece and in windows."""
-    journal, lines = Journal("routes"), []
-    for name, in_windows in (("one piece", False), ("windows", True)):
-        rows = [journal.measure(by_route, in_windows, seed) for seed in range(5)]
-        means = (f"{np.mean([row[k] for row in rows]):.3f}" for k in ("f1", "ap"))
-        lines.append([name, spread(rows, "seconds", 1), *means])
-    print_table(["64 variables", "s", "F1", "AP"], lines)
-
-
-def long_table():
-    table = families.linear_model(np.random.default_rng(0), 10).sample(10**6, seed=0)
-    return {"seconds": timed(discover, table)[1]}
-
-
-def testing_alone(seed):
-    """With next to no search, what is left is the guide and the tests."""
-    return {"seconds": timed(discover, linear_case(20, seed).data[0], prove="none", effort=1e-4)[1]}
-
-
-def long_tables():
-    journal = Journal("rows")
-    long, short = journal.measure(long_table), [journal.measure(testing_alone, s) for s in range(5)]
-    header = ["10⁶ rows of 10 variables, s", "MB", "guide and tests at 20 variables, s"]
-    print_table(
-        header, [[f"{long['seconds']:.0f}", f"{long['megabytes']:.0f}", spread(short, "seconds")]]
-    )
+def scales():
+    journal, lines = Journal("scales"), []
+    for name in SCALES:
+        row = journal.measure(at_scale, name)
+        times = (f"{row[k]:.1f}" for k in ("seconds", "effects", "draw", "files"))
+        lines.append([name, f"{row['f1']:.3f}", *times, f"{row['megabytes'] / 1024:.1f}"])
+    header = ["F1", "call, s", "summary and effects, s", "picture, s", "save and load, s", "GB"]
+    print_table(["data", *header], lines)
 
 
 def optimum_of_ten(seed):

@@ -13,6 +13,8 @@ from causallearn_sigma.gathering.shifts.baselines import unreached
 from causallearn_sigma.solvers.masks import node_mask
 
 from .. import reference
+from ..benchmarks import families
+from ..benchmarks.scoring import scores_of_result
 from ..examples import (
     ARROWS,
     adjacencies,
@@ -163,4 +165,15 @@ def test_a_baseline_is_just_the_conditions_that_are_separated(seed, given, targe
     found = unreached(as_array(graph), [(0, node_mask(given))], aimed[None])[0, 0]
     assert found == reference.separated(
         graph, 0, Shift("c", targets), frozenset(given), frozenset()
+    )
+
+
+def test_a_part_of_a_large_baseline_gives_the_same_graph(monkeypatch):
+    case = families.screen(0, 16, 60)
+    whole = sigma_cd(case.data, targets=case.targets, effort=0.3)
+    monkeypatch.setattr("causallearn_sigma.gathering.shifts.source.ENOUGH_BASELINE", 8)
+    part = sigma_cd(case.data, targets=case.targets, effort=0.3)
+    assert shift_tests(part).rows.median() < 0.9 * shift_tests(whole).rows.median()
+    assert (
+        scores_of_result(case.truth, part)["ap"] > scores_of_result(case.truth, whole)["ap"] - 0.02
     )

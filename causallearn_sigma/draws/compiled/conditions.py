@@ -37,14 +37,13 @@ def condition_gain(
         for c in range(len(data.counts)):
             first, own = data.first_row[c], data.counts[c] - 1
             if treatment[c] == UNTOUCHED and not (data.is_open[c] or work.facts[j, TIES]):
-                noise = _noise(data, work, j, first)
+                noise = 0.0
+                for i in range(work.facts[j, WIDTH]):
+                    noise += work.weights[j, i] * data.means[work.terms[j, i], c]
                 if noise * noise > least:
                     strays, paid = strays + noise * noise, paid + stray
                 else:  # the strays have pulled the intercept, which the others then miss
-                    pull, weight = (
-                        pull + noise * data.rows[first, 0],
-                        weight + data.rows[first, 0] ** 2,
-                    )
+                    pull, weight = pull + noise * data.means[0, c], weight + data.means[0, c] ** 2
             elif treatment[c] == SHIFTED and LEAST_OWN_ROWS <= own <= rows - LEAST_OWN_ROWS:
                 part = 0.0
                 for row in range(first + 1, data.first_row[c + 1]):

@@ -26,6 +26,7 @@ class Moments(NamedTuple):
     first_term: Ints  # [node]; one more entry ends the last node's
     products: np.ndarray  # [term, term]: summed over all rows
     rows: np.ndarray  # [row, term]: those that a target's equation may have to do without
+    means: np.ndarray  # [term, condition]: each one's first row again, side by side for speed
     first_row: Ints  # [condition]
     counts: np.ndarray  # [condition]: how many independent rows it is worth
     total: float  # of all conditions

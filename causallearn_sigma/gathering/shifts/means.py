@@ -53,6 +53,18 @@ class Units:
             float(np.median(1 / self.sums(np.ones(len(condition))))) if self.has_rows else NO_NOISE
         )
 
+    def among(self, conditions: Flags) -> tuple[Units, Ints]:
+        """Return the units of some conditions, and the positions of their rows."""
+        kept = conditions[self.condition]
+        rows, numbers = np.flatnonzero(self.by_row(kept)), np.cumsum(conditions) - 1
+        codes = (
+            np.repeat(own[kept], self.sizes[kept]) for own in (numbers[self.condition], self.batch)
+        )
+        weights = None if self.weights is None else self.weights[rows]
+        return Units(
+            next(codes), next(codes), self.is_control[conditions], self.memory, weights
+        ), rows
+
     def weighted(self, terms: np.ndarray) -> np.ndarray:
         return terms if self.weights is None else terms * self.weights
 

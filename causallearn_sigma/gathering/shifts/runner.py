@@ -29,10 +29,11 @@ class ShiftRunner:
                 v,
                 given,
                 baseline.tobytes(),
+                None if among is None else among.tobytes(),
                 far_off,
                 *(d.of_variable[v] for d in self.drifts),
             )
-            for v, given, baseline, _ in questions
+            for v, given, baseline, _, among in questions
         ]
         new = {key: own for key, own in zip(keys, questions, strict=True) if key not in self._known}
         self._known.update(zip(new, self._share(method, list(new.values())), strict=True))

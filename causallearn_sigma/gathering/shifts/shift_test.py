@@ -7,12 +7,13 @@ condition may act on the column itself, at the slopes. Each is weighed against n
 from __future__ import annotations
 
 from collections.abc import Sequence, Set
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import log_ndtr
 
-from ...citests.regression import TermTable, flexible_terms
+from ...citests.regression import SomeRows, TermTable, flexible_terms
 from ...solvers.problem import Flags
 from ...tables.columns import NOMINAL
 from .drift import GRID, Drift
@@ -34,6 +35,7 @@ class Question(NamedTuple):
     given: tuple[int, ...]
     baseline: Flags  # the conditions that should leave the variable alone, given those
     direct: Flags  # those that may act on it directly
+    among: Flags | None = None  # the only conditions to look at
 
 
 class Answer(NamedTuple):
@@ -54,11 +56,11 @@ class ShiftTest:
         self.gaussian: Set[int] = frozenset()  # among these columns, lines are enough
 
     def _design(self, question: Question, response: np.ndarray) -> MeansDesign | None:
-        table, units, (v, given, baseline, _) = self.table, self.units, question
+        table, units, (v, given, baseline, *_) = self.table, self.units, question
         seen = units.by_row(self.stuck[:, given].sum(axis=1)[units.condition] == 0)
         for column in (v, *given):
             if self._has_gaps[column]:
-                seen &= ~np.isnan(table.values[:, column])
+                seen &= table.is_seen(column)
         pooled = units.by_row(baseline[units.condition]) & seen
         spare = (int(pooled.sum()) - len(units.starts)) // ROWS_PER_TERM
         spare = 0 if self.gaussian >= {v, *given} else spare
@@ -92,6 +94,8 @@ class ShiftTest:
         return found
 
     def answer(self, question: Question, drifts: Sequence[Drift]) -> Answer:
+        if question.among is not None:
+            return self._answer_among(question, drifts, question.among)
         v, own = question.variable, self.table.main_terms(question.variable)
         design = self._design(question, own[0]) if len(own) else None
         if design is None:
@@ -121,6 +125,17 @@ class ShiftTest:
             np.sqrt(variance - (MISFIT * fit.predicted) ** 2) * level.scale,
             rows + design.rows[design.pooled].sum() - rows * design.baseline,
         )
+
+    def _answer_among(self, question: Question, drifts: Sequence[Drift], among: Flags) -> Answer:
+        part = copy(self)
+        part.units, rows = self.units.among(among)
+        part.table, part.stuck = SomeRows(self.table, rows), self.stuck[among]
+        own = Question(*question[:2], question.baseline[among], question.direct[among])
+        found = np.full((len(Answer._fields), len(among)), np.nan)
+        found[:, among] = part.answer(
+            own, [d._replace(of_condition=d.of_condition[among]) for d in drifts]
+        )
+        return Answer(*found)
 
     def _lines(self, given: Sequence[int]) -> np.ndarray:
         return np.concatenate(

@@ -18,13 +18,16 @@ from ...support.runtime import Runtime
 from .baselines import Family
 from .conditions import Conditions
 from .drift import Drift, learn_drift
+from .means import LARGE_UNIT
 from .runner import ShiftRunner
-from .statements import Answers, Asked, shift_findings
+from .shift_test import Question
+from .statements import Answers, Ask, Asked, shift_findings
 
 # A condition with open targets may act on anything. From so many on, they too show what drift is.
 OPEN_WITNESSES = 4
 FEWEST_DIFFERENCES = 6  # variables times conditions; among fewer, any effect would pass for drift
-ROUGH_VARIABLES = 60  # enough for the drift that a first guess needs
+ROUGH_VARIABLES = 60  # enough for the drift of a first guess, or of a large screen
+ENOUGH_BASELINE = 60  # conditions; more would hardly lessen the error of its mean
 PLAUSIBLE_P = 0.02  # more lets the first guess try more arrows, most of them due to a shared cause
 
 
@@ -59,7 +62,7 @@ class Shifts:
         differences = len(free) * (len(conditions.family.members) - 1)
         if differences < FEWEST_DIFFERENCES and conditions.test.units.has_rows:
             return
-        free = free[:: len(free) // ROUGH_VARIABLES + 1] if roughly else free
+        free = free[:: len(free) // ROUGH_VARIABLES + 1] if roughly or self._is_large else free
         asks = [(v, tuple(sorted(self._blanket(checks, v)[:LARGEST_SET]))) for v in free]
         questions = conditions.questions(graph, asks)
         kinds = [own.tobytes() if own.any() else c for c, own in enumerate(conditions.changed)]
@@ -208,11 +211,30 @@ class Shifts:
         self._asked = {ask: far.get(ask, set()) | self._near.get(ask, set()) for ask in asks}
         self._answer(graph)
 
+    def _is_answered(self, ask: Ask, conditions: set[int]) -> bool:
+        return (
+            ask in self._answers and not np.isnan(self._answers[ask].rows[list(conditions)]).any()
+        )
+
+    def _narrowed(self, question: Question, ask: Ask) -> Question:
+        """In a large screen, a part of the baseline is enough for a question on few conditions."""
+        units, asked = self.conditions.test.units, list(self._asked[ask])
+        if not (self._is_large and len(asked) < ENOUGH_BASELINE):
+            return question
+        among = question.baseline & (np.cumsum(question.baseline) <= ENOUGH_BASELINE)
+        among[asked] = True
+        return question._replace(among=among | units.is_control)
+
+    @property
+    def _is_large(self) -> bool:
+        units = self.conditions.test.units
+        is_plain = units.has_rows and not units.batch.any() and units.sizes.mean() >= LARGE_UNIT
+        return bool(is_plain and len(units.is_control) > 2 * ENOUGH_BASELINE)
+
     def _answer(self, graph: Flags) -> None:
-        if asks := [ask for ask in self._asked if ask not in self._answers]:
-            found = self.runner.run(
-                self.conditions.test.answer, self.conditions.questions(graph, asks)
-            )
+        if asks := [ask for ask, own in self._asked.items() if not self._is_answered(ask, own)]:
+            questions = map(self._narrowed, self.conditions.questions(graph, asks), asks)
+            found = self.runner.run(self.conditions.test.answer, list(questions))
             self._answers |= {k: own for k, own in zip(asks, found, strict=True) if own is not None}
 
     def findings(self, voters: int, background: float) -> Findings:
