@@ -26,6 +26,8 @@ DOUBT = 0.02  # see `Draws`
 # Chains disagree on an edge if their halves differ by the first, and go on if that is so for the
 # second share of the likely edges, for up to so many rounds at an effort of 1.
 DISAGREEMENT, DISPUTED_SHARE, ROUNDS = 0.5, 0.1, 2
+# Among so few nodes, chains whose halves differ so much on any edge draw anew, so much longer.
+SMALL, UNSTEADY, LONGER, LONG_TURN = 15, 0.25, 5, 10**6
 MOST_NAMED = 5
 
 
@@ -49,7 +51,14 @@ def draw(solved: Solved, study: Study | None, runtime: Runtime) -> Draws:
             job._replace(start=run.last, first_heat=1.0)
             for job, run in zip(jobs, runs, strict=True)
         ]
-        disputed, likely = _disputed(jobs, graphs, sampler.size)
+        is_small = sampler.size <= SMALL and not turn and solved.settings.effort >= 1
+        if is_small and np.ptp(_halves(jobs, graphs, sampler.size), axis=0).max() > UNSTEADY:
+            runs = sampler.run(jobs, LONG_TURN, LONGER)
+            graphs = graphs if runtime.control.expired else [run.draws for run in runs]
+            jobs = [job._replace(start=run.last) for job, run in zip(jobs, runs, strict=True)]
+        halves = _halves(jobs, graphs, sampler.size)
+        disputed = int((np.ptp(halves, axis=0) > DISAGREEMENT).sum())
+        likely = int((halves.max(axis=0) > 0.5).sum())
         agree = disputed <= max(DISPUTED_SHARE * likely, 1)
         if agree or runtime.control.expired:
             break
@@ -105,14 +114,13 @@ def assessed(sampler: Sampler, study: Study | None) -> Assessment:
     return found._replace(extra=found.extra - odds)
 
 
-def _disputed(jobs: list[Job], graphs: list[list[Ints]], size: int) -> tuple[int, int]:
-    """Return on how many edges the two halves of the chains disagree, and how many are likely."""
+def _halves(jobs: list[Job], graphs: list[list[Ints]], size: int) -> np.ndarray:
+    """Return each edge's share of the draws, in each half of the chains."""
     halves = []
     for half in range(2):
         own = [g for job, made in zip(jobs, graphs, strict=True) if job.half == half for g in made]
         halves.append(np.bincount(np.concatenate(own), minlength=EDGE_ROWS * size**2) / len(own))
-    disputed, likely = np.abs(halves[0] - halves[1]) > DISAGREEMENT, np.maximum(*halves) > 0.5
-    return int(disputed.sum()), int(likely.sum())
+    return np.array(halves)
 
 
 def _on_mechanisms(solved: Solved, found: Assessment, plain_share: float) -> Iterator[str]:

@@ -148,9 +148,12 @@ class Sampler:
         return float(1 + CROWDING * max(density - USUAL_DENSITY, 0) * (1 - trust))
 
     def run(self, jobs: list[Job], turn: int, length: float = 1.0) -> list[Run]:
-        """`length` scales the steps after the burn-in."""
+        """`length` scales the steps after the burn-in. Turn 0 is the same for every seed."""
         settings, runtime = self.solved.settings, self.runtime
-        effort, seeds = min(settings.effort, 1.0), np.random.SeedSequence([settings.seed, turn])
+        effort, seeds = (
+            min(settings.effort, 1.0),
+            np.random.SeedSequence([settings.seed * bool(turn), turn]),
+        )
         excursions = math.ceil(effort * EXCURSIONS_PER_NODE * self.size)
         steps = (
             length

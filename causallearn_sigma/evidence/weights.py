@@ -7,7 +7,6 @@ from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtri_exp
 
 from ..solvers.problem import SCALE, Ints
 from ..tables.columns import CONTINUOUS, Column
@@ -29,12 +28,10 @@ SMALL_GROUP = 30  # rows in a condition, with which "no shift" counts half
 
 
 class Layout(NamedTuple):
-    """How the tests relate to each other. Pairs, queries and sources are just numbers."""
+    """How the tests relate to each other. Pairs and sources are just numbers."""
 
     pair: Ints
-    query: Ints  # a pair and a set
     source: Ints
-    rows: Ints
     group_rows: np.ndarray  # of the smaller group in a comparison; infinite in other tests
     is_discrete: bool = False  # the variables are few, and all discrete
 
@@ -67,27 +64,10 @@ def default_weights(weight: np.ndarray, alpha: float, tests: Layout) -> np.ndarr
     factor = 1 / (1 + SMALL_GROUP / tests.group_rows)
     factor[best] *= SEPARATOR_FACTOR
     eased = weight - RELIEF_SHARE * relief * (weight != 0)
-    eased = np.minimum(eased, _most_denial(weight, alpha, tests))
     if tests.is_discrete:
         is_inseparable = ~np.isin(pair, pair[eased > 0]) & np.isinf(tests.group_rows)
         eased[is_inseparable] *= INSEPARABLE_FACTOR
     return rounded(eased * np.where(eased > 0, factor, DEPENDENCE_FACTOR))
-
-
-def _most_denial(weight: np.ndarray, alpha: float, tests: Layout) -> np.ndarray:
-    """A dataset can deny what a larger one saw only as far as its own rows would have shown it.
-
-    The limit is the log-likelihood ratio of no effect against one of that size, of either sign.
-    """
-    order = np.lexsort((-tests.rows, tests.query))
-    is_first = np.diff(tests.query[order], prepend=-1) != 0
-    largest = np.empty(len(order), np.int64)
-    largest[order] = order[is_first][np.cumsum(is_first) - 1]
-    z = -ndtri_exp(np.minimum(weight + math.log(alpha), 0) - math.log(2))
-    size = z[largest] * np.sqrt(tests.rows / np.maximum(tests.rows[largest], 1))
-    ratio = size * size / 2 - np.logaddexp(size * z, -size * z) + math.log(2)
-    applies = (weight[largest] < 0) & (tests.rows < tests.rows[largest])
-    return np.where(applies, np.maximum(ratio, 0), np.inf)
 
 
 def rounded(weight: np.ndarray) -> np.ndarray:

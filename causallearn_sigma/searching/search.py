@@ -44,7 +44,10 @@ def search(
     defers &= settings.prove in ("auto", "none") and np.isfinite(evidence.weight).all()
     with naming_conflicts(evidence, hypotheses), runtime.until_share(share):
         problem = build_problem(evidence, hypotheses)
-        solution = (sketch if defers else optimize)(problem, starts, settings, runtime)
+        if defers:  # the mechanisms and the prior follow it, and are to be the same for every seed
+            solution = sketch(problem, starts, replace(settings, seed=0), runtime)
+        else:
+            solution = optimize(problem, starts, settings, runtime)
     margin = default_margin(evidence) if margin is None else margin
     options = runtime_options(runtime)
     solved = Solved(variables, evidence, hypotheses, settings, options, solution, margin)

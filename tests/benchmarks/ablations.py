@@ -10,7 +10,7 @@ from causallearn_sigma.evidence import weights
 from causallearn_sigma.gathering.shifts import weights as shift_weights
 
 from .common import Journal, discover
-from .families import FAMILIES, weak
+from .families import FAMILIES
 from .scoring import scores, scores_of_result
 from .tables import print_table
 
@@ -23,9 +23,7 @@ RULES = {
     "inseparable discrete pairs count more": (DISCRETE, weights, {"INSEPARABLE_FACTOR": 1}),
     "few discrete columns get a larger alpha": (DISCRETE, weights, {"DISCRETE_FALSE_EDGES": 0}),
     "several datasets get a milder threshold": (DATASETS, weights, {"RELIEF_SHARE": 0}),
-    "a small dataset denies less": (("one large dataset",), weights, {"_most_denial": lambda *_: np.inf}),
     "no shift counts by its power": (SCREENS, shift_weights, {"HALF_POWER": 0}),
-    "no shift counts more": (SCREENS, shift_weights, {"CALM_FACTOR": 1}),
     "a foreseen shift is a likelihood ratio": (
         SCREENS,
         shift_weights,
@@ -35,14 +33,9 @@ RULES = {
 }
 
 
-def one_large_dataset(seed):
-    case = weak(seed, 10, 3)
-    return case._replace(data=[case.data[0], *(table[:600] for table in case.data[1:])])
-
-
 def measure(rule, family, seed):
     """Return the AP of the probabilities and of the confidences, and the links' F1."""
-    case = one_large_dataset(seed) if family == "one large dataset" else FAMILIES[family](seed)
+    case = FAMILIES[family](seed)
     with ExitStack() as stack:
         if rule:
             stack.enter_context(patch.multiple(RULES[rule][1], **RULES[rule][2]))

@@ -7,7 +7,7 @@ from causallearn_sigma.evidence.weights import Layout, chosen_alpha, default_wei
 
 def test_only_a_pair_that_nothing_separates_weighs_more():
     weight, pair = np.array([-2.0, -5.0, -2.0, 3.0]), np.array([0, 0, 1, 1])
-    tests = Layout(pair, np.arange(4), 0 * pair, np.full(4, 500), np.full(4, np.inf))
+    tests = Layout(pair, 0 * pair, np.full(4, np.inf))
     plain = default_weights(weight, 0.01, tests)
     discrete = default_weights(weight, 0.01, tests._replace(is_discrete=True))
     assert (discrete / plain).tolist() == [3, 3, 1, 1]

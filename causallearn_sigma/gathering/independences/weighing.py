@@ -7,7 +7,6 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ...citests.change import Change
 from ...citests.protocol import IndependenceTest
@@ -22,7 +21,7 @@ from ...evidence.weights import (
     without_zeros,
 )
 from ...graphs.nodes import Node
-from ...solvers.masks import mask_array, node_mask
+from ...solvers.masks import mask_array
 from ...solvers.problem import Flags
 from .pooling import Regimes, has_uncut_rows
 from .runner import Entry, TestRunner
@@ -55,11 +54,9 @@ def weigh(
         groups = [
             min(len(d.values) for d in s.comparison[:2]) if s.comparison else np.inf for s in tables
         ]
-        fixed = mask_array(node_mask(map(runner.position.__getitem__, s.fixed)) for s in tables)
         pair = x * len(runner.position) + y
-        query = pair * len(pair) + pd.factorize(given & ~fixed[table])[0]
         is_discrete = are_few_and_discrete(tables[0].dataset.kinds.values())
-        layout = Layout(pair, query, table, rows, np.array(groups)[table], is_discrete)
+        layout = Layout(pair, table, np.array(groups)[table], is_discrete)
         weight = default_weights(weight, alpha, layout)
     for s, pool in enumerate(tables):
         if pool.members and graph is not None and not has_uncut_rows(pool.members):

@@ -11,7 +11,6 @@ from ...evidence.weights import DEPENDENCE_FACTOR, rounded, weigh_tests
 TYPICAL_MOVE = 1.5  # of a target that is not known or not measured, in standard deviations
 # "No shift" counts half where the target moved by this many of the variable's standard errors.
 HALF_POWER = 10.0
-CALM_FACTOR = 1.5  # more rules out a missing edge more firmly, and a faint one too
 # Where the variable follows the target in the baseline, the size of its shift can be foreseen.
 FORESEEN_SHARE = 0.8  # of real shifts; a hidden cause or a loop gives the others another size
 FORESIGHT_ERROR = 0.25  # as a share of that size
@@ -38,7 +37,7 @@ def shift_weights(log_p: np.ndarray, alpha: float, expected: Expectation | None)
     if expected is None:
         return plain
     power = 1 / (1 + (HALF_POWER * expected.resolution / np.maximum(expected.move, 1e-9)) ** 2)
-    weight = plain * np.where(plain > 0, CALM_FACTOR * power, DEPENDENCE_FACTOR)
+    weight = plain * np.where(plain > 0, power, DEPENDENCE_FACTOR)
     z = expected.level / expected.error
     size = z - expected.level_given_targets / expected.error
     doubt = np.maximum((expected.error_given_targets / expected.error) ** 2 - 1, 0)
