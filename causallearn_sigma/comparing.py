@@ -41,6 +41,22 @@ def compare(data: Any, *arguments: Any, truth: Any = None, **options: Any) -> Co
         As for `sigma_cd`. `time_limit` and the model class apply to `sigma_cd` alone.
     truth : MixedGraph, GeneralGraph or networkx graph, optional
         The true graph, which adds scores.
+
+    Raises
+    ------
+    ValueError, TypeError
+        On bad input, as `sigma_cd` does.
+
+    References
+    ----------
+    Spirtes, Glymour and Scheines, "Causation, Prediction, and Search", 2000, for FCI and PC.
+
+    Examples
+    --------
+    >>> from causallearn_sigma import MSCM, neural
+    >>> table = MSCM({"a": neural({}), "b": neural({"a": 2.0})}).sample(300, seed=0)
+    >>> compare(table).table["fci"].tolist()
+    ['o-o']
     """
     from causallearn.search.ConstraintBased.FCI import fci
     from causallearn.search.ConstraintBased.PC import pc

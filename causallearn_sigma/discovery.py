@@ -144,7 +144,26 @@ def sigma_cd(
     Returns
     -------
     Result
-        The graph `G`, and a probability and a confidence for every edge.
+        The graph `G`, a probability for every edge, and in `model` the effects.
+
+    Raises
+    ------
+    ValueError, TypeError
+        On bad input, or knowledge that contradicts itself. The message names the remedy.
+    TimeoutError
+        If `time_limit` passes before any graph is found that meets the hard constraints.
+
+    References
+    ----------
+    Forré and Mooij, "Constraint-based Causal Discovery for Non-Linear Structural Causal Models with
+    Cycles and Latent Confounders", UAI 2018.
+
+    Examples
+    --------
+    >>> from causallearn_sigma import MSCM, neural
+    >>> table = MSCM({"a": neural({}), "b": neural({"a": 2.0})}).sample(300, seed=0)
+    >>> print(*sigma_cd(table, exogenous=["a"]).edges)
+    a --> b
     """
     request, runtime = read_request(locals())  # tables → datasets
     return answer(request, runtime)
@@ -196,6 +215,16 @@ def solve(
         The model class, as for `sigma_cd`.
     solver, prove, effort, time_limit, seed, n_jobs, show_progress, verbose
         How to solve, as for `sigma_cd`.
+
+    Raises
+    ------
+    ValueError
+        If the hard statements and the knowledge conflict. It lists a conflicting set.
+
+    References
+    ----------
+    Forré and Mooij, "Constraint-based Causal Discovery for Non-Linear Structural Causal Models with
+    Cycles and Latent Confounders", UAI 2018.
 
     Examples
     --------

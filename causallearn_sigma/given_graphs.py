@@ -117,7 +117,7 @@ def check_graph(
 
     Examples
     --------
-    >>> from causallearn_sigma import MSCM, neural
+    >>> from causallearn_sigma import MSCM, MixedGraph, neural
     >>> system = MSCM({"a": neural({}), "b": neural({"a": 1.0}), "c": neural({"b": 1.0})})
     >>> check_graph(MixedGraph("abc", ["ab"]), system.sample(1000, seed=0)).rejected
     True

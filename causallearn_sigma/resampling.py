@@ -95,6 +95,18 @@ def bootstrap(dataset: Any, *arguments: Any, resamples: int = 100, **options: An
     -------
     Bootstrap
         How often each edge is confirmed and ruled out, and each pair linked.
+
+    Raises
+    ------
+    ValueError, TypeError
+        On bad input, as `sigma_cd` does.
+
+    Examples
+    --------
+    >>> from causallearn_sigma import MSCM, neural
+    >>> table = MSCM({"a": neural({}), "b": neural({"a": 2.0})}).sample(300, seed=0)
+    >>> bootstrap(table, resamples=3).resamples
+    3
     """
     check_whole("resamples", resamples, 1)
     request, runtime = request_like_sigma_cd(dataset, *arguments, **options)

@@ -10,9 +10,8 @@ from pathlib import Path
 EXAMPLE = re.compile(r"```python\n(.*?)```\n(?:\n```text\n(.*?)```\n)?", re.DOTALL)
 
 
-def outputs(page):
+def outputs(page, names):
     """Run the page's examples in order. Yield what each printed, and what the page shows."""
-    names = {"__name__": "__main__"}
     for example in EXAMPLE.finditer(page.read_text(encoding="utf-8")):
         with contextlib.redirect_stdout(io.StringIO()) as printed:
             exec(example[1], names)
@@ -20,8 +19,11 @@ def outputs(page):
 
 
 def check(page):
-    for printed, shown in outputs(page):
+    """Return the names that the examples defined."""
+    names = {"__name__": "__main__"}
+    for printed, shown in outputs(page, names):
         assert shown is None or printed.split() == shown.split(), f"{page} printed:\n{printed}"
+    return names
 
 
 if __name__ == "__main__":

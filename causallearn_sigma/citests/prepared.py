@@ -77,8 +77,8 @@ class PreparedTest:
             factors = inflations(self.dataset, [queries[k] for k in decided.tolist()])
             log_p[decided] = deflated(log_p[decided], factors)
         if self.dataset.imposed is not None:
-            done = np.flatnonzero(rows != UNTESTED).tolist()
-            rows[done] = [self.rows_used(queries[k]) for k in done]
+            tested = np.flatnonzero(rows != UNTESTED).tolist()
+            rows[tested] = [self.rows_used(queries[k]) for k in tested]
         return log_p, rows
 
     @cached_property

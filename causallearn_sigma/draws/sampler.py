@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -124,8 +125,9 @@ class Sampler:
                 softening *= self._crowding(model.trust)
                 trust = model.trust * odds_ratio / (model.trust * odds_ratio + 1 - model.trust)
                 is_flexible = bool(len(model.likelihood.sample.values))
+                prices = prices_of(self.best, model.rows, found.extra, softening, is_flexible)
                 target = own._replace(
-                    prices=prices_of(self.best, model.rows, found.extra, softening, is_flexible),
+                    prices=prices._replace(fork=prices.fork * self._open_share),
                     trust=trust / softening,
                     per_loss=loss_weight(trust) / SCALE / self._crowding(model.trust),
                 )
@@ -134,6 +136,17 @@ class Sampler:
                     DRAWS * share / 2 / len(steps),
                 )
                 yield Job(is_plain, chain % 2, target, start, math.ceil(draws), first_heat, links)
+
+    @cached_property
+    def _open_share(self) -> float:
+        """The share of the links that no tiers or inputs direct.
+
+        The price of a fork evens out directions. Where those are known it would only favour `<->`.
+        """
+        known, links = self.solved.hypotheses, links_of(self.best)
+        if not (known.tiers or known.exogenous) or not links.any():
+            return 1.0
+        return float(1 - (self.fixed[0, DIRECTED] | self.fixed[0, DIRECTED].T)[links].mean())
 
     def _crowding(self, trust: float) -> float:
         """Return by how much more to soften all odds, where most pairs are linked.

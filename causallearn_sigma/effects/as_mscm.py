@@ -13,7 +13,7 @@ from ..mscm.mechanisms import Mechanism
 from ..mscm.model import MSCM
 from ..tables.columns import NOMINAL
 from .encoding import Encoding
-from .equations import Block, Equation, Mechanisms
+from .equations import Equation, FittedBlock, Mechanisms
 from .simulation import DAMPING
 
 
@@ -57,7 +57,7 @@ class FittedFunction:
         return levels[np.searchsorted((levels[1:] + levels[:-1]) / 2, values)]
 
 
-def _factors(block: Block, owners: list[int]) -> Iterator[dict[int, float]]:
+def _factors(block: FittedBlock, owners: list[int]) -> Iterator[dict[int, float]]:
     """Yield independent causes with their loadings, by a Cholesky factorization.
 
     Taking first the variable with fewest ties keeps each cause within one clique of the graph.

@@ -24,7 +24,7 @@ def _summing(group: Ints, count: int) -> csr_array:
 
 
 @dataclass(frozen=True, eq=False)
-class Design:
+class RowDesign:
     """Its rows are those of `rows`, followed by one for each condition if there are several."""
 
     rows: Rows

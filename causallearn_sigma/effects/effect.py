@@ -16,7 +16,7 @@ from scipy.special import stdtr, stdtrit
 from ..graphs.nodes import Node, listing
 from ..support.wording import percent
 from .estimation import ADJUSTMENT, EXPERIMENT, INSTRUMENT, NO_PATH, Reading
-from .regression import Regressions
+from .regression import EffectQuery
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -25,7 +25,7 @@ LEAST_IDENTIFIED = 0.6  # below this there is no single estimate
 WORTH_SAYING = 0.05  # the probability of another reading
 
 
-class Answer(NamedTuple):
+class CaseEstimate(NamedTuple):
     """The effect in the graphs of one kind."""
 
     case: str
@@ -70,7 +70,7 @@ class Effect:
     method: str | None
     adjust_for: tuple[Node, ...]
     instruments: tuple[Node, ...]
-    answers: tuple[Answer, ...]
+    answers: tuple[CaseEstimate, ...]
     sentences: tuple[str, ...]
 
     def __repr__(self) -> str:
@@ -117,7 +117,7 @@ def _mixture(readings: Sequence[Reading], level: float, unit: float) -> tuple[fl
     )
 
 
-def _numbers(answer: Answer, level: float) -> str:
+def _numbers(answer: CaseEstimate, level: float) -> str:
     """Give as many digits as the interval's width bears out."""
     width = answer.high - answer.low or abs(answer.estimate) or 1
     digits = 1 - math.floor(math.log10(width / 2))
@@ -126,10 +126,10 @@ def _numbers(answer: Answer, level: float) -> str:
     return f"{answer.estimate:+{style}} ({100 * level:g}% interval: {ends})"
 
 
-def _agreeing(answers: dict[str, Answer]) -> Iterator[tuple[float, tuple[str, ...]]]:
+def _agreeing(answers: dict[str, CaseEstimate]) -> Iterator[tuple[float, tuple[str, ...]]]:
     """Yield the sets of answers in which each two agree, with their probability."""
 
-    def agree(a: Answer, b: Answer) -> bool:
+    def agree(a: CaseEstimate, b: CaseEstimate) -> bool:
         return a.low <= b.estimate <= a.high or b.low <= a.estimate <= b.high
 
     for chosen in (own for k in range(len(answers)) for own in combinations(answers, k + 1)):
@@ -137,7 +137,7 @@ def _agreeing(answers: dict[str, Answer]) -> Iterator[tuple[float, tuple[str, ..
             yield min(sum(answers[own].probability for own in chosen), 1.0), chosen
 
 
-def effect_of(readings: list[Reading], asked: Regressions, level: float, is_given: bool) -> Effect:
+def effect_of(readings: list[Reading], asked: EffectQuery, level: float, is_given: bool) -> Effect:
     encoding, names = asked.encoding, asked.encoding.variables
     x, y = names[asked.cause], names[asked.outcome]
     unit = float(encoding.scale[encoding.columns(asked.outcome)[0]])
@@ -149,7 +149,9 @@ def effect_of(readings: list[Reading], asked: Regressions, level: float, is_give
     }
     by_method = {method: [r for r in readings if r.strategy.method == method] for method in cases}
     answers = {
-        method: Answer(cases[method], sum(r.probability for r in own), *_mixture(own, level, unit))
+        method: CaseEstimate(
+            cases[method], sum(r.probability for r in own), *_mixture(own, level, unit)
+        )
         for method, own in by_method.items()
         if own
     }
@@ -168,14 +170,14 @@ def effect_of(readings: list[Reading], asked: Regressions, level: float, is_give
     forward = [r for k in (method, *cases) if k and k != NO_PATH for r in by_method[k]]
     best = forward[0].strategy[1:] if forward else ((), ())
     given, movers = (tuple(names[v] for v in sorted(own)) for own in best)
-    whole = Answer("", identified, estimate, low, high)
+    whole = CaseEstimate("", identified, estimate, low, high)
     sentences = tuple(Sentences(asked, level, is_given).of(whole, answers, by_method))
     numbers = estimate, low, high, level, identified
     return Effect(x, y, *numbers, method, given, movers, tuple(answers.values()), sentences)
 
 
 class Sentences:
-    def __init__(self, asked: Regressions, level: float, is_given: bool) -> None:
+    def __init__(self, asked: EffectQuery, level: float, is_given: bool) -> None:
         self.asked, self.level, self.is_given = asked, level, is_given
         encoding, self.names = asked.encoding, asked.encoding.variables
         self.x, self.y = self.names[asked.cause], self.names[asked.outcome]
@@ -189,7 +191,10 @@ class Sentences:
         self.change = f"{change} changes {outcome} by"
 
     def of(
-        self, whole: Answer, answers: dict[str, Answer], readings: dict[str, list[Reading]]
+        self,
+        whole: CaseEstimate,
+        answers: dict[str, CaseEstimate],
+        readings: dict[str, list[Reading]],
     ) -> Iterator[str]:
         x, y, unknown = self.x, self.y, 1 - sum(own.probability for own in answers.values())
         said = {method: own for method, own in answers.items() if own.probability >= WORTH_SAYING}

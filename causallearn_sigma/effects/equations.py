@@ -47,7 +47,7 @@ class Equation(NamedTuple):
         return np.interp(scores, SCORES, self.quantiles)
 
 
-class Block(NamedTuple):
+class FittedBlock(NamedTuple):
     """The equations that a loop or hidden causes join."""
 
     equations: tuple[Equation, ...]
@@ -65,9 +65,9 @@ class Block(NamedTuple):
 
 class Mechanisms(NamedTuple):
     encoding: Encoding
-    blocks: tuple[Block, ...]
+    blocks: tuple[FittedBlock, ...]
     graphs: tuple[Ints, ...]  # each one's blocks; the likeliest graph is first
-    drift: float  # see `Design`
+    drift: float  # see `RowDesign`
     inflation: float  # the rows of a series that are worth one
 
     @property
@@ -100,7 +100,11 @@ def even_normal(rng: np.random.Generator, count: int, size: int) -> np.ndarray:
     return rng.permuted(np.tile(quantiles / (quantiles.std() or 1), (count, 1)), axis=1)
 
 
-_RECORDS = {own.__name__: own for own in (Basis, Block, Curve, Encoding, Equation, Mechanisms)}
+# By the names that saved files have.
+_RECORDS: dict[str, Any] = {
+    own.__name__: own for own in (Basis, Curve, Encoding, Equation, Mechanisms)
+}
+_RECORDS["Block"] = FittedBlock
 
 
 def as_document(fitted: Mechanisms) -> dict[str, Any]:
@@ -116,7 +120,7 @@ def as_document(fitted: Mechanisms) -> dict[str, Any]:
         if not isinstance(value, tuple):
             return value
         parts = list(map(plain, value))
-        return parts if type(value) is tuple else {type(value).__name__: parts}
+        return next(({k: parts} for k, own in _RECORDS.items() if type(value) is own), parts)
 
     layout = plain(fitted._replace(encoding=fitted.encoding._replace(variables=())))
     return {"layout": layout, "numbers": as_text(np.concatenate(numbers).astype("<f8"))}

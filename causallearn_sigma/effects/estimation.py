@@ -18,7 +18,7 @@ from ..draws.treatments import HELD
 from ..graphs.identification import adjusts, earlier_causes, instruments
 from ..graphs.structure import Structure
 from ..solvers.problem import DIRECTED, Flags, Ints
-from .regression import Conditions, Contrast, Regressions
+from .regression import EffectQuery, EffectSize, UsedConditions
 from .totals import UNSEEN_Z
 
 EXPERIMENT, ADJUSTMENT, INSTRUMENT, NO_PATH = "experiment", "adjustment", "instrument", "no path"
@@ -38,47 +38,47 @@ class Graphs(NamedTuple):
     is_given: bool  # the user's own graph, whose missing edges are assumptions
 
 
-class Strategy(NamedTuple):
+class Estimator(NamedTuple):
     method: str
     given: frozenset[int] = frozenset()
     instruments: frozenset[int] = frozenset()
 
 
 class Reading(NamedTuple):
-    strategy: Strategy
-    contrast: Contrast
+    strategy: Estimator
+    contrast: EffectSize
     probability: float
 
 
-def readings(graphs: Graphs, regressions: Regressions, unseen: float) -> list[Reading]:
+def readings(graphs: Graphs, regressions: EffectQuery, unseen: float) -> list[Reading]:
     """Return the estimates that the graphs lead to, the likeliest first.
 
     `unseen` is the standard deviation of an effect too faint for a drawn graph to have.
     """
     x, y = regressions.cause, regressions.outcome
     if not graphs.paths[x, y]:
-        return [Reading(Strategy(NO_PATH), Contrast(0.0, 0.0, np.inf), 1.0)]
+        return [Reading(Estimator(NO_PATH), EffectSize(0.0, 0.0, np.inf), 1.0)]
     treatment = regressions.rows.treatment
     is_set = (treatment == HELD).all(axis=0)  # from outside, in all the data
     experiments = _experiments(graphs, (treatment > 0) & ~is_set, x, y)
     settings = frozenset(np.flatnonzero(is_set).tolist()) - {x, y}
     if experiments and (found := regressions.contrast(experiments, settings)):
-        return [Reading(Strategy(EXPERIMENT, settings), found, 1.0)]
+        return [Reading(Estimator(EXPERIMENT, settings), found, 1.0)]
 
     is_between = (graphs.paths[x] > UNLIKELY) & (graphs.paths[:, y] > UNLIKELY)
     is_between[y] = True
-    used = Conditions(
+    used = UsedConditions(
         ~(treatment[:, is_between] == HELD).any(axis=1), treatment[:, ~is_set].sum(axis=1) == 0
     )
     identifier = Identifier(graphs, regressions, is_set)
     distinct, counts = np.unique(graphs.present, axis=0, return_counts=True)
-    shares: Counter[Strategy] = Counter()
+    shares: Counter[Estimator] = Counter()
     for present, count in zip(distinct, counts.tolist(), strict=True):
         if strategy := identifier.strategy(graphs.edges[present]):
             shares[strategy] += count
     found_readings = []
     for strategy, count in shares.most_common():
-        found = Contrast(0.0, unseen, np.inf)
+        found = EffectSize(0.0, unseen, np.inf)
         if strategy.method != NO_PATH:
             found = regressions.contrast(used, strategy.given | settings, strategy.instruments)
         if found and strategy.instruments and not graphs.is_given:
@@ -91,18 +91,18 @@ def readings(graphs: Graphs, regressions: Regressions, unseen: float) -> list[Re
     return found_readings
 
 
-def _experiments(graphs: Graphs, targets: Flags, x: int, y: int) -> Conditions | None:
+def _experiments(graphs: Graphs, targets: Flags, x: int, y: int) -> UsedConditions | None:
     """Return the conditions that act on the cause, beside those that act on neither end."""
     matters = graphs.paths[:, [x, y]].max(axis=1) > UNLIKELY
     matters[y], matters[x] = True, False
     is_clean = ~targets[:, matters].any(axis=1)
     on_cause, controls = is_clean & targets[:, x], ~targets.any(axis=1)
     used = on_cause | (controls if controls.any() else is_clean)
-    return Conditions(used, used, on_cause) if on_cause.any() else None
+    return UsedConditions(used, used, on_cause) if on_cause.any() else None
 
 
 class Identifier:
-    def __init__(self, graphs: Graphs, regressions: Regressions, is_set: Flags) -> None:
+    def __init__(self, graphs: Graphs, regressions: EffectQuery, is_set: Flags) -> None:
         self.graphs, self.is_set = graphs, is_set
         self.x, self.y = x, y = regressions.cause, regressions.outcome
         tiers, rows = graphs.tiers, regressions.rows
@@ -136,7 +136,7 @@ class Identifier:
             yield from (near | (self.plausible - later), near)
         yield earlier_causes(graph, x, y)
 
-    def strategy(self, edges: Ints) -> Strategy | None:
+    def strategy(self, edges: Ints) -> Estimator | None:
         x, y = self.x, self.y
         is_arrow = edges[:, 0] == DIRECTED
         edges = edges[~self.is_set[edges[:, 2]] & (is_arrow | ~self.is_set[edges[:, 1]])]
@@ -144,7 +144,7 @@ class Identifier:
         if y not in self._reached(arrows, frozenset([x])) and x in self._reached(
             arrows, frozenset([y])
         ):
-            return Strategy(NO_PATH)
+            return Estimator(NO_PATH)
         arrows = arrows if self.graphs.is_given else np.vstack([arrows, (x, y)])
         later = self._reached(arrows, frozenset([x]))
         # Only ancestors bear on a separation, and in a wide graph they are few.
@@ -154,6 +154,6 @@ class Identifier:
         graph = Structure(kept, *inside)
         for given in self._candidates(graph, later):
             if adjusts(graph, x, y, given):
-                return Strategy(ADJUSTMENT, given)
+                return Estimator(ADJUSTMENT, given)
         movers, given = instruments(graph, x, y)
-        return Strategy(INSTRUMENT, given, movers) if movers else None  # type: ignore[arg-type]
+        return Estimator(INSTRUMENT, given, movers) if movers else None  # type: ignore[arg-type]

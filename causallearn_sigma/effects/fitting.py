@@ -19,9 +19,9 @@ from ..solvers.problem import DIRECTED, Flags, Ints
 from ..support.runtime import Runtime
 from ..tables.datasets import Study
 from .basis import Basis, choose_curves
-from .design import Design
+from .design import RowDesign
 from .encoding import Encoding
-from .equations import SCORES, Block, Equation, Mechanisms
+from .equations import SCORES, Equation, FittedBlock, Mechanisms
 from .maximum_likelihood import Estimate, System, SystemFit
 
 MOST_ROWS, SHAPE_ROWS = 60_000, 3000  # for the coefficients; for curves and the noise's shape
@@ -96,7 +96,7 @@ class Fitter:
         self.rows = replace(rows, values=rows.values[:0])
         self.has_gaps = np.isnan(self.values).any(axis=1)
         self.columns = [encoding.columns(v).tolist() for v in range(len(rows.values))]
-        self.drift, self.design = 1.0, Design(self.rows, 1.0)
+        self.drift, self.design = 1.0, RowDesign(self.rows, 1.0)
         # Graphs differ little, so each choice of curves serves all that have such an equation.
         self.bases: dict[tuple[int, ...], Basis] = {}
         self.tried: dict[int, set[int]] = defaultdict(set)  # each column's parents so far
@@ -123,9 +123,9 @@ class Fitter:
             usual = chdtri(1, 0.5) * (1 + 2 / len(squares) ** 0.5)
             grid = np.append(grid[typical <= usual], grid[-1])
         self.drift = float(grid[0])
-        self.design = Design(self.rows, self.drift)
+        self.design = RowDesign(self.rows, self.drift)
 
-    def block(self, key: BlockKey) -> Block:
+    def block(self, key: BlockKey) -> FittedBlock:
         fitted = BlockFit(self, key)
         fitted.add_curves()
         return fitted.block()
@@ -162,7 +162,7 @@ class BlockFit:
             self.kept = np.flatnonzero(~np.isnan(fitter.values[used]).any(axis=0))
             if not len(self.kept):  # one row tells nothing, and leaves the prior
                 self.kept = np.zeros(1, np.int64)
-            self.design = Design(fitter.rows.at(self.kept), fitter.drift)
+            self.design = RowDesign(fitter.rows.at(self.kept), fitter.drift)
         self.follows = self.design.follows(fitter.encoding.owner[self.responses])
         self.values = self._values(self.responses)
         self.parents = [self._values(own.parents) for own in self.bases]
@@ -262,7 +262,7 @@ class BlockFit:
             float(between),
         )
 
-    def block(self) -> Block:
+    def block(self) -> FittedBlock:
         count, spread = len(self.owner), np.sqrt(self.estimate.noise.diagonal())
         errors = np.zeros((0, 0))
         if count:
@@ -271,7 +271,7 @@ class BlockFit:
             covariance = self.system.covariance(self.estimate)[:count, :count]
             values, vectors = np.linalg.eigh(covariance / prior / prior[:, None])
             errors = vectors * np.sqrt(values.clip(0, 1)) @ vectors.T * prior
-        return Block(
+        return FittedBlock(
             tuple(map(self._equation, range(len(self.responses)))),
             errors,
             self.estimate.noise / spread / spread[:, None],

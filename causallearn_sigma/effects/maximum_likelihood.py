@@ -13,7 +13,7 @@ import numpy as np
 from scipy.linalg.lapack import dpotrf, dtrtri
 
 from ..solvers.problem import Flags, Ints
-from .design import Design
+from .design import RowDesign
 
 MOST_STEPS, MOST_HALVINGS, CONVERGED = 12, 5, 0.05  # the last is a gain in log-likelihood
 PRIOR_ROWS = 2.0  # with uncorrelated noise, so that few rows cannot make it singular
@@ -61,7 +61,7 @@ def _inverse(matrix: np.ndarray) -> np.ndarray:
 
 
 class SystemFit:
-    def __init__(self, system: System, design: Design) -> None:
+    def __init__(self, system: System, design: RowDesign) -> None:
         self.system, self.design = system, design
         size = self.size = system.follows.shape[2]
         self.member = system.equation == np.arange(size)[:, None]

@@ -24,8 +24,8 @@ from .encoding import Encoding
 from .equations import Mechanisms
 from .estimation import Graphs, readings
 from .fitting import rows_of
-from .regression import Regressions
-from .simulation import Change, predicted_means
+from .regression import EffectQuery
+from .simulation import Intervened, predicted_means
 from .totals import Totals, resolution
 
 MOST_ADJUSTED_LEVELS = 300  # of a category, in the careful estimate
@@ -191,7 +191,7 @@ class FittedModel:
                 "shares of its levels, or replace it by a 0/1 column for the level that matters."
             )
         ends = self._between(encoding, x, between)
-        asked = Regressions(encoding, rows, self._fitted.drift, x, y, ends)
+        asked = EffectQuery(encoding, rows, self._fitted.drift, x, y, ends)
         step = np.diff(encoding.standardized(x, ends or (0, 1)))
         unseen = (
             resolution(self._fitted)[self._fitted.encoding.first_columns[y]] * np.abs(step).max()
@@ -267,7 +267,7 @@ class FittedModel:
         }
         first = encoding.first_columns
         steps = {int(first[v]): own / encoding.scale[first[v]] for v, own in shifted.items()}
-        means = predicted_means(self._fitted, Change(columns, steps))
+        means = predicted_means(self._fitted, Intervened(columns, steps))
         means = encoding.centre[:, None] + encoding.scale[:, None] * means
         reached = [(v, means[first[v]].mean()) for v in shifted]
         _warn_of_extrapolation(encoding, [*held.items(), *reached], 3)

@@ -12,7 +12,7 @@ from ..draws.rows import Rows
 from ..draws.treatments import HELD
 from ..solvers.problem import Flags
 from .basis import KNOTS, Basis, Curve, knots_of
-from .design import Design
+from .design import RowDesign
 from .encoding import Encoding
 
 ROWS_PER_TERM, FEWEST_SPARE_ROWS = 15, 3  # with fewer of the first, confounders enter as lines
@@ -20,7 +20,7 @@ LEAST_FIRST_STAGE = 10.0  # the F below which an instrument or an experiment is 
 CURVED_CHI2 = 14.0  # from which the cause enters as a curve
 
 
-class Contrast(NamedTuple):
+class EffectSize(NamedTuple):
     """A standardized effect."""
 
     estimate: float
@@ -30,7 +30,7 @@ class Contrast(NamedTuple):
     is_curved: bool = False
 
 
-class Conditions(NamedTuple):
+class UsedConditions(NamedTuple):
     """Which conditions an estimate uses, as `[condition]`."""
 
     rows: Flags
@@ -47,7 +47,7 @@ def _projected(terms: np.ndarray, onto: np.ndarray) -> tuple[np.ndarray, int]:
 
 
 @dataclass(frozen=True, eq=False)
-class Regressions:
+class EffectQuery:
     """Variables are positions. `between` has two values of the cause, or is None for a slope."""
 
     encoding: Encoding
@@ -74,15 +74,15 @@ class Regressions:
         return Basis(self.encoding.columns(v), curves)
 
     def contrast(
-        self, used: Conditions, given: Collection[int] = (), instruments: Collection[int] = ()
-    ) -> Contrast | None:
+        self, used: UsedConditions, given: Collection[int] = (), instruments: Collection[int] = ()
+    ) -> EffectSize | None:
         """Return None if too little of the cause's variation is left to tell."""
         needed = [self.cause, self.outcome, *given, *instruments]
         is_whole = ~np.isnan(self.rows.values[needed]).any(axis=0)
         rows = self.rows.at(np.flatnonzero(is_whole & used.rows[self.rows.condition]))
         if len(rows.condition) < FEWEST_SPARE_ROWS:
             return None
-        design = Design(replace(rows, values=rows.values[:0]), self.drift)
+        design = RowDesign(replace(rows, values=rows.values[:0]), self.drift)
         is_used = ~design.is_mean | used.means[design.condition]
         has_room = design.counts.sum() >= ROWS_PER_TERM * (KNOTS - 2) * (len(given) + 1)
         controls = np.vstack(
@@ -113,7 +113,7 @@ class Regressions:
                 weights = self._weights(basis, lines, design.weights)
                 error = max(weights @ covariance @ weights, 0) ** 0.5
                 count = round(design.weights.sum()) if rows.is_counted else design.count
-                return Contrast(weights @ coefficients, error, freedom, count, bool(basis.curves))
+                return EffectSize(weights @ coefficients, error, freedom, count, bool(basis.curves))
         return None
 
     def _weights(self, basis: Basis, lines: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -126,7 +126,7 @@ class Regressions:
 
 
 def _two_stages(
-    design: Design,
+    design: RowDesign,
     is_used: Flags,
     outcome: np.ndarray,
     causes: np.ndarray,

@@ -20,7 +20,7 @@ DAMPING, MOST_SWEEPS, TOLERANCE = 0.6, 300, 1e-4  # damping lets strong negative
 Replicated = dict[int, tuple[Equation, np.ndarray]]  # by column, with `[replicate, coefficient]`
 
 
-class Change(NamedTuple):
+class Intervened(NamedTuple):
     """Standardized, by column."""
 
     held: Mapping[int, float] = {}
@@ -48,7 +48,7 @@ def noise_of(fitted: Mechanisms, graph: int, points: np.ndarray) -> np.ndarray:
     return noise - noise.mean(axis=1, keepdims=True)
 
 
-def _in_order(equations: Replicated, change: Change) -> Iterator[list[int]]:
+def _in_order(equations: Replicated, change: Intervened) -> Iterator[list[int]]:
     graph = nx.DiGraph()
     graph.add_nodes_from(equations)
     for column in equations.keys() - change.held.keys():
@@ -57,7 +57,7 @@ def _in_order(equations: Replicated, change: Change) -> Iterator[list[int]]:
     return (sorted(loops.nodes[k]["members"]) for k in nx.topological_sort(loops))
 
 
-def solve_equations(equations: Replicated, noise: np.ndarray, change: Change) -> np.ndarray:
+def solve_equations(equations: Replicated, noise: np.ndarray, change: Intervened) -> np.ndarray:
     """Return `[column, replicate, point]` for such noise; NaN where a loop does not settle."""
     values = np.zeros_like(noise)
 
@@ -90,7 +90,7 @@ def fitted_equations(fitted: Mechanisms, graph: int) -> Replicated:
     return {e.column: (e, e.coefficients[None]) for block in blocks for e in block.equations}
 
 
-def predicted_means(fitted: Mechanisms, change: Change) -> np.ndarray:
+def predicted_means(fitted: Mechanisms, change: Intervened) -> np.ndarray:
     """Return `[column, replicate]`, for the replicates whose loops settle."""
     columns, rng = len(fitted.encoding.owner), np.random.default_rng(0)
     each = -(-REPLICATES // len(fitted.graphs))

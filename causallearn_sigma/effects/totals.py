@@ -12,7 +12,7 @@ from scipy.sparse.linalg import splu
 
 from ..solvers.problem import Ints
 from .equations import Mechanisms, even_normal
-from .simulation import Change, fitted_equations, noise_of, normal_points, solve_equations
+from .simulation import Intervened, fitted_equations, noise_of, normal_points, solve_equations
 
 MOST_REPLICATES, FEWEST_REPLICATES, CELLS = 600, 120, 3e5  # the last is replicates times pairs
 CELLS_AT_ONCE = 1e7
@@ -133,7 +133,9 @@ class Totals:
         if not fitted.has_curves or count < FEWEST_POINTS:
             return None
         noise = noise_of(fitted, 0, normal_points(size, count))[:, None]
-        rows = np.nan_to_num(solve_equations(fitted_equations(fitted, 0), noise, Change())[:, 0])
+        rows = np.nan_to_num(
+            solve_equations(fitted_equations(fitted, 0), noise, Intervened())[:, 0]
+        )
         count, step, parts = rows.shape[1], -(-self.count // CURVED_REPLICATES), []
         two_values = fitted.encoding.two_values()
         for numbers, equation, coefficients in self.replicates:

@@ -61,7 +61,7 @@ class GraphCheck:
             return (
                 f"The graph is not rejected ({verdict}, over {count}). Other graphs may pass too."
             )
-        lines = [f"The graph is rejected ({verdict}). Of {count}, these fail:"]
+        lines = [f"The graph is rejected ({verdict}). Of {count}, {len(self.table)} failed:"]
         for x, y, given, *_ in self.table.head(MOST_SHOWN).itertuples(index=False):
             lines.append(f"  {x} and {y}" + f", given {', '.join(map(str, given))}" * bool(given))
         lines += [f"  and {len(self.table) - MOST_SHOWN} more"] * (len(self.table) > MOST_SHOWN)

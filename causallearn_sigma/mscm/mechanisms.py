@@ -100,6 +100,16 @@ def neural(
         The weight of each parent outside it.
     noise : float or distribution, default 1.0
         A standard deviation, or a distribution as `MSCM` describes.
+
+    Raises
+    ------
+    ValueError
+        If the activation is unknown.
+
+    Examples
+    --------
+    >>> neural({"rain": 0.8, "deer": -0.7}).parents
+    ('rain', 'deer')
     """
     if activation not in ACTIVATIONS:
         raise ValueError(
@@ -121,6 +131,11 @@ def uniform_in_ball(dimension: int, p: float = 1.0, *, seed: Any = None) -> np.n
         The norm.
     seed : int or numpy.random.Generator, optional
         The source of randomness.
+
+    Examples
+    --------
+    >>> bool(abs(uniform_in_ball(3, 1, seed=0)).sum() <= 1)
+    True
     """
     if not p > 0:
         raise ValueError(f"p must be positive, not {p!r}.")

@@ -47,6 +47,16 @@ def random_mscm(
         A node's weights are uniform in the unit L_p ball. `p <= 1` makes every loop a contraction.
     seed : int or numpy.random.Generator, optional
         The source of randomness.
+
+    References
+    ----------
+    Forré and Mooij, "Constraint-based Causal Discovery for Non-Linear Structural Causal Models with
+    Cycles and Latent Confounders", UAI 2018.
+
+    Examples
+    --------
+    >>> random_mscm(3, seed=0).sample(10, seed=0).shape
+    (10, 3)
     """
     for name, value, least in (
         ("nodes", nodes, 2 if latents else 1),

@@ -213,6 +213,7 @@ class Posterior:
             a, b = (a, b) if directed[a, b] >= directed[b, a] else (b, a)
             link, back = self.linked[a, b], directed[b, a]
             has_head = back <= RULED_OUT * link and link - back >= LINKED
+            a, b = (a, b) if has_head or 2 * back < directed[a, b] else sorted((a, b))
             mark = Mark(names[a], "o->" if has_head else "o-o", names[b], None, statuses[a, b])
             marks.append(self._told(mark, a, b))
         return marks

@@ -123,8 +123,10 @@ def _options(posterior: Posterior) -> Iterator[tuple[str, Any]]:
 
 def as_page(posterior: Posterior, summary: str, treatment: Node, outcome: Node) -> str:
     solved, marks = posterior.solved, posterior.with_effects(posterior.marks())
-    figure, view = Figure(), {"treatment": treatment, "outcome": outcome, "tiers": posterior.tiers}
-    draw_around(solved.variables, marks, figure=figure, **view)
+    figure, tiers = Figure(), posterior.tiers
+    draw_around(
+        solved.variables, marks, figure=figure, treatment=treatment, outcome=outcome, tiers=tiers
+    )
     title, *lines = summary.partition("\nG has ")[0].splitlines()
     sections = {"Graph": _svg(figure)}
     if treatment is not None and outcome is not None and posterior.study and not solved.selectors:

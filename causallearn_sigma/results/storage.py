@@ -22,5 +22,19 @@ def load(path: str | os.PathLike[str]) -> Result:
     ----------
     path : str or path
         A file from this release or any earlier one.
+
+    Raises
+    ------
+    ValueError
+        If the file is damaged, is no saved result, or comes from a later release.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> from causallearn_sigma import solve
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     solve([], "ab").save(f"{folder}/result.json")
+    ...     load(f"{folder}/result.json").nodes
+    ('a', 'b')
     """
     return from_document(read_file(path))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Any
@@ -155,7 +155,7 @@ class Dataset:
         )
 
 
-_as_set = lru_cache(8)(frozenset)
+_as_set: Callable[[tuple[Node, ...]], frozenset[Node]] = lru_cache(8)(frozenset)
 
 
 @lru_cache(8)  # a screen asks the same of each of its conditions

@@ -15,11 +15,10 @@ from .peers import better_ap, measure_peer
 from .scoring import scores_of_result, stated_and_true
 from .tables import print_table
 
-SEEDS = range(20)
-OURS = {"ours": {}, "no shapes": {"shapes": False}, "ours, chisq": {"indep_test": "chisq"}}
+SEEDS, GADGET_MODELS = range(20), 10
 USUAL = ["ours", "FCI", "FCIT", "FLOP"]
-SHAPED = [*USUAL, "no shapes", "FASK", "DirectLiNGAM"]
-DISCRETE = ["ours", "ours, chisq", "FCI, chisq"]
+SHAPED = [*USUAL, "FASK", "DirectLiNGAM"]
+DISCRETE = ["ours", "FCI, chisq"]
 SIMULATED = {
     **dict.fromkeys(["shaped", "bent", "saturating", "linear Gaussian", "distorted"], SHAPED),
     **dict.fromkeys(["shaped, two-cycles", "weak", "dense", "linear, 50"], USUAL),
@@ -43,9 +42,9 @@ PUBLIC = {
 
 
 def measure(case, method):
-    if method not in OURS:
+    if method != "ours":
         return measure_peer(method, case)
-    result = discover(case.data, targets=case.targets, **OURS[method])
+    result = discover(case.data, targets=case.targets)
     return {**scores_of_result(case.truth, result), "pairs": stated_and_true(case.truth, result)}
 
 
@@ -59,6 +58,7 @@ def studies(folder):
 
 def rows_of(journal, name, method, cases):
     """A peer that failed on a model is scored on the others."""
+    cases = dict(list(cases.items())[: GADGET_MODELS if method == "Gadget" else None])
     for key, make_case in cases.items():
         if (name, method, key) not in journal.rows:
             journal.add((name, method, key), measure(make_case(), method))
@@ -77,7 +77,7 @@ def line(name, method, rows):
 
     return [
         *(f"{name} ({total('causes')})", method, len(rows), mean(rows, "f1")),
-        mean(rows, "ap" if method in OURS else better_ap(rows)),
+        mean(rows, "ap" if method == "ours" else better_ap(rows)),
         f"{total('true_arrows')} of {total('arrows')}",
         f"{total('true_hidden')} of {total('hidden')}",
     ]
@@ -90,7 +90,7 @@ def accuracy(folder=None, only=""):
         line(name, method, rows_of(journal, name, method, cases))
         for name, methods, cases in studies(folder)
         for method in methods
-        if only != ("peers" if method in OURS else "ours")
+        if only != ("peers" if method == "ours" else "ours")
     ]
     print_table(["data (edges)", "method", "sets", "F1", "AP", "`-->` true", "`<->` true"], lines)
 

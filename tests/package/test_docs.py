@@ -2,7 +2,6 @@ import inspect
 import re
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 import pytest
 from matplotlib import pyplot
@@ -10,6 +9,8 @@ from matplotlib import pyplot
 import causallearn_sigma
 
 from .. import manual, released
+from ..benchmarks.sachs import USUAL_TARGETS
+from ..examples import adjacencies, linear_system, pairs
 
 ROOT = Path(__file__).parents[2]
 ONLY_RETURNED = "Effect", "FittedModel", "GraphCheck", "LikelyGraph", "Result"
@@ -17,10 +18,14 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def write_stand_in_for_sachs():
-    proteins = ["raf", "mek", "pip2", "pip3", "akt", "pka", "pkc"]
-    labels = ["baseline", "icam2", "aktinhib", "g0076", "psitect", "u0126", "ly", "pma", "b2camp"]
-    table = pd.DataFrame(np.random.default_rng(0).normal(size=(450, 7)), columns=proteins)
-    table.assign(condition=labels * 50).to_csv("sachs.csv", index=False)
+    """The real data are not ours to ship. Here each inhibitor holds its target in a known graph."""
+    causes = {"raf": {}, "mek": {"raf": 0.8}, "pip3": {}, "pip2": {"pip3": 0.8}, "akt": {}}
+    system = linear_system(**causes, pka={}, pkc={})
+    parts = [
+        system.sample(200, dict.fromkeys(own, -2.0), seed).assign(condition=label)
+        for seed, (label, own) in enumerate(USUAL_TARGETS.items())
+    ]
+    pd.concat(parts).to_csv("sachs.csv", index=False)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -28,7 +33,10 @@ def test_examples_print_what_the_page_shows_and_links_lead_somewhere(page, tmp_p
     monkeypatch.chdir(tmp_path)
     if page.name == "sachs.md":
         write_stand_in_for_sachs()
-    manual.check(page)
+    names = manual.check(page)
+    if page.name == "sachs.md":
+        assert adjacencies(names["comparison"].result) == pairs("raf mek", "pip3 pip2")
+        assert names["comparison"].result.probabilities.loc["pip3", "pip2"] > 0.9
     pyplot.close("all")
     for target, anchor in re.findall(r"\]\((?!http)([^)#]+)#?([^)]*)\)", page.read_text("utf-8")):
         assert (page.parent / target).exists()

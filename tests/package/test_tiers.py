@@ -123,3 +123,10 @@ def test_inputs_that_are_named_show_their_arrows():
         shown = [e for e in edge_texts(sigma_cd(case.data[0], exogenous=inputs).G) if "-->" in e]
         found, true = found + len(shown), true + len(arrows.intersection(shown))
     assert true >= max(0.85 * found, 40)
+
+
+def test_with_a_known_order_a_direct_effect_is_likelier_than_a_hidden_cause():
+    table = chain(np.random.default_rng(0), 2000, 3)
+    table["x2"] += 0.5 * table["x0"]
+    result = sigma_cd(table, tiers=[["x0"], ["x1"], ["x2"]])
+    assert result.probabilities.loc["x0", "x2"] > result.hidden_probabilities.loc["x0", "x2"]

@@ -181,7 +181,7 @@ def test_the_likely_graph_and_its_exports():
     assert likely.expected_false_edges == pytest.approx(2 - chances.b.a - chances.c.b)
     assert likely.to_networkx()["a"]["b"]["directed"]["probability"] == chances.b.a
     assert len(pydot.graph_from_dot_data(likely.to_dot())[0].get_edges()) == 2
-    assert percent(chances.b.a) in [text.get_text() for text in likely.draw().texts]
+    assert percent(chances.b.a) in [text.get_text().split()[0] for text in likely.draw().texts]
     assert str(pickle.loads(pickle.dumps(likely))) == str(likely)
     assert len(result.likely_graph(1e-9).edge_table) == 9
     assert result.likely_graph(1).edge_table.empty

@@ -59,6 +59,7 @@ def test_it_unpacks_like_fci_and_reads_like_pc():
     assert list(result.edge_table) == [
         *("source", "target", "kind", "confidence", "status"),
         *("probability", "link_probability", "rests_on_shape"),
+        *("sign", "effect", "strength"),
     ]
     assert not np.diag(result.directed).any()
     pd.testing.assert_frame_equal(result.bidirected, result.bidirected.T)

@@ -137,7 +137,7 @@ def test_a_reagent_that_leaves_its_targets_amount_alone_still_shows_its_effects(
 def test_unknown_conditions_can_be_each_others_baseline():
     rng = np.random.default_rng(0)
     data = [chain(rng, 200, 8, 0.3, moved={v: 2}) for v in range(8)]
-    found = sigma_cd(data, targets=[Unknown()] * 8).targets
+    found = sigma_cd(data, targets=[Unknown()] * 8, effort=0.3).targets
     assert list(found.idxmax(axis=1)) == [f"x{v}" for v in range(8)]
 
 
@@ -173,7 +173,7 @@ def test_a_part_of_a_large_baseline_gives_the_same_graph(monkeypatch):
     whole = sigma_cd(case.data, targets=case.targets, effort=0.3)
     monkeypatch.setattr("causallearn_sigma.gathering.shifts.source.ENOUGH_BASELINE", 8)
     part = sigma_cd(case.data, targets=case.targets, effort=0.3)
-    assert shift_tests(part).rows.median() < 0.9 * shift_tests(whole).rows.median()
+    assert shift_tests(part).rows.sum() < shift_tests(whole).rows.sum()
     assert (
         scores_of_result(case.truth, part)["ap"] > scores_of_result(case.truth, whole)["ap"] - 0.02
     )

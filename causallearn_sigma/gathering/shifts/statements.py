@@ -26,7 +26,10 @@ def _columns(
     conditions: Conditions, answers: Answers, asked: Asked, near: Asked
 ) -> Iterator[tuple[np.ndarray, ...]]:
     """Yield each question's answers for the conditions that were asked, with what to expect."""
-    targets, has_changed = conditions.targets & ~conditions.changed, conditions.changed.any(axis=1)
+    targets, has_changed = (
+        conditions.targets & ~conditions.changed,
+        conditions.changed.sum(axis=1) > 0,
+    )
     aimed = [np.flatnonzero(own).tolist() for own in targets]
     counts = targets.sum(axis=1)
     for (v, given), answer in answers.items():

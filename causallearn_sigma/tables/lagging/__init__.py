@@ -48,6 +48,11 @@ def lagged(
         For `background_knowledge`: nothing acts backward in time. Loops within one step stay
         possible.
 
+    Raises
+    ------
+    ValueError
+        If the times cannot be read, or a series has two rows at one time.
+
     Examples
     --------
     >>> table, knowledge = lagged(pd.DataFrame({"a": [1, 2, 3]}))
