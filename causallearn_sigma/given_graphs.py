@@ -14,13 +14,13 @@ from .effects.estimation import Graphs
 from .effects.fitting import fit, rows_of
 from .effects.model import FittedModel
 from .gathering.graph_check import GraphCheck, implied_tests
-from .graphs.mixed import as_mixed_graph
+from .graphs.mixed import MixedGraph, as_mixed_graph
 from .graphs.nodes import Node, listing, suggestion
 from .solvers.connections import reach
 from .solvers.problem import BIDIRECTED, DIRECTED, EDGE_ROWS, Flags
 from .support.options import check_positive, start_runtime
-from .tables.datasets import Study
-from .tables.intake import Description, Recipe, read_data
+from .tables.datasets import MIN_ROWS, Study
+from .tables.intake import Description, Recipe, only_columns, read_data
 
 
 def fit_model(
@@ -65,7 +65,11 @@ def fit_model(
             f"fit_model() takes no {wrong[0]!r}. {suggestion(wrong[0], Description._fields)}"
         )
     read = Description(**description)
-    study, edges = _matched(graph, read_data(data, read))
+    mixed = _read_graph(graph)
+    data, others = only_columns(data, mixed.nodes, description)
+    study, edges = _matched(mixed, read_data(data, read), others)
+    if (rows := sum(len(d.values) for d in study.datasets)) < MIN_ROWS:
+        raise ValueError(f"data has {rows} rows, and a fit needs at least {MIN_ROWS}. Add rows.")
     if study.incomplete:
         warnings.warn(
             f"Values are missing in {listing(study.incomplete)}, so each equation uses only the "
@@ -123,19 +127,24 @@ def check_graph(
     True
     """
     check_positive("alpha", alpha, below=1)
+    mixed = _read_graph(graph)
+    data, others = only_columns(data, mixed.nodes, options)
     request, runtime = request_like_sigma_cd(
         data, independence_test_method, **{"shapes": False, **options}
     )
-    study, edges = _matched(graph, request.study)
+    study, edges = _matched(mixed, request.study, others)
     return implied_tests(replace(request, study=study), edges, alpha, runtime)
 
 
-def _matched(graph: Any, study: Study) -> tuple[Study, Flags]:
-    """Return the study of the graph's variables, and its edges among those as `[kind, a, b]`."""
+def _read_graph(graph: Any) -> MixedGraph:
     mixed = as_mixed_graph(graph, "graph")
-    if hasattr(graph, "is_multigraph"):
-        hidden = [v for v, mark in graph.nodes(data="observed") if mark in ("no", False)]
-        mixed = mixed.latent_projection(hidden) if hidden else mixed
+    marks = graph.nodes(data="observed") if hasattr(graph, "is_multigraph") else ()
+    hidden = [v for v, mark in marks if mark in ("no", False)]
+    return mixed.latent_projection(hidden) if hidden else mixed
+
+
+def _matched(mixed: MixedGraph, study: Study, unread: list[Node]) -> tuple[Study, Flags]:
+    """Return the study of the graph's variables, and its edges among those as `[kind, a, b]`."""
     by_text = {str(v): v for v in study.variables}  # causal-learn's names are always text
     for node in mixed.nodes:
         if str(node) not in by_text:
@@ -144,7 +153,7 @@ def _matched(graph: Any, study: Study) -> tuple[Study, Flags]:
                 f"If it was not measured, pass MixedGraph(...).latent_projection([{node!r}])."
             )
     named: set[Node] = {by_text[str(v)] for v in mixed.nodes}
-    if others := [v for v in study.variables if v not in named]:
+    if others := unread + [v for v in study.variables if v not in named]:
         warnings.warn(
             f"The graph has no node for {listing(others)}, so those columns are not used.",
             stacklevel=3,

@@ -19,7 +19,7 @@ from ..support.wording import percent, signed
 
 # From Okabe and Ito's colour-blind-safe palette: proved, and not proved.
 CAUSE, CONFOUNDER, OPEN = ("#0072B2", "#56B4E9"), ("#A8467F", "#CC79A7"), ("#222222", "#8C8C8C")
-SIGNS = {"+": (CAUSE[0], "raises"), "-": ("#D55E00", "lowers"), "±": ("#00785A", "goes both ways")}
+SIGNS = {"+": (CAUSE[0], "raises"), "-": ("#D55E00", "lowers"), "±": ("#00785A", "both ways (±)")}
 ROLES = {"treatment": ("#FFE9A8", 2.2, "-"), "outcome": ("#BFE3F7", 2.2, (0, (1, 0.8)))}
 MEANINGS = {
     "-->": "direct cause",

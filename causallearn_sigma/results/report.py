@@ -25,7 +25,7 @@ from .posterior import Posterior
 LIBRARIES = "causal-learn", "numpy", "scipy", "pandas", "numba", "clingo"
 STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; max-width: 62rem; margin: 2rem auto; padding: 0 1rem;
-  color: #1a1a1a; background: white; overflow-wrap: anywhere }
+  color: #1a1a1a; background: white; overflow-wrap: break-word }
 h2 { margin-top: 2rem; font-size: 1.2rem }
 svg { display: block; max-width: 100%; height: auto; margin: auto }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums }

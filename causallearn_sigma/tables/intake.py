@@ -7,6 +7,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+import pandas as pd
+
 from ..graphs.nodes import Node, listing
 from .cautions import cautions
 from .datasets import Study
@@ -63,6 +65,23 @@ def read_data(
     for fault in faults:
         warnings.warn(fault, stacklevel=4)
     return replace(study, shapeless=study.shapeless | shapeless).noting(*faults)
+
+
+def only_columns(
+    data: Any, wanted: Iterable[Node], options: Mapping[str, Any]
+) -> tuple[Any, list[Node]]:
+    """Return a plain table without the columns that are not wanted, and their names.
+
+    They may be dates or remarks, which could not be read. `options` may name columns to keep.
+    """
+    names = set(map(str, wanted))
+    is_plain = all(options.get(own) is None for own in ("regime", "targets", "node_names"))
+    if not (is_plain and isinstance(data, pd.DataFrame) and names <= set(map(str, data.columns))):
+        return data, []
+    names |= {str(own) for own in map(options.get, ROW_LABELS) if isinstance(own, str | int)}
+    names |= set(map(str, kinds)) if isinstance(kinds := options.get("kinds"), Mapping) else set()
+    others = [v for v in data.columns if str(v) not in names]
+    return data.drop(columns=others), others
 
 
 class Recipe(NamedTuple):
@@ -132,7 +151,10 @@ def read_again(
 
     `given` are the arguments that are passed again.
     """
-    study = read_data(data, recipe.description(given) if recipe else Description(**given))
+    description = recipe.description(given) if recipe else Description(**given)
+    if spare and recipe and len(recipe.datasets) == 1:
+        data = only_columns(data, variables, {**description._asdict(), "targets": None})[0]
+    study = read_data(data, description)
     if spare and set(variables) < set(study.variables):
         study = study.of_variables(variables)
     if differing := set(study.variables) ^ set(variables):

@@ -199,6 +199,7 @@ def test_a_pickled_model_keeps_no_rows_and_asks_for_them():
         (lambda m: m.predict({"a": 1}, shift={"a": 1}), "both do and shift"),
         (lambda m: m.root_causes({"a": 1, "b": 2}), "rows lacks 'c'"),
         (lambda m: fit_model(MixedGraph("ax", ["ax"]), m.sample(50)), "'x' is not a column"),
+        (lambda m: fit_model(CHAIN.graph, m.sample(0)), "data has 0 rows"),
     ],
 )
 def test_bad_input_is_named(call, message):
@@ -259,3 +260,12 @@ def test_a_graph_without_a_strong_edge_is_rejected_and_the_edge_is_named():
     assert set(check.table.iloc[0][["x", "y"]]) == {"z", "y"}
     assert list(check.suggested_edges.iloc[0])[:3] == ["z", "y", "directed"]
     assert "z --> y" in str(check)
+
+
+def test_columns_outside_the_graph_need_not_be_readable():
+    table = CHAIN.sample(300, seed=0)
+    untidy = table.assign(remark="ok", day=pd.date_range("2020", periods=300))
+    with pytest.warns(UserWarning, match="no node for 'remark', 'day'"):
+        model, check = fit_model(CHAIN.graph, untidy), check_graph(CHAIN.graph, untidy)
+    assert model.effect("a", "c", data=untidy) == fit_model(CHAIN.graph, table).effect("a", "c")
+    assert check.p_value == check_graph(CHAIN.graph, table).p_value
