@@ -51,6 +51,7 @@ class Residual(IndependenceTest):
     name, cit_class, takes_labels = "residual", "ResidualTest", True
 
     gaps_by_default = pools = allows_for_related_rows = True
+    more_terms = 0  # for each spline, where one false dependence costs more than a missed one
 
     def read(self, dataset: Dataset) -> Dataset:
         if not self.user_test:
@@ -90,6 +91,7 @@ class Residual(IndependenceTest):
 
     def prepare(self, dataset: Dataset, seed: int) -> Answers:
         table, is_long = TermTable.of(dataset), len(dataset.values) >= 4 * FIRST_LOOK_ROWS
+        table.spline_terms += self.more_terms
         sample = (
             TermTable.of(dataset.thinned(FIRST_LOOK_ROWS))
             if is_long and _are_alike(dataset)

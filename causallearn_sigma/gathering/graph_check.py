@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from copy import copy
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
+from ..citests.residual import Residual
 from ..evidence import plan
 from ..evidence.record import Evidence
 from ..searching.hypotheses import Hypotheses, build_problem
@@ -20,6 +22,7 @@ from .independences.source import FAR_DATASETS
 from .request import Request
 
 MOST_SUGGESTED, PAIRS_TRIED, MOST_SHOWN = 5, 8, 10
+MORE_TERMS = 4  # fewer miss fast curves, and then reject true graphs
 PRICE_OF_A_TEST = 3.0  # in −log p, so that an edge gains nothing by excusing tests that pass
 
 
@@ -80,9 +83,10 @@ def implied_tests(request: Request, edges: Flags, alpha: float, runtime: Runtime
             f"targets: a graph implies nothing about {unknown.title}, whose targets are unknown. "
             "Name them, or leave that condition out."
         )
-    gatherer = Gatherer(
-        study, request.test, request.evidence_options, request.settings.seed, runtime
-    )
+    test = copy(request.test)
+    if isinstance(test, Residual):
+        test.more_terms = MORE_TERMS
+    gatherer = Gatherer(study, test, request.evidence_options, request.settings.seed, runtime)
     nodes, size = gatherer.scope.nodes, gatherer.scope.variables
     order = [study.variables.index(v) for v in nodes[:size]]
     graph = np.zeros((EDGE_ROWS, len(nodes), len(nodes)), bool)
