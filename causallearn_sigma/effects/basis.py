@@ -14,6 +14,7 @@ from ..solvers.problem import Ints
 KNOTS, MORE_KNOTS, PLAIN_CHI2 = 5, 8, 100.0  # a curve that gains so much gets the second number
 KNOT_REACH = 2.1  # in standard deviations, were the column normal; beyond, a curve is straight
 ROWS_PER_TERM, MOST_PAIRED = 12, 3  # among so few parents, each two may act together
+HEAP = 0.2  # of the rows, at one value
 STEP = 0.01  # of the finite differences, in standard deviations
 
 
@@ -34,6 +35,13 @@ def spline(values: np.ndarray, knots: np.ndarray) -> np.ndarray:
     ]
     width = (knots[..., -1] - knots[..., 0])[..., None, None]
     return (ramps[..., :-1, :] - ramps[..., -1:, :]) / width
+
+
+def can_curve(values: np.ndarray) -> bool:
+    """Two values make a line. Beside a heap, such as of zeros, no rows hold a curve's slope."""
+    counts = np.unique(values[:500].round(9), return_counts=True)[1]
+    is_spread = bool(counts.max() < HEAP * counts.sum())
+    return len(counts) > 2 and (len(counts) <= MORE_KNOTS or is_spread)
 
 
 class Curve(NamedTuple):
@@ -87,8 +95,7 @@ def choose_curves(
     products = terms @ terms.T
     ridge = 1e-7 * products.diagonal().max()
     groups = 1 + count + np.arange(len(candidates)).reshape(-1, bends)
-    # Columns with two values have nothing to bend, whatever was subtracted from them.
-    is_open = np.array([len(np.unique(own[:200].round(9))) > 2 for own in weights @ parents])
+    is_open = np.array(list(map(can_curve, weights @ parents)))
     taken, curves = np.arange(1 + count), list[Curve]()
     while is_open.any() and rows >= ROWS_PER_TERM * (count + bends * (len(curves) + 1)):
         known = products[np.ix_(taken, taken)] + ridge * np.eye(len(taken))

@@ -28,8 +28,8 @@ MOST_ROWS, SHAPE_ROWS = 60_000, 3000  # for the coefficients; for curves and the
 # The prior of a standardized slope matters only where the graph does not identify it.
 SLOPE_PRIOR, CURVE_PRIOR = 0.7, 50.0  # standard deviations
 DRIFT_VARIABLES, MOST_CELLS = 50, 4e6
-# Beyond two equations a variable and so many more, further graphs are not worth their time.
-MORE_EQUATIONS, FEWEST_GRAPHS = 150, 20
+# Further graphs are not worth their time beyond this work, of which a lone equation takes 1.
+MOST_WORK, FEWEST_GRAPHS = 700, 20
 
 Families = tuple[tuple[int, tuple[int, ...]], ...]  # each variable with its parents
 BlockKey = tuple[Families, tuple[tuple[int, int], ...]]
@@ -57,8 +57,8 @@ def fit(
         members.append(
             np.array([numbers.setdefault(own, len(numbers)) for own in _blocks(edges, size)])
         )
-        is_dear = sum(len(families) for families, _ in numbers) > 2 * size + MORE_EQUATIONS
-        if is_dear and len(members) >= FEWEST_GRAPHS:
+        work = sum(len(families) ** 1.5 for families, _ in numbers)
+        if work > MOST_WORK and len(members) >= FEWEST_GRAPHS:
             break
     fitter = Fitter(encoding, rows, is_given)
     fitter.learn_drift([key for key, k in numbers.items() if k < len(members[0])])

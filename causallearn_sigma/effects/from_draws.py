@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..draws.record import Draws
+from ..draws.treatments import SHIFTED
 from ..evidence.order import tier_numbers
 from ..evidence.statement import Context
 from ..searching.solved import Solved
@@ -40,7 +41,18 @@ def fit_to_draws(solved: Solved, draws: Draws, study: Study) -> Mechanisms:
         if isinstance(node, Context)
     }
     runtime = start_runtime(**solved.runtime_options)
-    return fit(study, rows_of(study, targets), [edges[own] for own in present], runtime)
+    rows = rows_of(study, targets)
+    # A reagent that leaves its target's amount alone tells nothing of the slope in that amount.
+    for context, aimed in solved.soft_conditions.items():
+        if context.condition in rows.labels and all(
+            solved.of_target(context, v) <= 0 for v in aimed
+        ):
+            is_out = (edges[:, 0] == DIRECTED) & np.isin(
+                edges[:, 1], list(map(solved.variables.index, aimed))
+            )
+            own = rows.treatment[rows.labels.index(context.condition)]
+            own[edges[is_out, 2]] = np.maximum(own[edges[is_out, 2]], SHIFTED)
+    return fit(study, rows, [edges[own] for own in present], runtime)
 
 
 def graphs_of(solved: Solved, draws: Draws, paths: np.ndarray) -> Graphs:

@@ -30,6 +30,7 @@ from .totals import Totals, resolution
 
 MOST_ADJUSTED_LEVELS = 300  # of a category, in the careful estimate
 SAMPLED_GRAPHS = 10
+IN_NO_DRAW = 1e-4  # a path with a lower probability
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -98,7 +99,8 @@ class FittedModel:
         causes, outcomes = self._chosen(cause, "cause"), self._chosen(outcome, "outcome")
         first, found = encoding.first_columns, np.zeros((4, len(self.nodes), len(outcomes)))
         found[3] = 1
-        for some, own in self._totals.summaries(first[causes], level):
+        may_act = graphs.paths[np.ix_(causes, outcomes)].max(axis=1, initial=0) > IN_NO_DRAW
+        for some, own in self._totals.summaries(first[causes[may_act]], level):
             found[:, encoding.owner[some]] = own[:, :, first[outcomes]]
         total, low, high, without = found[:, causes]
         pairs, columns = np.ix_(causes, outcomes), np.ix_(first[causes], first[outcomes])

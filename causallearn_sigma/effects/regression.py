@@ -11,7 +11,7 @@ import numpy as np
 from ..draws.rows import Rows
 from ..draws.treatments import HELD
 from ..solvers.problem import Flags
-from .basis import KNOTS, Basis, Curve, knots_of
+from .basis import KNOTS, Basis, Curve, can_curve, knots_of
 from .design import RowDesign
 from .encoding import Encoding
 
@@ -91,7 +91,8 @@ class EffectQuery:
         outcome = design.of(self._terms(rows.values, [self.outcome], False))
         lines = self.encoding.standardized(self.cause, rows.values[self.cause])
         curve = self._basis(self.cause, lines, KNOTS)
-        for basis in [curve] * (has_room and bool(curve.curves)) + [curve._replace(curves=())]:
+        may_curve = has_room and (bool(self.between) or can_curve(lines[0]))
+        for basis in [curve] * (may_curve and bool(curve.curves)) + [curve._replace(curves=())]:
             causes = movers = design.of(basis.terms(lines))
             if instruments:
                 movers = design.of(self._terms(rows.values, instruments, False))

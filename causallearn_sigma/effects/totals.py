@@ -15,7 +15,7 @@ from .equations import Mechanisms, even_normal
 from .simulation import Intervened, fitted_equations, noise_of, normal_points, solve_equations
 
 MOST_REPLICATES, FEWEST_REPLICATES, CELLS = 600, 120, 3e5  # the last is replicates times pairs
-CELLS_AT_ONCE = 1e7
+CELLS_AT_ONCE = WIDE_CELLS = 1e7
 CURVED_REPLICATES, FEWEST_POINTS, MOST_POINTS, CURVED_CELLS = 16, 16, 256, 1e6
 BOTH_WAYS = 0.25  # a curve goes both ways if its lesser swing is this share of its greater one
 # An edge that no draw has may still be there, as faint as so many standard errors would hide.
@@ -103,7 +103,8 @@ class Totals:
 
     def __init__(self, fitted: Mechanisms) -> None:
         self.fitted, self.size = fitted, len(fitted.encoding.owner)
-        count = np.clip(CELLS / self.size**2, FEWEST_REPLICATES, MOST_REPLICATES)
+        fewest = np.clip(WIDE_CELLS / self.size**2, FEWEST_REPLICATES / 3, FEWEST_REPLICATES)
+        count = np.clip(CELLS / self.size**2, fewest, MOST_REPLICATES)
         self.each = -(-int(count) // len(fitted.graphs))
         self.count = self.each * len(fitted.graphs)
         self.replicates = [own[1:] for own in fitted.replicates(self.each)]
@@ -157,7 +158,9 @@ class Totals:
 
     def summaries(self, causes: Ints, level: float) -> Iterator[tuple[Ints, np.ndarray]]:
         """Yield some causes, and `[4, cause, effect]`: mean, low, high, share without path."""
-        tail = (1 - level) / 2
+        tail, graphs = (1 - level) / 2, len(self.fitted.graphs)
+        if graphs > 1:  # the quantiles of a few graphs hold fewer of the others than they say
+            tail = max(tail - (0.5 - tail) / graphs, 0)
         for own, totals in self.slopes.totals(self.count, self.size, causes):
             has_path = np.abs(totals) > 1e-13
             if self.corrections is not None:

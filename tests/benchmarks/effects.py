@@ -7,7 +7,6 @@ ordered pairs. The package was tuned on seeds from 1000 up.
 import sys
 import warnings
 from functools import partial
-from itertools import chain, combinations
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +17,7 @@ from causallearn_sigma import check_graph, fit_model
 from . import families
 from .common import Journal, discover, timed
 from .peers import PEERS
+from .scoring import both_ways
 from .tables import print_table
 
 SEEDS = range(20)
@@ -29,27 +29,36 @@ SIMULATED = {
 PUBLIC = "ecoli70", "magic-niab"
 
 
-def ida(peer, case):
-    """Average the regressions on each parent set that a pattern allows (Maathuis et al., 2009)."""
-    names, edges = list(case.data[0]), PEERS[peer](case) or ()
-    linked = {frozenset((a, b)) for a, _, b in edges}
-    found = np.zeros((len(names), len(names)))
-    for k, x in enumerate(names):
-        tables = [t - t.mean() for t, own in zip(*case[1:3], strict=True) if not own]
-        covariance = pd.concat(tables).cov()
-        parents = [a for a, edge, b in edges if b == x and edge == "-->"]
-        open_ends = {v for a, edge, b in edges if edge == "---" and x in (a, b) for v in (a, b)}
-        subsets = chain(*(combinations(sorted(open_ends - {x}), n) for n in range(5)))
-        slopes = []
-        for more in subsets:
-            given = [*parents, *more]
-            if all(frozenset((a, b)) in linked for a in more for b in given if a != b):
-                own = np.linalg.solve(
-                    covariance.loc[[x, *given], [x, *given]], covariance.loc[[x, *given]]
-                )
-                slopes.append(own[0] * ~np.isin(names, given))
-        found[k] = np.mean(slopes, axis=0)
-    return found
+def any_order(names, edges, rng):
+    """Return the parents in a random graph of a pattern, by taking away sinks (Dor and Tarsi)."""
+    into = {v: set() for v in names}
+    for a, edge, b in both_ways(edges):
+        into[b] |= {a} if edge in ("-->", "---") else set()
+
+    def is_sink(v):
+        linked = [u for u in into if v in into[u]]
+        are_linked = (a in into[b] or b in into[a] for a in linked for b in into[v] - {a})
+        return into[v] >= set(linked) and all(are_linked)
+
+    parents = {}
+    while into:
+        sink = next(filter(is_sink, rng.permutation(list(into)).tolist()), next(iter(into)))
+        parents[sink] = sorted(into.pop(sink))
+        into = {v: own - {sink} for v, own in into.items()}
+    return parents
+
+
+def ida(peer, case, graphs=20):
+    """Average the effects over the graphs of a peer's pattern (Maathuis et al., 2009)."""
+    names, edges, rng = list(case.data[0]), PEERS[peer](case) or (), np.random.default_rng(0)
+    scatters, found = [len(table) * table.cov() for table in case.data], []
+    for _ in range(graphs):
+        slopes = pd.DataFrame(0.0, names, names)
+        for v, own in any_order(names, edges, rng).items():
+            scatter = sum(k for k, cut in zip(scatters, case.targets, strict=True) if v not in cut)
+            slopes.loc[own, v] = np.linalg.solve(scatter.loc[own, own], scatter.loc[own, v])
+        found.append(np.linalg.inv(np.eye(len(names)) - slopes.to_numpy()))
+    return np.mean(found, axis=0)
 
 
 def direct_lingam(case):

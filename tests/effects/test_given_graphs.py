@@ -269,3 +269,14 @@ def test_columns_outside_the_graph_need_not_be_readable():
         model, check = fit_model(CHAIN.graph, untidy), check_graph(CHAIN.graph, untidy)
     assert model.effect("a", "c", data=untidy) == fit_model(CHAIN.graph, table).effect("a", "c")
     assert check.p_value == check_graph(CHAIN.graph, table).p_value
+
+
+def test_a_heap_of_zeros_does_not_turn_a_slope_around():
+    rng = np.random.default_rng(0)
+    x = (rng.random(6000) < 0.3) * rng.normal(3, 0.5, 6000)
+    table = pd.DataFrame(
+        {"x": x, "y": 2 * (x > 0) - 0.6 * (x > 0) * (x - 3) ** 2 + rng.normal(size=6000)}
+    )
+    model, slope = fit_model(MixedGraph("xy", ["xy"]), table), least_squares(table, "y", "x")[0]
+    for found in total(model, "x", "y").total, model.effect("x", "y").estimate:
+        assert found == pytest.approx(slope, abs=0.02)

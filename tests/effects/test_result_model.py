@@ -82,3 +82,15 @@ def test_a_result_without_rows_says_why_it_has_no_model():
         _ = solve([], "ab").model
     with pytest.raises(ValueError, match="Under selection"):
         _ = sigma_cd(CHAIN.sample(300, seed=0), selection=1).model
+
+
+def test_a_reagent_that_leaves_its_targets_amount_alone_gives_no_slope():
+    rng = np.random.default_rng(0)
+    gene = np.repeat(["none", "kinase", "factor", "other"], 300)
+    cells = pd.DataFrame(rng.normal(size=(1200, 3)), columns=["kinase", "factor", "other"])
+    cells["factor"] -= 3 * np.isin(gene, ["kinase", "factor"])
+    cells["other"] -= 3 * (gene == "other")
+    result = sigma_cd(cells.assign(gene=gene), regime="gene", control="none")
+    row = result.model.effects("kinase", "factor").iloc[0]
+    assert row.probability > 0.5
+    assert abs(row.total) < 0.08
