@@ -176,10 +176,10 @@ def request_like_sigma_cd(*arguments: Any, **options: Any) -> tuple[Request, Run
 
 
 def answer(request: Request, runtime: Runtime) -> Result:
-    evidence, starts = gather(request, runtime)  # datasets → statements
+    evidence, starts, guesses = gather(request, runtime)  # datasets → statements
     variables, hypotheses, settings = request.study.variables, request.hypotheses, request.settings
-    # → solution
-    solved = search(variables, evidence, hypotheses, starts, settings, runtime, may_defer=True)
+    found = variables, evidence, hypotheses, starts, settings, runtime
+    solved = search(*found, guesses=guesses, may_defer=True)  # → solution
     # A test of the user's own may mean something by the rows that no mechanism of ours does.
     study = None if request.test.is_oracle else request.study
     recipe = request.recipe if study and not request.test.is_users_own else None

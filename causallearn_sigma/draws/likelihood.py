@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy.sparse import csr_matrix
 from scipy.special import ndtr
@@ -14,6 +16,7 @@ from .compiled.shapes import Sample
 from .compiled.tallies import Categories
 from .rows import Rows
 from .terms import NodeTerms
+from .treatments import HELD
 
 MOST_SWEEPS = 200
 KNOT_REACH = 1.7  # in standard deviations, were the column normal
@@ -76,6 +79,14 @@ def moments_of(rows: Rows, terms: NodeTerms, kept: Ints, worth: float) -> Moment
         whole(rows.context),
         whole(rows.is_open),
     )
+
+
+def rows_against(moments: Moments, v: int) -> Iterator[tuple[np.ndarray, float]]:
+    """Yield the rows in which a node does not follow its equation, and how many they are worth."""
+    for c, treatment in moments.changes[moments.first_change[v] : moments.first_change[v + 1]]:
+        first, end = moments.first_row[c : c + 2]
+        is_held = treatment == HELD
+        yield moments.rows[first : end if is_held else first + 1], moments.counts[c] * is_held
 
 
 def _means(rows: Rows, terms: np.ndarray) -> np.ndarray:

@@ -7,11 +7,12 @@ from itertools import combinations
 import numpy as np
 
 from ..searching.solved import Solved
+from ..solvers.connections import loop_labels
 from ..solvers.problem import BIDIRECTED, DIRECTED, EDGE_ROWS, Flags, Ints
 from .compiled.equations import Moments
+from .likelihood import rows_against
 from .priors import arrow_price, hidden_price, slope_price
 from .terms import NodeTerms
-from .treatments import HELD
 
 # A true edge gains about the −log p of its test. Less than these takes faint edges for misfit.
 BORNE_FACTOR, BORNE_MARGIN = 1.5, 6.0
@@ -65,11 +66,9 @@ def linear_gains(moments: Moments, arrows: Flags) -> np.ndarray:
         )
         used, count = np.append(given, own), moments.total
         cross, squares = products[used], products.diagonal()
-        for c, treatment in moments.changes[moments.first_change[v] : moments.first_change[v + 1]]:
-            first, end = moments.first_row[c : c + 2]
-            rows = moments.rows[first : end if treatment == HELD else first + 1]
+        for rows, lost in rows_against(moments, v):
             cross, squares = cross - rows[:, used].T @ rows, squares - (rows * rows).sum(axis=0)
-            count -= moments.counts[c] * (treatment == HELD)
+            count -= lost
         of_given, of_own = np.split(cross, [len(given)])
         slopes = np.linalg.solve(of_given[:, given] + 1e-6 * np.eye(len(given)), of_given)
         left = np.maximum(squares - (of_given * slopes).sum(axis=0), 1e-6)
@@ -109,7 +108,12 @@ def misfit_gains(solved: Solved, gains: np.ndarray) -> np.ndarray:
     ends = evidence.x[is_separated], evidence.y[is_separated]
     np.fmax.at(most, ends, -evidence.tests.log_p[is_separated])
     borne_out = BORNE_FACTOR * np.fmax(most, most.T) + BORNE_MARGIN
-    return np.nan_to_num(np.minimum(gains, gains.T) - borne_out).clip(0)
+    # The gains are those of plain regressions, which do not hold in a loop or beside a hidden cause.
+    best = solved.solution.edges
+    loop = loop_labels(best[DIRECTED])
+    is_plain = (np.bincount(loop)[loop] == 1) & ~(best[BIDIRECTED] | best[BIDIRECTED].T).any(axis=0)
+    excess = np.nan_to_num(np.minimum(gains, gains.T) - borne_out).clip(0)
+    return excess * np.outer(is_plain, is_plain)
 
 
 def joint_causes(terms: NodeTerms, rows: Ints, is_discrete: Flags, linked: Flags) -> Flags:

@@ -13,12 +13,13 @@ import numpy as np
 from ..evidence.order import tier_numbers
 from ..searching.solved import Solved
 from ..solvers.compiled.facts import Rules
-from ..solvers.problem import DIRECTED, SCALE, WORD_NODES, Flags
+from ..solvers.problem import BIDIRECTED, DIRECTED, SCALE, WORD_NODES, Flags
 from ..support.runtime import Runtime, TaskControl
 from .chains import EXCURSION_STEPS, MarkovChain, Plan, Run, compile_chain, workshop
 from .compiled.chain import Target
 from .compiled.loss import Windows
 from .compiled.scores import Likelihood, Workshop
+from .feedback import with_loops
 from .likelihood import no_likelihood
 from .losses import rules_of, windows_of
 from .models import Assessment, loss_weight
@@ -98,6 +99,8 @@ class Sampler:
         if found.gains is not None:
             price = arrow_price(self.best) + slope_price(found.models[0].rows)
             odds = np.maximum(odds, found.gains * found.models[0].trust - price)
+        if found.models[0].trust:
+            starts = self._likelier_starts(found)
         if found.hints is not None and found.hints.any() and not self.rules_on_paths:
             hints = np.array([found.hints & ~self.fixed[0, DIRECTED], found.hints & False])
             starts = [graph | hints for graph in starts]
@@ -136,6 +139,39 @@ class Sampler:
                     DRAWS * share / 2 / len(steps),
                 )
                 yield Job(is_plain, chain % 2, target, start, math.ceil(draws), first_heat, links)
+
+    def _likelier_starts(self, found: Assessment) -> list[Flags]:
+        """Put a first guess, as it is or with loops, in the place of each start that it outweighs.
+
+        The search drops what its tests miss, and cannot tell a linear loop from the many arrows
+        that mimic it.
+        """
+        model, starts = found.models[0], list(self.starts)
+        is_flexible = bool(len(model.likelihood.sample.values))
+        prices = prices_of(self.best, model.rows, found.extra, 1.0, is_flexible)
+        target = self.blank._replace(
+            likelihood=model.likelihood,
+            prices=prices,
+            trust=model.trust,
+            per_loss=loss_weight(model.trust) / SCALE,
+        )
+        shop, moments = workshop(model.likelihood, self.size), found.models[-1].likelihood.moments
+        costs = (prices.arrow + prices.slope + found.extra) / model.trust
+        costs[self.fixed[:, DIRECTED].any(axis=0)] = np.inf
+        may_loop = moments.total and not self.rules_on_paths
+        looped: dict[bytes, Flags] = {}
+        for k, guess in enumerate(self.solved.guesses[: len(starts)]):
+            if (self.fixed[1] & ~guess).any():
+                continue
+            rivals = [starts[k], guess := guess & ~self.fixed[0]]
+            if may_loop:
+                if (key := guess.tobytes()) not in looped:
+                    looped[key] = with_loops(moments, guess[DIRECTED], costs, self.runtime.control)
+                rivals.append(np.array([looped[key], guess[BIDIRECTED]]))
+            starts[k] = max(
+                rivals, key=lambda own: MarkovChain(target, self.rules, own, 0, shop).log_weight
+            )
+        return starts
 
     @cached_property
     def _open_share(self) -> float:

@@ -13,8 +13,8 @@ from .gatherer import PLAN_SEED, Gatherer
 from .request import Request
 
 
-def gather(request: Request, runtime: Runtime) -> tuple[Evidence, list[Flags]]:
-    """Return the statements, and the graphs for the final search to begin at."""
+def gather(request: Request, runtime: Runtime) -> tuple[Evidence, list[Flags], list[Flags]]:
+    """Return the statements, graphs for the final search to begin at, and the first guesses."""
     study, hypotheses, settings = request.study, request.hypotheses, request.settings
     extra = sum(d.is_context for d in study.datasets) + request.evidence_options.selection
     check_wide(len(study.variables) + extra, hypotheses, settings)
@@ -22,7 +22,7 @@ def gather(request: Request, runtime: Runtime) -> tuple[Evidence, list[Flags]]:
     gatherer = Gatherer(study, request.test, request.evidence_options, settings.seed, runtime)
     nodes = gatherer.scope.nodes
     guesses = gatherer.begin(hypotheses.allowed_arrows(nodes))
-    graphs = [hypotheses.in_order(guess, nodes) for guess in guesses]
+    graphs = guesses = [hypotheses.in_order(guess, nodes) for guess in guesses]
     for _ in range(gatherer.rounds):
         evidence = gatherer.evidence()
         with naming_conflicts(evidence, hypotheses):
@@ -30,4 +30,4 @@ def gather(request: Request, runtime: Runtime) -> tuple[Evidence, list[Flags]]:
             graphs = draft(problem, graphs, replace(settings, seed=PLAN_SEED), runtime)
         if not gatherer.check(graphs[0]):
             break
-    return gatherer.evidence(), graphs
+    return gatherer.evidence(), graphs, guesses

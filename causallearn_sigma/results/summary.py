@@ -22,7 +22,8 @@ from .posterior import LINKED, Posterior
 from .tabulation import target_probabilities, target_table
 
 MOST_EDGES, MOST_CONDITIONS, MOST_NAMED = 30, 8, 6
-GOOD_FIT, POOR_FIT = 0.07, 0.16  # in simulations, few edges are false below, and a sixth above
+# The most misfit of a good fit and of a fair one: from all the tests, and without indirect paths.
+GRADES, FIT_LIMITS, DIRECT_FIT_LIMITS = ("good", "fair", "poor"), (0.07, 0.16), (0.025, 0.08)
 PAPERS_PROCEDURE = (
     "Method: 'paper', the procedure of Forré and Mooij, which alpha and depth together also ask for"
 )
@@ -73,26 +74,27 @@ def _heading(posterior: Posterior) -> Iterator[str]:
 
 
 def _fit(posterior: Posterior) -> str:
-    solved, graph = posterior.solved, "The best graph"
-    violated, evidence = solved.violated, solved.evidence
-    # Most shifts at the end of a long path are too faint to see, even under the true graph.
-    is_calm = (evidence.y >= len(evidence.nodes)) & (evidence.weight > 0) & ~evidence.is_shape
-
-    def misfit_of(broken: np.ndarray) -> float:
-        return solved.relative_misfit(broken & ~(is_calm & solved.shows_probabilities))
-
+    solved, graph, limits = posterior.solved, "The best graph", FIT_LIMITS
+    evidence, rivals = solved.evidence, [solved.violated]
+    counts = np.ones(len(evidence.x), bool)
+    if solved.shows_probabilities:
+        # Even under the true graph, most tests miss what is left at the end of a long path.
+        linked, limits, size = posterior.draws.links > 0.5, DIRECT_FIT_LIMITS, len(evidence.nodes)
+        is_direct = (evidence.y < size) & linked[evidence.x, np.minimum(evidence.y, size - 1)]
+        counts = (evidence.weight < 0) | evidence.is_shape | is_direct
     if solved.deferred is not None:
         graph, draws = "A likely graph", posterior.draws
-        drawn = solved.contradicted(draws.graph(draws.typical[0]), as_linear=True)
-        violated = min(violated, drawn, key=misfit_of)
-    broken, weighed = int(violated.sum()), int((solved.evidence.weight != 0).sum())
-    misfit = misfit_of(violated)
-    grade = "poor" if misfit > POOR_FIT else "fair" if misfit > GOOD_FIT else "good"
+        rivals.append(solved.contradicted(draws.graph(draws.typical[0]), as_linear=True))
+    violated = min(rivals, key=lambda own: solved.relative_misfit(own & counts))
+    grade = GRADES[int(np.searchsorted(limits, solved.relative_misfit(violated & counts)))]
+    broken, weighed = int((violated & counts).sum()), int((evidence.weight != 0).sum())
+    unseen = int(violated.sum()) - broken
+    aside = f", besides {unseen:,} that miss an indirect path" * (unseen > 0)
     warning = (
         " Warning: no graph explains these tests well, so trust no single edge. Look for too few "
         "rows, a hidden cause of many variables, or columns that repeat each other."
     )
-    text = f"Fit: {grade}. {graph} contradicts {broken:,} of {count_text(weighed, 'test')}."
+    text = f"Fit: {grade}. {graph} contradicts {broken:,} of {count_text(weighed, 'test')}{aside}."
     return text + warning * (grade == "poor")
 
 

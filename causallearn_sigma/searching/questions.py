@@ -124,4 +124,5 @@ class Questions:
         starts = before.starts if before.deferred is None else before.deferred
         starts = [hypotheses.in_order(graph, evidence.nodes) for graph in starts]
         found = variables, evidence, hypotheses, starts, settings, runtime, margin
-        return search(*found, may_defer=True), runtime
+        guesses = [hypotheses.in_order(graph, evidence.nodes) for graph in before.guesses]
+        return search(*found, guesses=guesses, may_defer=True), runtime

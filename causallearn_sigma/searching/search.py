@@ -29,6 +29,7 @@ def search(
     runtime: Runtime,
     margin: Margin | None = None,
     *,
+    guesses: Sequence[Flags] = (),
     may_defer: bool = False,
 ) -> Solved:
     """`starts` are graphs on the evidence's nodes, for the searches to begin at.
@@ -37,7 +38,7 @@ def search(
     """
     check_wide(len(evidence.nodes), hypotheses, settings)
     nodes, evidence = evidence.nodes, evidence.in_canonical_order()
-    starts = [evidence.renumbered(graph, nodes) for graph in starts]
+    starts, guesses = ([evidence.renumbered(g, nodes) for g in own] for own in (starts, guesses))
     is_drawn = bool(evidence.tests and evidence.tests.procedure == POSTERIOR)
     share = SEARCH_SHARE if is_drawn else 1.0
     defers = may_defer and is_drawn and settings.solver == "auto"
@@ -51,7 +52,7 @@ def search(
     margin = default_margin(evidence) if margin is None else margin
     options = runtime_options(runtime)
     solved = Solved(variables, evidence, hypotheses, settings, options, solution, margin)
-    solved = replace(solved, deferred=starts if defers else None)
+    solved = replace(solved, deferred=starts if defers else None, guesses=guesses)
     vars(solved)["problem"] = problem
     return solved
 

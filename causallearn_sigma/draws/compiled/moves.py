@@ -75,6 +75,19 @@ def _trade_all(sets: Ints, changes: Ints, a: int, b: int, edges: int) -> int:
 
 
 @inner
+def _substitute(sets: Ints, changes: Ints, a: int, b: int) -> int:
+    """Put `a` in the place of its parents as a cause of `b`, or those in its place.
+
+    An acyclic graph mimics a loop by such parents, and they leave only all at once.
+    """
+    count, c = _note(changes, 0, a, b, FORWARD), after(sets, PARENTS, a, -1)
+    while c >= 0:
+        count = _note(changes, count, c, b, FORWARD * (c != b))
+        c = after(sets, PARENTS, a, c)
+    return count
+
+
+@inner
 def _move_root(sets: Ints, changes: Ints, v: int) -> int:
     """Turn round the path from a root to `v`, if no node on it has a second parent."""
     count, parent = 0, after(sets, PARENTS, v, -1)
@@ -128,6 +141,8 @@ def propose(
     c, state = partner_of(random, near, a), state_of(sets, a, b)
     if a == b:
         return 0, 0.0
+    if draw < 9:
+        return _substitute(sets, changes, a, b), 0.0
     if draw < 30:
         return _redraw(random, sets, changes, 0, a, b)
     if draw < 42:
