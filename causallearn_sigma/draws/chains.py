@@ -47,6 +47,7 @@ class Plan(NamedTuple):
 class Run(NamedTuple):
     draws: list[Ints]  # each one's edges, as positions in an array `[kind, a, b]`
     last: Flags
+    work: int  # that its blocks took
 
 
 def _ints(*shape: int) -> Ints:
@@ -220,7 +221,7 @@ class MarkovChain:
         draws = draws or [np.flatnonzero(graph)] * plan.draws
         if plan.has_equivalents and not control.expired:
             draws = list(self.equivalents(draws))
-        return Run(draws, self.graph)
+        return Run(draws, self.graph, int(self.at.tallies[WORK]))
 
     def equivalents(self, draws: list[Ints]) -> Iterator[Ints]:
         size, prices = self.at.sets.shape[1], self.target.prices

@@ -26,8 +26,10 @@ DOUBT = 0.02  # see `Draws`
 # Chains disagree on an edge if their halves differ by the first, and go on if that is so for the
 # second share of the likely edges, for up to so many rounds at an effort of 1.
 DISAGREEMENT, DISPUTED_SHARE, ROUNDS = 0.5, 0.1, 2
-# Among so few nodes, chains whose halves differ so much on any edge draw anew, so much longer.
-SMALL, UNSTEADY, LONGER, LONG_TURN = 15, 0.25, 5, 10**6
+# Among so few nodes, chains whose halves differ so much on any edge draw anew, for longer: by the
+# first factor, and by up to the second while the work stays within the third number.
+SMALL, UNSTEADY, LONG_TURN = 15, 0.15, 10**6
+LONGER, LONGEST, SMALL_WORK = 5, 30, 2e6
 MOST_NAMED = 5
 
 
@@ -53,15 +55,18 @@ def draw(solved: Solved, study: Study | None, runtime: Runtime) -> Draws:
         ]
         is_small = sampler.size <= SMALL and not turn and solved.settings.effort >= 1
         if is_small and np.ptp(_halves(jobs, graphs, sampler.size), axis=0).max() > UNSTEADY:
-            runs = sampler.run(jobs, LONG_TURN, LONGER)
+            length = np.clip(SMALL_WORK / (1 + sum(run.work for run in runs)), LONGER, LONGEST)
+            runs = sampler.run(jobs, LONG_TURN, float(length))
             graphs = graphs if runtime.control.expired else [run.draws for run in runs]
             jobs = [job._replace(start=run.last) for job, run in zip(jobs, runs, strict=True)]
         halves = _halves(jobs, graphs, sampler.size)
         disputed = int((np.ptp(halves, axis=0) > DISAGREEMENT).sum())
         likely = int((halves.max(axis=0) > 0.5).sum())
         agree = disputed <= max(DISPUTED_SHARE * likely, 1)
-        if agree or runtime.control.expired:
+        leaders = sampler.leaders(jobs)
+        if runtime.control.expired or (agree and len(set(leaders)) == len(jobs)):
             break
+        jobs = [job._replace(start=jobs[k].start) for job, k in zip(jobs, leaders, strict=True)]
     counts = list(map(len, graphs))
     unfinished = max(1 - sum(counts) / sum(job.draws for job in jobs), 0)
     is_plain = np.repeat([job.is_plain for job in jobs], counts)

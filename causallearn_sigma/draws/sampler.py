@@ -33,6 +33,7 @@ DRAWS = 800
 PAIRS_OF_CHAINS = (1.6, 1.2, 2.0), (1.0, 1.2, 1.0), (0.6, 1.2, 2.0), (0.35, 1.5, 1.0)
 EXCURSIONS_PER_NODE, STEPS_PER_LINK, WORK_PER_STEP = 0.4, 1.0, 14.0
 CROWD, USUAL_DENSITY, CROWDING = 5, 0.3, 4.0  # the first counts nodes
+LAG, LAG_PER_LINK = 10.0, 0.8  # in log odds; chains around one optimum differ by less
 HEAVIEST_TEST = 30  # a test can be wrong, however small its p-value
 SHAPE_WEIGHT = 0.08  # the least weight of the statements on shapes, beside any likelihood
 # Some draws do without shapes: more, as more than the usual share of mechanisms fail their check.
@@ -155,7 +156,7 @@ class Sampler:
             trust=model.trust,
             per_loss=loss_weight(model.trust) / SCALE,
         )
-        shop, moments = workshop(model.likelihood, self.size), found.models[-1].likelihood.moments
+        moments = found.models[-1].likelihood.moments
         costs = (prices.arrow + prices.slope + found.extra) / model.trust
         costs[self.fixed[:, DIRECTED].any(axis=0)] = np.inf
         may_loop = moments.total and not self.rules_on_paths
@@ -168,9 +169,7 @@ class Sampler:
                 if (key := guess.tobytes()) not in looped:
                     looped[key] = with_loops(moments, guess[DIRECTED], costs, self.runtime.control)
                 rivals.append(np.array([looped[key], guess[BIDIRECTED]]))
-            starts[k] = max(
-                rivals, key=lambda own: MarkovChain(target, self.rules, own, 0, shop).log_weight
-            )
+            starts[k] = rivals[np.argmax(self._weights(target, rivals))]
         return starts
 
     @cached_property
@@ -195,6 +194,22 @@ class Sampler:
             return 1.0
         density = links_of(self.best).sum() / self.size / (self.size - 1)
         return float(1 + CROWDING * max(density - USUAL_DENSITY, 0) * (1 - trust))
+
+    def leaders(self, jobs: list[Job]) -> list[int]:
+        """Return the chain that each is to go on from: itself, unless another is far ahead."""
+        found = list(range(len(jobs)))
+        for is_plain in {job.is_plain for job in jobs}:
+            own = [k for k, job in enumerate(jobs) if job.is_plain == is_plain]
+            target = jobs[own[len(own) // 2]].target
+            weights = self._weights(target, [jobs[k].start for k in own])
+            for k, weight in zip(own, weights, strict=True):
+                if weight < max(weights) - LAG - LAG_PER_LINK * jobs[k].links:
+                    found[k] = own[int(np.argmax(weights))]
+        return found
+
+    def _weights(self, target: Target, graphs: list[Flags]) -> list[float]:
+        shop = workshop(target.likelihood, self.size)
+        return [MarkovChain(target, self.rules, own, 0, shop).log_weight for own in graphs]
 
     def run(self, jobs: list[Job], turn: int, length: float = 1.0) -> list[Run]:
         """`length` scales the steps after the burn-in. Turn 0 is the same for every seed."""
