@@ -14,6 +14,7 @@ from ..searching.solved import Solved
 from ..solvers.problem import DIRECTED, EDGE_ROWS, Ints
 from ..support.runtime import Runtime
 from ..tables.datasets import Study
+from .chains import Run
 from .models import Assessment, Shaping, assess, without_rows
 from .odds import link_odds, lone_chances, misfit_gains, total_effects
 from .priors import arrow_price, exogenous_odds, slope_price
@@ -26,10 +27,10 @@ DOUBT = 0.02  # see `Draws`
 # Chains disagree on an edge if their halves differ by the first, and go on if that is so for the
 # second share of the likely edges, for up to so many rounds at an effort of 1.
 DISAGREEMENT, DISPUTED_SHARE, ROUNDS = 0.5, 0.1, 2
-# Among so few nodes, chains whose halves differ so much on any edge draw anew, for longer: by the
-# first factor, and by up to the second while the work stays within the third number.
-SMALL, UNSTEADY, LONG_TURN = 15, 0.15, 10**6
-LONGER, LONGEST, SMALL_WORK = 5, 30, 2e6
+# Among so few nodes, chains begin anew as often as this work allows, if their halves differ on
+# any edge by more than UNSTEADY over that number.
+SMALL, SMALL_WORK, UNSTEADY, RESTART_TURN = 15, 1e6, 1.3, 10**6
+FEWEST_RESTARTS, MOST_RESTARTS = 4, 12
 MOST_NAMED = 5
 
 
@@ -45,35 +46,14 @@ def draw(solved: Solved, study: Study | None, runtime: Runtime) -> Draws:
         sampler.starts[0] = pilot.last
         found = found._replace(misfit=found.check(pilot.last))
     jobs = list(sampler.jobs(found, odds))
-    graphs: list[list[Ints]] = [[] for _ in jobs]
-    for turn in range(math.ceil(ROUNDS * solved.settings.effort)):
-        runs = sampler.run(jobs, turn + 1)
-        graphs = [made + run.draws for made, run in zip(graphs, runs, strict=True)]
-        jobs = [
-            job._replace(start=run.last, first_heat=1.0)
-            for job, run in zip(jobs, runs, strict=True)
-        ]
-        is_small = sampler.size <= SMALL and not turn and solved.settings.effort >= 1
-        if is_small and np.ptp(_halves(jobs, graphs, sampler.size), axis=0).max() > UNSTEADY:
-            length = np.clip(SMALL_WORK / (1 + sum(run.work for run in runs)), LONGER, LONGEST)
-            runs = sampler.run(jobs, LONG_TURN, float(length))
-            graphs = graphs if runtime.control.expired else [run.draws for run in runs]
-            jobs = [job._replace(start=run.last) for job, run in zip(jobs, runs, strict=True)]
-        halves = _halves(jobs, graphs, sampler.size)
-        disputed = int((np.ptp(halves, axis=0) > DISAGREEMENT).sum())
-        likely = int((halves.max(axis=0) > 0.5).sum())
-        agree = disputed <= max(DISPUTED_SHARE * likely, 1)
-        leaders = sampler.leaders(jobs)
-        if runtime.control.expired or (agree and len(set(leaders)) == len(jobs)):
-            break
-        jobs = [job._replace(start=jobs[k].start) for job, k in zip(jobs, leaders, strict=True)]
+    graphs, disputed, likely = _run_chains(sampler, jobs)
     counts = list(map(len, graphs))
     unfinished = max(1 - sum(counts) / sum(job.draws for job in jobs), 0)
     is_plain = np.repeat([job.is_plain for job in jobs], counts)
     notes = list(_on_mechanisms(solved, found, float(is_plain.mean())))
     if unfinished:
         notes.append("The time limit cut the draws short, so the probabilities are rough.")
-    elif not agree:
+    elif disputed:
         notes.append(
             f"The chains disagree on {disputed} of {likely} likely edges, so those probabilities "
             "are rough. A higher effort runs them longer."
@@ -85,6 +65,47 @@ def draw(solved: Solved, study: Study | None, runtime: Runtime) -> Draws:
     runtime.log(f"drew {sum(counts):,} graphs in {len(jobs)} chains")
     doubt = max(DOUBT, found.doubt, unfinished)
     return Draws.of([g for made in graphs for g in made], is_plain, lone, doubt, tuple(notes))
+
+
+def _run_chains(sampler: Sampler, first: list[Job]) -> tuple[list[list[Ints]], int, int]:
+    """Return each job's draws, how many edges the chains disagree on, and how many are likely."""
+    jobs, graphs, effort = first, [list[Ints]() for _ in first], sampler.solved.settings.effort
+    for turn in range(math.ceil(ROUNDS * effort)):
+        runs = sampler.run(jobs, turn + 1)
+        graphs = [made + run.draws for made, run in zip(graphs, runs, strict=True)]
+        leaders = sampler.leaders(jobs, runs)
+        jobs = [
+            job._replace(start=runs[k].last, first_heat=1.0)
+            for job, k in zip(jobs, leaders, strict=True)
+        ]
+        is_settled = len(set(leaders)) == len(jobs)
+        if sampler.size <= SMALL and not turn and effort >= 1:
+            anew = [first[k] if k == own else jobs[k] for k, own in enumerate(leaders)]
+            if restarted := _restarted(sampler, anew, runs):
+                graphs, is_settled = restarted, True
+        halves = _halves(jobs, graphs, sampler.size)
+        disputed = int((np.ptp(halves, axis=0) > DISAGREEMENT).sum())
+        likely = int((halves.max(axis=0) > 0.5).sum())
+        disputed *= disputed > max(DISPUTED_SHARE * likely, 1)
+        if sampler.runtime.control.expired or (is_settled and not disputed):
+            break
+    return graphs, disputed, likely
+
+
+def _restarted(sampler: Sampler, jobs: list[Job], runs: list[Run]) -> list[list[Ints]]:
+    """Return each job's draws from many chains, or nothing if one each was enough.
+
+    A chain that has settled on one optimum seldom leaves it, so a longer one would not help.
+    """
+    work = 1 + sum(run.work for run in runs)
+    times = int(np.clip(SMALL_WORK / work, FEWEST_RESTARTS, MOST_RESTARTS))
+    halves = _halves(jobs, [run.draws for run in runs], sampler.size)
+    if np.ptp(halves, axis=0).max() * times <= UNSTEADY:
+        return []
+    many = [job._replace(draws=math.ceil(job.draws / times)) for job in jobs] * times
+    runs, count = sampler.run(many, RESTART_TURN), len(jobs)
+    graphs = [[g for run in runs[k::count] for g in run.draws] for k in range(count)]
+    return [] if sampler.runtime.control.expired else graphs
 
 
 def assessed(sampler: Sampler, study: Study | None) -> Assessment:

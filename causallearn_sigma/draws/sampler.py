@@ -195,13 +195,13 @@ class Sampler:
         density = links_of(self.best).sum() / self.size / (self.size - 1)
         return float(1 + CROWDING * max(density - USUAL_DENSITY, 0) * (1 - trust))
 
-    def leaders(self, jobs: list[Job]) -> list[int]:
+    def leaders(self, jobs: list[Job], runs: list[Run]) -> list[int]:
         """Return the chain that each is to go on from: itself, unless another is far ahead."""
         found = list(range(len(jobs)))
         for is_plain in {job.is_plain for job in jobs}:
             own = [k for k, job in enumerate(jobs) if job.is_plain == is_plain]
             target = jobs[own[len(own) // 2]].target
-            weights = self._weights(target, [jobs[k].start for k in own])
+            weights = self._weights(target, [runs[k].last for k in own])
             for k, weight in zip(own, weights, strict=True):
                 if weight < max(weights) - LAG - LAG_PER_LINK * jobs[k].links:
                     found[k] = own[int(np.argmax(weights))]
