@@ -108,7 +108,7 @@ def misfit_gains(solved: Solved, gains: np.ndarray) -> np.ndarray:
     ends = evidence.x[is_separated], evidence.y[is_separated]
     np.fmax.at(most, ends, -evidence.tests.log_p[is_separated])
     borne_out = BORNE_FACTOR * np.fmax(most, most.T) + BORNE_MARGIN
-    # The gains are those of plain regressions, which do not hold in a loop or beside a hidden cause.
+    # The gains are from plain regressions, which fail in a loop or beside a hidden cause.
     best = solved.solution.edges
     loop = loop_labels(best[DIRECTED])
     is_plain = (np.bincount(loop)[loop] == 1) & ~(best[BIDIRECTED] | best[BIDIRECTED].T).any(axis=0)

@@ -34,6 +34,7 @@ from .shifts.source import Shifts
 
 # The plan does not follow `seed`, so that all seeds solve one problem and their losses compare.
 PLAN_SEED = 0
+ROWS_A_CONDITION = 20  # with fewer, the draws of a wide screen lean on the search
 ALL_SETS_UP_TO = 5  # variables; beyond, a first guess chooses better tests
 # Discrete tests miss faint paths, so a graph can fit them by claims that were never tested.
 DISCRETE_ROUNDS = 3
@@ -130,7 +131,9 @@ class Gatherer:
         """How often to test what the best graph claims. The guesses know no context nodes."""
         if self.depth is not None and not (self.shifts and self.options.depth is None):
             return 0
-        is_plain = len(self.study.datasets) == 1 and len(self.scope.nodes) == self.scope.variables
+        rows = [len(d.values) for d in self.study.datasets]
+        has_rows = len(rows) == 1 or sum(rows) >= ROWS_A_CONDITION * len(rows)
+        is_plain = has_rows and len(self.scope.nodes) == self.scope.variables
         if is_plain and in_windows(self.scope.variables):
             return 0  # the draws mend the first guess as well as a search in windows does
         if self.is_discrete and self.test.cost != Cost.SLOW:
