@@ -42,6 +42,7 @@ COUNTS_TRUST, MEANS_TRUST, MEANS_DOUBT = 0.2, 0.35, 0.3
 class Model(NamedTuple):
     likelihood: Likelihood
     trust: float  # the power that the likelihood is raised to
+    seen: float = 1.0  # the share of the rows that it rests on; only the tests speak for the rest
 
     @property
     def rows(self) -> float:
@@ -138,18 +139,19 @@ def _with_shapes(found: Assessment, scales: Scales, shaping: Shaping, hints: Fla
     if not (shaping.is_wanted and freedom.any()):
         return found._replace(models=[plain])
     flexible = scales.shaped(scale, freedom, (1 + of_curves) / (1 + of_curves + of_noise))
+    seen = 1.0
     if gains[:, 0].max() > PLAIN_GAIN:
         # A curve cancels what a line through other parents gains only on the very same rows.
-        flexible = scales.on_sample(flexible, scale)
+        flexible, seen = scales.on_sample(flexible, scale), len(scales.kept) / len(rows.condition)
     checked = scales.shaped(scale, freedom)
 
     def check(chosen: Flags) -> np.ndarray:
         report = scales.examine(checked, chosen)[1]
         is_doubted = _undo_saturation(scales, graph[DIRECTED] & (gains[:, 0] > 0))
-        return np.where(is_doubted, 1, misfit_of(report, checked.sample, chosen))
+        return np.where(is_doubted, 1, misfit_of(report, checked, chosen))
 
     return found._replace(
-        models=[Model(flexible, plain.trust), plain],
+        models=[Model(flexible, plain.trust, seen), plain],
         mechanisms=_named("curves, with added noise of any shape", scale),
         check=check,
     )

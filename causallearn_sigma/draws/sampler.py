@@ -122,7 +122,9 @@ class Sampler:
                 found.models[-is_plain],
                 PAIRS_OF_CHAINS if share > 0.3 else PAIRS_OF_CHAINS[1:2],
             )
-            of_shapes = max(SHAPE_WEIGHT / loss_weight(model.trust), 1) * (not is_plain)
+            of_shapes = max(SHAPE_WEIGHT / loss_weight(model.trust * model.seen), 1) * (
+                not is_plain
+            )
             own = shared._replace(likelihood=model.likelihood, windows=self.windows(of_shapes))
             for chain in range(2 * len(steps) if share else 0):
                 odds_ratio, softening, first_heat = steps[chain // 2]
@@ -133,7 +135,7 @@ class Sampler:
                 target = own._replace(
                     prices=prices._replace(fork=prices.fork * self._open_share),
                     trust=trust / softening,
-                    per_loss=loss_weight(trust) / SCALE / self._crowding(model.trust),
+                    per_loss=loss_weight(trust * model.seen) / SCALE / self._crowding(model.trust),
                 )
                 start, draws = (
                     starts[(chain + chain // 4) % len(starts)],
@@ -142,10 +144,10 @@ class Sampler:
                 yield Job(is_plain, chain % 2, target, start, math.ceil(draws), first_heat, links)
 
     def _likelier_starts(self, found: Assessment) -> list[Flags]:
-        """Put a first guess, as it is or with loops, in the place of each start that it outweighs.
+        """Put a first guess, as it is or with loops, in the place of every other start, if likelier.
 
         The search drops what its tests miss, and cannot tell a linear loop from the many arrows
-        that mimic it.
+        that mimic it. But it sees hidden causes, which a guess does not, so both kinds are kept.
         """
         model, starts = found.models[0], list(self.starts)
         is_flexible = bool(len(model.likelihood.sample.values))
@@ -154,14 +156,14 @@ class Sampler:
             likelihood=model.likelihood,
             prices=prices,
             trust=model.trust,
-            per_loss=loss_weight(model.trust) / SCALE,
+            per_loss=loss_weight(model.trust * model.seen) / SCALE,
         )
         moments = found.models[-1].likelihood.moments
         costs = (prices.arrow + prices.slope + found.extra) / model.trust
         costs[self.fixed[:, DIRECTED].any(axis=0)] = np.inf
         may_loop = moments.total and not self.rules_on_paths
         looped: dict[bytes, Flags] = {}
-        for k, guess in enumerate(self.solved.guesses[: len(starts)]):
+        for k, guess in zip(range(0, len(starts), 2), self.solved.guesses, strict=False):
             if (self.fixed[1] & ~guess).any():
                 continue
             rivals = [starts[k], guess := guess & ~self.fixed[0]]

@@ -110,7 +110,7 @@ class CyclicGeneralGraph(GeneralGraph):
         parents = {j: np.flatnonzero(own).tolist() for j, own in enumerate(is_parent)}
         self.dpath = np.zeros((self.num_vars, self.num_vars), int)
         for j in parents:
-            self.dpath[j, np.fromiter(reachable([j], parents), int)] = 1  # type: ignore[arg-type]
+            self.dpath[j, np.array([*reachable([j], parents)]).astype(int)] = 1  # type: ignore[arg-type]
 
     def add_edge(self, edge: Edge) -> bool:
         a, b = edge.get_node1(), edge.get_node2()

@@ -156,6 +156,7 @@ def to_document(posterior: Posterior, *, for_pickle: bool = False) -> dict[str, 
         "runtime": {name: encode(value) for name, value in solved.runtime_options.items()},
         "solution": solution.as_document(),
         "deferred": _deferred(posterior),
+        "guesses": [np.flatnonzero(graph).tolist() for graph in posterior.solved.guesses],
         "draws": draws and draws.as_document(),
         "reading": posterior.recipe and encode(tuple(posterior.recipe)),
         "mechanisms": posterior.fitted and equations.as_document(posterior.fitted),
@@ -189,7 +190,10 @@ def read_document(document: dict[str, Any]) -> Posterior:
     fitted = (saved := document.get("mechanisms")) and equations.from_document(
         saved, solved.variables
     )
-    posterior = Posterior(replace(solved, deferred=starts), None, recipe, draws, fitted)
+    guesses = [_graph(edges, size) for edges in document.get("guesses", ())]
+    posterior = Posterior(
+        replace(solved, deferred=starts, guesses=guesses), None, recipe, draws, fitted
+    )
     if full := deferred.get("solution"):
         vars(posterior)["finished"] = replace(solved, solution=read_solution(full, size))
     return posterior

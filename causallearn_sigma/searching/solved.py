@@ -43,7 +43,7 @@ class Solved:
     margin: Margin = field(default_factory=Margin)
     # If the solution is from a quick search: the graphs that the full one is to begin at.
     deferred: Sequence[Flags] | None = None
-    guesses: Sequence[Flags] = ()  # of the first score search, where chains may begin; not saved
+    guesses: Sequence[Flags] = ()  # of the first score search, where chains may begin
 
     @cached_property
     def problem(self) -> Problem:

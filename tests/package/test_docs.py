@@ -42,7 +42,7 @@ def test_examples_print_what_the_page_shows_and_links_lead_somewhere(page, tmp_p
         assert (page.parent / target).exists()
         if anchor:
             headings = re.findall("^#+ (.*)", (page.parent / target).read_text("utf-8"), re.M)
-            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
 
 
 def test_the_readme_shows_the_example_that_its_command_runs():

@@ -238,3 +238,12 @@ def test_the_probabilities_come_true_on_fresh_seeds():
     mean, frequency, count = reliability(np.array(stated), np.array(true))
     assert count.min() > 10
     assert (np.abs(mean - frequency) < 0.02 + 3 * np.sqrt(mean * (1 - mean) / count)).all()
+
+
+def test_paths_too_faint_to_see_do_not_make_a_fit_poor():
+    rng = np.random.default_rng(0)
+    slopes = np.tril(rng.random((25, 25)) < 0.14, -1) * 0.22
+    values = np.linalg.solve(np.eye(25) - slopes, rng.normal(size=(25, 1000)))
+    summary = str(sigma_cd(values.T))
+    assert "miss an indirect path" in summary
+    assert "Fit: poor" not in summary

@@ -139,7 +139,8 @@ def factor_gain(
                 ties.earlier[count] = j
                 rows, count = min(rows, shared[j, ties.earlier[0]]), count + 1
         saved = (ends // 2 - count) * slope + (ends // 2 - 1 - WIDE_CAUSE) * edge
-        saved += (count - 3) * PER_MEMBER
+        # Any three related variables fit one cause, which must not outweigh a mediator.
+        saved += (count - 3 - (count == 3)) * PER_MEMBER
         lost = max(gain - rows * _one_factor(ties, count), 0.0)
         if lost < saved:
             change, refund = change - lost, refund + saved

@@ -117,11 +117,26 @@ def _table(data: Categories, shop: Workshop, v: int, given: Ints) -> float:
 
 
 @inner
+def _is_mate(members: Ints, loop: Ints, u: int, v: int) -> bool:
+    """`loop` is only known of the block's members."""
+    found = False
+    for k in members:
+        found |= k == u and loop[k] == loop[v]
+    return found
+
+
+@inner
 def _add_parents(given: Ints, sets: Ints, members: Ints, loop: Ints, v: int) -> None:
-    """Add the parents of `v`, and of all its loop, which σ-separation sees as one."""
-    for u in members:
-        for word in range(len(given) if u == v or loop[u] == loop[v] >= 0 else 0):
-            given[word] |= sets[PARENTS, u, word]
+    """Add the parents of `v`, and of all its loop, which σ-separation sees as one.
+
+    Of the loop itself only earlier members count, as in the chain rule.
+    """
+    for k in members:
+        u = after(sets, PARENTS, k, -1) if k == v or loop[k] == loop[v] >= 0 else -1
+        while u >= 0:
+            if u < v or not (loop[v] >= 0 and _is_mate(members, loop, u, v)):
+                given[u >> 6] |= 1 << (u & 63)
+            u = after(sets, PARENTS, k, u)
 
 
 @inner
@@ -158,9 +173,6 @@ def _of_categories(
         for word in range(len(given)):
             given[word] = 0
         _add_parents(given, sets, members, loop, v)
-        for u in members:
-            if u >= v and loop[u] == loop[v] >= 0:
-                given[u >> 6] &= ~(1 << (u & 63))
         score += _table(data, shop, v, given)
         for word in range(len(given)):
             implied += count_bits(given[word]) - count_bits(sets[PARENTS, v, word])
