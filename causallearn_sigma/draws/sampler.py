@@ -144,7 +144,7 @@ class Sampler:
                 yield Job(is_plain, chain % 2, target, start, math.ceil(draws), first_heat, links)
 
     def _likelier_starts(self, found: Assessment) -> list[Flags]:
-        """Put a first guess, as it is or with loops, in the place of every other start, if likelier.
+        """Replace every other start by a first guess, as it is or with loops, if that is likelier.
 
         The search drops what its tests miss, and cannot tell a linear loop from the many arrows
         that mimic it. But it sees hidden causes, which a guess does not, so both kinds are kept.

@@ -28,6 +28,7 @@ from .shape_support import rests_on_shape
 
 # `G` links a pair from the first probability, and shows an edge's kind from the second.
 LINKED, SETTLED = 0.5, 0.85
+SETTLED_HIDDEN = 0.9  # a hidden cause also patches a poor fit, and so is wrong more often
 RULED_OUT = 0.1  # the share of a link's probability, below which the opposite arrow leaves a head
 NO_PROBABILITIES = (
     "A result of solve() has no probabilities, because its weights have no known scale. Read its "
@@ -200,7 +201,8 @@ class Posterior:
         return [
             mark
             for mark in self.likely_marks(LINKED, solved)
-            if (mark.probability or 0) >= SETTLED or kinds[at[mark.source], at[mark.target]] == 1
+            if (mark.probability or 0) >= (SETTLED if mark.edge == "-->" else SETTLED_HIDDEN)
+            or kinds[at[mark.source], at[mark.target]] == 1
         ]
 
     def _marks_by(self, solved: Solved) -> list[Mark]:
