@@ -237,7 +237,6 @@ class MarkovChain:
                     nodes,
                     self.target.allowed,
                     prices.extra,
-                    prices.fork,
                     steps,
                     self.at.random,
                 )

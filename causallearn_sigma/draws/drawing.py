@@ -40,11 +40,10 @@ def draw(solved: Solved, study: Study | None, runtime: Runtime) -> Draws:
     found = assessed(sampler, study)
     odds = link_odds(solved, sampler.best, found.models[0].rows, found.gains)
     if found.check:  # under a graph that the mechanisms have chosen, which the search's is not
-        (pilot,) = sampler.run(
-            [next(sampler.jobs(found, odds))._replace(first_heat=1.0, draws=1)], 0, 0.1
-        )
+        first = sampler.likeliest(list(sampler.jobs(found, odds)))
+        (pilot,) = sampler.run([first._replace(first_heat=1.0, draws=1)], 0, 0.1)
         sampler.starts[0] = pilot.last
-        found = found._replace(misfit=found.check(pilot.last))
+        found = found.checked(pilot.last)
     jobs = list(sampler.jobs(found, odds))
     graphs, disputed, likely = _run_chains(sampler, jobs)
     counts = list(map(len, graphs))
@@ -125,7 +124,7 @@ def assessed(sampler: Sampler, study: Study | None) -> Assessment:
         rows,
         sampler.best,
         tests.background,
-        Shaping(tests.uses_shapes, believed, is_open),
+        Shaping(tests.uses_shapes, believed, is_open, sampler.lawful),
         sampler.examine,
     )
     odds = reagent_odds(rows, solved.solution.confidence[DIRECTED]) + exogenous_odds(solved)

@@ -25,6 +25,7 @@ from .scales import Examiner, Scales
 from .slopes import has_changed_slope
 from .terms import MEASURED, RANKS
 from .treatments import HELD
+from .unmixing import unmixed_arrows
 
 # The weight of the loss, beside a likelihood that is trusted fully and beside none.
 LEAST_LOSS_WEIGHT, LOSS_WEIGHT_ALONE = 0.004, 0.25
@@ -32,6 +33,8 @@ LEAST_LOSS_WEIGHT, LOSS_WEIGHT_ALONE = 0.004, 0.25
 # in log-likelihood, the rows count half.
 HALF_TRUSTED_GAIN = 30.0
 PLAIN_GAIN = 6.0  # of one variable, from which curves and shapes are fitted at all
+# So many mechanisms fail their check by faint hidden causes alone. If all do, this trust is left.
+USUAL_MISFIT, FAILED_TRUST = 0.35, 0.1
 FEWEST_SHAPE_ROWS = 100
 MOST_LEVELS = 4  # in a typical column of a table of counts; more are read as ratings
 # Tables of counts expect interactions that few systems have. Where conditions have a row or so
@@ -59,12 +62,21 @@ class Assessment(NamedTuple):
     check: Callable[[Flags], np.ndarray] | None = None  # finds `misfit` under a graph
     misfit: np.ndarray | None = None  # [node]: whether its mechanism fits badly, or NaN
     doubt: float = 0.0  # see `Draws`
+    start: Flags | None = None  # a graph that these mechanisms prefer to the search's
 
     @property
     def failed_share(self) -> float:
         """The share of the mechanisms that were checked and failed."""
         checked = np.zeros(0) if self.misfit is None else self.misfit[~np.isnan(self.misfit)]
         return float(checked.mean()) if len(checked) else 0.0
+
+    def checked(self, graph: Flags) -> Assessment:
+        """Trust the mechanisms less, the more of them fail their check under a graph."""
+        assert self.check
+        found = self._replace(misfit=self.check(graph))
+        excess = max(found.failed_share - USUAL_MISFIT, 0) / (1 - USUAL_MISFIT)
+        models = [own._replace(trust=own.trust * FAILED_TRUST**excess) for own in self.models]
+        return found._replace(models=models)
 
 
 class Shaping(NamedTuple):
@@ -73,6 +85,7 @@ class Shaping(NamedTuple):
     is_wanted: bool
     believed: Flags  # [node]: its shape may be used
     is_open: Flags  # [a, b]: the knowledge allows both directions
+    lawful: Callable[[Flags], Flags | None]  # makes a graph obey the knowledge, if it can
 
 
 def loss_weight(trust: float) -> float:
@@ -120,12 +133,20 @@ def _with_shapes(found: Assessment, scales: Scales, shaping: Shaping, hints: Fla
     rows, graph, scale = scales.rows, scales.graph, scales.best(keeps_shape=True)
     has_shape = shaping.believed & _has_shape(rows)
 
-    def gains_on(scale: str) -> np.ndarray:
-        return scales.examine(scales.shaped(scale, has_shape * ANY_SHAPE), graph)[1][:, :2]
+    def gains_on(scale: str, graph: Flags) -> tuple[float, np.ndarray]:
+        score, report = scales.examine(scales.shaped(scale, has_shape * ANY_SHAPE), graph)
+        return score, report[:, :2]
 
-    gains = gains_on(scale)
-    if gains.max() < PLAIN_GAIN or (scales.best() == RANKS and gains_on(RANKS).max() < PLAIN_GAIN):
+    score, gains = gains_on(scale, graph)
+    if gains.max() < PLAIN_GAIN or (
+        scales.best() == RANKS and gains_on(RANKS, graph)[1].max() < PLAIN_GAIN
+    ):
         gains = 0 * gains
+    elif shaping.is_wanted and (other := _unmixed(scales, scale, has_shape, shaping)) is not None:
+        # Under a wrong graph, curves gain by making up for it, and the rows would count too little.
+        rival = gains_on(scale, other)
+        gains, graph = (rival[1], other) if rival[0] > score else (gains, graph)
+        found = found._replace(start=other)
     of_curves, of_noise = gains.sum(axis=0) / max(has_shape.sum(), 1) / HALF_TRUSTED_GAIN
     plain = found.models[0]._replace(trust=float(1 / (1 + of_curves)))
     # A column without a shape could gain nothing as an effect, so its neighbours would all seem to
@@ -155,6 +176,19 @@ def _with_shapes(found: Assessment, scales: Scales, shaping: Shaping, hints: Fla
         mechanisms=_named("curves, with added noise of any shape", scale),
         check=check,
     )
+
+
+def _unmixed(scales: Scales, scale: str, has_shape: Flags, shaping: Shaping) -> Flags | None:
+    """Return the search's graph, with new edges among the columns that have a shape."""
+    rows, terms = scales.rows.at(scales.kept), scales.terms[scale]
+    nodes = np.flatnonzero(has_shape & (np.diff(terms.first) == 1))
+    is_untouched = ~(rows.treatment[:, nodes] == HELD).any(axis=1)[rows.condition]
+    columns = rows.within(terms.values[np.ix_(terms.first[nodes], scales.kept)])
+    if (arrows := unmixed_arrows(columns[:, is_untouched])) is None:
+        return None
+    graph = scales.graph.copy()
+    graph[:, nodes[:, None], nodes] = arrows, arrows & False
+    return shaping.lawful(graph)
 
 
 def _undo_saturation(scales: Scales, curves: Flags) -> Flags:

@@ -16,9 +16,6 @@ from .compiled.scores import Prices
 DENSER, LEAST_ARROW, MOST_HIDDEN = 0.4, 2.4, 3.0
 FLEXIBLE_HIDDEN = 1.5  # more, where it may bend and have any shape, and so mimic any arrow
 SECOND_EDGE, LOOPED = 1.5, 0.4
-# Far more graphs put the root of a chain inside it than at an end, which is no evidence. This
-# price, for a node with several effects, keeps that count from settling the arrows at the ends.
-FORK = 2.2
 STRAY = 8.0  # more takes an off-target effect for an edge sooner, and less doubts a true one
 
 
@@ -76,5 +73,5 @@ def prices_of(
     """Each parameter costs what it does in BIC, on so many rows."""
     arrow, slope = arrow_price(graph), slope_price(rows)
     hidden = arrow + hidden_price(len(extra)) + FLEXIBLE_HIDDEN * is_flexible
-    each: list[Any] = [arrow, hidden, np.ascontiguousarray(extra), SECOND_EDGE, LOOPED, FORK, slope]
+    each: list[Any] = [arrow, hidden, np.ascontiguousarray(extra), SECOND_EDGE, LOOPED, slope]
     return Prices._make([*(price / softening for price in each), STRAY])

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +21,7 @@ from .compiled.scores import Likelihood, Workshop
 from .feedback import with_loops
 from .likelihood import no_likelihood
 from .losses import rules_of, windows_of
-from .models import Assessment, loss_weight
+from .models import USUAL_MISFIT, Assessment, loss_weight
 from .neighbourhoods import neighbourhoods
 from .priors import allowed_states, arrow_price, fixed_edges, links_of, prices_of, slope_price
 
@@ -37,7 +36,7 @@ LAG, LAG_PER_LINK = 10.0, 0.8  # in log odds; chains around one optimum differ b
 HEAVIEST_TEST = 30  # a test can be wrong, however small its p-value
 SHAPE_WEIGHT = 0.08  # the least weight of the statements on shapes, beside any likelihood
 # Some draws do without shapes: more, as more than the usual share of mechanisms fail their check.
-LEAST_PLAIN_SHARE, MOST_PLAIN_SHARE, USUAL_MISFIT = 0.04, 0.6, 0.35
+LEAST_PLAIN_SHARE, MOST_PLAIN_SHARE = 0.04, 0.6
 
 
 class Job(NamedTuple):
@@ -94,6 +93,9 @@ class Sampler:
         shop = workshop(likelihood, self.size, reports=True)
         return MarkovChain(target, self.rules, graph, 0, shop).score, shop.report
 
+    def lawful(self, graph: Flags) -> Flags | None:
+        return None if self.rules_on_paths else graph & ~self.fixed[0] | self.fixed[1]
+
     def jobs(self, found: Assessment, odds: np.ndarray) -> Iterator[Job]:
         """`odds` are those of each link, by its tests."""
         starts = self.starts
@@ -133,7 +135,7 @@ class Sampler:
                 is_flexible = bool(len(model.likelihood.sample.values))
                 prices = prices_of(self.best, model.rows, found.extra, softening, is_flexible)
                 target = own._replace(
-                    prices=prices._replace(fork=prices.fork * self._open_share),
+                    prices=prices,
                     trust=trust / softening,
                     per_loss=loss_weight(trust * model.seen) / SCALE / self._crowding(model.trust),
                 )
@@ -172,18 +174,11 @@ class Sampler:
                     looped[key] = with_loops(moments, guess[DIRECTED], costs, self.runtime.control)
                 rivals.append(np.array([looped[key], guess[BIDIRECTED]]))
             starts[k] = rivals[np.argmax(self._weights(target, rivals))]
+        if found.start is not None:
+            *weights, its = self._weights(target, [*starts, found.start])
+            for k in np.argsort(weights, kind="stable")[: len(starts) // 2]:
+                starts[k] = found.start if its > weights[k] else starts[k]
         return starts
-
-    @cached_property
-    def _open_share(self) -> float:
-        """The share of the links that no tiers or inputs direct.
-
-        The price of a fork evens out directions. Where those are known it would only favour `<->`.
-        """
-        known, links = self.solved.hypotheses, links_of(self.best)
-        if not (known.tiers or known.exogenous) or not links.any():
-            return 1.0
-        return float(1 - (self.fixed[0, DIRECTED] | self.fixed[0, DIRECTED].T)[links].mean())
 
     def _crowding(self, trust: float) -> float:
         """Return by how much more to soften all odds, where most pairs are linked.
@@ -196,6 +191,11 @@ class Sampler:
             return 1.0
         density = links_of(self.best).sum() / self.size / (self.size - 1)
         return float(1 + CROWDING * max(density - USUAL_DENSITY, 0) * (1 - trust))
+
+    def likeliest(self, jobs: list[Job]) -> Job:
+        """Return the first job, with the start that suits it best."""
+        starts = [job.start for job in jobs[: len(self.starts)]]
+        return jobs[0]._replace(start=starts[np.argmax(self._weights(jobs[0].target, starts))])
 
     def leaders(self, jobs: list[Job], runs: list[Run]) -> list[int]:
         """Return the chain that each is to go on from: itself, unless another is far ahead."""

@@ -73,22 +73,11 @@ class Position(NamedTuple):
 
 
 @inner
-def _is_fork(sets: Ints, v: int) -> int:
-    first = after(sets, CHILDREN, v, -1)
-    return first >= 0 and after(sets, CHILDREN, v, first) >= 0
-
-
-@inner
-def _flip_all(target: Target, at: Position, changes: Ints) -> int:
-    """Return how many more nodes have several children."""
-    forks = 0
+def _flip_all(target: Target, at: Position, changes: Ints) -> None:
     for k in range(len(changes)):
         a, b = changes[k, 0], changes[k, 1]
-        forks -= _is_fork(at.sets, a) + _is_fork(at.sets, b)
         flip(at.sets, a, b, changes[k, 2])
-        forks += _is_fork(at.sets, a) + _is_fork(at.sets, b)
         show(target.windows.place, at.views, a, b, state_of(at.sets, a, b))
-    return forks
 
 
 @inner
@@ -199,7 +188,7 @@ def _step(target: Target, at: Position, shop: Workshop, heat: float, centre: int
         if not (target.allowed[a, b] >> (old ^ changes[k, 2])) & 1:
             return 0.0
         rough += _rough_cost(target, a, b, old) - _rough_cost(target, a, b, old ^ changes[k, 2])
-    forks = _flip_all(target, at, changes)
+    _flip_all(target, at, changes)
     per_loss = max(target.per_loss, ROUGH_PER_LOSS)
     hurdle, most = _log_uniform(at.random), DISOBEYED / 2
     if hurdle > LEAST_PASS:
@@ -208,7 +197,7 @@ def _step(target: Target, at: Position, shop: Workshop, heat: float, centre: int
     if rise <= most and _keeps_tiers(target, at, changes):
         rough = (rough - rise * per_loss) / heat
         gain, changed = _score_changes(target, at, shop, changes)
-        gain -= rise * target.per_loss + forks * target.prices.fork
+        gain -= rise * target.per_loss
         if gain / heat + ratio + _log_pass(-rough) - _log_pass(rough) > _log_uniform(at.random):
             _accept(at, changed)
             for k in range(count if centre >= 0 else 0):

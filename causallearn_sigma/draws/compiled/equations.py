@@ -16,7 +16,7 @@ from ..treatments import HELD, SHIFTED, UNTOUCHED
 from .algebra import factor_row
 from .graph import PARENTS, SPOUSES, after, has
 
-MOST_EQUATIONS, MOST_TERMS = 128, 96  # in a block, and in one equation
+MOST_EQUATIONS, MOST_TERMS = 129, 97  # in a block and an equation; odd, for the processor's cache
 NODE, WIDTH, LOOP, DISTRICT, TIES, FACTOR = range(6)  # what is noted of each equation
 
 

@@ -1,8 +1,8 @@
 """Metropolis steps among the graphs that Gaussian rows cannot tell from a draw.
 
 Reversing a covered arrow, whose ends have the same other parents, keeps the independences
-(Chickering, 1995). Only the prior changes, so such steps cost next to nothing. A chain by itself
-takes too few of them to move the root of a long path.
+(Chickering, 1995). Far more of those graphs put the root of a chain inside it than at an end, and
+that count is no evidence. So among them, and only among them, a node with several effects pays.
 """
 
 from __future__ import annotations
@@ -18,12 +18,13 @@ from ...solvers.problem import Ints
 PARENTS, CHILDREN, KEY, PARENT_KEYS, FROZEN = range(5)
 NODE_FACTS = 5
 B_TO_A = 1 << 2  # among a pair's allowed states
+FORK = 3.0  # in log odds; less lets the count settle the arrows near the ends of a chain
 
 
 @inner
-def _is_acyclic(arrows: Ints, parents: Ints) -> bool:
-    """Take away arrows out of nodes that have no parents left. This spoils `parents`."""
-    left, before = len(arrows), -1
+def _freeze_loops(arrows: Ints, nodes: Ints) -> None:
+    """Take away arrows out of nodes with no parents left. What remains is in or below a loop."""
+    parents, left, before = nodes[PARENTS], len(arrows), -1
     while left != before:
         before = left
         for k in range(before - 1, -1, -1):
@@ -33,7 +34,8 @@ def _is_acyclic(arrows: Ints, parents: Ints) -> bool:
                 left -= 1
                 arrows[k, 0], arrows[k, 1] = arrows[left, 0], arrows[left, 1]
                 arrows[left, 0], arrows[left, 1] = a, b
-    return left == 0
+    for k in range(left):
+        nodes[FROZEN, arrows[k, 1]] = 1
 
 
 @inner
@@ -51,14 +53,12 @@ def reverse_covered(
     nodes: Ints,
     allowed: np.ndarray,
     extra: np.ndarray,
-    fork: float,
     steps: int,
     random: Ints,
 ) -> None:
     """`nodes[fact, node]` comes with a random key each, by which sets of parents are compared."""
     _count(arrows, nodes)
-    if not _is_acyclic(arrows, nodes[PARENTS]):
-        return
+    _freeze_loops(arrows, nodes)
     for _ in range(steps + below(random, 2)):  # an even number could only come back
         k = below(random, len(arrows))
         a, b = arrows[k, 0], arrows[k, 1]
@@ -67,7 +67,7 @@ def reverse_covered(
         if nodes[FROZEN, a] or nodes[FROZEN, b] or not allowed[a, b] & B_TO_A:
             continue
         forks = int(nodes[CHILDREN, b] == 1) - int(nodes[CHILDREN, a] == 2)
-        cost = fork * forks + extra[b, a] - extra[a, b]
+        cost = FORK * forks + extra[b, a] - extra[a, b]
         if cost <= 0 or below(random, 1 << 30) < math.exp(-cost) * (1 << 30):
             arrows[k, 0], arrows[k, 1] = b, a
             nodes[CHILDREN, a] -= 1

@@ -33,7 +33,7 @@ from .hidden import Ties, tie_gain
 from .noise import add, fill
 
 MOST_SWEEPS, SETTLED = 15, 0.25  # a smaller gain in log-likelihood ends the fit
-LEAST_VARIANCE = 1e-9
+LEAST_VARIANCE, LEAST_RATIO = 1e-9, 1e-4
 POWER_STEPS = 24
 
 
@@ -114,7 +114,11 @@ def _heed_loop(
         slopes[i] += step * way[i]
         if inside[j, i] >= 0:
             add(change[:size], inverse[inside[j, i]], slopes[i] + work.weights[j, i])
-    ratio = max(1 - change[j], 1e-9)
+    ratio = 1 - change[j]
+    if not ratio > LEAST_RATIO:  # past a determinant of 0 the inverse would be noise
+        for i in range(width):
+            slopes[i] = -work.weights[j, i]
+        return 0.0
     _add_outer(inverse, change, size, j, 1 / ratio)
     return math.log(ratio)
 

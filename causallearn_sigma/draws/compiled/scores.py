@@ -32,7 +32,6 @@ class Prices(NamedTuple):
     extra: np.ndarray  # [cause, effect]: added to either
     second: float  # for each edge of a pair beyond the first
     looped: float  # for each node in a loop
-    fork: float  # for each node with several children, which `chain.py` counts
     slope: float  # for each parameter
     stray: float  # for a condition that moves a variable though no edge says so
 
