@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +15,7 @@ from ..support.runtime import Runtime, TaskControl
 from .compiled.chain import END_OF_DRAW, WORK, Position, Target, advance
 from .compiled.curves import KNOTS, MOST_COLUMNS, Design
 from .compiled.equations import FACTOR, MOST_EQUATIONS, MOST_TERMS, Equations
-from .compiled.equivalents import FROZEN, KEY, NODE_FACTS, reverse_covered
+from .compiled.equivalents import KEY, NODE_FACTS, reverse_covered
 from .compiled.graph import Block
 from .compiled.hidden import Ties
 from .compiled.linear import Loops
@@ -31,7 +30,6 @@ from .likelihood import KNOT_REACH
 POOL, LOG = 1 << 19, 2048  # products of one block; changes of one excursion
 STEPS_AT_ONCE = 2000  # between two looks at the clock
 NOISE_KNOTS = np.linspace(-KNOT_REACH, KNOT_REACH, KNOTS)
-MOST_REVERSALS = 8000  # tried for each draw
 EXCURSION_STEPS, HOTTEST = 300, 3.0
 
 
@@ -56,7 +54,7 @@ def _ints(*shape: int) -> Ints:
 
 def workshop(data: Likelihood, size: int, *, reports: bool = False) -> Workshop:
     most, conditions = MOST_EQUATIONS, len(data.moments.counts)
-    rows, slots = data.sample.values.shape[1], 1 << (size * 4000).bit_length()
+    rows, slots = data.sample.values.shape[1], 1 << (max(size, 32) * 4000).bit_length()
     square, line, sample = (most, most), most + 1, data.sample
     inputs = np.empty((len(sample.values) + 2 * most, rows))
     inputs[: len(sample.values)] = sample.values
@@ -220,33 +218,23 @@ class MarkovChain:
         graph[BIDIRECTED] = np.triu(graph[BIDIRECTED])
         draws = draws or [np.flatnonzero(graph)] * plan.draws
         if plan.has_equivalents and not control.expired:
-            draws = list(self.equivalents(draws))
+            draws = self.equivalents(draws)
         return Run(draws, self.graph, int(self.at.tallies[WORK]))
 
-    def equivalents(self, draws: list[Ints]) -> Iterator[Ints]:
-        size, prices = self.at.sets.shape[1], self.target.prices
-        keys = np.random.default_rng(0).integers(1 << 62, size=size)
-        for draw in draws:
-            hidden, nodes = draw[draw >= size**2], _ints(NODE_FACTS, size)
-            arrows = np.column_stack(np.divmod(draw[draw < size**2], size))
-            nodes[KEY], nodes[FROZEN, np.concatenate(np.divmod(hidden - size**2, size))] = keys, 1
-            if len(arrows):
-                steps = min(4 * len(arrows) ** 3, MOST_REVERSALS)
-                reverse_covered(
-                    arrows,
-                    nodes,
-                    self.target.allowed,
-                    prices.extra,
-                    steps,
-                    self.at.random,
-                )
-            yield np.append(arrows @ [size, 1], hidden)
+    def equivalents(self, draws: list[Ints]) -> list[Ints]:
+        size, target = self.at.sets.shape[1], self.target
+        edges, ends = np.concatenate(draws), np.cumsum([0, *map(len, draws)], dtype=np.int64)
+        nodes, arrows = _ints(NODE_FACTS, size), _ints(np.diff(ends).max(), 2)
+        nodes[KEY] = np.random.default_rng(0).integers(1 << 62, size=size)
+        rules = target.allowed, target.prices.extra
+        reverse_covered(edges, ends, arrows, nodes, *rules, self.at.random)
+        return np.split(edges, ends[1:-1])
 
 
 def compile_chain(target: Target, rules: Rules, graph: Flags, runtime: Runtime) -> None:
     compile_kernel(advance, lambda: MarkovChain(target, rules, graph, 0), runtime)
     compile_kernel(
         reverse_covered,
-        lambda: list(MarkovChain(target, rules, graph, 0).equivalents([_ints(1) + 1])),
+        lambda: MarkovChain(target, rules, graph, 0).equivalents([_ints(1) + 1]),
         runtime,
     )

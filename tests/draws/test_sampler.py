@@ -1,5 +1,6 @@
 """The chains against exact enumeration, and their scores against the definitions."""
 
+from collections import Counter
 from itertools import combinations, product
 
 import networkx as nx
@@ -10,6 +11,7 @@ from scipy.special import gammaln, softmax
 
 from causallearn_sigma import Ancestor, sigma_cd
 from causallearn_sigma.draws.chains import MarkovChain, Plan, workshop
+from causallearn_sigma.draws.compiled.equivalents import SINK
 from causallearn_sigma.draws.compiled.tallies import PRIOR_ROWS
 from causallearn_sigma.draws.drawing import assessed
 from causallearn_sigma.draws.sampler import HEAVIEST_TEST, Sampler
@@ -80,20 +82,37 @@ def test_the_draws_match_exact_enumeration(size, kind, states):
     weights = np.abs(solved.evidence.weight).clip(0, HEAVIEST_TEST)
 
     def log_weight(graph):
-        forks = target.prices.fork * (graph[0].sum(axis=1) > 1).sum()
         if kind == "no rows":  # nothing here comes from the sampler's own code
             loss = weights[solved.contradicted(graph)].sum()
-            return log_prior(graph, target.prices) - forks - loss * SCALE * target.per_loss
-        return MarkovChain(target, sampler.rules, graph, 0, shop).log_weight - forks
+            return log_prior(graph, target.prices) - loss * SCALE * target.per_loss
+        return MarkovChain(target, sampler.rules, graph, 0, shop).log_weight
 
     exact = np.tensordot(softmax(list(map(log_weight, graphs))), np.array(graphs), 1)
     exact[1] = np.triu(exact[1])
     run = MarkovChain(target, sampler.rules, graphs[0], 1).run(
-        Plan(2.0, 5, 300, 10_000, 1e9, kind != "skewed"), TaskControl()
+        Plan(2.0, 5, 300, 10_000, 1e9), TaskControl()
     )
     found = np.bincount(np.concatenate(run.draws), minlength=exact.size) / len(run.draws)
     assert ((exact > 0.03) & (exact < 0.97)).sum() > 2
     assert np.abs(found - exact.ravel()).max() < 0.03
+
+
+def test_equivalent_graphs_share_their_weight_by_the_price_of_a_sink():
+    """The class is found by brute force: all acyclic graphs with the same links and colliders."""
+    sampler, job = first_job(sigma_cd(small_table(5, 150, "normal", 0)))
+    links = [(0, 1), (1, 2), (1, 3), (2, 3), (3, 4)]
+
+    def is_equivalent(arrows):
+        graph = nx.DiGraph(arrows)
+        return nx.is_directed_acyclic_graph(graph) and not list(nx.dag.v_structures(graph))
+
+    graphs = list(filter(is_equivalent, map(list, product(*([k, k[::-1]] for k in links)))))
+    exact = softmax([SINK * len({a for a, _ in own}) for own in graphs])
+    edges = [np.sort(np.array(own) @ [5, 1]) for own in graphs]
+    chain = MarkovChain(job.target, sampler.rules, job.start, 0)
+    found = Counter(tuple(np.sort(own)) for own in chain.equivalents([edges[0]] * 4000))
+    assert len(graphs) > 5
+    assert [found[tuple(own)] / 4000 for own in edges] == pytest.approx(exact, abs=0.03)
 
 
 def greatest_likelihood(tables, held, graph):

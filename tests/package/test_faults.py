@@ -71,10 +71,8 @@ def test_a_skewed_two_cycle_gets_no_false_arrow_from_its_instruments(seed):
 
 
 @pytest.mark.parametrize("seed", range(8))
-def test_the_middle_of_a_gaussian_chain_has_no_sure_arrow(seed):
-    """Near its ends the prior favours arrows that point outward, as the manual says."""
-    chances = sigma_cd(chain(seed, 2000, 20, 0.7)).probabilities.to_numpy()
-    assert np.maximum(np.diagonal(chances, -1), np.diagonal(chances, 1))[6:-6].max() < 0.9
+def test_a_gaussian_chain_has_no_sure_arrow(seed):
+    assert sigma_cd(chain(seed, 2000, 20, 0.7)).probabilities.to_numpy().max() < 0.9
 
 
 @pytest.mark.parametrize("seed", SEEDS)

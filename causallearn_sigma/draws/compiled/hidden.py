@@ -19,8 +19,7 @@ from .graph import SPOUSES, has
 
 LEAST_LEFT = 1e-7  # of a noise's variance
 WIDE_CAUSE = 0.5  # of a hidden cause's price, which one of more than two variables pays on top
-# The sets of arrows that could stand for a clique multiply with each member. One cause does not.
-PER_MEMBER = 4.0
+TRIANGLE = 4.0  # more: any three related variables fit one cause, which must not beat a mediator
 FACTOR_STEPS, LEAST_UNIQUE = 30, 0.005
 
 
@@ -139,8 +138,7 @@ def factor_gain(
                 ties.earlier[count] = j
                 rows, count = min(rows, shared[j, ties.earlier[0]]), count + 1
         saved = (ends // 2 - count) * slope + (ends // 2 - 1 - WIDE_CAUSE) * edge
-        # Any three related variables fit one cause, which must not outweigh a mediator.
-        saved += (count - 3 - (count == 3)) * PER_MEMBER
+        saved -= TRIANGLE * (count == 3)
         lost = max(gain - rows * _one_factor(ties, count), 0.0)
         if lost < saved:
             change, refund = change - lost, refund + saved

@@ -32,9 +32,9 @@ from .equations import (
 from .hidden import Ties, tie_gain
 from .noise import add, fill
 
-MOST_SWEEPS, SETTLED = 15, 0.25  # a smaller gain in log-likelihood ends the fit
+MOST_SWEEPS, SETTLED = 8, 0.5  # a smaller gain in log-likelihood ends the fit
 LEAST_VARIANCE, LEAST_RATIO = 1e-9, 1e-4
-POWER_STEPS = 24
+POWER_STEPS = 12
 
 
 class Loops(NamedTuple):

@@ -1,7 +1,6 @@
 """Proposals, each a list of pairs with the edges to flip there.
 
-Which nodes a move is about never depends on the graph. Most moves undo themselves, and the others
-return the log of the Hastings ratio.
+Most moves undo themselves, and the others return the log of the Hastings ratio.
 """
 
 from __future__ import annotations
@@ -11,10 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...solvers.compiled.bits import count as count_bits
 from ...solvers.compiled.jit import inner
 from ...solvers.compiled.moves import below
 from ...solvers.problem import Ints
-from .graph import BACKWARD, CHILDREN, CONFOUNDED, FORWARD, PARENTS, SPOUSES, after, state_of
+from .graph import BACKWARD, CHILDREN, CONFOUNDED, FORWARD, PARENTS, SPOUSES, after, has, state_of
 
 # How often each state of a pair is proposed, and the same as a list to pick from.
 SHARES = np.array([10, 12, 12, 2, 6, 1, 1, 1])
@@ -117,6 +117,29 @@ def _share_cause(random: Ints, sets: Ints, changes: Ints, members: Ints) -> tupl
 
 
 @inner
+def _add_or_drop(
+    random: Ints, sets: Ints, changes: Ints, v: int, adds: bool
+) -> tuple[int, float]:
+    """Drop any one of a node's causes, or add any node as one.
+
+    Other moves leave edges between pairs that they seldom return to.
+    """
+    kind, size = SPOUSES if below(random, 6) == 0 else PARENTS, sets.shape[1]
+    edge, count, u = FORWARD if kind == PARENTS else CONFOUNDED, 0, -1
+    for word in range(sets.shape[2]):
+        count += count_bits(sets[kind, v, word])
+    if adds:
+        u = below(random, size)
+        is_new = u != v and not has(sets, kind, v, u)
+        return _note(changes, 0, u, v, edge * is_new), math.log(size / (count + 1))
+    if not count:
+        return 0, 0.0
+    for _ in range(1 + below(random, count)):
+        u = after(sets, kind, v, u)
+    return _note(changes, 0, u, v, edge), math.log(count / size)
+
+
+@inner
 def partner_of(random: Ints, near: Neighbourhoods, v: int) -> int:
     choices = near.first[v + 1] - near.first[v]
     return near.partner[near.first[v] + below(random, choices)] if choices else v
@@ -127,7 +150,7 @@ def propose(
     random: Ints, near: Neighbourhoods, sets: Ints, changes: Ints, centre: int
 ) -> tuple[int, float]:
     """Return the number of changes, and the log Hastings ratio. A `centre` keeps them near it."""
-    draw, entry = below(random, 100), below(random, len(near.owner))
+    draw, entry = below(random, 120), below(random, len(near.owner))
     a, b = near.owner[entry], near.partner[entry]
     if centre >= 0:
         a = partner_of(random, near, centre) if draw % 3 else centre
@@ -141,6 +164,9 @@ def propose(
     c, state = partner_of(random, near, a), state_of(sets, a, b)
     if a == b:
         return 0, 0.0
+    if draw >= 100:
+        count, ratio = _add_or_drop(random, sets, changes, a, centre < 0 and draw % 2 == 0)
+        return count, ratio * (centre < 0)
     if draw < 9:
         return _substitute(sets, changes, a, b), 0.0
     if draw < 30:
