@@ -7,6 +7,7 @@ disagree on that also predict different answers to some test in the new data.
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Iterator, Sequence
 from itertools import combinations, islice
 from typing import Any
@@ -27,6 +28,11 @@ WORTH_TELLING = 0.05  # the share of the draws, from which another reading of an
 BEAM = 6  # experiments of each size that are tried with one more target
 MOST_BORROWED = 12  # rivals from the neighbouring edges; more judge an edge more strictly, slowly
 
+ALL_DONE = (
+    "Every variable has been a target already, so no experiment on a single one is new. Pass "
+    "at_once=2 for pairs of targets, or list in variables those that may be repeated."
+)
+
 Targets = tuple[int, ...]
 
 
@@ -40,9 +46,10 @@ def suggest(posterior: Posterior, variables: Any, at_once: int, kind: str) -> pd
     if not allowed:
         raise ValueError("variables is empty. List those that can be intervened on.")
     candidates = [solved.position[v] for v in solved.variables if v in allowed]
-    if variables is None:
-        is_done = solved.targets.cut_off | solved.targets.shifted
-        candidates = [v for v in candidates if not is_done[v]]
+    is_done = (solved.targets.cut_off | solved.targets.shifted) & (variables is None)
+    candidates = [v for v in candidates if not is_done[v]] or candidates * (at_once > 1)
+    if not candidates:
+        warnings.warn(ALL_DONE, stacklevel=3)
     forecast = Forecast(posterior, kind)
     shares = forecast.shares([(v,) for v in candidates])
     last = list(shares)
@@ -55,6 +62,8 @@ def suggest(posterior: Posterior, variables: Any, at_once: int, kind: str) -> pd
 
     def gains(targets: Targets) -> bool:
         """A target that adds nothing is not worth its cost."""
+        if len(targets) == 1:
+            return not is_done[targets[0]]
         smaller = (tuple(v for v in targets if v != spare) for spare in targets)
         return all(shares[targets].sum() > shares[own].sum() for own in smaller if own in shares)
 

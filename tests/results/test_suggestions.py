@@ -32,7 +32,15 @@ def test_several_targets_at_once_and_only_those_allowed():
 
 
 def test_nothing_is_open_once_all_is_settled():
-    assert not sigma_cd(**knockout_study(CHAIN)).suggest()["score"].any()
+    assert not sigma_cd(**knockout_study(CHAIN)).suggest(CHAIN.nodes)["score"].any()
+
+
+def test_no_experiment_is_suggested_twice():
+    result = ask(STAR, *STAR.nodes)
+    with pytest.warns(UserWarning, match="Every variable has been a target.*at_once=2"):
+        assert result.suggest().empty
+    assert all(len(own) == 2 for own in result.suggest(at_once=2).targets)
+    assert ("h",) not in set(ask(STAR, "h").suggest().targets)
 
 
 @pytest.mark.parametrize(
