@@ -53,12 +53,7 @@ def small_table(size, rows, kind, seed):
         rng.exponential(size=(size, rows)) if kind == "skewed" else rng.normal(size=(size, rows))
     )
     for v in range(1, size):
-        values[v] += (
-            rng.uniform(0.15, 0.5, v)
-            * (rng.random(v) < 0.7)
-            * (1 + (kind == "skewed"))
-            @ values[:v]
-        )
+        values[v] += rng.uniform(0.15, 0.5, v) * (rng.random(v) < 0.7) @ values[:v]
     return (values > 0).T if kind == "binary" else values.T
 
 
@@ -71,9 +66,7 @@ def small_table(size, rows, kind, seed):
     ],
 )
 def test_the_draws_match_exact_enumeration(size, kind, states):
-    result = sigma_cd(
-        small_table(size, 400 if kind == "skewed" else 150, kind, 0), shapes=kind == "skewed"
-    )
+    result = sigma_cd(small_table(size, 150, kind, 0), shapes=kind == "skewed")
     solved, (sampler, job) = result._solved, first_job(result, kind != "no rows")
     allowed = np.full((size, size), sum(1 << state for state in states), np.uint8)
     target, shop = job.target._replace(allowed=allowed), workshop(job.target.likelihood, size)
