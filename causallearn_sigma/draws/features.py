@@ -24,7 +24,7 @@ from ..solvers.connections import widest_paths
 from ..solvers.problem import ANCESTOR, BIDIRECTED, DIRECTED, Flags
 from .record import Draws
 
-MANY_NODES, FAINTEST = 300, 0.01  # among so many, following every faint arrow would take long
+MANY_NODES, FAINTEST = 300, 0.2  # among so many, following every faint arrow would take long
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,7 +13,7 @@ from ..tables.scales import normal_scores
 from .rows import Rows
 from .treatments import HELD
 
-MEASURED, LOGARITHMS, RANKS = SCALES = "as measured", "logarithms", "ranks"
+MEASURED, LOGARITHMS, RANKS = "as measured", "logarithms", "ranks"
 LEVEL_TERMS = 8  # of a category; rarer levels share the last
 UNEVEN_LEVELS = 0.45  # an ordinal is a category if its trend misses this share of what it tells
 PLAIN_CHI2 = 50.0

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 LEAST_IDENTIFIED = 0.6  # below this there is no single estimate
+WEAK_INSTRUMENT = 10  # times the error of adjusting; such an instrument explains about 5% or less
 WORTH_SAYING = 0.05  # the probability of another reading
 
 
@@ -137,7 +138,17 @@ def _agreeing(answers: dict[str, CaseEstimate]) -> Iterator[tuple[float, tuple[s
             yield min(sum(answers[own].probability for own in chosen), 1.0), chosen
 
 
+def _without_weak_instruments(readings: list[Reading]) -> list[Reading]:
+    """Where most graphs allow adjustment, a far rougher instrument tells no more than none."""
+    adjusted = [own for own in readings if own.strategy.method == ADJUSTMENT]
+    if sum(own.probability for own in adjusted) < LEAST_IDENTIFIED:
+        return readings
+    most = WEAK_INSTRUMENT * adjusted[0].contrast.error
+    return [r for r in readings if r.strategy.method != INSTRUMENT or r.contrast.error <= most]
+
+
 def effect_of(readings: list[Reading], asked: EffectQuery, level: float, is_given: bool) -> Effect:
+    readings = _without_weak_instruments(readings)
     encoding, names = asked.encoding, asked.encoding.variables
     x, y = names[asked.cause], names[asked.outcome]
     unit = float(encoding.scale[encoding.columns(asked.outcome)[0]])

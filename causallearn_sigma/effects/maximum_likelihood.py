@@ -15,7 +15,7 @@ from scipy.linalg.lapack import dpotrf, dtrtri
 from ..solvers.problem import Flags, Ints
 from .design import RowDesign
 
-MOST_STEPS, MOST_HALVINGS, CONVERGED = 12, 5, 0.05  # the last is a gain in log-likelihood
+MOST_STEPS, MOST_HALVINGS, CONVERGED = 60, 10, 0.05  # the last is a gain in log-likelihood
 PRIOR_ROWS = 2.0  # with uncorrelated noise, so that few rows cannot make it singular
 PRIOR_UNITS = 10  # with fewer rows or groups than this, the sandwich is mostly noise
 MOST_SCORES = 3e6  # rows times parameters; beyond, the errors assume Gaussian noise

@@ -93,6 +93,14 @@ class FittedModel:
         ------
         ValueError
             If a name is no variable.
+
+        Examples
+        --------
+        >>> from causallearn_sigma import MSCM, fit_model, neural
+        >>> system = MSCM({"a": neural({}), "b": neural({"a": 2.0}, activation="linear")})
+        >>> model = fit_model(system.graph, system.sample(5000, seed=0))
+        >>> model.effects(outcome="b").total.round(1).tolist()
+        [2.0]
         """
         check_positive("level", level, below=1)
         encoding, graphs = self._fitted.encoding, self._graphs
@@ -177,6 +185,14 @@ class FittedModel:
         ----------
         Forré and Mooij, "Causal Calculus in the Presence of Cycles, Latent Confounders and
         Selection Bias", UAI 2019.
+
+        Examples
+        --------
+        >>> from causallearn_sigma import MSCM, fit_model, neural
+        >>> system = MSCM({"a": neural({}), "b": neural({"a": 2.0}, activation="linear")})
+        >>> model = fit_model(system.graph, system.sample(5000, seed=0))
+        >>> round(model.effect("a", "b", between=(0, 0.5)).estimate, 1)
+        1.0
         """
         check_positive("level", level, below=1)
         study = self._rows(data, description)
@@ -259,6 +275,14 @@ class FittedModel:
         ------
         ConvergenceError
             If a feedback loop has no steady state.
+
+        Examples
+        --------
+        >>> from causallearn_sigma import MSCM, fit_model, neural
+        >>> system = MSCM({"a": neural({}), "b": neural({"a": 2.0}, activation="linear")})
+        >>> model = fit_model(system.graph, system.sample(5000, seed=0))
+        >>> model.predict(do={"a": 1})["mean"].round(1).tolist()
+        [1.0, 2.0]
         """
         check_positive("level", level, below=1)
         encoding, held, shifted = self._fitted.encoding, *self._settings(do, shift)
@@ -378,6 +402,14 @@ class FittedModel:
         ------
         ValueError
             If a variable is lacking, or has a label that was never seen.
+
+        Examples
+        --------
+        >>> from causallearn_sigma import MSCM, fit_model, neural
+        >>> system = MSCM({"a": neural({}), "b": neural({"a": 2.0}, activation="linear")})
+        >>> model = fit_model(system.graph, system.sample(5000, seed=0))
+        >>> model.root_causes({"a": 5, "b": 10}).index[0]
+        'a'
         """
         labels = self._recipe.row_labels if self._recipe else ()
         values = root_causes.read_rows(rows, self._fitted.encoding, labels)

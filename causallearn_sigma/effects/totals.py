@@ -18,6 +18,7 @@ MOST_REPLICATES, FEWEST_REPLICATES, CELLS = 600, 120, 3e5  # the last is replica
 CELLS_AT_ONCE = WIDE_CELLS = 1e7
 CURVED_REPLICATES, FEWEST_POINTS, MOST_POINTS, CURVED_CELLS = 16, 16, 256, 1e6
 BOTH_WAYS = 0.25  # a curve goes both ways if its lesser swing is this share of its greater one
+MOST_DISSENT = 0.15  # the share of an arrow's graphs that may give it the other sign
 # An edge that no draw has may still be there, as faint as so many standard errors would hide.
 UNSEEN_Z = 2.0
 
@@ -25,7 +26,7 @@ UNSEEN_Z = 2.0
 class Arrow(NamedTuple):
     """What an arrow does, in the graphs that have it."""
 
-    sign: str  # "+", "-", "±" for a curve that goes both ways, and "" beside a category
+    sign: str  # "+" or "-"; "±" if it goes both ways, "?" if graphs differ, "" beside a category
     effect: float  # the mean slope, in the columns' own units
     strength: float  # the mean size of the slope, in standard deviations
 
@@ -71,19 +72,23 @@ class Slopes(NamedTuple):
 def arrows_of(fitted: Mechanisms) -> dict[tuple[int, int], Arrow]:
     """Return the arrows that any graph has, by their variables."""
     encoding, owner = fitted.encoding, fitted.encoding.owner
-    sums: dict[tuple[int, int], np.ndarray] = defaultdict(lambda: np.zeros(4))
+    sums: dict[tuple[int, int], np.ndarray] = defaultdict(lambda: np.zeros(5))
     for block, graphs in zip(fitted.blocks, fitted.users(), strict=True):
         for equation in block.equations:
             for column, (rise, fall) in zip(equation.basis.parents, equation.swings.T, strict=True):
                 sums[column, equation.column] += len(graphs) * np.array(
-                    [1, rise, fall, min(rise, fall)]
+                    [1, rise, fall, min(rise, fall), rise > fall]
                 )
     squares: dict[tuple[int, int], float] = defaultdict(float)
     arrows = {}
-    for (a, b), (count, rise, fall, lesser) in sums.items():
+    for (a, b), (count, rise, fall, lesser, rising) in sums.items():
         pair = int(owner[a]), int(owner[b])
         squares[pair] += ((rise + fall) / count) ** 2 / len(encoding.columns(pair[1]))
-        sign = "±" if lesser > BOTH_WAYS * (rise + fall - lesser) else "+" if rise > fall else "-"
+        sign, dissent = ("+", count - rising) if rise > fall else ("-", rising)
+        if lesser > BOTH_WAYS * (rise + fall - lesser):
+            sign = "±"
+        elif dissent > MOST_DISSENT * count:
+            sign = "?"
         effect = (rise - fall) / count * encoding.scale[b] / encoding.scale[a]
         if not np.isnan(encoding.indicates[[a, b]]).all():
             sign, effect = "", np.nan

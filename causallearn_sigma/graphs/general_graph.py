@@ -60,8 +60,8 @@ def general_graph_edges(graph: Any) -> tuple[list[Any], list[Pair], list[Pair]]:
     for a, edge, b in edges:
         if edge not in ("-->", "<->"):
             raise ValueError(
-                f"The edge {a} {edge} {b} stands for several causal graphs. Orient it, or use "
-                "result.best_graph."
+                f"The edge {a} {edge} {b} stands for several causal graphs. Orient it from what "
+                "you know. For effects, result.model averages over all of them."
             )
     directed = [(a, b) for a, edge, b in edges if edge == "-->"]
     return graph.get_node_names(), directed, [(a, b) for a, edge, b in edges if edge == "<->"]

@@ -48,6 +48,11 @@ def random_mscm(
     seed : int or numpy.random.Generator, optional
         The source of randomness.
 
+    Raises
+    ------
+    ValueError
+        If a count or a probability is out of its range.
+
     References
     ----------
     Forré and Mooij, "Constraint-based Causal Discovery for Non-Linear Structural Causal Models with

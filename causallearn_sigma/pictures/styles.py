@@ -19,7 +19,12 @@ from ..support.wording import percent, signed
 
 # From Okabe and Ito's colour-blind-safe palette: proved, and not proved.
 CAUSE, CONFOUNDER, OPEN = ("#0072B2", "#56B4E9"), ("#A8467F", "#CC79A7"), ("#222222", "#8C8C8C")
-SIGNS = {"+": (CAUSE[0], "raises"), "-": ("#D55E00", "lowers"), "±": ("#00785A", "both ways (±)")}
+SIGNS = {
+    "+": (CAUSE[0], "raises"),
+    "-": ("#D55E00", "lowers"),
+    "±": ("#00785A", "both ways (±)"),
+    "?": (OPEN[1], "sign undetermined (?)"),
+}
 ROLES = {"treatment": ("#FFE9A8", 2.2, "-"), "outcome": ("#BFE3F7", 2.2, (0, (1, 0.8)))}
 MEANINGS = {
     "-->": "direct cause",
@@ -79,7 +84,7 @@ def _by_probability(mark: Mark) -> Style:
     style = style._replace(width=0.7 + 2.8 * min(mark.strength, 1))
     if not mark.sign:  # beside a category
         return style._replace(colour=OPEN[0])
-    effect = "±" if mark.sign == "±" else signed(mark.effect).replace("-", "−")
+    effect = signed(mark.effect).replace("-", "−") if mark.sign in "+-" else mark.sign
     return style._replace(colour=SIGNS[mark.sign][0], label=f"{label}\n{effect}", sign=mark.sign)
 
 

@@ -55,6 +55,16 @@ class Result:
     Unpacks as `G, edges`, like the result of `fci()`. It also has the paper's confidences. One of
     those is the least loss without a feature minus the least loss with it. In a default call, the
     search for them runs when the first is asked for.
+
+    Examples
+    --------
+    >>> from causallearn_sigma import MSCM, Ancestor, neural, sigma_cd
+    >>> system = MSCM({"a": neural({}), "b": neural({"a": 2.0}), "c": neural({"b": 2.0})})
+    >>> result = sigma_cd(system.sample(500, seed=0), exogenous=["a"])
+    >>> result.probability(Ancestor("a", "c")) > 0.9
+    True
+    >>> result.likely_graph(0.8).edge_table.target.tolist()
+    ['b', 'c']
     """
 
     _posterior: Posterior

@@ -150,4 +150,5 @@ def effect_text(mark: Mark) -> str:
         return ""
     if mark.sign in ("+", "-"):
         return signed(mark.effect)
-    return f"{'both ways' if mark.sign else 'by category'}, {mark.strength:.2g} sd"
+    reason = {"±": "both ways", "?": "sign undetermined", "": "by category"}[mark.sign]
+    return f"{reason}, {mark.strength:.2g} sd"

@@ -280,3 +280,11 @@ def test_a_heap_of_zeros_does_not_turn_a_slope_around():
     model, slope = fit_model(MixedGraph("xy", ["xy"]), table), least_squares(table, "y", "x")[0]
     for found in total(model, "x", "y").total, model.effect("x", "y").estimate:
         assert found == pytest.approx(slope, abs=0.02)
+
+
+def test_a_loop_with_hidden_causes_is_fitted_to_the_end():
+    """Newton's method needs dozens of steps on this one, and an unfinished fit looks sure."""
+    case = families.shaped(1004, gaussian=True)
+    table, names = fit_model(case.truth, case.data).effects(), list(case.data[0])
+    true = pd.DataFrame(case.effects(), names, names).rename_axis(index="cause", columns="outcome")
+    assert (table.set_index(["cause", "outcome"]).total - true.stack()).abs().max() < 0.2

@@ -94,3 +94,24 @@ def test_a_reagent_that_leaves_its_targets_amount_alone_gives_no_slope():
     row = result.model.effects("kinase", "factor").iloc[0]
     assert row.probability > 0.5
     assert abs(row.total) < 0.08
+
+
+def test_an_arrow_whose_graphs_differ_on_its_sign_says_so():
+    """Given b, the slope of c in x is negative, and without b it is positive."""
+    x, b, c = np.random.default_rng(0).normal(size=(3, 3000))
+    table = pd.DataFrame({"x": x, "b": x + b, "c": 1.5 * (x + b) - 0.7 * x + c})
+    result = sigma_cd(table, exogenous=["x"])
+    signs = result.edge_table.set_index(["source", "target", "kind"]).sign
+    assert (signs["x", "c", "directed"], signs["x", "b", "directed"]) == ("?", "+")
+    assert "sign undetermined" in str(result)
+    legend = result.draw().get_legend().get_texts()
+    assert "sign undetermined (?)" in [text.get_text() for text in legend]
+
+
+def test_a_weak_instrument_in_a_few_graphs_does_not_swamp_the_interval():
+    table = pd.DataFrame(np.random.default_rng(0).normal(size=(4000, 8)), columns=list("zxyabcde"))
+    table["x"] += 0.08 * table.z
+    table["y"] += 0.3 * table.x
+    effect = sigma_cd(table, exogenous=["z"], tiers=[["x"], ["y"]]).model.effect("x", "y")
+    assert 0.25 < effect.low < 0.3 < effect.high < 0.35
+    assert 0.6 < effect.identified < 0.97

@@ -117,9 +117,7 @@ def _share_cause(random: Ints, sets: Ints, changes: Ints, members: Ints) -> tupl
 
 
 @inner
-def _add_or_drop(
-    random: Ints, sets: Ints, changes: Ints, v: int, adds: bool
-) -> tuple[int, float]:
+def _add_or_drop(random: Ints, sets: Ints, changes: Ints, v: int, adds: bool) -> tuple[int, float]:
     """Drop any one of a node's causes, or add any node as one.
 
     Other moves leave edges between pairs that they seldom return to.
