@@ -29,7 +29,8 @@ MOST_ROWS, SHAPE_ROWS = 60_000, 3000  # for the coefficients; for curves and the
 SLOPE_PRIOR, CURVE_PRIOR = 0.7, 50.0  # standard deviations
 DRIFT_VARIABLES, MOST_CELLS = 50, 4e6
 # Further graphs are not worth their time beyond this work, of which a lone equation takes 1.
-MOST_WORK, FEWEST_GRAPHS = 700, 20
+# Still, so many are fitted: fewer, as their variables come to so many in all.
+MOST_WORK, FEWEST_GRAPHS, FEWEST_VARIABLES = 700, (8, 20), 4000
 
 Families = tuple[tuple[int, tuple[int, ...]], ...]  # each variable with its parents
 BlockKey = tuple[Families, tuple[tuple[int, int], ...]]
@@ -58,7 +59,7 @@ def fit(
             np.array([numbers.setdefault(own, len(numbers)) for own in _blocks(edges, size)])
         )
         work = sum(len(families) ** 1.5 for families, _ in numbers)
-        if work > MOST_WORK and len(members) >= FEWEST_GRAPHS:
+        if work > MOST_WORK and len(members) >= np.clip(FEWEST_VARIABLES / size, *FEWEST_GRAPHS):
             break
     fitter = Fitter(encoding, rows, is_given)
     fitter.learn_drift([key for key, k in numbers.items() if k < len(members[0])])

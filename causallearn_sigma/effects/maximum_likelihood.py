@@ -135,8 +135,10 @@ class SystemFit:
         around = at.feedback[:, :, owner]
         terms = (of_owner[:, :, owner] * self.products[:, self.size :, self.size :]).sum(axis=0)
         terms += np.einsum("r,rjl,rlj->jl", counts, around, around) + np.diag(system.ridge)
-        mixed = np.einsum("rja,rbj->jab", of_owner, weighted)
-        mixed = (mixed[:, a, b] + mixed[:, b, a]) * self.half
+        mixed = self.half * sum(
+            np.einsum("rje,rej->je", of_owner[:, :, one], weighted[:, other])
+            for one, other in ((a, b), (b, a))
+        )
         of_a, of_b = at.precision[:, a], at.precision[:, b]
         noise = of_a[:, :, a] * of_b[:, :, b] + of_a[:, :, b] * of_b[:, :, a]
         noise = np.einsum("r,ref->ef", counts, noise) * self.half * self.half[:, None]
