@@ -71,6 +71,9 @@ class Rows:
             None if (cluster := _clusters(datasets)) is None else cluster[order],
             labels,
         )
+        is_used = ~np.isnan(values).all(axis=0)  # an empty row would be filled in with noise
+        is_used |= np.bincount(condition, is_used)[condition] == 0
+        rows = rows.at(np.flatnonzero(is_used))
         return rows.at(rows.thinned(MOST_ROWS))._with_damped_targets_held()
 
     def _with_damped_targets_held(self) -> Rows:
