@@ -229,8 +229,10 @@ def test_counting_dependences_more_keeps_faint_edges(monkeypatch):
 
 def test_the_probabilities_come_true_on_fresh_seeds():
     stated, true = [], []
-    for name in ("linear Gaussian", "shaped", "distorted", "bent", "screen, five rows"):
-        for seed in range(40, 44):
+    names = "linear Gaussian", "shaped", "distorted", "bent", "screen, five rows"
+    for k, name in enumerate(names):
+        # One seed gives the first three the same graph, and the bound is for independent errors.
+        for seed in range(40 + 4 * k, 44 + 4 * k):
             case = families.FAMILIES[name](seed, size=15)
             chances = sigma_cd(case.data, targets=case.targets).probabilities.stack()
             stated += chances.tolist()
