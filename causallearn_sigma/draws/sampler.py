@@ -37,6 +37,7 @@ HEAVIEST_TEST = 30  # a test can be wrong, however small its p-value
 SHAPE_WEIGHT = 0.08  # the least weight of the statements on shapes, beside any likelihood
 # Some draws do without shapes: more, as more than the usual share of mechanisms fail their check.
 LEAST_PLAIN_SHARE, MOST_PLAIN_SHARE = 0.04, 0.6
+UNCONFIRMED_SHARE = 0.4  # and so many, if the tests of shapes orient no pair
 
 
 class Job(NamedTuple):
@@ -114,11 +115,7 @@ class Sampler:
             link_costs=np.where(linked, 0.0, -np.maximum(odds, odds.T)).clip(0, 8),
         )
         links = int(linked.sum()) // 2
-        has_shapes = len(found.models) > 1 or self.solved.evidence.is_shape.any()
-        plain_share = np.clip(
-            found.failed_share - USUAL_MISFIT, LEAST_PLAIN_SHARE, MOST_PLAIN_SHARE
-        )
-        plain_share = float(plain_share) if has_shapes else 1.0
+        plain_share = self._plain_share(found)
         for is_plain, share in (False, 1 - plain_share), (True, plain_share):
             model, steps = (
                 found.models[-is_plain],
@@ -144,6 +141,18 @@ class Sampler:
                     DRAWS * share / 2 / len(steps),
                 )
                 yield Job(is_plain, chain % 2, target, start, math.ceil(draws), first_heat, links)
+
+    def _plain_share(self, found: Assessment) -> float:
+        """Return the share of the draws that do without shapes."""
+        if not self.solved.evidence.is_shape.any():
+            if len(found.models) == 1:
+                return 1.0
+            # One of two directions that fit alike gains by chance, which Vuong's test allows for.
+            is_open = links_of(self.best) & ~(self.fixed[0, DIRECTED] | self.fixed[0, DIRECTED].T)
+            if is_open.any() and not np.any(found.hints):
+                return UNCONFIRMED_SHARE
+        excess = found.failed_share - USUAL_MISFIT
+        return float(np.clip(excess, LEAST_PLAIN_SHARE, MOST_PLAIN_SHARE))
 
     def _likelier_starts(self, found: Assessment) -> list[Flags]:
         """Replace every other start by a first guess, as it is or with loops, if that is likelier.
