@@ -1,5 +1,7 @@
 import os
 import signal
+import subprocess
+import sys
 
 from hypothesis import HealthCheck, Phase, settings
 
@@ -16,3 +18,9 @@ settings.load_profile("seeded")
 
 # A shell starts background jobs with Ctrl-C ignored, which would leave the tests of it running.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def pytest_sessionstart(session):
+    """Compile before any workers start, which would each do it for itself."""
+    if getattr(session.config.option, "numprocesses", None):
+        subprocess.run([sys.executable, "-m", "causallearn_sigma", "warm"], capture_output=True)

@@ -31,7 +31,7 @@ def test_no_draw_leads_from_a_later_tier_to_an_earlier_one_through_free_columns(
     table["z"] = np.random.default_rng(1).normal(size=600)
     table[["x1", "x2", "x3"]] += np.outer(table["z"], [1, 0.7, 0.49])
     early, late = ["x3", "x4"], ["x0", "z"]
-    result = sigma_cd(table, tiers=[early, late])
+    result = sigma_cd(table, tiers=[early, late], effort=0.3)
     draws, solved = result._posterior.draws, result._posterior.solved
     graphs = [solved.named(draws.graph(k), result.nodes) for k in range(0, len(draws.present), 10)]
     for graph in (*graphs, result.best_graph):

@@ -34,16 +34,15 @@ def test_many_combinations_cost_only_their_guides(lowered, tmp_path):
 def test_a_table_of_guides_is_read_as_its_labels_are():
     _, cells, guides = families.pooled_guides(1, 9, 900)
     guides.iloc[:50] = 0
-    expected = sigma_cd(cells, regime=labels_of(guides), control="safe").probabilities
+    expected = sigma_cd(cells, regime=labels_of(guides), control="safe", effort=0.5).probabilities
     thin = sparse.csr_matrix(guides.to_numpy())
     for table in (
         guides.sample(frac=1, random_state=0),
         guides.astype(pd.SparseDtype(int, 0)),
         thin,
     ):
-        assert (
-            np.abs(sigma_cd(cells, regime=table).probabilities - expected).to_numpy().mean() < 0.01
-        )
+        found = sigma_cd(cells, regime=table, effort=0.5).probabilities
+        assert np.abs(found - expected).to_numpy().mean() < 0.01
     with pytest.raises(ValueError, match="only 0 and 1, but its column 'X1' has 2"):
         sigma_cd(cells, regime=guides.assign(X1=2))
     with pytest.raises(ValueError, match="8 columns without names"):
