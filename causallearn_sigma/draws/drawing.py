@@ -119,12 +119,11 @@ def assessed(sampler: Sampler, study: Study | None) -> Assessment:
     nodes = solved.evidence.nodes
     rows = Rows.of(study, nodes, dict(zip(tests.labels, tests.drifts, strict=False)))
     believed = np.array([v not in study.shapeless for v in nodes])
-    is_open = ~sampler.fixed[0, DIRECTED] & ~sampler.fixed[0, DIRECTED].T
     found = assess(
         rows,
         sampler.best,
         tests.background,
-        Shaping(tests.uses_shapes, believed, is_open, sampler.lawful),
+        Shaping(tests.uses_shapes, believed, sampler.is_open, sampler.lawful),
         sampler.examine,
     )
     odds = reagent_odds(rows, solved.solution.confidence[DIRECTED]) + exogenous_odds(solved)

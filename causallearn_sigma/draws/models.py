@@ -62,7 +62,7 @@ class Assessment(NamedTuple):
     check: Callable[[Flags], np.ndarray] | None = None  # finds `misfit` under a graph
     misfit: np.ndarray | None = None  # [node]: whether its mechanism fits badly, or NaN
     doubt: float = 0.0  # see `Draws`
-    start: Flags | None = None  # a graph that these mechanisms prefer to the search's
+    start: Flags | None = None  # a rival to the search's graph, from unmixing the noises
 
     @property
     def failed_share(self) -> float:

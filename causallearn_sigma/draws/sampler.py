@@ -59,6 +59,7 @@ class Sampler:
         graphs = [solved.solution.edges, *solved.solution.starts[1:]]
         self.starts = [graph & ~self.fixed[0] for graph in graphs]
         self.best, self.allowed = self.starts[0], allowed_states(self.fixed)
+        self.is_open = ~(self.fixed[0, DIRECTED] | self.fixed[0, DIRECTED].T)  # in both directions
         self._windows: dict[float, Windows] = {}
         nothing = np.zeros((self.size, self.size))
         hypotheses, nodes = solved.hypotheses, solved.evidence.nodes
@@ -148,8 +149,7 @@ class Sampler:
             if len(found.models) == 1:
                 return 1.0
             # One of two directions that fit alike gains by chance, which Vuong's test allows for.
-            is_open = links_of(self.best) & ~(self.fixed[0, DIRECTED] | self.fixed[0, DIRECTED].T)
-            if is_open.any() and not np.any(found.hints):
+            if (links_of(self.best) & self.is_open).any() and not np.any(found.hints):
                 return UNCONFIRMED_SHARE
         excess = found.failed_share - USUAL_MISFIT
         return float(np.clip(excess, LEAST_PLAIN_SHARE, MOST_PLAIN_SHARE))
