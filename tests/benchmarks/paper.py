@@ -1,6 +1,6 @@
 """Forré and Mooij's experiment, and its extension to larger graphs with nested loops.
 
-    python -m tests.benchmarks.paper [--models 300] [--prove all] [--jobs 2] [--figures docs/images]
+    python -m tests.benchmarks.paper [--models 100] [--prove all] [--jobs 2] [--figures docs/images]
 
 Finished models are kept in .benchmarks/, so a stopped run continues.
 """
@@ -74,9 +74,18 @@ def noiseless_statements(values, nodes, do):
             yield Statement(nodes[x], nodes[y], [nodes[v] for v in given], do, weights[x, y])
 
 
-def truths(graph, table):
-    edges = zip(table["source"], table["target"], table["kind"], strict=True)
-    return [(a, b) in getattr(graph, kind) for a, b, kind in edges]
+def possible_edges(nodes):
+    directed = [("directed", pair) for pair in itertools.permutations(nodes, 2)]
+    return directed + [("bidirected", pair) for pair in itertools.combinations(nodes, 2)]
+
+
+def confidences(result):
+    tables = {kind: getattr(result, kind) for kind in KINDS}
+    return [tables[kind].loc[pair] for kind, pair in possible_edges(result.nodes)]
+
+
+def truths(graph):
+    return [pair in getattr(graph, kind) for kind, pair in possible_edges(graph.nodes)]
 
 
 def one_model(noise, seed, prove):
@@ -95,9 +104,9 @@ def one_model(noise, seed, prove):
     for k, (name, options) in itertools.product(range(6), CLASSES.items()):
         used = [s for s in statements if list(s.intervened) in targets[: k + 1]]
         result = solve(used, model.nodes, prove=prove, show_progress=False, **options)
-        row[f"{name} {k}"] = result.edge_table["confidence"].tolist()
+        row[f"{name} {k}"] = confidences(result)
         row["unproved"] += not result.optimal
-    return {**row, "truth": truths(model.graph, result.edge_table)}
+    return {**row, "truth": truths(model.graph)}
 
 
 def has_nested_loops(graph):
@@ -128,9 +137,8 @@ def one_nested_model(size, weights, seed):
     targets = [[], *([model.nodes[v]] for v in rng.permutation(size)[:3])]
     data = [model.sample(ROWS, do, rng) for do in targets]
     sigma = discover(data, "rank_fisherz", ALPHA, targets=targets, prove="none", effort=0.3)
-    tables = {"sigma": sigma.edge_table, "d": sigma.refit(separation="d").edge_table}
-    row = {name: table["confidence"].tolist() for name, table in tables.items()}
-    return {**row, "truth": truths(model.graph, tables["d"])}
+    row = {"sigma": confidences(sigma), "d": confidences(sigma.refit(separation="d"))}
+    return {**row, "truth": truths(model.graph)}
 
 
 def run_all(name, function, keys, jobs):
@@ -219,8 +227,8 @@ def nested(models, jobs):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--models", type=int, default=300)
-    parser.add_argument("--nested-models", type=int, default=60)
+    parser.add_argument("--models", type=int, default=100)
+    parser.add_argument("--nested-models", type=int, default=20)
     parser.add_argument("--prove", choices=["optimum", "all"], default="optimum")
     parser.add_argument("--jobs", type=int, default=2)
     parser.add_argument("--figures", type=Path, default=RESULTS)
