@@ -28,9 +28,11 @@ MOST_ROWS, SHAPE_ROWS = 60_000, 3000  # for the coefficients; for curves and the
 # The prior of a standardized slope matters only where the graph does not identify it.
 SLOPE_PRIOR, CURVE_PRIOR = 0.7, 50.0  # standard deviations
 DRIFT_VARIABLES, MOST_CELLS = 50, 4e6
-# Further graphs are not worth their time beyond this work, of which a lone equation takes 1.
+# Further graphs are not worth their time beyond this work, of which a lone equation takes 1 for
+# so many rows, or fewer.
+MOST_WORK, ROWS_PER_WORK = 700, 10_000
 # Still, so many are fitted: fewer, as their variables come to so many in all.
-MOST_WORK, FEWEST_GRAPHS, FEWEST_VARIABLES = 700, (8, 20), 4000
+FEWEST_GRAPHS, FEWEST_VARIABLES = (8, 20), 4000
 
 Families = tuple[tuple[int, tuple[int, ...]], ...]  # each variable with its parents
 BlockKey = tuple[Families, tuple[tuple[int, int], ...]]
@@ -59,6 +61,7 @@ def fit(
             np.array([numbers.setdefault(own, len(numbers)) for own in _blocks(edges, size)])
         )
         work = sum(len(families) ** 1.5 for families, _ in numbers)
+        work *= max(len(rows.condition) / ROWS_PER_WORK, 1)
         if work > MOST_WORK and len(members) >= np.clip(FEWEST_VARIABLES / size, *FEWEST_GRAPHS):
             break
     fitter = Fitter(encoding, rows, is_given)
