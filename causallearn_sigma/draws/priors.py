@@ -14,7 +14,9 @@ from .compiled.scores import Prices
 # In log odds. An arrow costs what the best graph's density says, less DENSER for the faint edges
 # that it lacks. A hidden cause costs more, the more variables there are to have seen it among.
 DENSER, LEAST_ARROW, MOST_HIDDEN = 0.4, 2.4, 3.0
-FLEXIBLE_HIDDEN = 1.5  # more, where it may bend and have any shape, and so mimic any arrow
+# It costs more again where it may bend and have any shape, and so mimic any arrow. A higher price
+# shows more true arrows, but also more hidden causes as sure arrows.
+FLEXIBLE_HIDDEN = 0.5
 SECOND_EDGE, LOOPED = 1.5, 0.4
 STRAY = 8.0  # more takes an off-target effect for an edge sooner, and less doubts a true one
 
