@@ -97,7 +97,10 @@ def test_equivalent_graphs_share_their_weight_by_the_price_of_a_sink():
 
     def is_equivalent(arrows):
         graph = nx.DiGraph(arrows)
-        return nx.is_directed_acyclic_graph(graph) and not list(nx.dag.v_structures(graph))
+        parents = (combinations(sorted(graph.pred[v]), 2) for v in graph)
+        return nx.is_directed_acyclic_graph(graph) and all(
+            set(own) <= set(links) for own in parents
+        )
 
     graphs = list(filter(is_equivalent, map(list, product(*([k, k[::-1]] for k in links)))))
     exact = softmax([SINK * len({a for a, _ in own}) for own in graphs])
