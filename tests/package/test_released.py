@@ -4,6 +4,7 @@ import json
 import pickle
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 from causallearn_sigma import Ancestor, load
@@ -27,6 +28,8 @@ def test_every_release_has_samples():
 
 @pytest.mark.parametrize(("release", "group", "name"), cases("objects", "more-objects"))
 def test_a_pickle_opens_whole_and_pickles_again(release, group, name):
+    if (release, group) == ("4a5f02b", "more-objects") and pd.__version__.startswith("2."):
+        pytest.skip("This sample holds a table of pandas 3, which pandas 2 cannot unpickle.")
     value = pickle.loads((RELEASES[release] / f"{group}.pickle").read_bytes())[name]
     for twin in (value, pickle.loads(pickle.dumps(value))):
         assert released.describe(twin) == EXPECTED[release][group][name]
