@@ -9,6 +9,7 @@ from .common import Journal, discover, run_fci, simulate, timed
 from .tables import how_many, print_table, spread
 
 MODELS = 6
+BASELINE_MODELS = 5  # with 0 to 4 interventions; the baseline can take over ten minutes on one
 LIMIT = 60.0
 PAPER = "rank_fisherz", 0.05, -1
 
@@ -36,7 +37,7 @@ def paper_five(seed):
 
 def five():
     journal, rows = Journal("five"), []
-    for seed in range(MODELS):
+    for seed in range(BASELINE_MODELS):
         ours, paper = journal.measure(ours_five, seed), journal.measure(paper_five, seed)
         same = np.allclose(ours["values"], paper["values"], rtol=0, atol=1e-6)
         rows.append({**ours, "a": paper["seconds"], "ratio": paper["seconds"] / ours["seconds"]})
