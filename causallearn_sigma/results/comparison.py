@@ -26,6 +26,8 @@ MEANINGS = {
     "fci": "an arrow is ancestry",
     "pc": "assumes no loops or hidden causes",
 }
+# In FCI's graph the marks speak of ancestry, so its legend has words of its own.
+OF_FCI = {"-->": "cause, direct or not"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -92,15 +94,16 @@ class Comparison:
         marks = {method: self._marks(method) for method in self.graphs}
         canvas = Canvas(self.result.nodes, [mark for own in marks.values() for mark in own])
         width, height = max(canvas.size[0], LEGEND_WIDTH), canvas.size[1]
-        below = legend_height(styles_of(marks["sigma_cd"]), width)
+        styles = {method: styles_of(own) for method, own in marks.items()}
+        styles["fci"] = [s._replace(meaning=OF_FCI.get(s.edge, s.meaning)) for s in styles["fci"]]
+        below = max(legend_height(own, width) for own in styles.values())
         total = below + height + 0.6
         figure = new_figure(len(marks) * width, total)
         for k, (method, own) in enumerate(marks.items()):
             ax = figure.add_axes((k / len(marks), below / total, 1 / len(marks), height / total))
-            canvas.draw(ax, own, styles_of(own))
+            canvas.draw(ax, own, styles[method])
             ax.set_title(f"{method}\n{MEANINGS[method]}", fontsize=10)
-            if method == "sigma_cd":
-                add_legend(ax, styles_of(own))
+            add_legend(ax, styles[method])
         return figure
 
     def __repr__(self) -> str:

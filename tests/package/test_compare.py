@@ -68,6 +68,8 @@ def test_interventions_go_to_sigma_cd_only_and_disagreements_are_marked():
     figure = comparison.draw()
     places = [[text.get_position() for text in ax.texts] for ax in figure.axes]
     assert places == [places[0]] * 3
+    legends = [[text.get_text() for text in ax.get_legend().texts] for ax in figure.axes]
+    assert legends == [["direct cause"], *[["linked, direction undetermined"]] * 2]
     pyplot.close(figure)
 
 
