@@ -166,7 +166,8 @@ def sigma_cd(
     a --> b
     """
     request, runtime = read_request(locals())  # tables → datasets
-    return answer(request, runtime)
+    with runtime.local_threads():
+        return answer(request, runtime)
 
 
 def request_like_sigma_cd(*arguments: Any, **options: Any) -> tuple[Request, Runtime]:

@@ -26,8 +26,11 @@ def _skew(values: np.ndarray) -> float:
 
 
 def _quantiles(values: np.ndarray, shares: np.ndarray) -> np.ndarray:
-    ordered = np.sort(_thinned(values))
-    return np.interp(shares * (len(ordered) - 1), np.arange(len(ordered)), ordered)
+    """Only the two values around each quantile are put in their places, which beats a sort."""
+    values = _thinned(values)
+    places = shares * (len(values) - 1)
+    near = np.union1d(np.floor(places), np.ceil(places)).astype(int)
+    return np.interp(places, near, np.partition(values, near)[near])
 
 
 def wants_logarithm(values: np.ndarray) -> bool:

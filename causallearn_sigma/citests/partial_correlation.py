@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from ..evidence.plan import Query
+from ..support.threads import products_of
 from ..tables.scales import COLLINEAR, covariance, within_strata
 
 TINY = np.finfo(float).eps
@@ -47,7 +48,7 @@ class PartialCorrelation:
             return
         centred, sizes = within_strata(values, strata), np.bincount(strata)
         self.rows -= int(np.count_nonzero(sizes)) - 1
-        self.matrix = centred.T @ centred
+        self.matrix = products_of(centred.T)
         if imposed is not None:
             self._centred, self._worth = centred, 1 - 1 / sizes[strata]
             self._imposed = [np.flatnonzero(own) for own in imposed.T]

@@ -17,6 +17,7 @@ import numpy as np
 
 from ..evidence.plan import Query
 from ..support.runtime import TaskControl
+from ..support.threads import each
 from ..tables import checks
 from ..tables.columns import CONTINUOUS, NOMINAL, Column
 from ..tables.datasets import Dataset
@@ -130,10 +131,12 @@ def _part(dataset: Dataset, rows: int) -> Dataset | None:
 
 
 def _lines(dataset: Dataset) -> PartialCorrelation:
-    columns = np.empty(dataset.values.shape[::-1])
-    for column, own in zip(dataset.values.T, columns, strict=True):
-        own[:] = tamed(np.ascontiguousarray(column))
-    return PartialCorrelation(columns.T, dataset.strata, dataset.imposed)
+    """The screen and the tests both need it, so it stays with the dataset, also for the workers."""
+    if "lines" not in (kept := vars(dataset)):
+        columns = map(np.ascontiguousarray, dataset.values.T)
+        values = np.array(each(tamed, columns, length=len(dataset.values))).T
+        kept["lines"] = PartialCorrelation(values, dataset.strata, dataset.imposed)
+    return kept["lines"]
 
 
 def _in_two_looks(

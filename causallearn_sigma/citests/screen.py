@@ -11,6 +11,8 @@ partial correlation is the exact test, and the noise has no shape to read.
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from functools import partial
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +20,7 @@ from scipy.sparse import csr_array
 from scipy.special import chdtrc
 
 from ..support.runtime import TaskControl
+from ..support.threads import each, pieces, products_of
 from .bases import orthonormal
 from .partial_correlation import PartialCorrelation
 from .regression import Regression, TermTable
@@ -31,7 +34,7 @@ from .residual_terms import (
 )
 
 TREND, BENDS = range(2)
-COLUMNS_AT_ONCE = 200
+COLUMNS_AT_ONCE = 80
 # A column is linear and Gaussian unless a check fails at this level, on at least so many rows.
 GAUSSIAN_P, GAUSSIAN_ROWS = 0.002, 300
 
@@ -43,61 +46,71 @@ class Screen(NamedTuple):
     lines: PartialCorrelation | None = None  # the test among those
 
 
+class Residuals(NamedTuple):
+    terms: np.ndarray  # each column's trend, and then its bends; 0 in rows that it cannot use
+    squares: np.ndarray
+    counts: np.ndarray  # of the terms of each trend, and of its bends
+    rows: np.ndarray  # [column, column]: those that both can use
+    is_discrete: np.ndarray
+
+
 def screen(table: TermTable, parents: Mapping[int, Sequence[int]], control: TaskControl) -> Screen:
     size = len(table.kinds)
-    blocks, seen = [], np.zeros((size, table.rows), bool)  # a column's trend, and then its bends
-    is_gaussian = np.zeros(size, bool)
-    for v in range(size):
+    left, is_gaussian = _residuals(table, parents, control)
+    found = each(partial(_log_p, left), pieces(size, COLUMNS_AT_ONCE), length=left.terms.size)
+    log_p, of_bends = map(np.concatenate, zip(*found, strict=True))
+    is_gaussian &= of_bends > GAUSSIAN_P / size
+    of_parents = [is_gaussian[list(parents.get(v, ()))].all() for v in range(size)]
+    return Screen(log_p, left.rows, is_gaussian & of_parents)
+
+
+def _residuals(
+    table: TermTable, parents: Mapping[int, Sequence[int]], control: TaskControl
+) -> tuple[Residuals, np.ndarray]:
+    """Also return whether each column is linear in its parents, with Gaussian noise."""
+    size = len(table.kinds)
+    seen, is_gaussian = np.zeros((size, table.rows), bool), np.zeros(size, bool)
+
+    def blocks_of(v: int) -> list[np.ndarray]:
         seen[v] = ~np.isnan(table.values[:, [v, *parents.get(v, ())]]).any(axis=1)
         if table.imposed is not None:
             seen[v] &= ~table.imposed[:, v]
-        parts: Sequence[np.ndarray] = [np.zeros((0, seen[v].sum()))] * 2
-        if (
-            v in parents
-            and not control.expired
-            and (left := _left_of(table, v, parents[v], seen[v]))
-        ):
-            parts, is_gaussian[v] = left
-        for part in parts:
-            blocks.append(np.zeros((len(part), table.rows), np.float32))
-            blocks[-1][:, seen[v]] = part
+        left = v in parents and not control.expired and _left_of(table, v, parents[v], seen[v])
+        parts, is_gaussian[v] = left or ([np.zeros((0, seen[v].sum()))] * 2, False)
+        blocks = [np.zeros((len(part), table.rows), np.float32) for part in parts]
+        for block, part in zip(blocks, parts, strict=True):
+            block[:, seen[v]] = part
         control.advance(1)
-    counts, terms, present = (
-        np.array(list(map(len, blocks))),
-        np.concatenate(blocks),
-        seen.astype(np.float32),
-    )
+        return blocks
+
+    blocks = list(chain(*each(blocks_of, range(size), length=table.rows)))
+    counts, terms = np.array(list(map(len, blocks))), np.concatenate(blocks)
     del blocks
-    rows, log_p = (present @ present.T).astype(np.int32), np.full((size, size), np.nan)
-    is_discrete, squares = (
-        np.array([not table.is_continuous(v) for v in range(size)]),
-        terms * terms,
-    )
-    for first in range(0, size, COLUMNS_AT_ONCE):
-        own = slice(first, first + COLUMNS_AT_ONCE)
-        statistic, freedom = _statistics(terms, squares, counts, rows, own)
-        shares = BEND_SHARE * (freedom > 0)
-        shares[TREND, TREND] *= TREND_SHARE / BEND_SHARE
-        shares[BENDS, BENDS] *= np.outer(is_discrete[own], is_discrete)
-        decided = freedom.max(axis=(0, 1)) * ROWS_PER_PRODUCT <= rows[own]
-        p = np.ones(shares.shape)
-        p[shares > 0] = chdtrc(freedom[shares > 0], statistic[shares > 0])
-        is_gaussian[own] &= (
-            np.minimum(p[TREND, BENDS], p[BENDS, TREND]).min(axis=1) > GAUSSIAN_P / size
-        )
-        with np.errstate(divide="ignore", invalid="ignore"):
-            shares /= shares.sum(axis=(0, 1))
-            least = np.where(shares > 0, p / shares, np.inf).min(axis=(0, 1))
-            sidak = np.log(1 - np.maximum(1 - shares * least, 0).prod(axis=(0, 1)))
-        log_p[own] = np.where(decided & (freedom[TREND, TREND] > 0), sidak, np.nan)
-    of_parents = [is_gaussian[list(parents.get(v, ()))].all() for v in range(size)]
-    return Screen(log_p, rows, is_gaussian & of_parents)
+    rows = products_of(seen.astype(np.float32)).astype(np.int32)
+    is_discrete = np.array([not table.is_continuous(v) for v in range(size)])
+    return Residuals(terms, terms * terms, counts, rows, is_discrete), is_gaussian
 
 
-def _statistics(
-    terms: np.ndarray, squares: np.ndarray, counts: np.ndarray, rows: np.ndarray, own: slice
-) -> tuple[np.ndarray, np.ndarray]:
+def _log_p(left: Residuals, own: slice) -> tuple[np.ndarray, np.ndarray]:
+    """Return some columns' log p against all, and each one's least p of a trend against bends."""
+    statistic, freedom = _statistics(left, own)
+    shares = BEND_SHARE * (freedom > 0)
+    shares[TREND, TREND] *= TREND_SHARE / BEND_SHARE
+    shares[BENDS, BENDS] *= np.outer(left.is_discrete[own], left.is_discrete)
+    decided = freedom.max(axis=(0, 1)) * ROWS_PER_PRODUCT <= left.rows[own]
+    p = np.ones(shares.shape)
+    p[shares > 0] = chdtrc(freedom[shares > 0], statistic[shares > 0])
+    with np.errstate(divide="ignore", invalid="ignore"):
+        shares /= shares.sum(axis=(0, 1))
+        least = np.where(shares > 0, p / shares, np.inf).min(axis=(0, 1))
+        sidak = np.log(1 - np.maximum(1 - shares * least, 0).prod(axis=(0, 1)))
+    of_bends = np.minimum(p[TREND, BENDS], p[BENDS, TREND]).min(axis=1)
+    return np.where(decided & (freedom[TREND, TREND] > 0), sidak, np.nan), of_bends
+
+
+def _statistics(left: Residuals, own: slice) -> tuple[np.ndarray, np.ndarray]:
     """Return each χ² and its freedom, as `[trend or bends, the same, own column, column]`."""
+    terms, squares, counts, rows, _ = left
     block = np.repeat(np.arange(len(counts)), counts)
     chosen = slice(*np.searchsorted(block // 2, [own.start, own.stop]))
     sums, variances = terms[chosen] @ terms.T, squares[chosen] @ squares.T

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..support.threads import each
 from ..tables.columns import CONTINUOUS, ORDINAL
 from .rows import Rows
 
@@ -15,21 +16,18 @@ EVEN_COUNTS = 0.15  # the spread of the levels' counts over their mean
 
 def price_of_design(rows: Rows) -> np.ndarray:
     """Return `[cause, effect]`. A chosen column may still follow from one with fewer levels."""
-    levels = np.array(
-        [
-            _chosen_levels(column[~np.isnan(column)]) if kind in (CONTINUOUS, ORDINAL) else np.inf
-            for column, kind in zip(rows.values, rows.kinds, strict=True)
-        ]
-    )
+    levels = np.array(each(_chosen_levels, rows.values, rows.kinds, length=len(rows.condition)))
     is_variable = np.array([kind is not None for kind in rows.kinds])
     return AGAINST_CAUSES * (
         (levels[:, None] >= levels) & np.isfinite(levels) & is_variable[:, None]
     )
 
 
-def _chosen_levels(column: np.ndarray) -> float:
+def _chosen_levels(column: np.ndarray, kind: str | None) -> float:
     """Return how many values a column has, or infinity if they look measured."""
-    values, counts = np.unique(column, return_counts=True)
+    if kind not in (CONTINUOUS, ORDINAL):
+        return np.inf
+    values, counts = np.unique(column[~np.isnan(column)], return_counts=True)
     if len(values) < FEWEST_LEVELS or np.quantile(counts, 0.25) < ROWS_PER_LEVEL:
         return np.inf
     gaps = np.diff(values)

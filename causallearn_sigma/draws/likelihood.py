@@ -9,6 +9,7 @@ from scipy.sparse import csr_matrix
 from scipy.special import ndtr
 
 from ..solvers.problem import Ints
+from ..support.threads import each, pieces, products_of
 from .compiled.curves import KNOTS
 from .compiled.equations import Moments
 from .compiled.scores import Likelihood
@@ -54,17 +55,25 @@ def moments_of(rows: Rows, terms: NodeTerms, kept: Ints, worth: float) -> Moment
     This is the generalized least squares of a model with a random level for each condition.
     """
     conditions, sample = len(rows.treatment), rows.sample(kept)
-    within = sample.within(terms.values[:, kept])
-    within *= (worth if sample.weights is None else worth * sample.weights) ** 0.5
+    roots = (worth if sample.weights is None else worth * sample.weights) ** 0.5
+    within = np.empty((len(terms.values), len(kept)))
+
+    def centre(own: slice) -> None:
+        within[own] = sample.within(terms.values[own].take(kept, axis=1)) * roots
+
+    each(centre, pieces(len(within)), length=len(kept))
     bounds = np.searchsorted(sample.condition, np.arange(conditions + 1))
     beyond_first = sample.sizes * (1 - 1 / np.maximum(sample.sizes, np.diff(sample.starts)))
     freedom = np.bincount(sample.condition[sample.starts[:-1]], beyond_first, conditions)
     means = _means(rows, terms.values)
     counts = freedom * worth + means.any(axis=1)
-    products, parts = within @ within.T + means.T @ means, []
-    for c, mean in enumerate(means):
+    products = products_of(within) + means.T @ means
+
+    def rows_of(c: int, mean: np.ndarray) -> np.ndarray:
         own = within[:, bounds[c] : bounds[c + 1] if counts[c] > 1 and conditions > 1 else 0].T
-        parts.append(np.vstack([mean, np.linalg.qr(own, "r") if len(own) > 2 * len(mean) else own]))
+        return np.vstack([mean, np.linalg.qr(own, "r") if len(own) > 2 * len(mean) else own])
+
+    parts = each(rows_of, range(conditions), means, length=within.size // conditions)
     node, condition = np.nonzero(rows.treatment.T)
     return Moments(
         whole(terms.first),

@@ -10,6 +10,7 @@ from scipy.sparse.csgraph import connected_components
 
 from ..citests.noise import undoes_saturation
 from ..solvers.problem import DIRECTED, Flags
+from ..support.threads import each
 from ..tables.columns import CONTINUOUS
 from ..tables.shapes import has_few_ties
 from .compiled.scores import IMPOSSIBLE, Likelihood
@@ -225,12 +226,9 @@ def _price_of_gaps(rows: Rows) -> np.ndarray:
 
 
 def _has_shape(rows: Rows) -> Flags:
-    free = (rows.treatment[rows.condition] != HELD).T
-    return np.array(
-        [
-            kind == CONTINUOUS and not missing and has_few_ties(column[own])
-            for column, kind, missing, own in zip(
-                rows.values, rows.kinds, rows.missing, free, strict=True
-            )
-        ]
-    )
+    def has_shape(v: int) -> bool:
+        is_free = (rows.treatment[:, v] != HELD)[rows.condition]
+        return rows.kinds[v] == CONTINUOUS and not gaps[v] and has_few_ties(rows.values[v, is_free])
+
+    gaps = rows.missing
+    return np.array(each(has_shape, range(len(gaps)), length=len(rows.condition)))

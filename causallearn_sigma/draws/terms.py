@@ -8,6 +8,7 @@ import numpy as np
 
 from ..citests.bases import fenced, level_terms, wants_logarithm
 from ..solvers.problem import Ints
+from ..support.threads import each
 from ..tables.columns import CONTINUOUS, NOMINAL, ORDINAL
 from ..tables.scales import normal_scores
 from .rows import Rows
@@ -39,11 +40,11 @@ def has_long_tails(rows: Rows) -> bool:
 
 
 def terms_of(rows: Rows, scale: str) -> NodeTerms:
-    held = rows.treatment[rows.condition] == HELD
-    blocks = [
-        _terms(column, kind, scale, is_held) if kind else np.zeros((0, len(column)))
-        for column, kind, is_held in zip(rows.values, rows.kinds, held.T, strict=True)
-    ]
+    def block(column: np.ndarray, kind: str | None, treatment: Ints) -> np.ndarray:
+        is_held = (treatment == HELD)[rows.condition]
+        return _terms(column, kind, scale, is_held) if kind else np.zeros((0, len(column)))
+
+    blocks = each(block, rows.values, rows.kinds, rows.treatment.T, length=len(rows.condition))
     if ORDINAL in rows.kinds:
         blocks = _with_even_levels_as_trends(blocks, rows)
     values = np.vstack([np.ones(len(rows.condition)), *blocks])

@@ -19,6 +19,7 @@ from ..citests.bases import terms_with_gaps
 from ..graphs.nodes import Node
 from ..solvers.problem import Flags, Ints
 from ..support.runtime import Runtime
+from ..support.threads import each, products_of
 from ..tables.columns import CONTINUOUS
 from ..tables.datasets import Dataset, joined
 from ..tables.scales import standardized
@@ -141,7 +142,8 @@ def _by_content(values: np.ndarray, kinds: Sequence[str]) -> list[int]:
             return [0, *np.sort(np.unique(own, return_counts=True)[1]).tolist()]
         return [1, round(float(np.abs(standardized(own[:, None])).mean()) if len(own) else 0, 9)]
 
-    return sorted(range(len(kinds)), key=key)
+    keys = each(key, range(len(kinds)), length=values.shape[1])
+    return sorted(range(len(kinds)), key=keys.__getitem__)
 
 
 def _terms(
@@ -150,11 +152,18 @@ def _terms(
     kinds: Sequence[str],
     drifts: Mapping[Node, float],
 ) -> Terms:
-    blocks, is_response, dtype = [], [], np.float32 if values.size > MANY_CELLS else np.float64
-    for column, kind in zip(values, kinds, strict=True):
+    dtype = np.float32 if values.size > MANY_CELLS else np.float64
+
+    def block(column: np.ndarray, kind: str) -> np.ndarray:
         count = SPLINE_TERMS if kind == CONTINUOUS else LEVEL_TERMS
-        blocks.append(terms_with_gaps(np.ascontiguousarray(column), kind, count).astype(dtype))
-        is_response += [kind != CONTINUOUS or k == 0 for k in range(len(blocks[-1]))]
+        return terms_with_gaps(np.ascontiguousarray(column), kind, count).astype(dtype)
+
+    blocks = each(block, values, kinds, length=values.shape[1])
+    is_response = [
+        kind != CONTINUOUS or k == 0
+        for kind, own in zip(kinds, blocks, strict=True)
+        for k in range(len(own))
+    ]
     owner = np.repeat(np.arange(len(kinds)), list(map(len, blocks)))
     terms, seen = np.vstack(blocks), ~np.isnan(values)
     del blocks
@@ -172,7 +181,7 @@ def _terms(
         for d, end in zip(datasets, ends, strict=True)
         for part in [slice(end - len(d.values), end)]
     ]
-    sums, products, counts = terms @ roots, terms @ terms.T, present @ present.T
+    sums, products, counts = terms @ roots, products_of(terms), products_of(present)
     return Terms(owner, np.array(is_response, bool), sums, products, counts, cut_rows)
 
 
@@ -202,12 +211,12 @@ def _discount_levels(
     def means(term: np.ndarray, codes: Ints, weight: np.ndarray) -> np.ndarray:
         return (np.bincount(codes, term * weight) / (np.bincount(codes, weight) + 1e-12))[codes]
 
-    for term, there in zip(terms, seen, strict=True):
-        own, shared = (
-            means(term, unit, there * weights),
-            means(term, batch, there * weights * kept**2),
-        )
+    def discount(term: np.ndarray, there: Flags) -> None:
+        own = means(term, unit, there * weights)
+        shared = means(term, batch, there * weights * kept**2)
         term += there * (kept * (own - shared) - own)
+
+    each(discount, terms, seen, length=len(unit))
     return weights * (1 - (1 - kept * kept) / np.maximum(rows, 1))
 
 

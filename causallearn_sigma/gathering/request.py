@@ -81,15 +81,16 @@ def read_request(arguments: Mapping[str, Any]) -> tuple[Request, Runtime]:
                     or "."
                 )
             )
-    study = read_data(
-        arguments["dataset"],
-        description,
-        allow_gaps=testwise,
-        names_only=test.is_oracle,
-        corrects=test.name == DEFAULT_TEST or not evidence_options.apart,
-        reorders=not test.user_test,  # the user's own code may know rows by position
-        softens=not evidence_options.apart,
-    )
+    with runtime.local_threads():
+        study = read_data(
+            arguments["dataset"],
+            description,
+            allow_gaps=testwise,
+            names_only=test.is_oracle,
+            corrects=test.name == DEFAULT_TEST or not evidence_options.apart,
+            reorders=not test.user_test,  # the user's own code may know rows by position
+            softens=not evidence_options.apart,
+        )
     test = settle_test(test, study, testwise=testwise)
     hypotheses = Hypotheses(
         arguments["separation"],

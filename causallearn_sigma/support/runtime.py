@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 import math
+import os
 import sys
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, wait
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, TypeVar
 
 from .cluster import is_dask, map_on_cluster
+from .threads import using_threads
 
 T = TypeVar("T")
 
@@ -92,6 +94,10 @@ class Runtime:
         from joblib import effective_n_jobs
 
         return effective_n_jobs(self.n_jobs)
+
+    def local_threads(self) -> AbstractContextManager[None]:
+        """Let the work on long columns use a thread for each worker, as far as there are cores."""
+        return using_threads(min(self.workers, os.cpu_count() or 1))
 
     def serial(self) -> Runtime:
         return replace(self, n_jobs=1)

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.linalg.lapack import dpotrf
 
 from ..graphs.nodes import Node, listing
+from ..support.threads import each, pieces
 from .compositions import constant_sums
 from .datasets import MIN_ROWS, Dataset
 from .labels import refuse_all
@@ -91,10 +92,10 @@ def refuse_collinear(values: np.ndarray, names: Sequence[Node], title: str, how:
 
 
 def refuse_linear_functions(dataset: Dataset) -> None:
+    values = dataset.values
+    parts = each(standardized, (values[:, k] for k in pieces(values.shape[1])), length=len(values))
     try:
-        refuse_collinear(
-            standardized(dataset.values), dataset.columns, dataset.title, "a linear function"
-        )
+        refuse_collinear(np.hstack(parts), dataset.columns, dataset.title, "a linear function")
     except ValueError:
         # Dropping one of a set of shares would leave the others just as dependent.
         for _, note in constant_sums(dataset.values.T, dataset.columns):

@@ -5,6 +5,8 @@ from __future__ import annotations
 import numpy as np
 from scipy.special import ndtri
 
+from ..support.threads import each, products_of
+
 COLLINEAR = 1e-11  # a share of variance that is left by rounding alone
 
 
@@ -29,14 +31,17 @@ def standardized(values: np.ndarray) -> np.ndarray:
 
 def covariance(values: np.ndarray) -> np.ndarray:
     centred = values - values.mean(axis=0)
-    return centred.T @ centred / len(values)
+    return products_of(centred.T) / len(values)
 
 
 def within_strata(values: np.ndarray, strata: np.ndarray) -> np.ndarray:
     """Return each value less its column's mean in its stratum. NaN stays."""
     centred = np.empty(values.shape[::-1])
-    for column, target in zip(values.T, centred, strict=True):
+
+    def centre(column: np.ndarray, target: np.ndarray) -> None:
         seen = ~np.isnan(column)
         sums, counts = np.bincount(strata, np.where(seen, column, 0)), np.bincount(strata, seen)
         target[:] = column - (sums / np.maximum(counts, 1))[strata]
+
+    each(centre, values.T, centred, length=len(values))
     return centred.T

@@ -77,17 +77,17 @@ class Shifts:
         weight = weight * ~conditions.targets.T[: self.variables] * (1 - 1 / len(kinds))
         for question in questions:  # in a loop, even all its causes do not separate a variable
             weight[question.variable] *= question.baseline | conditions.is_open
-        found = dict(
-            zip(free, self.runner.run(conditions.test.likelihoods, questions), strict=True)
-        )
+        found = self.runner.run(conditions.test.likelihoods, questions)
         if not self.runner.complete:
             return
-        blank, units = 0 * found[free[0]], conditions.test.units
-        likelihoods = np.array([found.get(v, blank) for v in range(self.variables)])
-        self.runner.drifts = [
-            learn_drift(own * weight[:, None], units.noise, has_rows=units.has_rows)
-            for own in likelihoods.swapaxes(0, 1)
-        ]
+        units, self.runner.drifts = conditions.test.units, []
+        for likelihoods in np.swapaxes(found, 0, 1):
+            drift = learn_drift(
+                likelihoods * weight[free, None], units.noise, has_rows=units.has_rows
+            )
+            of_variable = np.full(self.variables, drift.overall)
+            of_variable[free] = drift.of_variable
+            self.runner.drifts.append(drift._replace(of_variable=of_variable))
 
     @property
     def visible_drift(self) -> float:
