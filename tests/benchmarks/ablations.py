@@ -1,4 +1,4 @@
-"""Each rule that reweighs the tests, switched off in turn on the families that it is for."""
+"""Each rule and each overlapping mechanism, switched off in turn on the families that it is for."""
 
 from contextlib import ExitStack
 from itertools import product
@@ -6,55 +6,72 @@ from unittest.mock import patch
 
 import numpy as np
 
-from causallearn_sigma.evidence import weights
-from causallearn_sigma.gathering.shifts import weights as shift_weights
-
 from .common import Journal, discover
 from .families import FAMILIES
-from .scoring import scores, scores_of_result
+from .scoring import scores, scores_of_result, stated_and_true
 from .tables import print_table
 
-SEEDS = range(1000, 1010)
+SEEDS = range(1000, 1012)
 TABLES, DISCRETE = ("saturating", "distorted"), ("discrete, small",)
 DATASETS, SCREENS = ("weak, 5 randomized",), ("screen, five rows", "knockouts, batches")
+LOOPS, SHAPES = ("linear Gaussian", "shaped, two-cycles"), ("shaped, 150 rows", "saturating")
+MISLEADING = "shaped, noisy sensors", "bent, noise within", "distorted"
+WEIGHTS, SHIFTS = "evidence.weights.", "gathering.shifts.weights."
+# The families, and the name in the package that is replaced.
 RULES = {
-    "a dependence counts more": (TABLES, weights, {"DEPENDENCE_FACTOR": 1}),
-    "the best separator counts more": (TABLES, weights, {"SEPARATOR_FACTOR": 1}),
-    "inseparable discrete pairs count more": (DISCRETE, weights, {"INSEPARABLE_FACTOR": 1}),
-    "few discrete columns get a larger alpha": (DISCRETE, weights, {"DISCRETE_FALSE_EDGES": 0}),
-    "several datasets get a milder threshold": (DATASETS, weights, {"RELIEF_SHARE": 0}),
-    "no shift counts by its power": (SCREENS, shift_weights, {"HALF_POWER": 0}),
-    "a foreseen shift is a likelihood ratio": (
-        SCREENS,
-        shift_weights,
-        {"FORESEEN_SHARE": 1e-300},
-    ),
-    "a shift answers for several datasets": (DATASETS, shift_weights, {"VOTE_POWER": 0}),
+    "a dependence counts more": (TABLES, WEIGHTS + "DEPENDENCE_FACTOR", 1),
+    "the best separator counts more": (TABLES, WEIGHTS + "SEPARATOR_FACTOR", 1),
+    "inseparable discrete pairs count more": (DISCRETE, WEIGHTS + "INSEPARABLE_FACTOR", 1),
+    "few discrete columns get a larger alpha": (DISCRETE, WEIGHTS + "DISCRETE_FALSE_EDGES", 0),
+    "several datasets get a milder threshold": (DATASETS, WEIGHTS + "RELIEF_SHARE", 0),
+    "no shift counts by its power": (SCREENS, SHIFTS + "HALF_POWER", 0),
+    "a foreseen shift is a likelihood ratio": (SCREENS, SHIFTS + "FORESEEN_SHARE", 1e-300),
+    "a shift answers for several datasets": (DATASETS, SHIFTS + "VOTE_POWER", 0),
 }
+MECHANISMS = {
+    "statements on shapes": (SHAPES, "gathering.shapes.source.Shapes.findings", lambda _: []),
+    "starts with loops": (LOOPS, "draws.sampler.with_loops", lambda _, arrows, *rest: arrows),
+    "a start from unmixing": (LOOPS, "draws.models.unmixed_arrows", lambda _: None),
+    "the charge for gains beyond the tests": (MISLEADING, "draws.odds.BORNE_MARGIN", np.inf),
+    "less trust in failed mechanisms": (MISLEADING, "draws.models.FAILED_TRUST", 1.0),
+    "more draws without shapes if they fail": (MISLEADING, "draws.sampler.MOST_PLAIN_SHARE", 0.04),
+    "and if no test confirms them": (MISLEADING, "draws.sampler.UNCONFIRMED_SHARE", 0.04),
+    "lagging chains follow the best": (
+        ("dense", "shaped, two-cycles"),
+        "draws.sampler.LAG",
+        np.inf,
+    ),
+    "odds from knockouts": (("genes, 10",), "draws.models.knockout_odds", lambda _: 0),
+}
+COLUMNS = "AP", "F1", "Brier score, for each edge", "false arrows", "AP of the confidences"
 
 
-def measure(rule, family, seed):
-    """Return the AP of the probabilities and of the confidences, and the links' F1."""
+def measure(name, family, seed, with_confidences):
     case = FAMILIES[family](seed)
     with ExitStack() as stack:
-        if rule:
-            stack.enter_context(patch.multiple(RULES[rule][1], **RULES[rule][2]))
-        result = discover(case.data, targets=case.targets, prove="none", effort=0.5)
-    of_confidences = scores(case.truth, [], result.directed.stack().to_dict())["ap"]
-    row = scores_of_result(case.truth, result)
-    return [row["ap"], row["f1"], of_confidences]
+        if name:
+            _, target, value = (RULES | MECHANISMS)[name]
+            stack.enter_context(patch(f"causallearn_sigma.{target}", value))
+        result = discover(case.data, targets=case.targets, prove="none")
+        ranking = result.directed.stack().to_dict() if with_confidences else {}
+    row, (stated, true) = (
+        scores_of_result(case.truth, result),
+        np.array(stated_and_true(case.truth, result)).T,
+    )
+    brier, false = ((stated - true) ** 2).sum() / true.sum(), row["arrows"] - row["true_arrows"]
+    return [row["ap"], row["f1"], brier, false, scores(case.truth, [], ranking)["ap"]]
 
 
 def ablations():
     journal, lines = Journal("ablations"), []
-    for rule, (names, *_) in RULES.items():
-        cases = list(product(names, SEEDS))
-        for key in ((own, *case) for own in ("", rule) for case in cases):
+    for name, (families, *_) in (RULES | MECHANISMS).items():
+        cases = list(product(families, SEEDS, [name in RULES]))
+        for key in ((own, *case) for own in ("", name) for case in cases):
             if key not in journal.rows:
                 journal.add(key, measure(*key))
         change = np.array(
-            [np.subtract(journal.rows[(rule, *k)], journal.rows[("", *k)]) for k in cases]
+            [np.subtract(journal.rows[(name, *k)], journal.rows[("", *k)]) for k in cases]
         )
         errors = change.std(axis=0, ddof=1) / len(cases) ** 0.5
-        lines.append([rule, *map("{:+.3f} ± {:.3f}".format, change.mean(axis=0), errors)])
-    print_table(["without the rule that", "AP", "F1", "AP of the confidences"], lines)
+        lines.append([name, *map("{:+.3f} ± {:.3f}".format, change.mean(axis=0), errors)])
+    print_table(["without", *COLUMNS], lines)
