@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -242,12 +243,9 @@ class Sampler:
         is_observed = len(self.solved.variables) == self.size and not (
             np.any(self.solved.targets) or self.rules_on_paths
         )
-        shops = {} if runtime.workers > 1 else {_kind(job): job.target for job in jobs}
-        shared = {k: workshop(target.likelihood, self.size) for k, target in shops.items()}
-        tasks = [
+        chains = [
             (
                 job,
-                self.rules,
                 Plan(
                     job.first_heat,
                     excursions,
@@ -257,21 +255,20 @@ class Sampler:
                     job.is_plain and is_observed,
                 ),
                 seed,
-                shared.get(_kind(job)),
             )
             for job, seed in zip(jobs, seeds.generate_state(len(jobs)).tolist(), strict=True)
         ]
         total = len(jobs) * (excursions * EXCURSION_STEPS + steps)
         with runtime.stage("Drawing graphs", total) as control:
-            return list(runtime.map(_run, tasks, control))
+            return runtime.deal(partial(_run, self.rules), chains, control)
 
 
-def _kind(job: Job) -> tuple[int, float]:
-    """Chains of one kind score a block alike, and so may share what they have worked out."""
-    return id(job.target.likelihood), job.target.prices.slope
-
-
-def _run(
-    job: Job, rules: Rules, plan: Plan, seed: int, shop: Workshop | None, control: TaskControl
-) -> Run:
-    return MarkovChain(job.target, rules, job.start, seed, shop).run(plan, control)
+def _run(rules: Rules, chains: Sequence[tuple[Job, Plan, int]], control: TaskControl) -> list[Run]:
+    """Chains that score a block alike share what they have worked out."""
+    runs, shops = [], dict[tuple[int, float], Workshop]()
+    for job, plan, seed in chains:
+        kind = id(job.target.likelihood), job.target.prices.slope
+        chain = MarkovChain(job.target, rules, job.start, seed, shops.get(kind))
+        shops[kind] = chain.shop
+        runs.append(chain.run(plan, control))
+    return runs

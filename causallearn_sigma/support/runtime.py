@@ -7,7 +7,7 @@ import os
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, wait
 from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import dataclass, field, replace
@@ -159,6 +159,21 @@ class Runtime:
             )
         else:
             yield from _map_with_joblib(calls, control, workers, prefer)
+
+    def deal(
+        self,
+        function: Callable[[Sequence[Any], TaskControl], list[T]],
+        items: Sequence[Any],
+        control: TaskControl,
+        *,
+        prefer: str = "threads",
+    ) -> list[T]:
+        """Give each worker one share of the items, so that what they all need is sent only once."""
+        count, found = min(self.workers, len(items)), list(items)
+        shares = [(items[k::count],) for k in range(count)]
+        for k, own in enumerate(self.map(function, shares, control, prefer=prefer)):
+            found[k::count] = own
+        return found
 
 
 def _under(control: TaskControl, call: Callable[[TaskControl], T], cancelled: threading.Event) -> T:

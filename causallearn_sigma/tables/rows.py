@@ -8,12 +8,10 @@ from __future__ import annotations
 import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
 from ..graphs.nodes import Node, listing
-from ..support.threads import each
 from .datasets import Dataset, Study, joined
 from .lagging.levels import LAG, LONG_SERIES, SHORT_PANEL
 from .series import RowOrder, read_order
@@ -29,8 +27,7 @@ CYCLE = (
 
 def with_rows_read(study: Study, *, corrects: bool, reorders: bool) -> Study:
     """`corrects` says whether the tests will allow for a series."""
-    read = partial(in_own_order, tables=len(study.datasets), reorders=reorders)
-    found = each(read, study.datasets, length=study.datasets[-1].values.size)
+    found = [in_own_order(d, len(study.datasets), reorders=reorders) for d in study.datasets]
     datasets = [d if corrects else replace(d, memory=0, inflation=1.0) for d, _ in found]
     notes = [*_on_series(found, corrects=corrects), *_on_groups(datasets)]
     for note in (note for note, is_warning in notes if is_warning):

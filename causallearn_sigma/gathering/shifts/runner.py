@@ -42,12 +42,10 @@ class ShiftRunner:
     def _share(self, method: Callable[..., Any], questions: Sequence[Question]) -> list[Any]:
         worth_sharing = len(questions) * self.rows > LEAST_SHARED
         runtime = self.runtime if worth_sharing else self.runtime.serial()
-        count, found = runtime.workers, [None] * len(questions)
-        tasks = ((partial(method, drifts=self.drifts), questions[k::count]) for k in range(count))
+        answer = partial(_each, partial(method, drifts=self.drifts))
         with runtime.stage("Comparing conditions", len(questions)) as control:
             control = control.until(runtime.deadline(TIME_SHARE))
-            for k, own in enumerate(runtime.map(_each, tasks, control, prefer="processes")):
-                found[k::count] = own
+            found = runtime.deal(answer, questions, control, prefer="processes")
         self.complete &= all(own is not None for own in found)
         return found
 
