@@ -172,11 +172,18 @@ def _log_pass(rough_gain: float) -> float:
 
 
 @inner
+def _is_loss_last(target: Target) -> bool:
+    """Where the loss counts little and lines are all there is to fit, it is the dearest stage."""
+    is_linear = target.likelihood.moments.total > 0 and not len(target.likelihood.sample.values)
+    return is_linear and 0 < target.per_loss < ROUGH_PER_LOSS
+
+
+@inner
 def _step(target: Target, at: Position, shop: Workshop, heat: float, centre: int) -> float:
     """Return the gain in log weight.
 
     Most proposals are hopeless. So one must first pass on a rough gain that needs no likelihood,
-    and the second stage corrects for that (delayed acceptance: Christen and Fox, 2005).
+    and the later stages correct for that (delayed acceptance: Christen and Fox, 2005).
     """
     count, ratio = propose(at.random, target.near, at.sets, at.changes, centre)
     changes, logged, rough = at.changes[:count], at.tallies[LOGGED], 0.0
@@ -193,12 +200,19 @@ def _step(target: Target, at: Position, shop: Workshop, heat: float, centre: int
     hurdle, most = _log_uniform(at.random), DISOBEYED / 2
     if hurdle > LEAST_PASS:
         most = (rough - hurdle * heat / ROUGH_TRUST) / per_loss
-    rise = loss_change(target.windows, at.views, most)
+    is_loss_last = _is_loss_last(target)
+    rise = 0 if is_loss_last else loss_change(target.windows, at.views, most)
     if rise <= most and _keeps_tiers(target, at, changes):
         rough = (rough - rise * per_loss) / heat
         gain, changed = _score_changes(target, at, shop, changes)
         gain -= rise * target.per_loss
-        if gain / heat + ratio + _log_pass(-rough) - _log_pass(rough) > _log_uniform(at.random):
+        odds = gain / heat + ratio + _log_pass(-rough) - _log_pass(rough)
+        passes = odds > _log_uniform(at.random)
+        if passes and is_loss_last:
+            most = -_log_uniform(at.random) * heat / target.per_loss
+            rise = loss_change(target.windows, at.views, most)
+            passes, gain = rise <= most, gain - rise * target.per_loss
+        if passes:
             _accept(at, changed)
             for k in range(count if centre >= 0 else 0):
                 for column in range(3):
