@@ -21,14 +21,14 @@ from .priors import arrow_price, exogenous_odds, slope_price
 from .reagents import reagent_odds
 from .record import Draws
 from .rows import Rows
-from .sampler import Job, Sampler
+from .sampler import DRAWS, Job, Sampler
 
 DOUBT = 0.02  # see `Draws`
 # Chains disagree on an edge if their halves differ by the first, and go on if that is so for the
 # second share of the likely edges, for up to so many rounds at an effort of 1.
 DISAGREEMENT, DISPUTED_SHARE, ROUNDS = 0.5, 0.1, 2
-# Among so few nodes, chains begin anew as often as this work allows, if their halves differ on
-# any edge by more than UNSTEADY over that number.
+# Among so few nodes, chains begin anew as often as this work allows, times the effort, if their
+# halves differ on any edge by more than UNSTEADY over that number.
 SMALL, SMALL_WORK, UNSTEADY, RESTART_TURN = 15, 1e6, 1.3, 10**6
 FEWEST_RESTARTS, MOST_RESTARTS = 4, 12
 MOST_NAMED = 5
@@ -97,7 +97,8 @@ def _restarted(sampler: Sampler, jobs: list[Job], runs: list[Run]) -> list[list[
     A chain that has settled on one optimum seldom leaves it, so a longer one would not help.
     """
     work = 1 + sum(run.work for run in runs)
-    times = int(np.clip(SMALL_WORK / work, FEWEST_RESTARTS, MOST_RESTARTS))
+    usual = int(np.clip(SMALL_WORK / work, FEWEST_RESTARTS, MOST_RESTARTS))
+    times = int(min(usual * sampler.solved.settings.effort, DRAWS / len(jobs)))
     halves = _halves(jobs, [run.draws for run in runs], sampler.size)
     if np.ptp(halves, axis=0).max() * times <= UNSTEADY:
         return []
