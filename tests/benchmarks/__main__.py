@@ -28,6 +28,7 @@ BENCHMARKS = {
     "stopping": "resources",
     "parallel": "resources",
     "ablations": "ablations",
+    "search_ablations": "ablations",
     "soft": "experiments",
     "selection": "experiments",
 }

@@ -1,13 +1,17 @@
 """Each rule and each overlapping mechanism, switched off in turn on the families that it is for."""
 
-from contextlib import ExitStack
+from contextlib import ExitStack, nullcontext
+from functools import partial
 from itertools import product
 from unittest.mock import patch
 
 import numpy as np
 
-from .common import Journal, discover
-from .families import FAMILIES
+from causallearn_sigma import Unknown
+from causallearn_sigma.solvers.search import persistence
+
+from .common import Journal, discover, timed
+from .families import FAMILIES, weak
 from .scoring import scores, scores_of_result, stated_and_true
 from .tables import print_table
 
@@ -75,3 +79,50 @@ def ablations():
         errors = change.std(axis=0, ddof=1) / len(cases) ** 0.5
         lines.append([name, *map("{:+.3f} ± {:.3f}".format, change.mean(axis=0), errors)])
     print_table(["without", *COLUMNS], lines)
+
+
+def searched(size, seed, **options):
+    return discover(weak(seed, size).data[0], **options)
+
+
+def with_unknown_targets(seed):
+    data = weak(seed, 7, interventions=3).data
+    return discover(data, targets=[[]] + [Unknown()] * 3)
+
+
+# The call, and the name in `solvers` that is replaced.
+SEARCHES = {
+    "starting again while runs disagree": (partial(searched, 12), "budgets.PERSISTENCE", 0),
+    "hopping, with fresh starts instead": (
+        with_unknown_targets,
+        "search.persistence._hop_on",
+        persistence._start_again,
+    ),
+    "searching in parts": (partial(searched, 24), "search.parts.LEAST_NODES", np.inf),
+    "proving by levels": (
+        partial(searched, 10, prove="optimum", time_limit=20),
+        "proofs.nested.OUTERMOST",
+        0,
+    ),
+}
+
+
+def loss_and_seconds(name, is_kept, seed):
+    call, target, value = SEARCHES[name]
+    with nullcontext() if is_kept else patch(f"causallearn_sigma.solvers.{target}", value):
+        return timed(lambda: call(seed).loss)
+
+
+def search_ablations():
+    journal, lines = Journal("search_ablations"), []
+    for name in SEARCHES:
+        for key in product([name], (True, False), SEEDS):
+            if key not in journal.rows:
+                journal.add(key, loss_and_seconds(*key))
+        kept, without = (
+            np.array([journal.rows[name, is_kept, seed] for seed in SEEDS]).T
+            for is_kept in (True, False)
+        )
+        worse, better = (without[0] > kept[0]).sum(), (without[0] < kept[0]).sum()
+        lines.append([name, worse, better, f"{without[1].sum() / kept[1].sum():.2f}"])
+    print_table(["without", "higher losses", "lower losses", "time, as a ratio"], lines)

@@ -79,18 +79,19 @@ def small_tables(folder):
             np.ptp(chances, axis=0).max(),
             f"{own[0] / own[:2].sum():.0%}" if pairs else "",
         )
+        steadier = [answered(table, seed=seed, effort=4)[0].probabilities for seed in range(5)]
         lines.append(
             [
                 name,
                 f"{np.median(seconds):.1f}",
                 f"{np.median(seconds) / usual:.1f}",
                 f"{spread:.2f}",
+                f"{np.ptp(steadier, axis=0).max():.2f}",
                 share,
             ]
         )
-    print_table(
-        ["table", "s", "over 12 simulated columns", "most that five seeds differ", "forward"], lines
-    )
+    spreads = "most that five seeds differ", "with effort=4"
+    print_table(["table", "s", "over 12 simulated columns", *spreads, "forward"], lines)
     share, sure = forward[0] / forward[:2].sum(), forward[2:].astype(int)
     print(f"Forward: {share:.0%}; of the arrows above 80%, {sure[0]} of {sure.sum()}")
 
