@@ -1,4 +1,23 @@
-"""A result as a versioned document of plain values. docs/api.md describes the format."""
+"""A result as a versioned document of plain values.
+
+format, version     "causallearn-sigma result", and the version below
+sha256              of the other keys, serialized compactly with sorted keys; 1.0 counts as 1
+variables, nodes    the labels in the user's order, and all nodes in the solver's
+statements, tests   one list a column; a set is a hexadecimal bit mask over the nodes, or a list of
+                    positions; "inf", "-inf" and "nan" are strings
+reading             how the data were read; kept for `refit`, as are tests.shapes and tests.drifts
+draws               the graphs, each pair's probability by its own tests, and notes on mechanisms
+mechanisms          the fitted equations
+guesses, deferred   the first guesses; the starts of a search that was put off, and any solution
+shifts              what a statement's y past the nodes stands for
+margin              the three margins of the confidences
+model, settings, runtime   the options; a feature is {"type", "value"}
+solution            the best graph, each rival as its changes to that, their losses in thousandths,
+                    and the proved bounds; beyond 64 nodes, the edges, the confidences and the
+                    rivals of linked pairs
+
+Large arrays are compressed with zlib, and written in base 64.
+"""
 
 from __future__ import annotations
 
