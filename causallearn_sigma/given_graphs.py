@@ -161,7 +161,7 @@ def _matched(mixed: MixedGraph, study: Study, unread: list[Node]) -> tuple[Study
         study = study.of_variables([v for v in study.variables if v in named])
     at = {str(v): k for k, v in enumerate(study.variables)}
     edges = np.zeros((EDGE_ROWS, len(at), len(at)), bool)
-    for kind, own in (DIRECTED, mixed.directed), (BIDIRECTED, mixed.bidirected):
-        edges[kind, [at[str(a)] for a, _ in own], [at[str(b)] for _, b in own]] = True
+    for kind, pairs in (DIRECTED, mixed.directed), (BIDIRECTED, mixed.bidirected):
+        edges[kind, [at[str(a)] for a, _ in pairs], [at[str(b)] for _, b in pairs]] = True
     edges[BIDIRECTED] |= edges[BIDIRECTED].T
     return study, edges

@@ -227,13 +227,13 @@ def _draw_groups(datasets: Sequence[Dataset], rng: np.random.Generator) -> list[
         copies[pool] = np.bincount(rng.integers(len(pool), size=len(pool)), minlength=len(pool))
     first_code, is_alone = np.cumsum(copies) - copies, np.bincount(pools)[pools] == 1
     drawn = []
-    for dataset, own in zip(datasets, np.split(group, np.cumsum(sizes)[:-1]), strict=True):
+    for dataset, of_rows in zip(datasets, np.split(group, np.cumsum(sizes)[:-1]), strict=True):
         # A lone group would come back unchanged every time, so its rows are drawn instead.
-        source = _draw_rows(dataset, rng) if is_alone[own].all() else np.arange(len(own))
-        times = copies[own]
+        source = _draw_rows(dataset, rng) if is_alone[of_rows].all() else np.arange(len(of_rows))
+        times = copies[of_rows]
         rows = np.repeat(source, times)
         copy = np.arange(len(rows)) - np.repeat(np.cumsum(times) - times, times)
-        new = first_code[own[rows]] + copy
+        new = first_code[of_rows[rows]] + copy
         order = np.argsort(new, kind="stable")
         drawn.append(replace(dataset.with_rows(rows[order]), groups=new[order]))
     return _with_strata_split(drawn, len(labels))

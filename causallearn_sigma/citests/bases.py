@@ -21,8 +21,12 @@ def _thinned(values: np.ndarray) -> np.ndarray:
 
 
 def _skew(values: np.ndarray) -> float:
-    own = centred(_thinned(values))
-    return float(abs(own * own @ own) * len(own) ** 0.5 / max((own @ own) ** 1.5, 1e-300))
+    deviations = centred(_thinned(values))
+    return float(
+        abs(deviations * deviations @ deviations)
+        * len(deviations) ** 0.5
+        / max((deviations @ deviations) ** 1.5, 1e-300)
+    )
 
 
 def _quantiles(values: np.ndarray, shares: np.ndarray) -> np.ndarray:
@@ -135,7 +139,7 @@ def terms_with_gaps(values: np.ndarray, kind: str, count: int) -> np.ndarray:
     seen = ~np.isnan(values)
     if seen.all():
         return terms_of(values, kind, count)
-    own = terms_of(values[seen], kind, count) if seen.any() else np.zeros((0, 0))
-    terms = np.zeros((len(own), len(values)))
-    terms[:, seen] = own
+    found = terms_of(values[seen], kind, count) if seen.any() else np.zeros((0, 0))
+    terms = np.zeros((len(found), len(values)))
+    terms[:, seen] = found
     return terms

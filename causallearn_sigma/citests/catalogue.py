@@ -134,7 +134,7 @@ def _recognised(built: list[Any], user_test: UserTest) -> IndependenceTest:
     _by_name(_name_of_class(type(built[0]), {}) or DEFAULT_TEST)  # refuses what cannot run here
     for kind in TESTS.values():
         options = [kind.options_of(item) for item in built]
-        if all(own is not None for own in options):
+        if all(option is not None for option in options):
             return kind(options[0] or {}, user_test)
     return Custom(user_test=user_test)
 

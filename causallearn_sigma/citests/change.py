@@ -39,8 +39,8 @@ class Change(IndependenceTest):
 
         @cache
         def overlaps(v: int) -> bool:
-            baseline, own = dataset.values[~marked, v], dataset.values[marked, v]
-            inside = (baseline.min() <= own) & (own <= baseline.max())
+            baseline, condition = dataset.values[~marked, v], dataset.values[marked, v]
+            inside = (baseline.min() <= condition) & (condition <= baseline.max())
             return inside.mean() >= LEAST_OVERLAP
 
         def answers(queries: Sequence[Query]) -> np.ndarray:
@@ -56,11 +56,11 @@ class Change(IndependenceTest):
 
 
 def log_p(table: TermTable, v: int, given: Sequence[int]) -> float:
-    marker, own = table.main_terms(len(table.kinds) - 1), table.main_terms(v)
-    if not len(marker) or not len(own):
+    marker, responses = table.main_terms(len(table.kinds) - 1), table.main_terms(v)
+    if not len(marker) or not len(responses):
         return math.nan
-    regression = Regression(table, given, own[:1])
-    left = regression.residuals(np.concatenate([marker, own]))
+    regression = Regression(table, given, responses[:1])
+    left = regression.residuals(np.concatenate([marker, responses]))
     group, left = orthonormal(left[:1], LEAST_MARKER), orthonormal(left[1:], DETERMINED)
     if regression.freedom < LEAST_FREEDOM or not len(group) or not len(left):
         return math.nan

@@ -50,9 +50,9 @@ class ChiSq(Adapter):
             for column, gaps in zip(codes.T, np.isnan(dataset.values).T, strict=True):
                 column[gaps & ~np.isin(column, column[~gaps])] = np.nan
         binned = {
-            v: own._replace(kind=ORDINAL)
-            for v, own in dataset.kinds.items()
-            if own.kind == CONTINUOUS
+            v: column._replace(kind=ORDINAL)
+            for v, column in dataset.kinds.items()
+            if column.kind == CONTINUOUS
         }
         return replace(dataset, values=codes, kinds={**dataset.kinds, **binned})
 

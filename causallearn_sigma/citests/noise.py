@@ -29,8 +29,8 @@ def log_density(residual: np.ndarray) -> np.ndarray:
     counts = np.bincount(left, 1 - share, BINS + 1) + np.bincount(left + 1, share, BINS + 1)
     kernel = _kernel(rows)
     smooth = np.convolve(counts, kernel, "same")
-    own = kernel[20] - 2 * share * (1 - share) * (kernel[20] - kernel[21])
-    others = np.maximum(smooth[left] * (1 - share) + smooth[left + 1] * share - own, 0)
+    from_itself = kernel[20] - 2 * share * (1 - share) * (kernel[20] - kernel[21])
+    others = np.maximum(smooth[left] * (1 - share) + smooth[left + 1] * share - from_itself, 0)
     tail = TAIL_ROWS / np.pi / (1 + standard * standard)
     return np.log((others + tail) / ((rows - 1 + TAIL_ROWS) * scale))
 
@@ -55,7 +55,7 @@ def undoes_saturation(cause: np.ndarray, effect: np.ndarray, inflation: float) -
     That is a coincidence, unless the "cause" is a saturated response to the "effect". Such a
     response fits backward when it has unseen causes too.
     """
-    (_, flatness), (skew, kurtosis) = (_moment_z(own, inflation) for own in (cause, effect))
+    (_, flatness), (skew, kurtosis) = (_moment_z(column, inflation) for column in (cause, effect))
     return flatness < FLAT_Z and skew**2 + kurtosis**2 < BELL_CHI2
 
 
@@ -68,7 +68,7 @@ def _moment_z(residual: np.ndarray, inflation: float) -> tuple[float, float]:
     """Return the skew and the kurtosis, each in the standard errors of a Gaussian sample."""
     squares, rows = residual * residual, len(residual) / inflation
     variance = squares.mean()
-    skew, kurtosis = (squares @ own / len(own) for own in (residual, squares))
+    skew, kurtosis = (squares @ powers / len(powers) for powers in (residual, squares))
     return skew / variance**1.5 * (rows / 6) ** 0.5, (kurtosis / variance**2 - 3) * (
         rows / 24
     ) ** 0.5

@@ -72,7 +72,9 @@ class SigmaSeparation(IndependenceTest):
     def known_graph(self, variables: Sequence[Node]) -> MixedGraph:
         name = {self.node[v]: v for v in variables}
         graph = self.graph.latent_projection([v for v in self.graph.nodes if v not in name])
-        edges = ([(name[a], name[b]) for a, b in own] for own in (graph.directed, graph.bidirected))
+        edges = (
+            [(name[a], name[b]) for a, b in edges] for edges in (graph.directed, graph.bidirected)
+        )
         return MixedGraph(variables, *edges)
 
     def prepare(self, dataset: Dataset, seed: int) -> Answers:

@@ -51,7 +51,7 @@ class PartialCorrelation:
         self.matrix = products_of(centred.T)
         if imposed is not None:
             self._centred, self._worth = centred, 1 - 1 / sizes[strata]
-            self._imposed = [np.flatnonzero(own) for own in imposed.T]
+            self._imposed = [np.flatnonzero(flags) for flags in imposed.T]
 
     def log_p(self, queries: Sequence[Query]) -> np.ndarray:
         """Return each query's log p-value, or NaN where the rows cannot decide it."""
@@ -68,9 +68,9 @@ class PartialCorrelation:
     def of_residuals(self, parents: Mapping[int, Sequence[int]]) -> np.ndarray:
         """Return the log p-value of each pair, once each column is freed of its own parents."""
         left = np.eye(len(self.matrix))
-        for v, own in ((v, list(own)) for v, own in parents.items()):
-            left[v, own] = -np.linalg.lstsq(
-                self.matrix[np.ix_(own, own)], self.matrix[own, v], rcond=None
+        for v, causes in ((v, list(causes)) for v, causes in parents.items()):
+            left[v, causes] = -np.linalg.lstsq(
+                self.matrix[np.ix_(causes, causes)], self.matrix[causes, v], rcond=None
             )[0]
         matrix = left @ self.matrix @ left.T
         spread = np.sqrt(np.maximum(matrix.diagonal(), 1e-300))
@@ -80,9 +80,9 @@ class PartialCorrelation:
         block = self.matrix[columns[:, :, None], columns[:, None, :]]
         freedom = np.full(len(columns), self.rows - columns.shape[1] - 1.0)
         if self._centred is not None:
-            for k, own in enumerate(columns):
-                lost = np.union1d(self._imposed[own[0]], self._imposed[own[1]])
-                part = self._centred[lost[:, None], own]
+            for k, query_columns in enumerate(columns):
+                lost = np.union1d(self._imposed[query_columns[0]], self._imposed[query_columns[1]])
+                part = self._centred[lost[:, None], query_columns]
                 block[k] -= part.T @ part
                 freedom[k] -= self._worth[lost].sum()
         pair = residual_covariances(block, np.diagonal(self.matrix)[columns], 2)

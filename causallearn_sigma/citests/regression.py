@@ -227,11 +227,11 @@ def flexible_terms(
     blocks = [table.terms(v, each) for v in smooth]
     if bent > 0:
         mains = {v: table.main_terms(v) for v in given}
-        lines = np.concatenate([own[:4] for own in mains.values()])
+        lines = np.concatenate([terms[:4] for terms in mains.values()])
         fits = _fitted(lines, _factor(lines), targets)
         fits /= np.sqrt(np.einsum("ij,ij->i", fits, fits) / table.rows)[:, None] + 1e-12
         blocks.append(bends(fits, _even_knots(bent, table.dtype)).reshape(-1, table.rows))
-        firsts = {v: own[:1] for v, own in mains.items() if len(own)}
+        firsts = {v: terms[:1] for v, terms in mains.items() if len(terms)}
         pairs = [(u, v) for u, v in combinations(firsts, 2) if u in smooth or v in smooth]
         if len(pairs) <= min(MOST_PRODUCTS, spare - sum(map(len, blocks))):
             blocks += [firsts[u] * firsts[v] for u, v in pairs]

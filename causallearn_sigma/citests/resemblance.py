@@ -32,13 +32,13 @@ def _of_series(a: np.ndarray, b: np.ndarray, lags: int) -> float:
     b = b - (b @ a.T / rows) @ a
     length = next_fast_len(rows + lags, real=True)
     of_a, of_b = rfft(a, length), rfft(b, length)
-    spectra = [(own.real**2 + own.imag**2).mean(axis=0) for own in (of_a, of_b)]
+    spectra = [(spectrum.real**2 + spectrum.imag**2).mean(axis=0) for spectrum in (of_a, of_b)]
     first, second, cross = irfft(np.array([*spectra, of_a[0] * of_b[0].conj()]), length)
     # Products so far apart are fewer, which each of the two sums has counted.
     scale = max(first[0] * second[0], 1e-30) * (1 - np.arange(1, lags + 1) / rows)
-    own = np.cumsum(first[1 : lags + 1] * second[1 : lags + 1] / scale)
+    summed = np.cumsum(first[1 : lags + 1] * second[1 : lags + 1] / scale)
     across = cross[1 : lags + 1] @ (cross[: -lags - 1 : -1] / scale)
-    return 1 + 2 * float(max(own[-1], own[lags // MEMORIES_SUMMED]) + max(across, 0))
+    return 1 + 2 * float(max(summed[-1], summed[lags // MEMORIES_SUMMED]) + max(across, 0))
 
 
 def _of_groups(groups: np.ndarray, a: np.ndarray, b: np.ndarray, counted: float) -> float:
@@ -49,7 +49,7 @@ def _of_groups(groups: np.ndarray, a: np.ndarray, b: np.ndarray, counted: float)
         return 1.0
     products = (a[:, None] * b).reshape(-1, len(groups))
     products = products - products.mean(axis=1, keepdims=True)
-    between = sum(np.square(np.bincount(groups, own)).sum() for own in products)
+    between = sum(np.square(np.bincount(groups, product)).sum() for product in products)
     ratio = between / max(np.square(products).sum(), 1e-12) * (1 + 1 / freedom) / counted
     return 1 + beyond_chance(ratio - 1, 2 / freedom) * (1 + 3 / freedom)
 

@@ -59,7 +59,7 @@ class Residual(IndependenceTest):
             return dataset
         kinds = dict(zip(dataset.columns, self.user_test.build(dataset).kinds, strict=True))
         # A factory sees codes, so it cannot know which were labels.
-        kinds |= {v: own for v, own in dataset.kinds.items() if own.kind == NOMINAL}
+        kinds |= {v: column for v, column in dataset.kinds.items() if column.kind == NOMINAL}
         return replace(dataset, values=self.user_test.values_seen(dataset), kinds=kinds)
 
     def check(self, datasets: Sequence[Dataset], *, testwise: bool) -> None:
@@ -168,7 +168,7 @@ def log_p(table: TermTable, x: int, y: int, given: Sequence[int]) -> float:
     if not len(a) or not len(b):
         return math.nan
     (a, a_bends), (b, b_bends) = (
-        trend_and_bends(regression, v, own) for v, own in ((x, a), (y, b))
+        trend_and_bends(regression, v, residual) for v, residual in ((x, a), (y, b))
     )
     parts = [
         (TREND_SHARE, uncorrelated(regression, a, b)),

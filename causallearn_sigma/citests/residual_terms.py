@@ -72,7 +72,7 @@ def uncorrelated(regression: Regression, a: np.ndarray, b: np.ndarray) -> float:
 
 def _design_effect(weights: np.ndarray, a: np.ndarray, b: np.ndarray) -> float:
     """Return by how much survey weights raise the products' variance, if the spread is even."""
-    of_a, of_b = (float((own * own @ weights).mean()) for own in (a, b))
+    of_a, of_b = (float((terms * terms @ weights).mean()) for terms in (a, b))
     return of_a * of_b / len(weights) / float(weights @ weights)
 
 

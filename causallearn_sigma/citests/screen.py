@@ -91,13 +91,13 @@ def _residuals(
     return Residuals(terms, terms * terms, counts, rows, is_discrete), is_gaussian
 
 
-def _log_p(left: Residuals, own: slice) -> tuple[np.ndarray, np.ndarray]:
+def _log_p(left: Residuals, piece: slice) -> tuple[np.ndarray, np.ndarray]:
     """Return some columns' log p against all, and each one's least p of a trend against bends."""
-    statistic, freedom = _statistics(left, own)
+    statistic, freedom = _statistics(left, piece)
     shares = BEND_SHARE * (freedom > 0)
     shares[TREND, TREND] *= TREND_SHARE / BEND_SHARE
-    shares[BENDS, BENDS] *= np.outer(left.is_discrete[own], left.is_discrete)
-    decided = freedom.max(axis=(0, 1)) * ROWS_PER_PRODUCT <= left.rows[own]
+    shares[BENDS, BENDS] *= np.outer(left.is_discrete[piece], left.is_discrete)
+    decided = freedom.max(axis=(0, 1)) * ROWS_PER_PRODUCT <= left.rows[piece]
     p = np.ones(shares.shape)
     p[shares > 0] = chdtrc(freedom[shares > 0], statistic[shares > 0])
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -108,11 +108,11 @@ def _log_p(left: Residuals, own: slice) -> tuple[np.ndarray, np.ndarray]:
     return np.where(decided & (freedom[TREND, TREND] > 0), sidak, np.nan), of_bends
 
 
-def _statistics(left: Residuals, own: slice) -> tuple[np.ndarray, np.ndarray]:
+def _statistics(left: Residuals, piece: slice) -> tuple[np.ndarray, np.ndarray]:
     """Return each χ² and its freedom, as `[trend or bends, the same, own column, column]`."""
     terms, squares, counts, rows, _ = left
     block = np.repeat(np.arange(len(counts)), counts)
-    chosen = slice(*np.searchsorted(block // 2, [own.start, own.stop]))
+    chosen = slice(*np.searchsorted(block // 2, [piece.start, piece.stop]))
     sums, variances = terms[chosen] @ terms.T, squares[chosen] @ squares.T
     # As in the full test, the larger of the products' own variance and that of an even spread.
     even = np.maximum(rows[np.ix_(block[chosen] // 2, block // 2)], 1).astype(np.float32)
@@ -120,7 +120,7 @@ def _statistics(left: Residuals, own: slice) -> tuple[np.ndarray, np.ndarray]:
     member = csr_array(
         (np.ones(len(block)), (block, np.arange(len(block)))), (len(counts), len(block))
     )
-    blocks = slice(2 * own.start, 2 * own.stop)
+    blocks = slice(2 * piece.start, 2 * piece.stop)
     chi2 = (member @ (member[blocks][:, chosen] @ (sums**2 / np.maximum(variances, even))).T).T
     statistic, freedom = (
         part.reshape(-1, 2, len(rows), 2).transpose(1, 3, 0, 2)
@@ -142,11 +142,11 @@ def _left_of(
         v, parents, may_be_gaussian = 0, range(1, len(used)), False
     else:
         table, may_be_gaussian = table.unimposed(v), all(map(table.is_continuous, used))
-    own = table.main_terms(v)
-    if not len(own):
+    terms = table.main_terms(v)
+    if not len(terms):
         return None
-    regression = Regression(table, parents, own[:1])
-    residuals = regression.residuals(own)
+    regression = Regression(table, parents, terms[:1])
+    residuals = regression.residuals(terms)
     left = orthonormal(residuals, DETERMINED)
     if regression.freedom < LEAST_FREEDOM or not len(left):
         return None

@@ -143,8 +143,10 @@ class MarkovChain:
         self.shop = shop or workshop(target.likelihood, size)
         place, width = target.windows.place, target.windows.lanes.masks.shape[1]
         graphs = _ints(place.shape[1], GRAPH_ROWS, width)
-        for view, own in zip(graphs, place.T, strict=True):
-            nodes = np.flatnonzero(own >= 0)[np.argsort(own[own >= 0], kind="stable")]
+        for view, positions in zip(graphs, place.T, strict=True):
+            nodes = np.flatnonzero(positions >= 0)[
+                np.argsort(positions[positions >= 0], kind="stable")
+            ]
             view[:EDGE_ROWS, : len(nodes)] = pack(graph[:, nodes][:, :, nodes])
         sets = _as_words(np.array([graph[DIRECTED].T, graph[BIDIRECTED], graph[DIRECTED]]))
         self.at = Position(
@@ -206,10 +208,10 @@ class MarkovChain:
             control.advance(times * EXCURSION_STEPS)
         while can_move and len(draws) < plan.draws and not (draws and control.expired):
             times, before = min(draws_at_once, plan.draws - len(draws)), self.at.tallies[WORK]
-            own = out[: self._advance(out, times, steps if not control.expired else 1)]
+            written = out[: self._advance(out, times, steps if not control.expired else 1)]
             draws += [
                 draw[:-1].copy()
-                for draw in np.split(own, np.flatnonzero(own == END_OF_DRAW)[:-1] + 1)
+                for draw in np.split(written, np.flatnonzero(written == END_OF_DRAW)[:-1] + 1)
             ]
             each = max((self.at.tallies[WORK] - before) / (times * steps), plan.most_work)
             steps = max(int(plan.steps * plan.most_work / each), 1)

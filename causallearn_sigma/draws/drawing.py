@@ -79,7 +79,7 @@ def _run_chains(sampler: Sampler, first: list[Job]) -> tuple[list[list[Ints]], i
         ]
         is_settled = len(set(leaders)) == len(jobs)
         if sampler.size <= SMALL and not turn and effort >= 1:
-            anew = [first[k] if k == own else jobs[k] for k, own in enumerate(leaders)]
+            anew = [first[k] if k == leader else jobs[k] for k, leader in enumerate(leaders)]
             if restarted := _restarted(sampler, anew, runs):
                 graphs, is_settled = restarted, True
         halves = _halves(jobs, graphs, sampler.size)
@@ -143,8 +143,12 @@ def _halves(jobs: list[Job], graphs: list[list[Ints]], size: int) -> np.ndarray:
     """Return each edge's share of the draws, in each half of the chains."""
     halves = []
     for half in range(2):
-        own = [g for job, made in zip(jobs, graphs, strict=True) if job.half == half for g in made]
-        halves.append(np.bincount(np.concatenate(own), minlength=EDGE_ROWS * size**2) / len(own))
+        drawn = [
+            g for job, made in zip(jobs, graphs, strict=True) if job.half == half for g in made
+        ]
+        halves.append(
+            np.bincount(np.concatenate(drawn), minlength=EDGE_ROWS * size**2) / len(drawn)
+        )
     return np.array(halves)
 
 

@@ -25,7 +25,7 @@ MOST_FEEDBACK = 0.95  # the share of a push that may come back to a variable
 class _Equation(NamedTuple):
     """One node's choice of causes, among a few nodes."""
 
-    own: int
+    effect: int
     products: np.ndarray
     rows: float
     prices: np.ndarray  # of each cause, or infinite
@@ -33,7 +33,7 @@ class _Equation(NamedTuple):
     def score(self, slopes: np.ndarray, response: np.ndarray) -> float:
         """`response` is each node's to holding this one higher, and gives the log-determinant."""
         weights = -slopes
-        weights[self.own] = 1
+        weights[self.effect] = 1
         squares = max(weights @ self.products @ weights, 1e-9)
         fit = self.rows * math.log(max(weights @ response, 1e-9) / math.sqrt(squares))
         return fit - self.prices[slopes != 0].sum()
@@ -41,21 +41,21 @@ class _Equation(NamedTuple):
     def best(self, response: np.ndarray, banned: int | None = None) -> np.ndarray:
         """Return the slopes that backward elimination leaves."""
         is_kept = np.isfinite(self.prices)
-        is_kept[banned if banned is not None else self.own], is_kept[self.own] = False, True
+        is_kept[banned if banned is not None else self.effect], is_kept[self.effect] = False, True
         at = np.flatnonzero(is_kept)
         inverse = np.linalg.inv(self.products[at[:, None], at])
         pull, least = response[at], -np.expm1(-2 * self.prices[at] / self.rows)
         while True:
             weights = inverse @ pull
             shares = weights**2 / np.maximum(inverse.diagonal(), 1e-300) / (weights @ pull)
-            excess = np.where(is_kept[at] & (at != self.own), shares - least, np.inf)
+            excess = np.where(is_kept[at] & (at != self.effect), shares - least, np.inf)
             if excess[k := excess.argmin()] > 0:
                 break
             inverse = inverse - np.outer(inverse[k], inverse[k] / inverse[k, k])
             is_kept[at[k]] = False
         slopes = np.zeros(len(response))
-        slopes[at] = -weights / weights[at == self.own]
-        slopes[~is_kept], slopes[self.own] = 0, 0
+        slopes[at] = -weights / weights[at == self.effect]
+        slopes[~is_kept], slopes[self.effect] = 0, 0
         return slopes if abs(slopes @ response) < MOST_FEEDBACK else 0 * slopes
 
 
@@ -75,14 +75,14 @@ class _Search:
             self.slopes[v, nodes[1:]] = np.linalg.solve(products[1:, 1:], products[0, 1:])
         self.totals = np.linalg.inv(np.eye(size) - self.slopes)
 
-    def _equation(self, nodes: Ints, own: int) -> _Equation:
+    def _equation(self, nodes: Ints, effect: int) -> _Equation:
         terms, count = np.append(0, self.moments.first_term[nodes]), self.moments.total
         products = self.moments.products[terms[:, None], terms]
-        for rows, lost in rows_against(self.moments, nodes[own]):
+        for rows, lost in rows_against(self.moments, nodes[effect]):
             products, count = products - rows[:, terms].T @ rows[:, terms], count - lost
         products = products + np.eye(len(terms)) * (1e-7 * self.moments.total)
         products = products[1:, 1:] - np.outer(products[0, 1:], products[0, 1:] / products[0, 0])
-        return _Equation(own, products, max(count, 1.0), self.prices[nodes, nodes[own]])
+        return _Equation(effect, products, max(count, 1.0), self.prices[nodes, nodes[effect]])
 
     def turn(self, a: int, b: int) -> bool:
         """Try the effect `b` without its cause `a`, then let both choose. Keep what gains."""
@@ -94,9 +94,9 @@ class _Search:
         slopes, totals = self.slopes[nodes[:2, None], nodes], self.totals[nodes[:, None], nodes]
         gain = 0.0
         for step, k in enumerate((1, 0, 1, 0)):
-            own, response = equations[k], totals[:, k] / totals[k, k]
-            new = own.best(response, None if step else 0)
-            gain += own.score(new, response) - own.score(slopes[k], response)
+            equation, response = equations[k], totals[:, k] / totals[k, k]
+            new = equation.best(response, None if step else 0)
+            gain += equation.score(new, response) - equation.score(slopes[k], response)
             totals, slopes[k] = _changed(totals, k, new - slopes[k]), new
         if not gain > LEAST_GAIN:
             return False

@@ -41,8 +41,8 @@ def knockout_odds(rows: Rows) -> np.ndarray:
     )
     z, effect, scale = np.zeros((3, size, size))
     for t in np.flatnonzero(targets.any(axis=0)).tolist():
-        own = _purest(targets, t)
-        moved, seen = shifts[own, t], shifts[own] * ~targets[own]
+        purest = _purest(targets, t)
+        moved, seen = shifts[purest, t], shifts[purest] * ~targets[purest]
         scale[t] = np.linalg.norm(moved) + 1e-9
         z[t] = seen[np.abs(seen).argmax(axis=0), np.arange(size)]
         effect[t] = np.clip(moved @ seen / scale[t] ** 2, -LARGEST_EFFECT, LARGEST_EFFECT)

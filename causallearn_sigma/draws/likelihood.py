@@ -58,8 +58,8 @@ def moments_of(rows: Rows, terms: NodeTerms, kept: Ints, worth: float) -> Moment
     roots = (worth if sample.weights is None else worth * sample.weights) ** 0.5
     within = np.empty((len(terms.values), len(kept)))
 
-    def centre(own: slice) -> None:
-        within[own] = sample.within(terms.values[own].take(kept, axis=1)) * roots
+    def centre(piece: slice) -> None:
+        within[piece] = sample.within(terms.values[piece].take(kept, axis=1)) * roots
 
     each(centre, pieces(len(within)), length=len(kept))
     bounds = np.searchsorted(sample.condition, np.arange(conditions + 1))
@@ -70,8 +70,8 @@ def moments_of(rows: Rows, terms: NodeTerms, kept: Ints, worth: float) -> Moment
     products = products_of(within) + means.T @ means
 
     def rows_of(c: int, mean: np.ndarray) -> np.ndarray:
-        own = within[:, bounds[c] : bounds[c + 1] if counts[c] > 1 and conditions > 1 else 0].T
-        return np.vstack([mean, np.linalg.qr(own, "r") if len(own) > 2 * len(mean) else own])
+        block = within[:, bounds[c] : bounds[c + 1] if counts[c] > 1 and conditions > 1 else 0].T
+        return np.vstack([mean, np.linalg.qr(block, "r") if len(block) > 2 * len(mean) else block])
 
     parts = each(rows_of, range(conditions), means, length=within.size // conditions)
     node, condition = np.nonzero(rows.treatment.T)
@@ -157,7 +157,9 @@ def sample_of(rows: Rows, terms: NodeTerms, kept: Ints, worth: float, freedom: I
 
 
 def categories_of(rows: Rows, worth: float) -> Categories:
-    codes = np.array([np.unique(own, return_inverse=True)[1] for own in rows.values], np.int32)
+    codes = np.array(
+        [np.unique(column, return_inverse=True)[1] for column in rows.values], np.int32
+    )
     distinct, which = np.unique(codes, axis=1, return_inverse=True)
     counts = np.bincount(which.ravel(), rows.weights)
     return Categories(np.ascontiguousarray(distinct), whole(codes.max(axis=1) + 1), counts * worth)

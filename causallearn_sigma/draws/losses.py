@@ -25,17 +25,17 @@ def windows_of(problem: Problem, graph: Flags) -> Windows:
     """`graph` is the best one. It decides what is near, beyond 64 nodes."""
     size = problem.size
     cover = [(np.arange(size), problem)] if size <= WORD_NODES else list(_cut(problem, graph))
-    parts, place = [problem_lanes(own) for _, own in cover], np.full((size, len(cover)), -1)
+    parts, place = [problem_lanes(piece) for _, piece in cover], np.full((size, len(cover)), -1)
     for window, (nodes, _) in enumerate(cover):
         place[nodes, window] = np.arange(len(nodes))
-    first, width = np.cumsum([0, *(len(own.ends) for own in parts)]), cover[0][1].size
+    first, width = np.cumsum([0, *(len(part.ends) for part in parts)]), cover[0][1].size
     masks = vectors(first[-1], *parts[0].masks.shape[1:3])
-    planes = vectors(first[-1], width, max(own.planes.shape[2] for own in parts))
-    for own, at in zip(parts, first, strict=False):
-        masks[at : at + len(own.ends)] = own.masks
-        planes[at : at + len(own.ends), :, : own.planes.shape[2]] = own.planes
+    planes = vectors(first[-1], width, max(part.planes.shape[2] for part in parts))
+    for built, at in zip(parts, first, strict=False):
+        masks[at : at + len(built.ends)] = built.masks
+        planes[at : at + len(built.ends), :, : built.planes.shape[2]] = built.planes
     sources, ends = (
-        np.concatenate([getattr(own, k) for own in parts]) for k in ("sources", "ends")
+        np.concatenate([getattr(part, k) for part in parts]) for k in ("sources", "ends")
     )
     lanes = Lanes(masks, planes, sources, ends, 0, DISOBEYED, problem.sigma)
     return Windows(lanes, whole(first), whole(place))
@@ -73,10 +73,10 @@ def _cut(problem: Problem, graph: Flags) -> Iterator[tuple[Ints, Problem]]:
         nodes = np.array(_nearest(linked, home, everyone, WINDOW_NODES))
         is_home = np.isin(np.arange(size), home)
         waiting = np.flatnonzero(is_left & (is_home[problem.x] | is_home[problem.y]))
-        own, inside = only_nodes(only_statements(problem, waiting), nodes)
-        own, chosen = replace(own, size=WINDOW_NODES), waiting[inside]
+        piece, inside = only_nodes(only_statements(problem, waiting), nodes)
+        piece, chosen = replace(piece, size=WINDOW_NODES), waiting[inside]
         part = np.zeros((len(graph), WINDOW_NODES, WINDOW_NODES), bool)
         part[:, : len(nodes), : len(nodes)] = graph[:, nodes][:, :, nodes]
-        agrees = Connections(own).connected(part) == connected[chosen]
+        agrees = Connections(piece).connected(part) == connected[chosen]
         is_left[chosen[agrees]] = False
-        yield nodes, replace(own, weight=own.weight * agrees)
+        yield nodes, replace(piece, weight=piece.weight * agrees)

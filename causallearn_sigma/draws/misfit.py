@@ -25,8 +25,8 @@ def _least_dependence(data: Likelihood, arrows: Flags, pair: list[int]) -> float
     """A Gaussian fit may tell a two-cycle's noises only up to a rotation, so try each."""
     values, first = data.sample.values, data.moments.first_term
     others = np.setdiff1d(np.flatnonzero(arrows[:, pair].any(axis=1)), pair)
-    given, own = values[[0, *first[others]]].T, values[first[pair]].T
-    left = own - given @ np.linalg.lstsq(given, own, rcond=None)[0]
+    given, ends = values[[0, *first[others]]].T, values[first[pair]].T
+    left = ends - given @ np.linalg.lstsq(given, ends, rcond=None)[0]
     one, other = np.linalg.qr(left)[0].T
     return min(
         _dependence(_powers(cos * one + sin * other), _powers(cos * other - sin * one))

@@ -76,7 +76,7 @@ class Assessment(NamedTuple):
         assert self.check
         found = self._replace(misfit=self.check(graph))
         excess = max(found.failed_share - USUAL_MISFIT, 0) / (1 - USUAL_MISFIT)
-        models = [own._replace(trust=own.trust * FAILED_TRUST**excess) for own in self.models]
+        models = [model._replace(trust=model.trust * FAILED_TRUST**excess) for model in self.models]
         return found._replace(models=models)
 
 
@@ -216,7 +216,7 @@ def _is_table_of_counts(rows: Rows) -> bool:
         or rows.treatment.any()
     ):
         return False
-    return bool(np.median([len(np.unique(own)) for own in rows.values]) <= MOST_LEVELS)
+    return bool(np.median([len(np.unique(column)) for column in rows.values]) <= MOST_LEVELS)
 
 
 def _price_of_gaps(rows: Rows) -> np.ndarray:

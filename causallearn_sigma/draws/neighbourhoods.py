@@ -25,11 +25,11 @@ def neighbourhoods(linked: Flags, odds: np.ndarray, movable: Flags) -> Neighbour
     np.put_along_axis(turns, rank, 1, axis=1)
     turns = np.maximum(turns, np.clip(MOST_TURNS + odds, 0, MOST_TURNS).astype(int))
     turns = np.where(linked, LINKED_TURNS, np.maximum(turns, turns.T)) * movable
-    owner, partner = (np.repeat(own, turns[turns > 0]) for own in np.nonzero(turns))
+    owner, partner = (np.repeat(ends, turns[turns > 0]) for ends in np.nonzero(turns))
     close = nx.from_edgelist(np.argwhere(np.triu(linked & movable)).tolist())
     cliques = [
-        sorted(own)
-        for own in islice((c for c in nx.find_cliques(close) if len(c) > 2), MOST_CLIQUES)
+        sorted(clique)
+        for clique in islice((c for c in nx.find_cliques(close) if len(c) > 2), MOST_CLIQUES)
     ]
     if size <= ALL_PAIRS_UP_TO:
         cliques += map(list, combinations(range(size), 4))
@@ -38,5 +38,5 @@ def neighbourhoods(linked: Flags, odds: np.ndarray, movable: Flags) -> Neighbour
         whole(owner),
         whole(partner),
         whole(np.cumsum([0, *map(len, cliques)])),
-        whole([v for own in cliques for v in own]),
+        whole([v for clique in cliques for v in clique]),
     )

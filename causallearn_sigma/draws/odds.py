@@ -28,8 +28,8 @@ def link_odds(solved: Solved, best: Flags, rows: float, gains: np.ndarray | None
     evidence, size = solved.evidence, len(solved.evidence.nodes)
     assert evidence.tests
     price = arrow_price(best) + slope_price(rows or evidence.tests.rows.max(initial=0))
-    own, least = evidence.y < size, np.full((size, size), np.nan)
-    np.fmin.at(least, (evidence.x[own], evidence.y[own]), -evidence.tests.log_p[own])
+    is_pair, least = evidence.y < size, np.full((size, size), np.nan)
+    np.fmin.at(least, (evidence.x[is_pair], evidence.y[is_pair]), -evidence.tests.log_p[is_pair])
     least = np.fmin(least, least.T)
     if evidence.tests.cleared and gains is not None:
         most = -np.log(evidence.tests.alpha) - evidence.tests.cleared
@@ -60,11 +60,11 @@ def linear_gains(moments: Moments, arrows: Flags) -> np.ndarray:
     size, products = len(arrows), moments.products
     owner, gains = np.repeat(np.arange(size), np.diff(moments.first_term)), np.zeros((size, size))
     for v in np.unique(owner):
-        own, given = (
+        responses, given = (
             np.flatnonzero(owner == v) + 1,
             np.append(0, np.flatnonzero(arrows[owner, v]) + 1),
         )
-        used, count = np.append(given, own), moments.total
+        used, count = np.append(given, responses), moments.total
         cross, squares = products[used], products.diagonal()
         for rows, lost in rows_against(moments, v):
             cross, squares = cross - rows[:, used].T @ rows, squares - (rows * rows).sum(axis=0)
@@ -72,7 +72,7 @@ def linear_gains(moments: Moments, arrows: Flags) -> np.ndarray:
         of_given, of_own = np.split(cross, [len(given)])
         slopes = np.linalg.solve(of_given[:, given] + 1e-6 * np.eye(len(given)), of_given)
         left = np.maximum(squares - (of_given * slopes).sum(axis=0), 1e-6)
-        shares = (of_own - of_own[:, given] @ slopes) ** 2 / left / left[own, None]
+        shares = (of_own - of_own[:, given] @ slopes) ** 2 / left / left[responses, None]
         gains[:, v] = np.bincount(
             owner, -count / 2 * np.log1p(-shares.clip(0, 0.999)).sum(axis=0)[1:], size
         )

@@ -40,7 +40,9 @@ def fixed_edges(solved: Solved) -> Flags:
 
 def allowed_states(fixed: Flags) -> np.ndarray:
     """Return `[a, b]`, with a bit for each state that the pair may have."""
-    lacks, has = (own[DIRECTED] + 2 * own[DIRECTED].T + 4 * own[BIDIRECTED] for own in fixed)
+    lacks, has = (
+        edges[DIRECTED] + 2 * edges[DIRECTED].T + 4 * edges[BIDIRECTED] for edges in fixed
+    )
     states = (((state & has == has) & (state & lacks == 0)) << state for state in range(8))
     return np.array(sum(states), np.uint8, order="C")
 

@@ -22,9 +22,9 @@ def reagent_odds(rows: Rows, confidence: np.ndarray) -> np.ndarray:
     means = groups.mean()
     z = ((means - means.median()).abs() / groups.std().median() * groups.count() ** 0.5).to_numpy()
     for t in np.flatnonzero((rows.treatment == SHIFTED).any(axis=0)):
-        own = z[rows.treatment[:, t] > 0]
+        moves = z[rows.treatment[:, t] > 0]
         # A slope could hardly move an effect more plainly than the target itself has moved.
-        odds[t] = confidence[t].clip(0, MOST_ODDS) * (own > np.maximum(own[:, [t]], MOVED_Z)).any(
-            axis=0
-        )
+        odds[t] = confidence[t].clip(0, MOST_ODDS) * (
+            moves > np.maximum(moves[:, [t]], MOVED_Z)
+        ).any(axis=0)
     return odds

@@ -126,7 +126,7 @@ class Draws:
 
     @cached_property
     def path_shares(self) -> np.ndarray:
-        counts = [np.unpackbits(own, axis=1).sum(axis=1) for own in self._paths]
+        counts = [np.unpackbits(packed, axis=1).sum(axis=1) for packed in self._paths]
         return np.transpose(counts) / len(self.present)
 
     def as_document(self) -> dict[str, Any]:

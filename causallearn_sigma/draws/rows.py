@@ -62,7 +62,10 @@ class Rows:
             np.array([_treatment(d, nodes) for d in datasets], np.int64),
             np.array([labels.index(v.condition) if isinstance(v, Context) else -1 for v in nodes]),
             np.array(
-                [d.is_context or own != usual for d, own in zip(datasets, settings, strict=True)]
+                [
+                    d.is_context or setting != usual
+                    for d, setting in zip(datasets, settings, strict=True)
+                ]
             ),
             np.where(lacking, np.inf, [drifts.get(label, np.inf) for label in labels]),
             float(np.average([d.inflation for d in datasets], weights=sizes)),
@@ -120,7 +123,9 @@ class Rows:
         if len(chosen) == len(self.condition):
             return self
         parts = {name: getattr(self, name) for name in BY_ROW}
-        return replace(self, **{k: own[..., chosen] for k, own in parts.items() if own is not None})
+        return replace(
+            self, **{k: array[..., chosen] for k, array in parts.items() if array is not None}
+        )
 
     def sampled(self, most: int) -> Ints:
         """Return about so many rows that stand for all without weights."""
@@ -169,7 +174,7 @@ def _clusters(datasets: Sequence[Dataset]) -> Ints | None:
     if not any(d.memory for d in datasets):
         return joined([d.groups for d in datasets])
     stretches = (np.arange(len(d.values)) // d.block_length for d in datasets)
-    return np.concatenate([own * len(datasets) + k for k, own in enumerate(stretches)])
+    return np.concatenate([stretch * len(datasets) + k for k, stretch in enumerate(stretches)])
 
 
 def _usable(dataset: Dataset, nodes: Sequence[Node]) -> np.ndarray:

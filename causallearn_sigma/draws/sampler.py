@@ -126,14 +126,14 @@ class Sampler:
             of_shapes = max(SHAPE_WEIGHT / loss_weight(model.trust * model.seen), 1) * (
                 not is_plain
             )
-            own = shared._replace(likelihood=model.likelihood, windows=self.windows(of_shapes))
+            base = shared._replace(likelihood=model.likelihood, windows=self.windows(of_shapes))
             for chain in range(2 * len(steps) if share else 0):
                 odds_ratio, softening, first_heat = steps[chain // 2]
                 softening *= self._crowding(model.trust)
                 trust = model.trust * odds_ratio / (model.trust * odds_ratio + 1 - model.trust)
                 is_flexible = bool(len(model.likelihood.sample.values))
                 prices = prices_of(self.best, model.rows, found.extra, softening, is_flexible)
-                target = own._replace(
+                target = base._replace(
                     prices=prices,
                     trust=trust / softening,
                     per_loss=loss_weight(trust * model.seen) / SCALE / self._crowding(model.trust),
@@ -211,17 +211,17 @@ class Sampler:
         """Return the chain that each is to go on from: itself, unless another is far ahead."""
         found = list(range(len(jobs)))
         for is_plain in {job.is_plain for job in jobs}:
-            own = [k for k, job in enumerate(jobs) if job.is_plain == is_plain]
-            target = jobs[own[len(own) // 2]].target
-            weights = self._weights(target, [runs[k].last for k in own])
-            for k, weight in zip(own, weights, strict=True):
+            peers = [k for k, job in enumerate(jobs) if job.is_plain == is_plain]
+            target = jobs[peers[len(peers) // 2]].target
+            weights = self._weights(target, [runs[k].last for k in peers])
+            for k, weight in zip(peers, weights, strict=True):
                 if weight < max(weights) - LAG - LAG_PER_LINK * jobs[k].links:
-                    found[k] = own[int(np.argmax(weights))]
+                    found[k] = peers[int(np.argmax(weights))]
         return found
 
     def _weights(self, target: Target, graphs: list[Flags]) -> list[float]:
         shop = workshop(target.likelihood, self.size)
-        return [MarkovChain(target, self.rules, own, 0, shop).log_weight for own in graphs]
+        return [MarkovChain(target, self.rules, graph, 0, shop).log_weight for graph in graphs]
 
     def run(self, jobs: list[Job], turn: int, length: float = 1.0) -> list[Run]:
         """`length` scales the steps after the burn-in. Turn 0 is the same for every seed."""

@@ -34,8 +34,8 @@ class Scales:
             for scale, terms in self.terms.items()
         }
         self.fit = {
-            scale: examine(own, graph)[0] - examine(own, graph & False)[0]
-            for scale, own in self.linear.items()
+            scale: examine(model, graph)[0] - examine(model, graph & False)[0]
+            for scale, model in self.linear.items()
         }
         self.fit[RANKS] -= RANK_MARGIN
         if self.fit.get(LOGARITHMS, np.inf) < (1 + LOG_MARGIN) * self.fit[MEASURED]:

@@ -20,7 +20,9 @@ def has_changed_slope(rows: Rows, graph: Flags) -> bool:
         values = np.nan_to_num(rows.within(values))
         effect, causes = values[0], values[1:]
         left = effect - np.linalg.lstsq(causes.T, effect, rcond=None)[0] @ causes
-        own = (causes * left)[:, rows.condition == rows.context[context]]
-        if (own.sum(axis=1) ** 2 > CHANGED_CHI2 * rows.inflation * (own**2).sum(axis=1)).any():
+        products = (causes * left)[:, rows.condition == rows.context[context]]
+        if (
+            products.sum(axis=1) ** 2 > CHANGED_CHI2 * rows.inflation * (products**2).sum(axis=1)
+        ).any():
             return True
     return False

@@ -32,11 +32,14 @@ class NodeTerms(NamedTuple):
 
 def has_long_tails(rows: Rows) -> bool:
     columns = (
-        own[~np.isnan(own)]
-        for own, kind in zip(rows.values, rows.kinds, strict=True)
+        column[~np.isnan(column)]
+        for column, kind in zip(rows.values, rows.kinds, strict=True)
         if kind == CONTINUOUS
     )
-    return any(len(own) and own.min() > 0 and wants_logarithm(own / own.max()) for own in columns)
+    return any(
+        len(column) and column.min() > 0 and wants_logarithm(column / column.max())
+        for column in columns
+    )
 
 
 def terms_of(rows: Rows, scale: str) -> NodeTerms:
@@ -54,18 +57,18 @@ def terms_of(rows: Rows, scale: str) -> NodeTerms:
 
 def _terms(column: np.ndarray, kind: str, scale: str, is_held: np.ndarray) -> np.ndarray:
     seen = ~np.isnan(column)
-    own = column[seen] / max(np.abs(column[seen]).max(initial=0), np.finfo(float).tiny)
-    if not len(own) or own.min() == own.max():
+    values = column[seen] / max(np.abs(column[seen]).max(initial=0), np.finfo(float).tiny)
+    if not len(values) or values.min() == values.max():
         return np.zeros((0, len(column)))
     if kind != CONTINUOUS:
-        found = level_terms(own, LEVEL_TERMS, ordered=kind != NOMINAL)
+        found = level_terms(values, LEVEL_TERMS, ordered=kind != NOMINAL)
     else:
         if scale == RANKS:
-            own = normal_scores(own[:, None])[:, 0]
-        elif scale == LOGARITHMS and wants_logarithm(own):
-            own = np.log(own)
-        own = np.where(is_held[seen], own, fenced(own))
-        found = (own - own.mean())[None] / own.std()
+            values = normal_scores(values[:, None])[:, 0]
+        elif scale == LOGARITHMS and wants_logarithm(values):
+            values = np.log(values)
+        values = np.where(is_held[seen], values, fenced(values))
+        found = (values - values.mean())[None] / values.std()
     terms = np.full((len(found), len(column)), np.nan)
     terms[:, seen] = found
     return terms
@@ -78,7 +81,7 @@ def _with_even_levels_as_trends(blocks: list[np.ndarray], rows: Rows) -> list[np
     for v in np.flatnonzero([kind == ORDINAL for kind in rows.kinds]):
         chi2 = (terms[owner == v] @ terms[owner != v].T) ** 2 / terms.shape[1] / rows.inflation
         uneven, whole = (
-            np.bincount(owner[owner != v], own.sum(axis=0)) for own in (chi2[1:], chi2)
+            np.bincount(owner[owner != v], part.sum(axis=0)) for part in (chi2[1:], chi2)
         )
         if not (uneven > np.maximum(PLAIN_CHI2, UNEVEN_LEVELS * whole)).any():
             blocks[v] = blocks[v][:1]
@@ -94,8 +97,8 @@ def _filled(values: np.ndarray, rows: Rows) -> np.ndarray:
         centred = rows.within(values)
         precision = np.linalg.inv(centred @ centred.T + ridge) * values.shape[1]
         for t in np.flatnonzero(gaps.any(axis=1)):
-            own, weight = gaps[t], precision[t, t]
-            step = rng.normal(0, weight**-0.5, own.sum()) - precision[t] @ centred[:, own] / weight
-            centred[t, own] += step
-            values[t, own] += step
+            gap, weight = gaps[t], precision[t, t]
+            step = rng.normal(0, weight**-0.5, gap.sum()) - precision[t] @ centred[:, gap] / weight
+            centred[t, gap] += step
+            values[t, gap] += step
     return values

@@ -94,7 +94,7 @@ def as_mscm(fitted: Mechanisms, graph: int) -> MSCM:
         for v in set(owners):
             equations = tuple(e for e, u in zip(block.equations, owners, strict=True) if u == v)
             parents = tuple(np.unique(encoding.owner[equations[0].basis.parents]).tolist())
-            hidden = {name: own[v] for name, own in shared.items() if v in own}
+            hidden = {name: loadings[v] for name, loadings in shared.items() if v in loadings}
             is_rounded = v not in inputs or set(owners).isdisjoint(parents)
             weights = (*hidden.values(), alone.get(v, 0.0))
             function = FittedFunction(encoding, v, parents, equations, weights, is_rounded)

@@ -64,10 +64,12 @@ class Basis(NamedTuple):
         ends = two_values[self.parents].T[:, :, None]
         down, up = np.where(np.isnan(ends), [[[-STEP]], [[STEP]]], ends - parents)
         for weights, knots in self.curves:
-            own, index = np.flatnonzero(weights), weights @ parents
-            low, high = (spline(index + weights[own, None] * to[own], knots) for to in (down, up))
+            inputs, index = np.flatnonzero(weights), weights @ parents
+            low, high = (
+                spline(index + weights[inputs, None] * to[inputs], knots) for to in (down, up)
+            )
             found.append(np.zeros((len(knots) - 2, *parents.shape)))
-            found[-1][:, own] = ((high - low) / (up - down)[own, None]).swapaxes(0, 1)
+            found[-1][:, inputs] = ((high - low) / (up - down)[inputs, None]).swapaxes(0, 1)
         return np.concatenate(found)
 
 

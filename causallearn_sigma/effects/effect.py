@@ -75,7 +75,9 @@ class Effect:
     sentences: tuple[str, ...]
 
     def __repr__(self) -> str:
-        return "\n".join(textwrap.fill(own, 100, break_long_words=False) for own in self.sentences)
+        return "\n".join(
+            textwrap.fill(sentence, 100, break_long_words=False) for sentence in self.sentences
+        )
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw a forest plot: the estimate and its interval, for each kind of graph.
@@ -87,7 +89,10 @@ class Effect:
         """
         from ..pictures.forest import draw_forest
 
-        rows = [(f"{own.case} ({percent(own.probability)})", *own[2:]) for own in self.answers]
+        rows = [
+            (f"{answer.case} ({percent(answer.probability)})", *answer[2:])
+            for answer in self.answers
+        ]
         if len(rows) != 1:
             rows.append(("all graphs", self.estimate, self.low, self.high))
         return draw_forest(rows, f"effect of {self.cause} on {self.outcome}", self.level, ax)
@@ -95,8 +100,8 @@ class Effect:
 
 def _mixture(readings: Sequence[Reading], level: float, unit: float) -> tuple[float, float, float]:
     """Return the mean and the interval of a mixture of t distributions."""
-    shares = np.array([own.probability for own in readings])
-    centre, error, freedom = np.array([own.contrast[:3] for own in readings]).T
+    shares = np.array([reading.probability for reading in readings])
+    centre, error, freedom = np.array([reading.contrast[:3] for reading in readings]).T
     shares, freedom = shares / shares.sum(), freedom.clip(1, 1e6)
 
     def quantile(tail: float) -> float:
@@ -133,15 +138,15 @@ def _agreeing(answers: dict[str, CaseEstimate]) -> Iterator[tuple[float, tuple[s
     def agree(a: CaseEstimate, b: CaseEstimate) -> bool:
         return a.low <= b.estimate <= a.high or b.low <= a.estimate <= b.high
 
-    for chosen in (own for k in range(len(answers)) for own in combinations(answers, k + 1)):
+    for chosen in (group for k in range(len(answers)) for group in combinations(answers, k + 1)):
         if all(agree(answers[a], answers[b]) for a, b in combinations(chosen, 2)):
-            yield min(sum(answers[own].probability for own in chosen), 1.0), chosen
+            yield min(sum(answers[method].probability for method in chosen), 1.0), chosen
 
 
 def _without_weak_instruments(readings: list[Reading]) -> list[Reading]:
     """Where most graphs allow adjustment, a far rougher instrument tells no more than none."""
-    adjusted = [own for own in readings if own.strategy.method == ADJUSTMENT]
-    if sum(own.probability for own in adjusted) < LEAST_IDENTIFIED:
+    adjusted = [reading for reading in readings if reading.strategy.method == ADJUSTMENT]
+    if sum(reading.probability for reading in adjusted) < LEAST_IDENTIFIED:
         return readings
     most = WEAK_INSTRUMENT * adjusted[0].contrast.error
     return [r for r in readings if r.strategy.method != INSTRUMENT or r.contrast.error <= most]
@@ -161,26 +166,26 @@ def effect_of(readings: list[Reading], asked: EffectQuery, level: float, is_give
     by_method = {method: [r for r in readings if r.strategy.method == method] for method in cases}
     answers = {
         method: CaseEstimate(
-            cases[method], sum(r.probability for r in own), *_mixture(own, level, unit)
+            cases[method], sum(r.probability for r in group), *_mixture(group, level, unit)
         )
-        for method, own in by_method.items()
-        if own
+        for method, group in by_method.items()
+        if group
     }
-    likely = [method for method, own in answers.items() if own.probability >= WORTH_SAYING]
-    identified, allies = max(_agreeing(answers), key=lambda own: own[0], default=(0.0, ()))
-    method = next((own for own in likely if own in allies), None)  # the most direct
+    likely = [method for method, answer in answers.items() if answer.probability >= WORTH_SAYING]
+    identified, allies = max(_agreeing(answers), key=lambda pair: pair[0], default=(0.0, ()))
+    method = next((method for method in likely if method in allies), None)  # the most direct
     estimate, low, high = math.nan, -math.inf, math.inf
-    if sum(own.probability for own in answers.values()) >= 0.5:
+    if sum(answer.probability for answer in answers.values()) >= 0.5:
         _, low, high = _mixture(readings, level, unit)
     if method and identified >= LEAST_IDENTIFIED:
-        kept = [own for own in allies if own == method or own != INSTRUMENT]  # which is rough
-        estimate = _mixture([r for own in kept for r in by_method[own]], level, unit)[0]
+        kept = [ally for ally in allies if ally == method or ally != INSTRUMENT]  # which is rough
+        estimate = _mixture([r for ally in kept for r in by_method[ally]], level, unit)[0]
         low, high = min(low, estimate), max(high, estimate)
     else:
         method = None
     forward = [r for k in (method, *cases) if k and k != NO_PATH for r in by_method[k]]
     best = forward[0].strategy[1:] if forward else ((), ())
-    given, movers = (tuple(names[v] for v in sorted(own)) for own in best)
+    given, movers = (tuple(names[v] for v in sorted(nodes)) for nodes in best)
     whole = CaseEstimate("", identified, estimate, low, high)
     sentences = tuple(Sentences(asked, level, is_given).of(whole, answers, by_method))
     numbers = estimate, low, high, level, identified
@@ -195,7 +200,7 @@ class Sentences:
         step = "level" if encoding.labels[asked.cause] else "unit"
         change, outcome = f"Raising {self.x} by one {step}", self.y
         if asked.between:
-            low, high = (encoding.label(asked.cause, own) for own in asked.between)
+            low, high = (encoding.label(asked.cause, value) for value in asked.between)
             change = f"Changing {self.x} from {low} to {high}"
         if len(labels := encoding.labels[asked.outcome]) == 2:
             outcome = f"the probability that {self.y} is {labels[1]}"
@@ -207,8 +212,12 @@ class Sentences:
         answers: dict[str, CaseEstimate],
         readings: dict[str, list[Reading]],
     ) -> Iterator[str]:
-        x, y, unknown = self.x, self.y, 1 - sum(own.probability for own in answers.values())
-        said = {method: own for method, own in answers.items() if own.probability >= WORTH_SAYING}
+        x, y, unknown = self.x, self.y, 1 - sum(answer.probability for answer in answers.values())
+        said = {
+            method: answer
+            for method, answer in answers.items()
+            if answer.probability >= WORTH_SAYING
+        }
         if list(answers) == [NO_PATH] and whole.low == whole.high:
             source = "The graph has" if self.is_given else "What you specified allows"
             yield f"{source} no path from {x} to {y}, so the effect is 0 by assumption."
@@ -220,10 +229,11 @@ class Sentences:
             yield f"The direction between {x} and {y} is open, so their effect is not identified."
         else:
             yield f"The effect of {x} on {y} is not identified."
-        for method, own in said.items():
+        for method, estimate in said.items():
             if len(said) > 1 or not is_told:
-                case = f"{own.case[0].upper()}{own.case[1:]} ({percent(own.probability)})"
-                yield f"{case}, it is {0 if method == NO_PATH else _numbers(own, self.level)}."
+                case = estimate.case[0].upper() + estimate.case[1:]
+                case += f" ({percent(estimate.probability)})"
+                yield f"{case}, it is {0 if method == NO_PATH else _numbers(estimate, self.level)}."
             elif method == NO_PATH:
                 yield f"The graphs have {y} as a cause of {x}. The interval is for faint feedback."
             if method != NO_PATH:
@@ -237,7 +247,7 @@ class Sentences:
 
     def _on_method(self, reading: Reading) -> Iterator[str]:
         x, y, (method, *sets) = self.x, self.y, reading.strategy
-        given, movers = (listing((self.names[v] for v in sorted(own)), 20) for own in sets)
+        given, movers = (listing((self.names[v] for v in sorted(nodes)), 20) for nodes in sets)
         adjusted = f"adjusts for {given}" if given else "adjusts for nothing"
         if method == EXPERIMENT:
             yield f"This comes from the experiment on {x}, and assumes that it set nothing else."

@@ -81,20 +81,20 @@ class Encoding(NamedTuple):
 
     def two_values(self) -> np.ndarray:
         """Return `[column, 2]`: both standardized values of a column that has two, else NaN."""
-        has_two = np.array([len(own) == 2 for own in self.levels]) | ~self.is_number
+        has_two = np.array([len(levels) == 2 for levels in self.levels]) | ~self.is_number
         ends = (self.limits - self.centre[:, None]) / self.scale[:, None]
         return np.where(has_two[self.owner, None], ends, np.nan)
 
     def standardized(self, v: int, values: Any) -> np.ndarray:
         """Return `[column, row]` for one variable's values."""
-        own, values = self.columns(v), np.atleast_1d(np.asarray(values, float))[None]
+        columns, values = self.columns(v), np.atleast_1d(np.asarray(values, float))[None]
         if self.kinds[v] == NOMINAL:
-            values = np.where(np.isnan(values), np.nan, values == self.indicates[own, None])
-        return (values - self.centre[own, None]) / self.scale[own, None]
+            values = np.where(np.isnan(values), np.nan, values == self.indicates[columns, None])
+        return (values - self.centre[columns, None]) / self.scale[columns, None]
 
     def table(self, values: np.ndarray) -> np.ndarray:
         """Return `[column, row]` for `[variable, row]`."""
-        return np.vstack([self.standardized(v, own) for v, own in enumerate(values)])
+        return np.vstack([self.standardized(v, column) for v, column in enumerate(values)])
 
     def number(self, v: int, value: Any, argument: str) -> float:
         """Read one value that the user names: a number, or a label."""
@@ -108,7 +108,7 @@ class Encoding(NamedTuple):
         elif not isinstance(value, Real | np.bool_) or not math.isfinite(value):
             raise ValueError(f"{argument}: give {name!r} a finite number, not {value!r}.")
         if self.kinds[v] == NOMINAL and value not in self.levels[v]:
-            known = listing(self.label(v, own) for own in self.levels[v])
+            known = listing(self.label(v, level) for level in self.levels[v])
             raise ValueError(
                 f"{argument}: that level of {name!r} is too rare in the data. Choose from {known}."
             )

@@ -72,7 +72,7 @@ class Mechanisms(NamedTuple):
 
     @property
     def has_curves(self) -> bool:
-        return any(own.basis.curves for block in self.blocks for own in block.equations)
+        return any(equation.basis.curves for block in self.blocks for equation in block.equations)
 
     def users(self) -> list[Ints]:
         """Return the graphs that have each block."""
@@ -90,8 +90,8 @@ class Mechanisms(NamedTuple):
         for k, (block, graphs) in enumerate(zip(self.blocks, self.users(), strict=True)):
             numbers = (graphs[:, None] * each + np.arange(each)).ravel()
             deviates = even_normal(rng, len(block.errors), len(numbers))
-            for equation, own in block.split(deviates.T @ block.errors):
-                yield k, numbers, equation, equation.coefficients + own
+            for equation, offsets in block.split(deviates.T @ block.errors):
+                yield k, numbers, equation, equation.coefficients + offsets
 
 
 def even_normal(rng: np.random.Generator, count: int, size: int) -> np.ndarray:
@@ -102,7 +102,7 @@ def even_normal(rng: np.random.Generator, count: int, size: int) -> np.ndarray:
 
 # By the names that saved files have.
 _RECORDS: dict[str, Any] = {
-    own.__name__: own for own in (Basis, Curve, Encoding, Equation, Mechanisms)
+    record.__name__: record for record in (Basis, Curve, Encoding, Equation, Mechanisms)
 }
 _RECORDS["Block"] = FittedBlock
 
@@ -120,7 +120,7 @@ def as_document(fitted: Mechanisms) -> dict[str, Any]:
         if not isinstance(value, tuple):
             return value
         parts = list(map(plain, value))
-        return next(({k: parts} for k, own in _RECORDS.items() if type(value) is own), parts)
+        return next(({k: parts} for k, record in _RECORDS.items() if type(value) is record), parts)
 
     layout = plain(fitted._replace(encoding=fitted.encoding._replace(variables=())))
     return {"layout": layout, "numbers": as_text(np.concatenate(numbers).astype("<f8"))}

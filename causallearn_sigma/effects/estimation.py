@@ -86,8 +86,8 @@ def readings(graphs: Graphs, regressions: EffectQuery, unseen: float) -> list[Re
             found = found._replace(error=found.error * float(np.hypot(1, UNSEEN_Z)))
         if found:
             method = EXPERIMENT if is_set[x] else strategy.method
-            own = strategy._replace(method=method, given=strategy.given | settings)
-            found_readings.append(Reading(own, found, count / len(graphs.present)))
+            applied = strategy._replace(method=method, given=strategy.given | settings)
+            found_readings.append(Reading(applied, found, count / len(graphs.present)))
     return found_readings
 
 
@@ -150,7 +150,9 @@ class Identifier:
         # Only ancestors bear on a separation, and in a wide graph they are few.
         spouses = ties[(ties == x).any(axis=1)].ravel().tolist()
         kept = self._reached(arrows[:, ::-1], (self.plausible - later).union([x, y], spouses))
-        inside = (own[np.isin(own, list(kept)).all(axis=1)].tolist() for own in (arrows, ties))
+        inside = (
+            pairs[np.isin(pairs, list(kept)).all(axis=1)].tolist() for pairs in (arrows, ties)
+        )
         graph = Structure(kept, *inside)
         for given in self._candidates(graph, later):
             if adjusts(graph, x, y, given):

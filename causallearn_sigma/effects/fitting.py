@@ -43,9 +43,9 @@ def rows_of(study: Study, unknown: Mapping[Node, Flags] | None = None) -> Rows:
     rows = Rows.of(study, study.variables, {})
     treatment = rows.treatment.copy()
     for label in (d.label for d in study.datasets if d.is_context and len(d.values)):
-        own = treatment[rows.labels.index(label)]
-        own[own == 0] = SHIFTED
-        own[(unknown or {}).get(label, [])] = HELD
+        treated = treatment[rows.labels.index(label)]
+        treated[treated == 0] = SHIFTED
+        treated[(unknown or {}).get(label, [])] = HELD
     return replace(rows, treatment=treatment)
 
 
@@ -58,7 +58,7 @@ def fit(
     rows = rows.at(rows.thinned(int(np.clip(MOST_CELLS // size, 2 * SHAPE_ROWS, MOST_ROWS))))
     for edges in graphs:
         members.append(
-            np.array([numbers.setdefault(own, len(numbers)) for own in _blocks(edges, size)])
+            np.array([numbers.setdefault(block, len(numbers)) for block in _blocks(edges, size)])
         )
         work = sum(len(families) ** 1.5 for families, _ in numbers)
         work *= max(len(rows.condition) / ROWS_PER_WORK, 1)
@@ -83,14 +83,14 @@ def _blocks(edges: Ints, size: int) -> list[BlockKey]:
     loop = components(kind == DIRECTED, "strong")
     block = components((kind != DIRECTED) | (loop[a] == loop[b]), "weak").tolist()
     parents, members, ties = defaultdict(list), defaultdict(list), defaultdict(list)
-    for own, cause, effect in sorted(edges.tolist()):
-        if own == DIRECTED:
+    for edge_kind, cause, effect in sorted(edges.tolist()):
+        if edge_kind == DIRECTED:
             parents[effect].append(cause)
         else:
             ties[block[cause]].append((cause, effect))
     for v in range(size):
         members[block[v]].append((v, tuple(parents[v])))
-    return [(tuple(own), tuple(ties[k])) for k, own in members.items()]
+    return [(tuple(block), tuple(ties[k])) for k, block in members.items()]
 
 
 class Fitter:
@@ -118,8 +118,8 @@ class Fitter:
                 means = system.follows[1, :, k] & (weights > 0)
                 if design.counts @ within >= 10 and means.sum() > 1:
                     variance = noise**2 @ within / (design.counts @ within) + 1e-12
-                    own = noise[design.count :][means] ** 2 / weights[means] / variance
-                    squares += list(own * means.sum() / (means.sum() - 1))
+                    excess = noise[design.count :][means] ** 2 / weights[means] / variance
+                    squares += list(excess * means.sum() / (means.sum() - 1))
                     sampling += list(1 / weights[means] - self.drift)
         grid = np.append(0, np.geomspace(1e-5, 1e3, 81))
         if squares:  # the least drift at which the typical mean is no further off than by chance
@@ -154,13 +154,13 @@ class BlockFit:
         inputs = [[c for u in parents for c in of[u]] for v, parents in families for _ in of[v]]
         self.known = list(map(fitter.known_basis, self.responses, inputs))
         self.bases = [
-            known or Basis(np.array(own, np.int64))
-            for known, own in zip(self.known, inputs, strict=True)
+            known or Basis(np.array(parents, np.int64))
+            for known, parents in zip(self.known, inputs, strict=True)
         ]
         ties = [pair for a, b in self.pairs for pair in product(of[a], of[b])]
         ties += [pair for v, _ in families if len(families) > 1 for pair in combinations(of[v], 2)]
         self.ties = np.searchsorted(self.responses, np.array(ties, np.int64).reshape(-1, 2)).T
-        used = np.concatenate([self.responses, *(own.parents for own in self.bases)])
+        used = np.concatenate([self.responses, *(basis.parents for basis in self.bases)])
         self.design, self.kept = fitter.design, np.arange(fitter.design.count)
         if fitter.has_gaps[used].any():
             self.kept = np.flatnonzero(~np.isnan(fitter.values[used]).any(axis=0))
@@ -169,7 +169,7 @@ class BlockFit:
             self.design = RowDesign(fitter.rows.at(self.kept), fitter.drift)
         self.follows = self.design.follows(fitter.encoding.owner[self.responses])
         self.values = self._values(self.responses)
-        self.parents = [self._values(own.parents) for own in self.bases]
+        self.parents = [self._values(basis.parents) for basis in self.bases]
         self.usual = [self._usual_rows(k) for k in range(len(self.responses))]
         self._fit()
 
@@ -223,7 +223,7 @@ class BlockFit:
         return self.estimate.coefficients[: len(self.owner)][self.owner == k]
 
     def add_curves(self) -> None:
-        design, new = self.design, [k for k, own in enumerate(self.known) if not own]
+        design, new = self.design, [k for k, basis in enumerate(self.known) if not basis]
         for k, noise in zip(new, self.noise()[new] if new else (), strict=True):
             weights, few = self.usual[k]
             roots, rows = np.sqrt(weights[few]), design.counts[few].sum() / design.rows.inflation

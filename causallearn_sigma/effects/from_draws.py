@@ -50,9 +50,9 @@ def fit_to_draws(solved: Solved, draws: Draws, study: Study) -> Mechanisms:
             is_out = (edges[:, 0] == DIRECTED) & np.isin(
                 edges[:, 1], list(map(solved.variables.index, aimed))
             )
-            own = rows.treatment[rows.labels.index(context.condition)]
-            own[edges[is_out, 2]] = np.maximum(own[edges[is_out, 2]], SHIFTED)
-    return fit(study, rows, [edges[own] for own in present], runtime)
+            treated = rows.treatment[rows.labels.index(context.condition)]
+            treated[edges[is_out, 2]] = np.maximum(treated[edges[is_out, 2]], SHIFTED)
+    return fit(study, rows, [edges[flags] for flags in present], runtime)
 
 
 def graphs_of(solved: Solved, draws: Draws, paths: np.ndarray) -> Graphs:

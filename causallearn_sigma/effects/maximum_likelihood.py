@@ -76,7 +76,7 @@ class SystemFit:
         self.regime = regime.reshape(2, -1)[design.is_mean * 1, design.condition]
         count = len(self.active)
         parts = [system.terms[:, self.regime == r] for r in range(count)] if count > 1 else None
-        self.products = np.array([own @ own.T for own in parts or [system.terms]])
+        self.products = np.array([part @ part.T for part in parts or [system.terms]])
         self.counts = np.bincount(self.regime, design.counts, count)
         self.rows = self.counts @ self.active
 
@@ -93,13 +93,13 @@ class SystemFit:
         coefficients, variances = np.zeros(len(self.system.ridge)), np.ones(self.size)
         for k, member in enumerate(self.member):
             at = np.append(k, self.size + np.flatnonzero(member))
-            own = products[:, at[:, None], at][self.active[:, k]].sum(axis=0)
+            gram = products[:, at[:, None], at][self.active[:, k]].sum(axis=0)
             spare = max(self.rows[k] - len(at) + 1, 0)
             lacking, variance = max(3 - spare, 0), 1e-6
             for _ in range(2):  # the prior's weight depends on the noise
-                ridge = np.diag(self.system.ridge[member] * variance + 1e-11 * own.diagonal()[1:])
-                found = np.linalg.solve(own[1:, 1:] + ridge, own[1:, 0])
-                squares = own[0, 0] - found @ (2 * own[1:, 0] - own[1:, 1:] @ found)
+                ridge = np.diag(self.system.ridge[member] * variance + 1e-11 * gram.diagonal()[1:])
+                found = np.linalg.solve(gram[1:, 1:] + ridge, gram[1:, 0])
+                squares = gram[0, 0] - found @ (2 * gram[1:, 0] - gram[1:, 1:] @ found)
                 variance = max((squares + lacking) / (spare + lacking), 1e-12)
             coefficients[member], variances[k] = found, variance
         return Estimate(coefficients, np.diag(variances), 0.0)
@@ -204,8 +204,8 @@ class SystemFit:
         noise, regime = at.errors @ system.terms, self.regime
         weighted = np.empty_like(noise)
         for r, precision in enumerate(at.precision[:-1]):
-            own = regime == r if len(at.precision) > 2 else slice(None)
-            weighted[:, own] = precision @ noise[:, own]
+            in_regime = regime == r if len(at.precision) > 2 else slice(None)
+            weighted[:, in_regime] = precision @ noise[:, in_regime]
         owner, a, b, regressors = (
             system.equation,
             self.first,

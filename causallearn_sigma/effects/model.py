@@ -108,8 +108,8 @@ class FittedModel:
         first, found = encoding.first_columns, np.zeros((4, len(self.nodes), len(outcomes)))
         found[3] = 1
         may_act = graphs.paths[np.ix_(causes, outcomes)].max(axis=1, initial=0) > IN_NO_DRAW
-        for some, own in self._totals.summaries(first[causes[may_act]], level):
-            found[:, encoding.owner[some]] = own[:, :, first[outcomes]]
+        for some, summary in self._totals.summaries(first[causes[may_act]], level):
+            found[:, encoding.owner[some]] = summary[:, :, first[outcomes]]
         total, low, high, without = found[:, causes]
         pairs, columns = np.ix_(causes, outcomes), np.ix_(first[causes], first[outcomes])
         if not graphs.is_given:
@@ -132,12 +132,16 @@ class FittedModel:
         }
         ends = {"cause": names[causes[a]], "outcome": names[outcomes[b]]}
         table = pd.DataFrame({**ends, "probability": graphs.paths[pairs][a, b]})
-        return table.assign(**{name: (own * units)[a, b] + 0.0 for name, own in numbers.items()})
+        return table.assign(
+            **{name: (array * units)[a, b] + 0.0 for name, array in numbers.items()}
+        )
 
     def _standardized_totals(self) -> pd.DataFrame:
         encoding, names = self._fitted.encoding, pd.Index(self.nodes, tupleize_cols=False)
         first = encoding.first_columns
-        totals = np.vstack([own[0][:, first] for _, own in self._totals.summaries(first, 0.9)])
+        totals = np.vstack(
+            [summary[0][:, first] for _, summary in self._totals.summaries(first, 0.9)]
+        )
         is_number = np.outer(encoding.is_number, encoding.is_number)
         return pd.DataFrame(np.where(is_number, totals, np.nan), names, names)
 
@@ -238,11 +242,11 @@ class FittedModel:
             is_switch = len(levels) == 2 and np.ptp(levels) == 1
             return (float(levels[0]), float(levels[1])) if is_switch else None
         if isinstance(between, str) or np.shape(between) != (2,):
-            known = f": {listing(encoding.label(x, own) for own in levels)}" * bool(len(levels))
+            known = f": {listing(encoding.label(x, level) for level in levels)}" * bool(len(levels))
             raise ValueError(
                 f"between must name two values of {self.nodes[x]!r}, from and to{known}."
             )
-        start, end = (encoding.number(x, own, "between") for own in between)
+        start, end = (encoding.number(x, value, "between") for value in between)
         _warn_of_extrapolation(encoding, [(x, start), (x, end)], 4)
         return start, end
 
@@ -288,28 +292,30 @@ class FittedModel:
         encoding, held, shifted = self._fitted.encoding, *self._settings(do, shift)
         columns = {
             int(c): float(value)
-            for v, own in held.items()
-            for c, (value,) in zip(encoding.columns(v), encoding.standardized(v, own), strict=True)
+            for v, setting in held.items()
+            for c, (value,) in zip(
+                encoding.columns(v), encoding.standardized(v, setting), strict=True
+            )
         }
         first = encoding.first_columns
-        steps = {int(first[v]): own / encoding.scale[first[v]] for v, own in shifted.items()}
+        steps = {int(first[v]): amount / encoding.scale[first[v]] for v, amount in shifted.items()}
         means = predicted_means(self._fitted, Intervened(columns, steps))
         means = encoding.centre[:, None] + encoding.scale[:, None] * means
         reached = [(v, means[first[v]].mean()) for v in shifted]
         _warn_of_extrapolation(encoding, [*held.items(), *reached], 3)
         rows: dict[Node, np.ndarray] = {}
         for v, name in enumerate(self.nodes):
-            own, levels = means[encoding.columns(v)], encoding.levels[v]
+            expected, levels = means[encoding.columns(v)], encoding.levels[v]
             if not encoding.is_number[v]:
-                shares = np.vstack([1 - own.sum(axis=0), own]).clip(0).round(12)
+                shares = np.vstack([1 - expected.sum(axis=0), expected]).clip(0).round(12)
                 for k in np.argsort(levels, kind="stable"):
                     rows[f"{name}={encoding.label(v, levels[k])}"] = shares[k] / shares.sum(axis=0)
             elif v in held:
                 rows[name] = np.array([held[v]])
             else:
-                rows[name] = own[0].clip(*levels) if len(levels) == 2 else own[0]
+                rows[name] = expected[0].clip(*levels) if len(levels) == 2 else expected[0]
         tails = [0.5 - level / 2, 0.5 + level / 2]
-        table = [_mean_and_ends(own, tails) for own in rows.values()]
+        table = [_mean_and_ends(samples, tails) for samples in rows.values()]
         index = pd.Index(list(rows), name="variable", tupleize_cols=False)
         return pd.DataFrame(table, index, ["mean", "low", "high"])
 
@@ -321,13 +327,13 @@ class FittedModel:
                     f"{argument} must be a dict such as {{{self.nodes[0]!r}: 1.5}}, not {given!r}."
                 )
             values = {
-                encoding.position(v, argument): own
-                for v, own in dict({} if given is None else given).items()
+                encoding.position(v, argument): value
+                for v, value in dict({} if given is None else given).items()
             }
             for v in values if argument == "shift" else ():
                 if encoding.labels[v] or not encoding.is_number[v]:
                     raise ValueError(f"shift: {self.nodes[v]!r} has labels. Hold it with do=.")
-            found.append({v: encoding.number(v, own, argument) for v, own in values.items()})
+            found.append({v: encoding.number(v, value, argument) for v, value in values.items()})
         if both := found[0].keys() & found[1].keys():
             raise ValueError(f"{self.nodes[min(both)]!r} is in both do and shift. Keep it in one.")
         return found[0], found[1]
@@ -358,7 +364,7 @@ class FittedModel:
             self._settings(do, None)[0],
         )
         _warn_of_extrapolation(encoding, list(held.items()), 3)
-        settings = {self.nodes[v]: own for v, own in held.items()}
+        settings = {self.nodes[v]: value for v, value in held.items()}
         graphs = rng.permutation(len(self._fitted.graphs))[:SAMPLED_GRAPHS]
         parts, errors = list[pd.DataFrame](), list[ConvergenceError]()
         for graph in graphs:  # each draws its share of what is still lacking

@@ -101,7 +101,7 @@ class EffectQuery:
                 marks = design.condition == np.flatnonzero(used.experiments)[:, None]
                 movers = causes * (is_drawn[design.condition] & ~design.is_mean)
                 movers = np.vstack([movers, marks * design.constant])
-            stages = (own * is_used for own in (outcome, causes, movers, controls))
+            stages = (array * is_used for array in (outcome, causes, movers, controls))
             found = _two_stages(design, is_used, *stages, is_direct=movers is causes)
             if found is None:
                 continue

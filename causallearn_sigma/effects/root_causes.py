@@ -48,7 +48,9 @@ def read_rows(rows: Any, encoding: Encoding, labels: tuple[Any, ...]) -> np.ndar
             values[v] = column.to_numpy(float, na_value=np.nan)
         else:
             codes, found = pd.factorize(column)
-            values[v] = np.append([encoding.number(v, own, "rows") for own in found], np.nan)[codes]
+            values[v] = np.append([encoding.number(v, entry, "rows") for entry in found], np.nan)[
+                codes
+            ]
         if np.isinf(values[v]).any():
             raise ValueError(f"rows: {name!r} is infinite. Correct the value, or make it NaN.")
     return values
@@ -76,17 +78,17 @@ def _evidence(
     fitted: Mechanisms, equation: Equation, errors: np.ndarray, values: np.ndarray
 ) -> np.ndarray:
     """Return the log densities without a change and with one, and the shift of the noise."""
-    own = values[[equation.column, *equation.basis.parents]]
-    own = own[:, ~np.isnan(own).any(axis=0)]
-    if not own.size:
+    family = values[[equation.column, *equation.basis.parents]]
+    family = family[:, ~np.isnan(family).any(axis=0)]
+    if not family.size:
         return np.array([0, 0, np.nan])
-    foretold, spread = equation.mean(own[1:]), equation.spread
-    noise, count = own[0] - foretold, max(own.shape[1] / fitted.inflation, 1)
+    foretold, spread = equation.mean(family[1:]), equation.spread
+    noise, count = family[0] - foretold, max(family.shape[1] / fitted.inflation, 1)
     # The plain mean of a few rows is fooled by a heavy tail, and that of normal scores by ties.
     shift = min(abs(noise.mean()) / spread, abs(_normal_scores(equation, noise).mean()))
-    away = equation.basis.terms(own[1:]).mean(axis=1) - equation.centre
-    moved = np.abs(equation.coefficients @ equation.slopes * away[: len(own) - 1]).sum()
-    moved *= 1 - min(2 / count**0.5 / (np.abs(away[: len(own) - 1]).max(initial=0) + 1e-9), 1)
+    away = equation.basis.terms(family[1:]).mean(axis=1) - equation.centre
+    moved = np.abs(equation.coefficients @ equation.slopes * away[: len(family) - 1]).sum()
+    moved *= 1 - min(2 / count**0.5 / (np.abs(away[: len(family) - 1]).max(initial=0) + 1e-9), 1)
     doubt = (((errors @ away) ** 2).sum() + (MISFIT * moved) ** 2) / spread**2
     variance = (1 - equation.between) / count + 1 / equation.rows + equation.between + doubt
     level, changed = _densities(
@@ -117,7 +119,7 @@ def root_causes(fitted: Mechanisms, rows: np.ndarray) -> pd.DataFrame:
         weights /= weights.sum(axis=0)
     chances = (weights * np.exp(found[1] + np.log(prior) - either)).sum(axis=0)
     shifts, first = (weights * np.nan_to_num(found[2])).sum(axis=0), encoding.first_columns
-    chances, largest = (np.fmax.reduceat(own, first) for own in (chances, np.abs(shifts)))
+    chances, largest = (np.fmax.reduceat(array, first) for array in (chances, np.abs(shifts)))
     sizes = np.where(encoding.is_number, (shifts * encoding.scale)[first], np.nan)
     index = pd.Index(encoding.variables, name="variable", tupleize_cols=False)
     table = pd.DataFrame({"probability": chances.clip(0, 1), "size": sizes}, index)

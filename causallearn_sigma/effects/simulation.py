@@ -40,11 +40,13 @@ def noise_of(fitted: Mechanisms, graph: int, points: np.ndarray) -> np.ndarray:
     """Return `[column, point]`, with the noise's shapes and correlations, and means of 0."""
     noise = np.zeros_like(points)
     for block in (fitted.blocks[k] for k in fitted.graphs[graph]) if points.shape[1] > 1 else ():
-        columns = [own.column for own in block.equations]
+        columns = [equation.column for equation in block.equations]
         scores = (
             np.linalg.cholesky(block.correlation + 1e-9 * np.eye(len(columns))) @ points[columns]
         )
-        noise[columns] = [own.noise(z) for own, z in zip(block.equations, scores, strict=True)]
+        noise[columns] = [
+            equation.noise(z) for equation, z in zip(block.equations, scores, strict=True)
+        ]
     return noise - noise.mean(axis=1, keepdims=True)
 
 
@@ -99,8 +101,8 @@ def predicted_means(fitted: Mechanisms, change: Intervened) -> np.ndarray:
     graphs: dict[int, Replicated] = defaultdict(dict)
     for _, numbers, equation, coefficients in fitted.replicates(each):
         for first in range(0, len(numbers), each):
-            own = equation, coefficients[first : first + each]
-            graphs[numbers[first] // each][equation.column] = own
+            fitted_form = equation, coefficients[first : first + each]
+            graphs[numbers[first] // each][equation.column] = fitted_form
     levels = even_normal(rng, columns, each * len(graphs)).reshape(columns, -1, each, 1)
     means = []
     for k, equations in graphs.items():

@@ -47,10 +47,10 @@ class Slopes(NamedTuple):
             (
                 systems.repeat(len(parents)),
                 np.tile(parents, len(systems)),
-                np.full(own.size, v),
-                own.ravel(),
+                np.full(slopes.size, v),
+                slopes.ravel(),
             )
-            for systems, parents, v, own in parts
+            for systems, parents, v, slopes in parts
         ]
         return cls(*map(np.concatenate, zip(*flat, strict=True)))
 
@@ -60,13 +60,15 @@ class Slopes(NamedTuple):
         cells = np.append(diagonal, offset + self.effect), np.append(diagonal, offset + self.cause)
         matrix = csc_matrix((np.append(np.ones(len(diagonal)), -self.value), cells))
         factors = splu(matrix, diag_pivot_thresh=1e-6, relax=1, panel_size=1)
-        for own in np.array_split(causes, int(count * size * len(causes) / CELLS_AT_ONCE) + 1):
-            pushes = np.zeros((len(own), count, size))
-            pushes[np.arange(len(own)), :, own] = 1
-            moves = factors.solve(pushes.reshape(len(own), count * size).T).T.reshape(pushes.shape)
+        for batch in np.array_split(causes, int(count * size * len(causes) / CELLS_AT_ONCE) + 1):
+            pushes = np.zeros((len(batch), count, size))
+            pushes[np.arange(len(batch)), :, batch] = 1
+            moves = factors.solve(pushes.reshape(len(batch), count * size).T).T.reshape(
+                pushes.shape
+            )
             # A push comes back to its own variable through a loop; holding it undoes that.
-            moves /= moves[np.arange(len(own)), :, own][:, :, None]
-            yield own, moves.transpose(1, 2, 0)
+            moves /= moves[np.arange(len(batch)), :, batch][:, :, None]
+            yield batch, moves.transpose(1, 2, 0)
 
 
 def arrows_of(fitted: Mechanisms) -> dict[tuple[int, int], Arrow]:
@@ -112,11 +114,11 @@ class Totals:
         count = np.clip(CELLS / self.size**2, fewest, MOST_REPLICATES)
         self.each = -(-int(count) // len(fitted.graphs))
         self.count = self.each * len(fitted.graphs)
-        self.replicates = [own[1:] for own in fitted.replicates(self.each)]
+        self.replicates = [replicate[1:] for replicate in fitted.replicates(self.each)]
         self.slopes = Slopes.of(
             [
-                (numbers, e.basis.parents, e.column, own @ e.slopes)
-                for numbers, e, own in self.replicates
+                (numbers, e.basis.parents, e.column, coefficients @ e.slopes)
+                for numbers, e, coefficients in self.replicates
             ]
         )
         self.corrections = self._corrections()
@@ -148,16 +150,16 @@ class Totals:
             if (chosen := numbers % step == 0).any():
                 parents = equation.basis.parents
                 gradients = equation.basis.gradients(rows[parents], two_values)
-                own = np.einsum("rt,tpn->rnp", coefficients[chosen], gradients)
-                own = np.broadcast_to(own, (len(own), count, len(parents)))
-                own = np.concatenate([own, own.mean(axis=1, keepdims=True)], axis=1)
+                by_row = np.einsum("rt,tpn->rnp", coefficients[chosen], gradients)
+                by_row = np.broadcast_to(by_row, (len(by_row), count, len(parents)))
+                by_row = np.concatenate([by_row, by_row.mean(axis=1, keepdims=True)], axis=1)
                 systems = numbers[chosen, None] // step * (count + 1) + np.arange(count + 1)
-                parts.append((systems.ravel(), parents, equation.column, own))
+                parts.append((systems.ravel(), parents, equation.column, by_row))
         systems = -(-self.count // step) * (count + 1)
         ((_, totals),) = Slopes.of(parts).totals(systems, size, np.arange(size))
         totals = totals.reshape(-1, count + 1, size, size)
         excess = (totals[:, :-1] - totals[:, -1:]).clip(-10, 10)
-        seen = min(own.rows for block in fitted.blocks for own in block.equations)
+        seen = min(equation.rows for block in fitted.blocks for equation in block.equations)
         error = (1 / seen + 0.25 / count) ** 0.5  # these points are spread more evenly than rows
         return np.array([excess.mean(axis=1), excess.std(axis=1) * error])
 
@@ -166,14 +168,14 @@ class Totals:
         tail, graphs = (1 - level) / 2, len(self.fitted.graphs)
         if graphs > 1:  # the quantiles of a few graphs hold fewer of the others than they say
             tail = max(tail - (0.5 - tail) / graphs, 0)
-        for own, totals in self.slopes.totals(self.count, self.size, causes):
+        for batch, totals in self.slopes.totals(self.count, self.size, causes):
             has_path = np.abs(totals) > 1e-13
             if self.corrections is not None:
                 nearest = np.arange(self.count) // -(-self.count // CURVED_REPLICATES)
-                shift, error = self.corrections[..., own][:, nearest]
+                shift, error = self.corrections[..., batch][:, nearest]
                 deviates = even_normal(np.random.default_rng(0), self.count // self.each, self.each)
                 totals = totals + (shift + error * deviates.reshape(-1, 1, 1)) * has_path
-            found, is_any = np.zeros((4, self.size, len(own))), has_path.any(axis=0)
+            found, is_any = np.zeros((4, self.size, len(batch))), has_path.any(axis=0)
             values = totals[:, is_any].T
             # A loop whose gain may be near 1 gives a few values of any size.
             by_graph = np.sort(values.reshape(-1, len(self.fitted.graphs), self.each))
@@ -182,4 +184,4 @@ class Totals:
             found[0, is_any] = middle.clip(middle[:, [spare]], middle[:, [-1 - spare]]).mean(axis=1)
             found[1:3, is_any] = np.quantile(values, [tail, 1 - tail], axis=1, method="hazen")
             found[3] = 1 - has_path.mean(axis=0)
-            yield own, found.swapaxes(1, 2)
+            yield batch, found.swapaxes(1, 2)

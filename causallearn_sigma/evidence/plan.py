@@ -61,10 +61,12 @@ class GraphChecks:
         tied = edges[BIDIRECTED] | (selected @ selected.T if selected.size else False)
         tied |= (directed | directed.T) & self.above & self.above.T
         tied[variables:] = tied[:, variables:] = False
-        self.parents = [np.flatnonzero(own[:variables]).tolist() for own in directed.T]
-        self.spouses = [np.flatnonzero(own).tolist() for own in tied]
+        self.parents = [np.flatnonzero(flags[:variables]).tolist() for flags in directed.T]
+        self.spouses = [np.flatnonzero(flags).tolist() for flags in tied]
         self.adjacent = (directed | directed.T | tied) & ~np.eye(size, dtype=bool)
-        self.neighbours = [set(np.flatnonzero(own[:variables]).tolist()) for own in self.adjacent]
+        self.neighbours = [
+            set(np.flatnonzero(flags[:variables]).tolist()) for flags in self.adjacent
+        ]
         self.depth = self.above.sum(axis=0).tolist()
         self._heads = [
             list(dict.fromkeys(a + b)) for a, b in zip(self.parents, self.spouses, strict=True)

@@ -136,9 +136,9 @@ class Evidence:
     def least_change(self, variable: Node, condition: Node) -> int | None:
         """Return the position of the statement that shows a variable's shift least, if any."""
         ends = [len(self.nodes) + k for k, s in enumerate(self.shifts) if s.condition == condition]
-        own = np.flatnonzero(self.x == self.nodes.index(variable))
-        own = own[np.isin(self.y[own], ends) & (self.weight[own] != 0)]
-        return int(own[self.weight[own].argmax()]) if len(own) else None
+        about = np.flatnonzero(self.x == self.nodes.index(variable))
+        about = about[np.isin(self.y[about], ends) & (self.weight[about] != 0)]
+        return int(about[self.weight[about].argmax()]) if len(about) else None
 
     def change_of(self, variable: Node, condition: Node) -> float:
         """Return the weight for a shift of the variable, in the test that shows it least."""
@@ -167,7 +167,7 @@ class Evidence:
                 "Call sigma_cd() with shapes=True."
             )
         found, kept = tests.shapes if wanted and tests.shapes else (), ~self.is_shape
-        added = Evidence.from_statements([own.statement for own in found], self.nodes)
+        added = Evidence.from_statements([finding.statement for finding in found], self.nodes)
         shifts = tuple(end for end in self.shifts if not isinstance(end, Noise))
         added = replace(added, y=added.y + len(shifts))
 
@@ -175,7 +175,7 @@ class Evidence:
             return np.concatenate([column[kept], np.array(more, column.dtype)])
 
         log = {
-            name: joined(getattr(tests, name), [getattr(own, name) for own in found])
+            name: joined(getattr(tests, name), [getattr(finding, name) for finding in found])
             for name in ("dataset", "rows", "log_p")
         }
         x, y, given, intervened, weight = (

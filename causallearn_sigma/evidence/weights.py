@@ -37,7 +37,7 @@ class Layout(NamedTuple):
 
 
 def are_few_and_discrete(columns: Collection[Column]) -> bool:
-    return len(columns) <= FEW_DISCRETE and all(own.kind != CONTINUOUS for own in columns)
+    return len(columns) <= FEW_DISCRETE and all(column.kind != CONTINUOUS for column in columns)
 
 
 def chosen_alpha(rows: int, variables: int, least_p: float, *, discrete: bool = False) -> float:

@@ -97,7 +97,7 @@ def find_guesses(
     left = max(float(np.median(data.rows)) / ROUGH_ROWS, 1.0) if may_have else 1.0
     for _ in range(BACKGROUND_ROUNDS):
         background = left
-        tasks = [(data._replace(rows=data.rows / background), own) for own in seeds]
+        tasks = [(data._replace(rows=data.rows / background), seed) for seed in seeds]
         found = best_first(runtime.map(anneal, tasks, runtime.control.share(0.1)))
         left = _background(terms, found[0]) if may_have else 1.0
         left = left if left > LEAST_BACKGROUND else 1.0
@@ -113,7 +113,7 @@ def _usual(datasets: Sequence[Dataset]) -> Sequence[Dataset]:
     groups = defaultdict(list)
     for d in datasets:
         groups[tuple(map(d.constants.get, d.settings))].append(d)
-    largest = max(groups.values(), key=lambda own: sum(len(d.values) for d in own))
+    largest = max(groups.values(), key=lambda group: sum(len(d.values) for d in group))
     is_whole = len({v for d in largest for v in d.columns}) == len(datasets[0].kinds)
     return largest if is_whole and sum(len(d.values) for d in largest) >= ENOUGH_ROWS else datasets
 
@@ -125,8 +125,10 @@ def _background(terms: Terms, parents: Flags) -> float:
     far, left = np.triu(~(parents | parents.T), 1), np.eye(len(lines))
     if far.sum() < BACKGROUND_PAIRS:
         return 1.0
-    for v, own in enumerate(parents.T):
-        left[v, own] = -np.linalg.lstsq(matrix[np.ix_(own, own)], matrix[own, v], rcond=None)[0]
+    for v, causes in enumerate(parents.T):
+        left[v, causes] = -np.linalg.lstsq(
+            matrix[np.ix_(causes, causes)], matrix[causes, v], rcond=None
+        )[0]
     matrix = left @ matrix @ left.T
     variances = np.maximum(np.outer(matrix.diagonal(), matrix.diagonal()), 1e-18)
     chi2 = counts[np.ix_(owners, owners)] * matrix**2 / variances
@@ -137,10 +139,13 @@ def _by_content(values: np.ndarray, kinds: Sequence[str]) -> list[int]:
     """Order the variables by their values, so that no name, unit or order matters."""
 
     def key(v: int) -> list[float]:
-        own = values[v, ~np.isnan(values[v])]
+        column = values[v, ~np.isnan(values[v])]
         if kinds[v] != CONTINUOUS:
-            return [0, *np.sort(np.unique(own, return_counts=True)[1]).tolist()]
-        return [1, round(float(np.abs(standardized(own[:, None])).mean()) if len(own) else 0, 9)]
+            return [0, *np.sort(np.unique(column, return_counts=True)[1]).tolist()]
+        return [
+            1,
+            round(float(np.abs(standardized(column[:, None])).mean()) if len(column) else 0, 9),
+        ]
 
     keys = each(key, range(len(kinds)), length=values.shape[1])
     return sorted(range(len(kinds)), key=keys.__getitem__)
@@ -161,8 +166,8 @@ def _terms(
     blocks = each(block, values, kinds, length=values.shape[1])
     is_response = [
         kind != CONTINUOUS or k == 0
-        for kind, own in zip(kinds, blocks, strict=True)
-        for k in range(len(own))
+        for kind, terms in zip(kinds, blocks, strict=True)
+        for k in range(len(terms))
     ]
     owner = np.repeat(np.arange(len(kinds)), list(map(len, blocks)))
     terms, seen = np.vstack(blocks), ~np.isnan(values)
@@ -198,8 +203,8 @@ def _discount_levels(
     """
     dataset = np.repeat(np.arange(len(datasets)), [len(d.values) for d in datasets])
     within, batch = (
-        0 * dataset if own is None else own
-        for own in (joined([d.strata for d in datasets]), joined([d.batch for d in datasets]))
+        0 * dataset if codes is None else codes
+        for codes in (joined([d.strata for d in datasets]), joined([d.batch for d in datasets]))
     )
     unit = np.unique(dataset * (within.max() + 1) + within, return_inverse=True)[1]
     if not unit.any():
@@ -212,9 +217,9 @@ def _discount_levels(
         return (np.bincount(codes, term * weight) / (np.bincount(codes, weight) + 1e-12))[codes]
 
     def discount(term: np.ndarray, there: Flags) -> None:
-        own = means(term, unit, there * weights)
+        of_unit = means(term, unit, there * weights)
         shared = means(term, batch, there * weights * kept**2)
-        term += there * (kept * (own - shared) - own)
+        term += there * (kept * (of_unit - shared) - of_unit)
 
     each(discount, terms, seen, length=len(unit))
     return weights * (1 - (1 - kept * kept) / np.maximum(rows, 1))
@@ -285,7 +290,7 @@ def _regressions(
     everywhere, lines = Correlations(terms), np.searchsorted(terms.owner, terms.owner)
     for r, term in enumerate(responses.tolist()):
         v = terms.owner[term]
-        cut = [own for own in terms.cut_rows if variables[v] in own[0]]
+        cut = [part for part in terms.cut_rows if variables[v] in part[0]]
         matrix = Correlations(terms, cut) if cut else everywhere
         counts = matrix.counts(v)
         rows[r] = max(np.median(counts[counts > 0]) if counts.any() else 0, 4)

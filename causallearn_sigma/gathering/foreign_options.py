@@ -25,9 +25,9 @@ _EQUIVALENTS: dict[str, tuple[Any, str]] = {
 }
 
 
-def without_foreign_options(options: Mapping[str, Any], own: set[str]) -> dict[str, Any]:
-    """Return the options for the test. `own` are those that the user's factory takes itself."""
-    foreign = [name for name in options if name in _EQUIVALENTS and name not in own]
+def without_foreign_options(options: Mapping[str, Any], taken: set[str]) -> dict[str, Any]:
+    """Return the options for the test. `taken` are those that the user's factory takes itself."""
+    foreign = [name for name in options if name in _EQUIVALENTS and name not in taken]
     for name in foreign:
         neutral, equivalent = _EQUIVALENTS[name]
         if options[name] is not None and options[name] != neutral:

@@ -146,8 +146,8 @@ class Gatherer:
         depth = self.depth or 0
         count = 0 if self.depth is None else sum(self.independences.counts_of_all_sets(depth))
         conditions = sum(
-            int((own.conditions.wanted if self.depth is not None else own.kept_whole).sum())
-            for own in self.shifts
+            int((source.conditions.wanted if self.depth is not None else source.kept_whole).sum())
+            for source in self.shifts
         )
         count += conditions * plan.count_all_sets(self.scope.variables, depth, context=True)
         refuse_too_many(
@@ -156,9 +156,9 @@ class Gatherer:
 
     def begin(self, allowed: Flags) -> list[Flags]:
         """Run the first tests, and return the guesses behind them, if any, as `[kind, a, b]`."""
-        own, is_guided = slice(self.scope.variables), self.options.depth is None
+        measured, is_guided = slice(self.scope.variables), self.options.depth is None
         needs_guess = self.depth is None or self.shifts or self.pools or self.shapes
-        guesses = self._guesses(allowed[own, own]) if needs_guess else []
+        guesses = self._guesses(allowed[measured, measured]) if needs_guess else []
         self.graph = next(iter(guesses), None)
         gaussian = self.independences.screen(guesses[0]).gaussian if self.depth is None else set()
         for shifts in self.shifts:
@@ -183,8 +183,8 @@ class Gatherer:
         known = self.test.known_graph(variables)
         if known is not None:
             edges, at = np.zeros((EDGE_ROWS, size, size), bool), self.independences.runner.position
-            for kind, own in ((DIRECTED, known.directed), (BIDIRECTED, known.bidirected)):
-                edges[kind, [at[a] for a, _ in own], [at[b] for _, b in own]] = True
+            for kind, pairs in ((DIRECTED, known.directed), (BIDIRECTED, known.bidirected)):
+                edges[kind, [at[a] for a, _ in pairs], [at[b] for _, b in pairs]] = True
             edges[BIDIRECTED] |= edges[BIDIRECTED].T
             return [edges]
         empty = np.zeros((EDGE_ROWS, size, size), bool)
@@ -216,7 +216,7 @@ class Gatherer:
         test, study, independences = self.test, self.study, self.independences
         background, drifts = independences.runner.background, self._drifts(only_known=False)
         parts = [independences.findings(self.graph)]
-        parts += [own.findings(independences.voters, background) for own in self.shifts]
+        parts += [source.findings(independences.voters, background) for source in self.shifts]
         found = merged(parts, len(self.scope.nodes))
         evidence = Evidence(self.scope.nodes, *found[:5], None, found.shifts)
         notes = (

@@ -138,7 +138,7 @@ def _mending_edges(
         failing = tests[fails & is_left]
         pairs = dict.fromkeys((int(evidence.x[k]), v) for k in failing for v in ends[evidence.y[k]])
         above, options = reach(graph[DIRECTED]), []
-        for a, b in [own for own in pairs if own[0] != own[1]][:PAIRS_TRIED]:
+        for a, b in [pair for pair in pairs if pair[0] != pair[1]][:PAIRS_TRIED]:
             for edge in (DIRECTED, a, b), (DIRECTED, b, a), (BIDIRECTED, a, b):
                 excused = connections.connected(added(*edge))[tests] & is_left
                 # The plainest failures count, and among equals an arrow that closes no loop.
@@ -146,8 +146,8 @@ def _mending_edges(
                 gain = (
                     worth[excused & ~fails].sum() + np.linalg.norm(worth[excused & fails]) - price
                 )
-                own = worth[(evidence.x[tests] == a) & (evidence.y[tests] == b) & excused]
-                options += [(own.max(initial=0), gain, edge, excused)] * bool(
+                on_pair = worth[(evidence.x[tests] == a) & (evidence.y[tests] == b) & excused]
+                options += [(on_pair.max(initial=0), gain, edge, excused)] * bool(
                     (excused & fails).any()
                 )
         if not options:

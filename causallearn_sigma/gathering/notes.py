@@ -33,8 +33,8 @@ def notes_on_data(study: Study, test: IndependenceTest) -> Iterator[str]:
         read = [f"{kind} {listing(by_kind[kind], MOST_NAMED)}" for kind in KINDS if by_kind[kind]]
         yield f"Columns: {'; '.join(read)}"
     for words, is_soft in ("held or randomized", False), ("shifted", True):
-        own = (d for d in study.datasets if isinstance(d.intervention, Soft) == is_soft)
-        targets = set().union(*(d.targets for d in own))
+        datasets = (d for d in study.datasets if isinstance(d.intervention, Soft) == is_soft)
+        targets = set().union(*(d.targets for d in datasets))
         if targets:
             named = listing((v for v in study.variables if v in targets), MOST_NAMED)
             yield f"Intervened on ({words}): {named}"
@@ -59,7 +59,7 @@ def notes_on_shifts(
         yield f"Pooled: {rows:,} rows of {len(pool.members):,} datasets, each with an intercept."
     if shifts and not has_control:
         yield "There is no control, so each condition is compared with the others."
-    if (drift := max((own.visible_drift for own in shifts), default=0)) > 0:
+    if (drift := max((source.visible_drift for source in shifts), default=0)) > 0:
         yield (
             f"Conditions differ by about {drift:.2g} standard deviations where nothing acts, as "
             "batches do. Shifts are weighed against that."
@@ -99,9 +99,9 @@ def _note_on_batches(evidence: Evidence) -> Iterator[str]:
     targets = [node_mask(map(position.__getitem__, shift.targets)) for shift in evidence.shifts]
     # Given a held target a test sees little, so those tests would excuse any shift.
     spared = (evidence.given & mask_array([0] * size + targets)[evidence.y]) == 0
-    own = (evidence.y >= size) & (evidence.weight != 0) & spared
-    pairs = evidence.y[own] * size + evidence.x[own]
-    stubborn = np.setdiff1d(pairs, pairs[evidence.weight[own] > 0]).tolist()
+    is_shift = (evidence.y >= size) & (evidence.weight != 0) & spared
+    pairs = evidence.y[is_shift] * size + evidence.x[is_shift]
+    stubborn = np.setdiff1d(pairs, pairs[evidence.weight[is_shift] > 0]).tolist()
     others = [
         p
         for p in stubborn

@@ -65,7 +65,9 @@ class ConnectionGraph:
         object.__setattr__(self, "partition", frozenset(classes))
 
     def _key(self) -> tuple[Any, ...]:
-        unordered = (frozenset(map(frozenset, own)) for own in (self.bidirected, self.undirected))
+        unordered = (
+            frozenset(map(frozenset, edges)) for edges in (self.bidirected, self.undirected)
+        )
         return frozenset(self.nodes), frozenset(self.directed), *unordered, self.partition
 
     def __eq__(self, other: object) -> bool:

@@ -107,7 +107,7 @@ class CyclicGeneralGraph(GeneralGraph):
 
     def reconstitute_dpath(self, edges: Any = None) -> None:
         is_parent = np.isin(self.graph.T, (TAIL, TAIL_AND_ARROW)) & (self.graph != CIRCLE)
-        parents = {j: np.flatnonzero(own).tolist() for j, own in enumerate(is_parent)}
+        parents = {j: np.flatnonzero(flags).tolist() for j, flags in enumerate(is_parent)}
         self.dpath = np.zeros((self.num_vars, self.num_vars), int)
         for j in parents:
             self.dpath[j, np.array([*reachable([j], parents)]).astype(int)] = 1  # type: ignore[arg-type]

@@ -23,7 +23,9 @@ def _joined_by_colliders(graph: Structure) -> list[Pair]:
         spouses[b].add(a)
     districts = {reachable([v], spouses) for v in graph.nodes}
     joined = {
-        frozenset(p) for own in districts for p in combinations(own | graph.parents(list(own)), 2)
+        frozenset(p)
+        for district in districts
+        for p in combinations(district | graph.parents(list(district)), 2)
     }
     return [pair for pair in combinations(graph.nodes, 2) if frozenset(pair) in joined]
 

@@ -34,7 +34,7 @@ class Structure:
         parents: dict[Node, set[Node]] = {v: set() for v in self.nodes}
         for a, b in self.directed:
             parents[b].add(a)
-        return {v: frozenset(own) for v, own in parents.items()}
+        return {v: frozenset(causes) for v, causes in parents.items()}
 
     @cached_property
     def _ancestors(self) -> dict[Node, frozenset[Node]]:

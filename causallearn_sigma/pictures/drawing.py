@@ -80,8 +80,8 @@ class Canvas:
         self.labels = [wrapped(node) for node in nodes]
         self.half = np.array([_half_size(label) for label in self.labels])
         pairs = [(self.index[mark.source], self.index[mark.target]) for mark in marks]
-        rows = ([self.index[v] for v in own if v in self.index] for own in tiers)
-        self.rows = [own for own in rows if own and pos is None]
+        rows = ([self.index[v] for v in tier if v in self.index] for tier in tiers)
+        self.rows = [row for row in rows if row and pos is None]
         self.centres = place(self.half, pairs, self.rows) if pos is None else self._scaled(pos)
         if any(mark.probability is not None for mark in marks):
             self.centres = self.centres * ROOM_FOR_NUMBERS
@@ -171,7 +171,7 @@ def _write_numbers(ax: Axes, edges: Sequence[tuple[np.ndarray, Style]], boxes: n
     points = np.concatenate([np.zeros((0, 2)), *(curve[::6] for curve, _ in edges)])
     owner = np.repeat(np.arange(len(edges)), [len(curve[::6]) for curve, _ in edges])
     labelled = [k for k, (curve, style) in enumerate(edges) if style.label and len(curve)]
-    own = np.full((len(edges), 4), -1e6)
+    placed = np.full((len(edges), 4), -1e6)
     for k in labelled * 2:  # the second time, each knows where all the others are
         curve, lines = edges[k][0], edges[k][1].label.split("\n")
         half = (
@@ -180,17 +180,17 @@ def _write_numbers(ax: Axes, edges: Sequence[tuple[np.ndarray, Style]], boxes: n
             / 72
         )
         places = curve[(np.array(NUMBER_PLACES) * len(curve)).astype(int)]
-        others = np.vstack([boxes, np.delete(own, k, axis=0)])
+        others = np.vstack([boxes, np.delete(placed, k, axis=0)])
         overlap = (others[:, 2:] + half - np.abs(places[:, None] - others[:, :2])).min(axis=2)
         crossed = np.abs(places[:, None] - points[owner != k]) / (half + 0.04)
         cost = (overlap > 0).sum(axis=1) + overlap.clip(0).sum(axis=1)
         cost += 0.3 * (1 - crossed.max(axis=2).min(axis=1, initial=1))
-        own[k] = *places[cost.round(2).argmin()], *half
+        placed[k] = *places[cost.round(2).argmin()], *half
     for k in labelled:
         ax.add_artist(
             _Chance(
-                own[k, 0],
-                own[k, 1],
+                placed[k, 0],
+                placed[k, 1],
                 edges[k][1].label,
                 ha="center",
                 va="center",

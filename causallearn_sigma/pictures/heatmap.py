@@ -61,7 +61,9 @@ def _strongest(values: np.ndarray, *, is_square: bool) -> list[np.ndarray]:
     of_rows, of_columns = values.max(axis=1), values.max(axis=0)
     if is_square:
         of_rows = of_columns = np.maximum(of_rows, of_columns)
-    return [np.sort(np.argsort(-own, kind="stable")[:MOST_SHOWN]) for own in (of_rows, of_columns)]
+    return [
+        np.sort(np.argsort(-sizes, kind="stable")[:MOST_SHOWN]) for sizes in (of_rows, of_columns)
+    ]
 
 
 def draw_heatmap(

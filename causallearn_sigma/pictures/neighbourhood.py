@@ -62,9 +62,9 @@ def draw_around(
     named = {"treatment": treatment, "outcome": outcome}
     roles = {
         v: role
-        for role, own in named.items()
-        if own is not None
-        for v in node_set(own, nodes, role)
+        for role, chosen in named.items()
+        if chosen is not None
+        for v in node_set(chosen, nodes, role)
     }
     if around is None and roles and len(nodes) > MOST_DRAWN:
         around = list(roles)

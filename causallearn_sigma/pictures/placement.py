@@ -26,8 +26,8 @@ def place(
     parts = sorted(map(sorted, nx.connected_components(graph)), key=len, reverse=True)
     centres, boxes = np.zeros_like(half_sizes), []
     for part in parts:
-        own = _Component(nx.to_numpy_array(graph, part), half_sizes[part]).arrange()
-        centres[part] = own - (own - half_sizes[part]).min(axis=0)
+        layout = _Component(nx.to_numpy_array(graph, part), half_sizes[part]).arrange()
+        centres[part] = layout - (layout - half_sizes[part]).min(axis=0)
         boxes.append((centres[part] + half_sizes[part]).max(axis=0) + 2 * CLEARANCE)
     # Components fill rows, the largest first.
     width = max(max(box[0] for box in boxes), 1.3 * sum(map(np.prod, boxes)) ** 0.5)
@@ -65,7 +65,9 @@ class _Component:
         if size == 1:
             return np.zeros((1, 2))
         distances = dict(
-            enumerate(dict(enumerate(own)) for own in np.nan_to_num(self.hops, posinf=0))
+            enumerate(
+                dict(enumerate(distances)) for distances in np.nan_to_num(self.hops, posinf=0)
+            )
         )
         points = np.array(list(nx.kamada_kawai_layout(self.graph, distances).values()))
         lengths = np.linalg.norm(points[self.first] - points[self.second], axis=1)

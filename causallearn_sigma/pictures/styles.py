@@ -120,7 +120,7 @@ class _EdgeSample(HandlerBase):
 def _legend_entries(styles: Sequence[Style], roles: Sequence[str]) -> dict[str, Any]:
     signs = [sign for sign in SIGNS if any(style.sign == sign for style in styles)]
     entries: dict[str, Any] = {}
-    for style in sorted(styles, key=lambda own: (own.edge[0] == "o", own.meaning)):
+    for style in sorted(styles, key=lambda style: (style.edge[0] == "o", style.meaning)):
         colour = OPEN[0] if signs and style.edge != "<->" else style.colour
         entries[style.meaning] = style._replace(colour=colour, width=1.3, sign="")
     entries |= {SIGNS[sign][1]: Style("-->", SIGNS[sign][0], 1.8, sign=sign) for sign in signs}

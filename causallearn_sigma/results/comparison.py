@@ -57,9 +57,9 @@ class Comparison:
                     edges[a, b, method].append(edge)
         rows = []
         for a, b in combinations(self.result.nodes, 2):
-            own = [edges[a, b, method] for method in self.graphs]
-            if any(own):
-                rows.append((a, b, *(" ".join(sorted(e)) for e in own), _disagreement(own)))
+            marks = [edges[a, b, method] for method in self.graphs]
+            if any(marks):
+                rows.append((a, b, *(" ".join(sorted(e)) for e in marks), _disagreement(marks)))
         return pd.DataFrame(rows, columns=["a", "b", *self.graphs, "disagreement"])
 
     @property
@@ -92,16 +92,18 @@ class Comparison:
         from ..pictures.styles import add_legend, legend_height, styles_of
 
         marks = {method: self._marks(method) for method in self.graphs}
-        canvas = Canvas(self.result.nodes, [mark for own in marks.values() for mark in own])
+        canvas = Canvas(
+            self.result.nodes, [mark for of_method in marks.values() for mark in of_method]
+        )
         width, height = max(canvas.size[0], LEGEND_WIDTH), canvas.size[1]
-        styles = {method: styles_of(own) for method, own in marks.items()}
+        styles = {method: styles_of(of_method) for method, of_method in marks.items()}
         styles["fci"] = [s._replace(meaning=OF_FCI.get(s.edge, s.meaning)) for s in styles["fci"]]
-        below = max(legend_height(own, width) for own in styles.values())
+        below = max(legend_height(used, width) for used in styles.values())
         total = below + height + 0.6
         figure = new_figure(len(marks) * width, total)
-        for k, (method, own) in enumerate(marks.items()):
+        for k, (method, its_marks) in enumerate(marks.items()):
             ax = figure.add_axes((k / len(marks), below / total, 1 / len(marks), height / total))
-            canvas.draw(ax, own, styles[method])
+            canvas.draw(ax, its_marks, styles[method])
             ax.set_title(f"{method}\n{MEANINGS[method]}", fontsize=10)
             add_legend(ax, styles[method])
         return figure
@@ -121,7 +123,7 @@ def _disagreement(edges: list[list[str]]) -> str:
         return "adjacency"
     for end, head in ((0, "<"), (2, ">")):
         # PC's `---` leaves the direction open, as a circle does.
-        marks = [{edge[end] for edge in own if edge != "---"} for own in edges]
-        if {head} in marks and any("-" in own for own in marks):
+        marks = [{edge[end] for edge in of_method if edge != "---"} for of_method in edges]
+        if {head} in marks and any("-" in ends for ends in marks):
             return "direction"
     return ""

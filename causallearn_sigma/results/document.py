@@ -118,18 +118,20 @@ def _decode(value: Any) -> Any:
 def _sets(masks: np.ndarray) -> list[str | list[int]]:
     """A bit mask in hexadecimal, or a list of nodes where that is far shorter."""
     return [
-        nodes_of(own) if own.bit_length() > 64 + 20 * own.bit_count() else f"{own:x}"
-        for own in masks
+        nodes_of(mask) if mask.bit_length() > 64 + 20 * mask.bit_count() else f"{mask:x}"
+        for mask in masks
     ]
 
 
 def _read_sets(saved: list[str | list[int]]) -> np.ndarray:
-    return mask_array(int(own, 16) if isinstance(own, str) else node_mask(own) for own in saved)
+    return mask_array(
+        int(entry, 16) if isinstance(entry, str) else node_mask(entry) for entry in saved
+    )
 
 
 def _shape_as_row(finding: ShapeFinding) -> tuple[Any, ...]:
     s = finding.statement
-    sets = (tuple(sorted(own, key=str)) for own in (s.given, s.intervened))
+    sets = (tuple(sorted(nodes, key=str)) for nodes in (s.given, s.intervened))
     return s.x, s.y, *sets, s.weight, *finding[1:]
 
 

@@ -121,20 +121,22 @@ def _on_pair(posterior: Posterior, a: Node, b: Node, unsaid: frozenset[Node]) ->
         "a hidden common cause": Confounded(a, b),
         f"{a} affects {b} only through others": Ancestor(a, b) & ~Direct(a, b),
     }
-    chances = (f"{text} {percent(posterior.chances.of(own))}" for text, own in readings.items())
+    chances = (
+        f"{text} {percent(posterior.chances.of(feature))}" for text, feature in readings.items()
+    )
     yield f"In the graphs drawn: {'; '.join(chances)}."
     evidence, at = posterior.solved.evidence, posterior.solved.position
     ends = [*({v} for v in evidence.nodes), *(set(shift.targets) for shift in evidence.shifts)]
     is_shift = evidence.y >= len(evidence.nodes)
     about = np.zeros(len(evidence.x), bool)
     for one, other in ((a, b), (b, a)):
-        about |= (evidence.x == at[one]) & np.array([other in own for own in ends])[evidence.y]
+        about |= (evidence.x == at[one]) & np.array([other in nodes for nodes in ends])[evidence.y]
     for title, chosen in (
         ("What experiments show", is_shift & ~evidence.is_shape),
         ("How the two vary together", ~is_shift),
         ("The shape of the noise", evidence.is_shape),
     ):
-        own = evidence.statements(about & chosen & (evidence.weight != 0))
-        own = tuple(sorted(own, key=lambda s: -abs(s.weight)))
-        yield from [f"{title}:"] * bool(own)
-        yield from (f"  {s._text(unsaid)}" for s in own[:MOST_OF_A_KIND])
+        statements = evidence.statements(about & chosen & (evidence.weight != 0))
+        statements = tuple(sorted(statements, key=lambda s: -abs(s.weight)))
+        yield from [f"{title}:"] * bool(statements)
+        yield from (f"  {s._text(unsaid)}" for s in statements[:MOST_OF_A_KIND])

@@ -40,9 +40,11 @@ def _checksum(document: dict[str, Any]) -> str:
 def _restored(value: Any, floats: Collection[str], *, inside: bool = False) -> Any:
     """Return a document in which all numbers under these keys are floats."""
     if isinstance(value, dict):
-        return {k: _restored(own, floats, inside=inside or k in floats) for k, own in value.items()}
+        return {
+            k: _restored(entry, floats, inside=inside or k in floats) for k, entry in value.items()
+        }
     if isinstance(value, list):
-        return [_restored(own, floats, inside=inside) for own in value]
+        return [_restored(entry, floats, inside=inside) for entry in value]
     return float(value) if inside and type(value) is int else value
 
 

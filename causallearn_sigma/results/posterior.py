@@ -100,7 +100,7 @@ class Posterior:
         """The rows of a picture: the exogenous columns, and then the tiers or else the rest."""
         known, inputs = self.solved.hypotheses, self.solved.hypotheses.exogenous
         later = known.tiers or [self.solved.variables] * bool(inputs)
-        rows = inputs, *(tuple(v for v in own if v not in inputs) for own in later)
+        rows = inputs, *(tuple(v for v in tier if v not in inputs) for tier in later)
         return tuple(filter(None, rows))
 
     def among_variables(self, matrix: np.ndarray) -> np.ndarray:
@@ -126,8 +126,8 @@ class Posterior:
         if self.draws.is_plain.all():
             return np.zeros_like(self.directed, bool)
         plain, shaped = (
-            self.among_variables(self.draws.shares(own)[DIRECTED])
-            for own in (self.draws.is_plain, ~self.draws.is_plain)
+            self.among_variables(self.draws.shares(chosen)[DIRECTED])
+            for chosen in (self.draws.is_plain, ~self.draws.is_plain)
         )
         return (self.directed >= LINKED) & (plain < SETTLED) & (shaped - plain > RULED_OUT)
 
@@ -177,16 +177,21 @@ class Posterior:
     def likely_marks(self, threshold: float, solved: Solved) -> list[Mark]:
         """Return the edges that reach a threshold above 0, the likeliest first."""
         names, marks = self.solved.variables, []
-        for edge, kind, own in (
+        for edge, kind, chances in (
             ("-->", DIRECTED, self.directed),
             ("<->", BIDIRECTED, np.triu(self.hidden)),
         ):
             values, statuses = solved.matrix(kind)
             marks += [
                 Mark(
-                    names[a], edge, names[b], float(values[a, b]), statuses[a, b], float(own[a, b])
+                    names[a],
+                    edge,
+                    names[b],
+                    float(values[a, b]),
+                    statuses[a, b],
+                    float(chances[a, b]),
                 )
-                for a, b in np.argwhere(own >= threshold)
+                for a, b in np.argwhere(chances >= threshold)
             ]
         return sorted(marks, key=lambda mark: -(mark.probability or 0))
 
@@ -221,8 +226,8 @@ class Posterior:
         return marks
 
     def _told(self, mark: Mark, a: int, b: int) -> Mark:
-        own = self.hidden if mark.edge == "<->" else self.directed
-        mark = mark._replace(probability=float(own[a, b]))
+        chances = self.hidden if mark.edge == "<->" else self.directed
+        mark = mark._replace(probability=float(chances[a, b]))
         if mark.edge[0] != "o":
             return mark
         return mark._replace(

@@ -58,9 +58,9 @@ def _svg(figure: Figure) -> str:
 
 def _table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
     def line(tag: str, cells: Sequence[Any]) -> str:
-        return "<tr>" + "".join(f"<{tag}>{escape(str(own))}</{tag}>" for own in cells) + "</tr>\n"
+        return "<tr>" + "".join(f"<{tag}>{escape(str(cell))}</{tag}>" for cell in cells) + "</tr>\n"
 
-    return f"<table>\n{line('th', header)}{''.join(line('td', own) for own in rows)}</table>"
+    return f"<table>\n{line('th', header)}{''.join(line('td', row) for row in rows)}</table>"
 
 
 def _paragraphs(texts: Iterable[str]) -> str:
@@ -108,11 +108,11 @@ def _options(posterior: Posterior) -> Iterator[tuple[str, Any]]:
         yield from [("method", tests.procedure or "paper"), ("test", tests.method)]
         yield from [("alpha", tests.alpha), ("shapes", tests.uses_shapes)]
     yield from ((name, getattr(known, name)) for name in ("separation", "acyclic", "confounders"))
-    yield "tiers", " < ".join(", ".join(map(str, own)) for own in known.tiers) or "none"
+    yield "tiers", " < ".join(", ".join(map(str, tier)) for tier in known.tiers) or "none"
     yield "exogenous", ", ".join(map(str, known.exogenous)) or "none"
     yield "background_knowledge", "; ".join(map(str, known.knowledge)) or "none"
     if posterior.recipe:
-        yield "rows", f"{sum(own[1] for own in posterior.recipe.datasets):,}"
+        yield "rows", f"{sum(dataset[1] for dataset in posterior.recipe.datasets):,}"
     yield from {
         **asdict(solved.settings),
         "time_limit": solved.runtime_options["time_limit"],
@@ -147,7 +147,7 @@ def as_page(posterior: Posterior, summary: str, treatment: Node, outcome: Node) 
         "Options and versions": _table(["name", "value"], _options(posterior)),
         "Method": _paragraphs([method]),
     }
-    body = "\n".join(f"<h2>{escape(name)}</h2>\n{own}" for name, own in sections.items())
+    body = "\n".join(f"<h2>{escape(name)}</h2>\n{body}" for name, body in sections.items())
     return (
         '<!DOCTYPE html>\n<html lang="en">\n<meta charset="utf-8">\n'
         '<meta name="viewport" content="width=device-width, initial-scale=1">\n'

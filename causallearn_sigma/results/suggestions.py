@@ -55,7 +55,12 @@ def suggest(posterior: Posterior, variables: Any, at_once: int, kind: str) -> pd
     last = list(shares)
     for _ in range(min(at_once, len(candidates)) - 1):
         best = sorted(last, key=lambda targets: -shares[targets].sum())[:BEAM]
-        larger = {tuple(sorted((*own, v))): own for own in best for v in candidates if v not in own}
+        larger = {
+            tuple(sorted((*chosen, v))): chosen
+            for chosen in best
+            for v in candidates
+            if v not in chosen
+        }
         found = forecast.shares(list(larger))
         last = list(found)
         shares |= found
@@ -65,7 +70,9 @@ def suggest(posterior: Posterior, variables: Any, at_once: int, kind: str) -> pd
         if len(targets) == 1:
             return not is_done[targets[0]]
         smaller = (tuple(v for v in targets if v != spare) for spare in targets)
-        return all(shares[targets].sum() > shares[own].sum() for own in smaller if own in shares)
+        return all(
+            shares[targets].sum() > shares[subset].sum() for subset in smaller if subset in shares
+        )
 
     nodes, rows = solved.evidence.nodes, []
     for targets in filter(gains, shares):
@@ -104,16 +111,18 @@ class Forecast:
             abs(solution.confidence[cell]) <= self.solved.margin.arrows
             or solution.status[cell] == "unstable"
         ):
-            yield from (own for own in [solution.witness(cell, not is_there)] if own is not None)
+            yield from (
+                witness for witness in [solution.witness(cell, not is_there)] if witness is not None
+            )
 
     def _rivals(self, a: int, b: int) -> Iterator[Flags]:
         """Yield the graphs that keep a pair open, without their differences elsewhere."""
         for cell in (Cell(DIRECTED, a, b), Cell(DIRECTED, b, a), Cell(BIDIRECTED, *sorted((a, b)))):
             for rival in self._others(cell):
                 changed = np.logical_or(*(rival ^ self.best))
-                pieces, own = connected_components(changed, directed=False)[1], self.best.copy()
-                own[:, pieces == pieces[a]] = rival[:, pieces == pieces[a]]
-                yield own
+                pieces, merged = connected_components(changed, directed=False)[1], self.best.copy()
+                merged[:, pieces == pieces[a]] = rival[:, pieces == pieces[a]]
+                yield merged
 
     def _tests(
         self, claims: GraphChecks, targets: Targets
@@ -124,7 +133,7 @@ class Forecast:
         for v in sorted(v for v in around if self.is_variable[v]):
             others = claims.neighbours[v]
             sets = [[], claims.blanket(v, v), others, *(others - {u} for u in others)]
-            for given in {node_mask(own) | always for own in sets}:
+            for given in {node_mask(given) | always for given in sets}:
                 if self.kind != "randomized":
                     yield targets[0], v, given & ~cut, 0, cut
                     yield from ((t, v, (given & ~cut) | (1 << t), 0, cut) for t in targets)
@@ -141,7 +150,7 @@ class Forecast:
         claims = GraphChecks(self.best, self.size, self.size)
         tests = [list(dict.fromkeys(self._tests(claims, targets))) for targets in experiments]
         owner = np.repeat(np.arange(len(tests)), list(map(len, tests)))
-        rows = [row for own in tests for row in own]
+        rows = [row for planned in tests for row in planned]
         x, y = (np.array([row[k] for row in rows], np.int64) for k in (0, 1))
         given, cut, entered = (
             for_problem(mask_array(row[k] for row in rows), self.size) for k in (2, 3, 4)
@@ -152,14 +161,14 @@ class Forecast:
         )
         expected = connections.connected(self.best)
         shares = np.zeros((len(experiments), len(self.open)))
-        forecasts = [[(g, connections.connected(g)) for g in own] for own in self.rivals]
+        forecasts = [[(g, connections.connected(g)) for g in graphs] for graphs in self.rivals]
         for k, (a, b) in enumerate(self.pairs):
             # The rivals of the edges next door show how else this one could lie.
             beside = (
                 f
-                for pair, own in zip(self.pairs, forecasts, strict=True)
+                for pair, of_pair in zip(self.pairs, forecasts, strict=True)
                 if len({a, b} & {*pair}) == 1
-                for f in own
+                for f in of_pair
             )
             graphs = [(self.best, expected), *forecasts[k], *islice(beside, MOST_BORROWED)]
             for arrow in ((DIRECTED, a, b), (DIRECTED, b, a)):

@@ -85,7 +85,7 @@ def _fit(posterior: Posterior) -> str:
     if solved.deferred is not None:
         graph, draws = "A likely graph", posterior.draws
         rivals.append(solved.contradicted(draws.graph(draws.typical[0]), as_linear=True))
-    violated = min(rivals, key=lambda own: solved.relative_misfit(own & counts))
+    violated = min(rivals, key=lambda flags: solved.relative_misfit(flags & counts))
     grade = GRADES[int(np.searchsorted(limits, solved.relative_misfit(violated & counts)))]
     broken, weighed = int((violated & counts).sum()), int((evidence.weight != 0).sum())
     unseen = int(violated.sum()) - broken
@@ -155,9 +155,9 @@ def _targets(posterior: Posterior) -> Iterator[str]:
     if len(groups) > MOST_CONDITIONS:
         groups.sort(key=lambda group: -group[1]["confidence"].max())
     chances = target_probabilities(posterior).T if solved.shows_probabilities and groups else None
-    for condition, own in groups[:MOST_CONDITIONS]:
+    for condition, rows in groups[:MOST_CONDITIONS]:
         if chances is None:
-            yield f"Confirmed targets of {condition}: {_named(own, 'target')}"
+            yield f"Confirmed targets of {condition}: {_named(rows, 'target')}"
         else:
             yield f"Likely targets of {condition}: {_likeliest(chances[condition])}"
     if len(groups) > MOST_CONDITIONS:

@@ -62,7 +62,7 @@ def edge_table(solved: Solved, posterior: Posterior | None = None) -> pd.DataFra
     directed = hidden = linked = np.full(others.shape, np.nan)
     if posterior and posterior.has_probabilities:
         directed, hidden, linked = posterior.directed, posterior.hidden, posterior.linked
-    for word, kind, pairs, own in (
+    for word, kind, pairs, chances in (
         ("directed", DIRECTED, others, directed),
         ("bidirected", BIDIRECTED, np.triu(others), hidden),
     ):
@@ -73,7 +73,7 @@ def edge_table(solved: Solved, posterior: Posterior | None = None) -> pd.DataFra
             "kind": word,
             "confidence": values[a, b],
             "status": statuses[a, b],
-            "probability": own[a, b],
+            "probability": chances[a, b],
             "link_probability": linked[a, b],
             "rests_on_shape": posterior.by_shape[a, b] if posterior and kind == DIRECTED else False,
         }
@@ -87,7 +87,7 @@ def _arrow_columns(arrows: Mapping[tuple[int, int], Arrow], pairs: Flags) -> dic
     signs, numbers = np.full(pairs.shape, "", object), np.full((2, *pairs.shape), np.nan)
     for (a, b), arrow in arrows.items():
         signs[a, b], numbers[:, a, b] = arrow.sign, arrow[1:]
-    return dict(zip(Arrow._fields, (own[pairs] for own in (signs, *numbers)), strict=True))
+    return dict(zip(Arrow._fields, (array[pairs] for array in (signs, *numbers)), strict=True))
 
 
 def target_probabilities(posterior: Posterior) -> pd.DataFrame:
@@ -107,7 +107,7 @@ def target_probabilities(posterior: Posterior) -> pd.DataFrame:
 
 def target_table(solved: Solved) -> pd.DataFrame:
     values, statuses = target_grids(solved)
-    row, column = (own.ravel() for own in np.indices(values.shape))
+    row, column = (index.ravel() for index in np.indices(values.shape))
     ends = {"condition": values.index[row], "target": values.columns[column]}
     found = {"confidence": values.to_numpy().ravel(), "status": statuses.to_numpy().ravel()}
     return pd.DataFrame({**ends, **found})

@@ -228,7 +228,9 @@ def naming_conflicts(evidence: Evidence, hypotheses: Hypotheses) -> Iterator[Non
         yield
     except Conflict as conflict:
         nodes = evidence.nodes
-        words = [text for own in (hypotheses.rules, hypotheses.bans) for text, _ in own(nodes)]
+        words = [
+            text for listed in (hypotheses.rules, hypotheses.bans) for text, _ in listed(nodes)
+        ]
         lines = [words[k] for k in conflict.rules]
         lines += map(str, evidence.statements(sorted(conflict.statements)))
         raise ValueError(

@@ -98,8 +98,8 @@ def settled_marks(
     for i, j in np.argwhere(np.triu(~(no_arrow & no_arrow.T & no_hidden), 1)).tolist():
         a, b = variables[i], variables[j]
         forward, backward, hidden = (
-            Confidence(values[cell], own[cell])
-            for (values, own), cell in (
+            Confidence(values[cell], statuses[cell])
+            for (values, statuses), cell in (
                 (directed, (i, j)),
                 (directed, (j, i)),
                 (bidirected, (i, j)),

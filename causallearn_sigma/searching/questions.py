@@ -53,10 +53,10 @@ class Questions:
 
     @cached_property
     def _with_soft_nodes(self) -> tuple[Questions, Ints]:
-        own, (evidence, origin) = self.solved, with_soft_nodes(self.solved)
-        added = (0, len(own.soft_conditions))
-        starts = [np.pad(graph, ((0, 0), added, added)) for graph in own.starts]
-        solved = search(own.variables, evidence, own.hypotheses, starts, *self._options({}))
+        before, (evidence, origin) = self.solved, with_soft_nodes(self.solved)
+        added = (0, len(before.soft_conditions))
+        starts = [np.pad(graph, ((0, 0), added, added)) for graph in before.starts]
+        solved = search(before.variables, evidence, before.hypotheses, starts, *self._options({}))
         return Questions(solved), origin
 
     def able_to_answer(self, feature: Feature) -> tuple[Questions, Ints]:

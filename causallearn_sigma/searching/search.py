@@ -38,7 +38,9 @@ def search(
     """
     check_wide(len(evidence.nodes), hypotheses, settings)
     nodes, evidence = evidence.nodes, evidence.in_canonical_order()
-    starts, guesses = ([evidence.renumbered(g, nodes) for g in own] for own in (starts, guesses))
+    starts, guesses = (
+        [evidence.renumbered(g, nodes) for g in graphs] for graphs in (starts, guesses)
+    )
     is_drawn = bool(evidence.tests and evidence.tests.procedure == POSTERIOR)
     share = SEARCH_SHARE if is_drawn else 1.0
     defers = may_defer and is_drawn and settings.solver == "auto"

@@ -69,7 +69,7 @@ class Solved:
     @cached_property
     def soft_conditions(self) -> dict[Context, tuple[Node, ...]]:
         """The targets of each soft condition that has no node."""
-        return {c: own for c, own in self.hypotheses.soft_targets if c not in self.position}
+        return {c: targets for c, targets in self.hypotheses.soft_targets if c not in self.position}
 
     @property
     def starts(self) -> list[Flags]:
@@ -130,7 +130,8 @@ class Solved:
     def named(self, graph: Flags, kept: Sequence[Node]) -> MixedGraph:
         order = [self.position[v] for v in kept]
         edges = (
-            [(kept[a], kept[b]) for a, b in np.argwhere(own[np.ix_(order, order)])] for own in graph
+            [(kept[a], kept[b]) for a, b in np.argwhere(edges[np.ix_(order, order)])]
+            for edges in graph
         )
         return MixedGraph(kept, *edges)
 
@@ -166,9 +167,12 @@ class Solved:
         evidence, size = self.evidence, len(self.evidence.nodes)
         dependent, independent = np.zeros((2, size, size), bool)
         if evidence.tests and evidence.tests.guided and not evidence.tests.oracle:
-            for found, own in (dependent, evidence.weight < 0), (independent, evidence.weight >= 0):
-                own &= evidence.y < size
-                found[evidence.x[own], evidence.y[own]] = True
+            for found, chosen in (
+                (dependent, evidence.weight < 0),
+                (independent, evidence.weight >= 0),
+            ):
+                chosen &= evidence.y < size
+                found[evidence.x[chosen], evidence.y[chosen]] = True
         return (dependent | dependent.T) & ~(independent | independent.T)
 
     @cached_property
@@ -195,8 +199,8 @@ class Solved:
     def targets(self) -> Targets:
         problem, tested = self.problem, ~self.evidence.is_shape
         cut, entered = (
-            as_rows(np.unique(own[tested]), problem.size)
-            for own in (problem.intervened, problem.entered)
+            as_rows(np.unique(masks[tested]), problem.size)
+            for masks in (problem.intervened, problem.entered)
         )
         times = cut.sum(axis=0)
         return Targets(times > 0, entered.sum(axis=0) > 0, times == max(len(cut), 1))

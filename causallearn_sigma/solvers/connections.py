@@ -87,8 +87,8 @@ class Connections:
         size, self.count, self.sigma = problem.size, len(problem.x), problem.sigma
         everything = (1 << self.count) - 1
         self.given, cut, self.entered = (
-            _lanes(*listed(own, size), size)
-            for own in (problem.given, problem.intervened, problem.entered)
+            _lanes(*listed(masks, size), size)
+            for masks in (problem.given, problem.intervened, problem.entered)
         )
         self.open = [everything ^ lanes for lanes in self.given]
         self.free = [everything ^ lanes if lanes else everything for lanes in cut]

@@ -33,13 +33,15 @@ def only_nodes(problem: Problem, nodes: Ints) -> tuple[Problem, Ints]:
     np.minimum.at(first, k, np.where(at[targets] < 0, len(nodes), at[targets]))
     starts = np.where(is_shift, np.where(first < len(nodes), first, -1), starts)
     chosen = ending[starts >= 0]
-    own = only_statements(problem, chosen)
+    kept = only_statements(problem, chosen)
     given, cut, entered = (
         for_problem(from_rows(as_rows(masks, problem.size)[:, nodes]), len(nodes))
-        for masks in (own.given, own.intervened, own.entered)
+        for masks in (kept.given, kept.intervened, kept.entered)
     )
-    x, y = starts[starts >= 0], at[own.y]
-    return Problem(len(nodes), x, y, given, cut, entered, own.weight, own.hard, own.sigma), chosen
+    x, y = starts[starts >= 0], at[kept.y]
+    return Problem(
+        len(nodes), x, y, given, cut, entered, kept.weight, kept.hard, kept.sigma
+    ), chosen
 
 
 def among(graph: Ints, nodes: Ints) -> Ints:

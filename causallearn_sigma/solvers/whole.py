@@ -146,7 +146,7 @@ def draft(
         for s, seed in zip(starts, seeds, strict=True)
     ]
     found = runtime.map(_drafted, tasks, runtime.control.share(DRAFT_SHARE))
-    return [unpack(graph[:EDGE_ROWS]) for _, graph in sorted(found, key=lambda own: own[0])]
+    return [unpack(graph[:EDGE_ROWS]) for _, graph in sorted(found, key=lambda pair: pair[0])]
 
 
 def _drafted(

@@ -171,8 +171,8 @@ class Runtime:
         """Give each worker one share of the items, so that what they all need is sent only once."""
         count, found = min(self.workers, len(items)), list(items)
         shares = [(items[k::count],) for k in range(count)]
-        for k, own in enumerate(self.map(function, shares, control, prefer=prefer)):
-            found[k::count] = own
+        for k, outcomes in enumerate(self.map(function, shares, control, prefer=prefer)):
+            found[k::count] = outcomes
         return found
 
 

@@ -46,7 +46,9 @@ def read_variable(
     where = [f"Column {name!r} of {title}" for title in titles]
     if (order := _declared_order(columns, where[0])) is not None:
         column = Column(ORDINAL if len(order) > 2 else BINARY, levels=tuple(map(str, order)))
-        values = [own.astype(object).map(order).to_numpy(float, na_value=np.nan) for own in columns]
+        values = [
+            column.astype(object).map(order).to_numpy(float, na_value=np.nan) for column in columns
+        ]
     else:
         column, values = _read_entries(columns, where, declared, allow_gaps=allow_gaps)
     if declared is None:
@@ -67,13 +69,15 @@ def read_variable(
 
 def _declared_order(columns: Sequence[pd.Series], place: str) -> dict[Any, int] | None:
     """Return each category's rank, if the columns are ordered and their values do not show it."""
-    orders = [list(own.cat.categories) for own in columns if getattr(own.dtype, "ordered", False)]
+    orders = [
+        list(column.cat.categories) for column in columns if getattr(column.dtype, "ordered", False)
+    ]
     longest = max(orders, key=len, default=[])
     if pd.Series([_number(label) for label in longest], dtype=float).is_monotonic_increasing:
         return None
     rank = {label: k for k, label in enumerate(longest)}
-    labels = {label for own in columns for label in own.dropna().unique()}
-    if labels - set(rank) or any(own != [v for v in longest if v in own] for own in orders):
+    labels = {label for column in columns for label in column.dropna().unique()}
+    if labels - set(rank) or any(order != [v for v in longest if v in order] for order in orders):
         raise ValueError(
             f"{place} has ordered categories that differ between the datasets. Give them all the "
             "same, with column.cat.set_categories([...], ordered=True)."
@@ -85,17 +89,17 @@ def _read_entries(
     columns: Sequence[pd.Series], where: list[str], declared: str | None, *, allow_gaps: bool
 ) -> tuple[Column, list[np.ndarray]]:
     parsed = [_parse(column, place) for column, place in zip(columns, where, strict=True)]
-    numbers, texts = [own for own, _ in parsed], [own for _, own in parsed]
-    words = list(dict.fromkeys(word for own in texts for word in own))
-    place = next((place for place, own in zip(where, texts, strict=True) if own), where[0])
-    has_numbers = any(np.isfinite(own).any() for own in numbers)
+    numbers, texts = [values for values, _ in parsed], [words for _, words in parsed]
+    words = list(dict.fromkeys(word for words in texts for word in words))
+    place = next((place for place, words in zip(where, texts, strict=True) if words), where[0])
+    has_numbers = any(np.isfinite(values).any() for values in numbers)
     only_marks = all(word.strip().casefold() in MISSING_MARKS for word in words)
     is_text = all(pd.api.types.is_string_dtype(column.dropna()) for column in columns)
     if (not words or (allow_gaps and has_numbers and only_marks)) and not (
         is_text and declared == NOMINAL
     ):
-        for column, own, at in zip(columns, numbers, where, strict=True):
-            _refuse_infinite(column, own, at)
+        for column, parsed_values, at in zip(columns, numbers, where, strict=True):
+            _refuse_infinite(column, parsed_values, at)
         return Column(_kind_of_columns(columns, np.concatenate(numbers))), numbers
     labels = pd.concat([column.astype(object) for column in columns], ignore_index=True)
     labels = labels.map(str).where(labels.notna())

@@ -16,7 +16,10 @@ def constant_sums(columns: np.ndarray, names: Sequence[Node]) -> Iterator[tuple[
     """Yield at most one set of columns, and what to say of it. `columns` is `[variable, row]`."""
     columns = columns[:, :MOST_ROWS]
     usable = np.flatnonzero(
-        [np.nanmin(own, initial=0) >= 0 and len(np.unique(own[:200])) > 3 for own in columns]
+        [
+            np.nanmin(column, initial=0) >= 0 and len(np.unique(column[:200])) > 3
+            for column in columns
+        ]
     )
     values = columns[usable][:, ~np.isnan(columns[usable]).any(axis=0)]
     if len(usable) < FEWEST_PARTS or values.shape[1] < ROWS_PER_COLUMN * len(usable):

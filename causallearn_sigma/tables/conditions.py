@@ -57,11 +57,13 @@ def frames_by_condition(
     sources = {k: Source(tables[k], frame, titles[k]) for k, (frame, _) in read.items()}
     named = [has_names for _, has_names in read.values()]
     taken: dict[Node, list[Node]] = {label: [] for label in tables}
-    codes = {k: _codes(sources, own, k, taken) for k, own in by_row.items() if own is not None}
+    codes = {
+        k: _codes(sources, given, k, taken) for k, given in by_row.items() if given is not None
+    }
     labels = None
     if regime is not None and (of_guides := guide_table(sources[0], regime)) is None:
-        labels, own = labels_by_row(sources[0], regime, "regime")
-        taken[0] += own
+        labels, used = labels_by_row(sources[0], regime, "regime")
+        taken[0] += used
     frames = {
         label: without_columns(source, taken[label], has_names=has_names)
         for (label, source), has_names in zip(sources.items(), named, strict=True)
@@ -88,8 +90,8 @@ def _codes(
     found = {}
     for label, source in sources.items():
         read = values_by_row if argument in WEIGHINGS else labels_by_row
-        found[label], own = read(source, column, argument)
-        taken[label] += own
+        found[label], used = read(source, column, argument)
+        taken[label] += used
         if argument in WEIGHINGS:
             found[label] = read_weights(found[label], source.frame.index, argument, source.title)
     if argument in WEIGHINGS:
@@ -119,9 +121,12 @@ def _split(
     order = np.argsort(numbers, kind="stable")
     rows = dict(zip(conditions, np.split(order, np.cumsum(np.bincount(numbers))[:-1]), strict=True))
     return Tables(
-        {label: frame.iloc[own] for label, own in rows.items()},
+        {label: frame.iloc[positions] for label, positions in rows.items()},
         {label: f"condition {label!r}" for label in rows},
-        {k: {label: each[0][own] for label, own in rows.items()} for k, each in codes.items()},
+        {
+            k: {label: each[0][positions] for label, positions in rows.items()}
+            for k, each in codes.items()
+        },
         guides,
     )
 
@@ -134,7 +139,7 @@ def _weighted(tables: Tables) -> Tables:
             "the rows first, with table.loc[table.index.repeat(counts)]."
         )
     for argument in given:
-        unused = sum(int((own == 0).sum()) for own in tables.codes[argument].values())
+        unused = sum(int((weights == 0).sum()) for weights in tables.codes[argument].values())
         for label, frame in tables.frames.items():
             rows, weights = weighted_rows(tables.codes[argument][label], argument)
             tables.frames[label] = frame.iloc[rows]

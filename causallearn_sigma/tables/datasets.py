@@ -190,14 +190,14 @@ def by_label(dataset: Dataset) -> tuple[float, str]:
 def flags_of(sets: Sequence[Collection[Node]], nodes: Sequence[Node]) -> np.ndarray:
     """Return `[set, node]`: whether each holds each."""
     at, flags = {v: k for k, v in enumerate(nodes)}, np.zeros((len(sets), len(nodes)), bool)
-    for row, own in zip(flags, sets, strict=True):
-        row[[at[v] for v in own if v in at]] = True
+    for row, members in zip(flags, sets, strict=True):
+        row[[at[v] for v in members if v in at]] = True
     return flags
 
 
 def joined(codes: Sequence[np.ndarray | None]) -> np.ndarray | None:
     """Return several datasets' codes of their rows in one array, if they have any."""
-    present = [own for own in codes if own is not None]
+    present = [array for array in codes if array is not None]
     return np.concatenate(present) if present else None
 
 
@@ -212,7 +212,7 @@ class Study:
     def incomplete(self) -> list[Node]:
         """The variables that have missing values in a dataset that measures them."""
         gaps = ((d, np.flatnonzero(np.isnan(d.values).any(axis=0))) for d in self.datasets)
-        return list(dict.fromkeys(d.columns[v] for d, own in gaps for v in own))
+        return list(dict.fromkeys(d.columns[v] for d, columns in gaps for v in columns))
 
     def of_variables(self, kept: Sequence[Node]) -> Study:
         """Return the study without its other columns, none of which may be a target."""

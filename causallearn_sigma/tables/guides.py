@@ -66,7 +66,7 @@ def labels_of_table(source: Source, table: Any, variables: Sequence[Node]) -> np
         )
     words = np.array(list(map(str, names)), object)
     each = np.split(words[cells.indices], cells.indptr[1:-1])
-    return np.array(["+".join(own) or NO_GUIDE for own in each], object)
+    return np.array(["+".join(guides) or NO_GUIDE for guides in each], object)
 
 
 def guide_sets(
@@ -75,14 +75,14 @@ def guide_sets(
     """Return None if the combinations are few, or the user has `stated` the targets of one."""
     known = set(map(str, columns))
     parts = [sorted(set(parts_of(label, known))) for label in labels]
-    names = sorted({part for own in parts for part in own})
-    combined = [label for label, own in zip(labels, parts, strict=True) if len(own) > 1]
+    names = sorted({part for guides in parts for part in guides})
+    combined = [label for label, guides in zip(labels, parts, strict=True) if len(guides) > 1]
     if len(combined) <= max(FEW_COMBINATIONS, COMBINATIONS_PER_GUIDE * len(names)):
         return None
     if not set(combined).isdisjoint(stated):
         return None
     at = {name: k for k, name in enumerate(names)}
-    guides = [[at[part] for part in own] for own in parts]
+    guides = [[at[part] for part in guides] for guides in parts]
     chosen, counted = np.zeros(len(labels), np.int64), np.zeros(len(names))
     for k in sorted(range(len(labels)), key=lambda k: (len(guides[k]), guides[k])):
         chosen[k] = min(guides[k], key=counted.__getitem__)
@@ -104,8 +104,8 @@ def without_other_guides(
         kinds[columns[k]] = kinds[columns[k]]._replace(kind=CONTINUOUS, levels=())
     parts = np.split(values, np.cumsum([len(d.values) for d in datasets])[:-1])
     return [
-        replace(d, columns=columns, values=own, kinds=kinds)
-        for d, own in zip(datasets, parts, strict=True)
+        replace(d, columns=columns, values=part, kinds=kinds)
+        for d, part in zip(datasets, parts, strict=True)
     ]
 
 

@@ -75,10 +75,10 @@ def only_columns(
     They may be dates or remarks, which could not be read. `options` may name columns to keep.
     """
     names = set(map(str, wanted))
-    is_plain = all(options.get(own) is None for own in ("regime", "targets", "node_names"))
+    is_plain = all(options.get(name) is None for name in ("regime", "targets", "node_names"))
     if not (is_plain and isinstance(data, pd.DataFrame) and names <= set(map(str, data.columns))):
         return data, []
-    names |= {str(own) for own in map(options.get, ROW_LABELS) if isinstance(own, str | int)}
+    names |= {str(label) for label in map(options.get, ROW_LABELS) if isinstance(label, str | int)}
     names |= set(map(str, kinds)) if isinstance(kinds := options.get("kinds"), Mapping) else set()
     others = [v for v in data.columns if str(v) not in names]
     return data.drop(columns=others), others
@@ -106,11 +106,13 @@ class Recipe(NamedTuple):
                 for d in study.datasets
             ),
             tuple(
-                own if own is None or isinstance(own, str | int | tuple) else BY_ROW
-                for own in labels
+                label if label is None or isinstance(label, str | int | tuple) else BY_ROW
+                for label in labels
             ),
             None if description.node_names is None else study.variables,
-            tuple((v, own.kind) for v, own in study.datasets[0].kinds.items() if own.declared),
+            tuple(
+                (v, column.kind) for v, column in study.datasets[0].kinds.items() if column.declared
+            ),
         )
 
     def description(self, given: Mapping[str, Any]) -> Description:
@@ -121,8 +123,12 @@ class Recipe(NamedTuple):
                     f"{name} had a label for each row, which is not saved. Pass it with data."
                 )
         targets = {
-            label: Unknown() if what == "Unknown" else Soft(own) if what == "Soft" else list(own)
-            for label, _, what, own in self.datasets
+            label: Unknown()
+            if what == "Unknown"
+            else Soft(names)
+            if what == "Soft"
+            else list(names)
+            for label, _, what, names in self.datasets
         }
         return Description(targets, None, self.node_names, dict(self.kinds))._replace(
             **{**labels, **given}

@@ -34,7 +34,7 @@ def with_knockdowns_soft(study: Study) -> Study:
         warnings.simplefilter("ignore", RuntimeWarning)  # of columns that a dataset lacks
         means = np.array([np.nanmean(d.select(names), axis=0) for d in study.datasets])
         found = {d: _listening(d, study, names, means) for d in varying}
-    seen = {d: own for d, own in found.items() if own}
+    seen = {d: changed for d, changed in found.items() if changed}
     if not seen:
         return study
     chosen = varying if len(seen) > max(1, ALIKE * len(varying)) else list(seen)

@@ -67,11 +67,11 @@ def read_study(
         kinds, numbers, faults = _read_columns(frames, titles, variables, declared, allow_gaps)
     datasets = []
     for (label, frame), intervention in zip(frames.items(), interventions, strict=True):
-        own = numbers.pop(label)
-        measured = tuple(name for name in frame.columns.tolist() if name in own)
+        by_name = numbers.pop(label)
+        measured = tuple(name for name in frame.columns.tolist() if name in by_name)
         if len(measured) < 2 and not faults:
             raise ValueError(f"{titles[label]} measures fewer than two variables. Leave it out.")
-        values = np.array([own.pop(name) for name in measured]).T
+        values = np.array([by_name.pop(name) for name in measured]).T
         dataset = Dataset(label, titles[label], measured, values, intervention, kinds)
         if names_only:
             dataset = replace(dataset, is_placeholder=True)
@@ -104,7 +104,7 @@ def _crossed(codes: Codes) -> dict[Node, np.ndarray]:
     """Return each row's level: its batch, its group, or its group's part of a batch."""
     if len(codes) < 2:
         return next(iter(codes.values()), {})
-    both = np.array([np.concatenate(list(own.values())) for own in codes.values()])
+    both = np.array([np.concatenate(list(by_label.values())) for by_label in codes.values()])
     levels = np.unique(both[0] * (both[1].max() + 1) + both[1], return_inverse=True)[1]
     ends = np.cumsum(list(map(len, codes["batch"].values())))
     return dict(zip(codes["batch"], np.split(levels, ends[:-1]), strict=True))

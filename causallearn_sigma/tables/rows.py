@@ -53,9 +53,9 @@ def _by_content(dataset: Dataset) -> np.ndarray:
     powers = np.empty(len(order), np.uint64)
     powers[order] = np.uint64(31) ** np.arange(len(order), dtype=np.uint64)[::-1]
     for first in range(0, len(plain), step := CELLS_AT_ONCE // len(order) + 1):
-        own = slice(first, first + step)
-        bits = _scrambled(np.nan_to_num(dataset.values[own] + 0.0, nan=np.pi).view(np.uint64))
-        plain[own], placed[own] = bits.sum(axis=1), (bits * powers).sum(axis=1)
+        piece = slice(first, first + step)
+        bits = _scrambled(np.nan_to_num(dataset.values[piece] + 0.0, nan=np.pi).view(np.uint64))
+        plain[piece], placed[piece] = bits.sum(axis=1), (bits * powers).sum(axis=1)
     strata = [] if dataset.strata is None else [dataset.strata]
     weights = [] if dataset.weights is None else [dataset.weights]
     return np.lexsort([*weights, placed, plain, *strata])
@@ -76,7 +76,7 @@ def _on_series(
         return listing([dataset.columns[v] for v in columns], MOST_NAMED)
 
     if series := [(d, order) for d, order in found if order.memory]:
-        dataset, order = max(series, key=lambda own: own[1].inflation)
+        dataset, order = max(series, key=lambda pair: pair[1].inflation)
         others = f" and {len(series) - 1} more" * (len(series) > 1)
         text = (
             f"There is autocorrelation in {dataset.title}{others}: rows resemble their neighbours "
@@ -94,7 +94,7 @@ def _on_series(
         if order.period:
             is_notable, advice = True, CYCLE.format(order.period)
         yield text + advice, is_notable
-    for dataset, order in [own for own in found if own[1].wandering][:1]:
+    for dataset, order in [pair for pair in found if pair[1].wandering][:1]:
         yield (
             f"In {dataset.title}, {named(dataset, order.wandering)} wander or trend along the "
             "rows, and such series look related when they are not. If the rows are in time order, "

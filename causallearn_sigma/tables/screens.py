@@ -37,7 +37,9 @@ def entries_of_labels(
     folded = {name.strip().casefold(): v for name, v in column.items()}
     is_label = isinstance(control, Hashable) and control in set(labels)
     as_labelled = {label: label for label in labels}  # 0 is the label 0.0
-    controls = [as_labelled.get(own, own) for own in ([control] if is_label else as_tuple(control))]
+    controls = [
+        as_labelled.get(label, label) for label in ([control] if is_label else as_tuple(control))
+    ]
     words = {NO_GUIDE, *map(str, controls)}
     known = words.union(column)
 
@@ -64,7 +66,7 @@ def entries_of_labels(
 
     entries = [stated[label] if label in stated else entry(label) for label in labels]
     pairs = zip(labels, entries, strict=True)
-    return entries, [k for k, own in pairs if isinstance(own, Unknown) and k not in stated]
+    return entries, [k for k, entry in pairs if isinstance(entry, Unknown) and k not in stated]
 
 
 def note_on_strangers(labels: Sequence[Node]) -> str:

@@ -93,7 +93,7 @@ def read_order(values: np.ndarray, strata: np.ndarray | None, tables: int = 1) -
     if factors.max() < LEAST_INFLATION and not period:
         return RowOrder(wandering=tuple(varying[wandering].tolist()))
     inflation = max(float(np.median(factors)), 1.0)
-    named = (tuple(varying[own].tolist()) for own in (smooth, wandering & (not period)))
+    named = (tuple(varying[flags].tolist()) for flags in (smooth, wandering & (not period)))
     return RowOrder(memory, inflation, next(named), next(named), period)
 
 
@@ -116,7 +116,7 @@ def _log_p(scores: np.ndarray, blocks: np.ndarray) -> np.ndarray:
     """Test each column for autocorrelation: at single lags, and summed over ever longer spans."""
     rows, lags, terms = len(scores), len(scores) // 4, np.ascontiguousarray(scores.T, np.float32)
     squares = terms * terms
-    sums, variances = (lagged_sums(own, lags)[:, 1:] for own in (terms, squares))
+    sums, variances = (lagged_sums(series, lags)[:, 1:] for series in (terms, squares))
     # Taking out a block's mean makes its rows differ from each other.
     sizes, lag = np.bincount(blocks), np.arange(1, lags + 1)
     shares = np.bincount(np.minimum(sizes, lags + 1), 1 / np.maximum(sizes - 1, 1), lags + 2)
@@ -157,7 +157,7 @@ def _period(terms: np.ndarray, profile: np.ndarray) -> int:
         """Each column's gain in χ² by the phases' means, less a price for those."""
         phase = np.arange(rows) % period
         between = np.array(
-            [np.bincount(phase, own) ** 2 @ (1 / np.bincount(phase)) for own in terms]
+            [np.bincount(phase, term) ** 2 @ (1 / np.bincount(phase)) for term in terms]
         )
         return (
             -rows * np.log1p(-np.minimum(between / (terms * terms).sum(axis=1), 0.999)) - 3 * period
@@ -165,7 +165,7 @@ def _period(terms: np.ndarray, profile: np.ndarray) -> int:
 
     tried = {top // k + step for k in range(1, 8) for step in range(-2, 3)}
     best = max((p for p in sorted(tried) if p > 1), key=lambda p: gains(p).clip(0).sum())
-    best = next((own for own in CUSTOMARY_PERIODS if abs(own - best) <= own / 80), best)
+    best = next((period for period in CUSTOMARY_PERIODS if abs(period - best) <= period / 80), best)
     # A smooth series has such means by chance, but they change as little as it does.
     is_cycle = (gains(best) > CYCLE_RISE * rows).sum() > 1 and rise[
         min(best, len(rise)) - 1

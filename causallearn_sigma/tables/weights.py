@@ -46,8 +46,8 @@ def weighted_rows(weights: np.ndarray, argument: str) -> tuple[np.ndarray, np.nd
     """Return the rows to use, each as often as it is split, and their weights."""
     if argument == SAMPLE_WEIGHT:
         rows = np.flatnonzero(weights)
-        own = weights[rows] / weights.max(initial=0)
-        return rows, own * own.sum() / (own @ own) if len(rows) else own
+        shares = weights[rows] / weights.max(initial=0)
+        return rows, shares * shares.sum() / (shares @ shares) if len(rows) else shares
     parts = np.ceil(weights / np.ceil(max(weights.sum(), 1) / SPLIT_ROWS)).astype(np.int64)
     rows = np.repeat(np.arange(len(weights)), parts)
     place = np.arange(len(rows)) - np.repeat(np.cumsum(parts) - parts, parts)

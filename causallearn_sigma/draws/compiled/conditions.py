@@ -35,7 +35,7 @@ def condition_gain(
     if rows > LEAST_OWN_ROWS:
         least = whole * (1 - math.exp(-2 * stray / rows))
         for c in range(len(data.counts)):
-            first, own = data.first_row[c], data.counts[c] - 1
+            first, inner_rows = data.first_row[c], data.counts[c] - 1
             if treatment[c] == UNTOUCHED and not (data.is_open[c] or work.facts[j, TIES]):
                 noise = 0.0
                 for i in range(work.facts[j, WIDTH]):
@@ -44,13 +44,15 @@ def condition_gain(
                     strays, paid = strays + noise * noise, paid + stray
                 else:  # the strays have pulled the intercept, which the others then miss
                     pull, weight = pull + noise * data.means[0, c], weight + data.means[0, c] ** 2
-            elif treatment[c] == SHIFTED and LEAST_OWN_ROWS <= own <= rows - LEAST_OWN_ROWS:
+            elif treatment[c] == SHIFTED and LEAST_OWN_ROWS <= inner_rows <= rows - LEAST_OWN_ROWS:
                 part = 0.0
                 for row in range(first + 1, data.first_row[c + 1]):
                     part += _noise(data, work, j, row) ** 2 / whole
-                part = min(max(part, 1e-3 * own / rows), 1 - 1e-6)
-                rest = (rows - own) * math.log((1 - part) * rows / (rows - own))
-                gain += max(-0.5 * (own * math.log(part * rows / own) + rest) - slope, 0.0)
+                part = min(max(part, 1e-3 * inner_rows / rows), 1 - 1e-6)
+                rest = (rows - inner_rows) * math.log((1 - part) * rows / (rows - inner_rows))
+                gain += max(
+                    -0.5 * (inner_rows * math.log(part * rows / inner_rows) + rest) - slope, 0.0
+                )
         strays += pull * pull / weight if paid else 0.0
         gain += max(-0.5 * rows * math.log(max(1 - strays / whole, 1e-6)) - paid, 0.0)
     for k in range(count):

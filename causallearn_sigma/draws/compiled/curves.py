@@ -51,8 +51,8 @@ def shift(column: np.ndarray, level: float, scale: float) -> None:
 def centre(design: Design, column: np.ndarray) -> None:
     """Take out each stratum's mean, and blank the strata that are not used."""
     for k in range(len(design.first_row) - 1):
-        own = column[design.first_row[k] : design.first_row[k + 1]]
-        shift(own, mean(own), design.used[design.first_row[k]])
+        stratum = column[design.first_row[k] : design.first_row[k + 1]]
+        shift(stratum, mean(stratum), design.used[design.first_row[k]])
 
 
 @over_rows

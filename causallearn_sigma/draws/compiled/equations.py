@@ -186,5 +186,5 @@ def covariance(work: Equations, j: int, u: int) -> float:
 @inner
 def shared_variance(work: Equations, j: int, u: int) -> float:
     """Return the variance of a noise in the rows in which another equation holds too."""
-    own = work.weights[j, : work.facts[j, WIDTH]]
-    return _form(work.pool[work.own_place[j, u] :], own, own) / max(work.shared[j, u], 1.0)
+    weights = work.weights[j, : work.facts[j, WIDTH]]
+    return _form(work.pool[work.own_place[j, u] :], weights, weights) / max(work.shared[j, u], 1.0)

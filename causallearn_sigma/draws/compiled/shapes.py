@@ -119,16 +119,16 @@ def _hear_spouses(
     The linear fit has gained by them already, before their curves were taken out. Return the
     number of inputs, and the log of the ratio of what was left then to what is left now.
     """
-    facts, noise, own = work.facts, noises.values[j], work.facts[j, WIDTH] - 2
-    lines, ratio = own, 0.0
+    facts, noise, causes = work.facts, noises.values[j], work.facts[j, WIDTH] - 2
+    lines, ratio = causes, 0.0
     for is_curved in range(2):
-        lines = own
+        lines = causes
         for u in range(size):
             if noises.noise_gains[u] >= 0 and has(sets, SPOUSES, facts[j, NODE], facts[u, NODE]):
                 design.inputs[lines] = first + 2 * u + is_curved
                 lines += 1
         multiply(noise, design.values[first + 2 * j], design.used)
-        _project(noise, design, own, lines)
+        _project(noise, design, causes, lines)
         ratio += (1 - 2 * is_curved) * math.log(dot(noise, noise) + 1e-12)
     return lines, ratio
 
@@ -151,9 +151,9 @@ def _fit_in_turn(
         noises.is_curved[j], noises.noise_gains[j], noises.curve_gains[j] = 0, -1.0, 0.0
     for _ in range(size):
         j = _next(facts, noises, size, way)
-        noise, form, own = noises.values[j], noises.forms[j], facts[j, WIDTH] - 2
-        rows, lines = _use_rows(data, sample, work, sets, j, design.used), own
-        for i in range(own):
+        noise, form, causes = noises.values[j], noises.forms[j], facts[j, WIDTH] - 2
+        rows, lines = _use_rows(data, sample, work, sets, j, design.used), causes
+        for i in range(causes):
             design.inputs[i], design.weights[i] = work.terms[j, i + 1], work.weights[j, i + 1]
         multiply(noise, design.values[first + 2 * j], design.used)
         if facts[j, TIES]:
@@ -163,10 +163,10 @@ def _fit_in_turn(
         freedom = sample.freedom[facts[j, NODE]] if rows else LINEAR
         if freedom:
             if facts[j, LOOP] >= 0:  # there a parent and its noise together would give `j` away
-                curved = own
+                curved = causes
                 form = _open_form(facts, inside, noises.is_curved, size, j, form) if form else 0
-            elif own < lines <= MOST_INPUTS and freedom == ANY_SHAPE:
-                form |= (1 << lines) - (1 << own) | OF_SUM * (form != 0)
+            elif causes < lines <= MOST_INPUTS and freedom == ANY_SHAPE:
+                form |= (1 << lines) - (1 << causes) | OF_SUM * (form != 0)
             found = fit_curves(design, curved, noise, form, rows * sample.worth, slope)
             noises.curve_gains[j], noises.kept[j] = found
         if freedom == ANY_SHAPE:
@@ -176,7 +176,7 @@ def _fit_in_turn(
         if facts[j, TIES]:
             whole = design.values[first + 2 * j + 1]
             multiply(whole, noise, design.used)
-            for i in range(own, lines):
+            for i in range(causes, lines):
                 add(whole, design.values[design.inputs[i]], -design.weights[i])
             shift(whole, 0.0, math.sqrt(rows / max(dot(whole, whole), 1e-12)))
     return gain

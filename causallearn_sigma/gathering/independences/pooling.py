@@ -94,11 +94,11 @@ class Regimes:
         below = from_rows(reach(graph[DIRECTED]))
         choices = set()
         for d in members:
-            cut, held = ([position[v] for v in own] for own in (d.cut, d.held))
+            cut, held = ([position[v] for v in names] for names in (d.cut, d.held))
             reached = int(np.bitwise_or.reduce(below[cut], initial=0))
             if len(d.values) > 1:
                 choices.add((reached.bit_count(), reached, node_mask(cut), node_mask(held)))
-        self._choices = [own[1:] for own in sorted(choices)]
+        self._choices = [choice[1:] for choice in sorted(choices)]
 
     def of(self, x: int, y: int, given: int) -> tuple[int, int] | None:
         """Return the masks of the targets and of those that were held."""

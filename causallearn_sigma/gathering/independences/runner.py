@@ -129,12 +129,14 @@ class TestRunner:
         count = sum(map(len, new))
         refuse_too_many(count + len(self.entries), "Set depth, pool or drop datasets")
         deadline = self.runtime.deadline(TIME_SHARE)
-        cleared = [shortcut(s, own) if shortcut else {} for s, own in enumerate(new)]
-        left = [[q for q in own if q not in done] for own, done in zip(new, cleared, strict=True)]
+        cleared = [shortcut(s, asked) if shortcut else {} for s, asked in enumerate(new)]
+        left = [
+            [q for q in asked if q not in done] for asked, done in zip(new, cleared, strict=True)
+        ]
         with self.runtime.stage("Testing", sum(map(len, left))) as control:
             results = self._run_all(left, control.until(deadline))
-        for s, own in enumerate(new):
-            self._keep(s, own, results[s] | cleared[s])
+        for s, of_table in enumerate(new):
+            self._keep(s, of_table, results[s] | cleared[s])
         return count
 
     def _tables_for(self, query: Query, most: int | None) -> set[int]:
@@ -163,7 +165,7 @@ class TestRunner:
         runtime = self.runtime if self._worth_sharing(queries) else self.runtime.serial()
         is_slow = any(table.prepared.test.cost == Cost.SLOW for table in self.tables)
         pieces = runtime.workers * (PIECES_PER_WORKER if is_slow and runtime.workers > 1 else 1)
-        batches = [(s, own[k::pieces]) for s, own in enumerate(queries) for k in range(pieces)]
+        batches = [(s, asked[k::pieces]) for s, asked in enumerate(queries) for k in range(pieces)]
         batches = [batch for batch in batches if batch[1]]
         tasks = ((self.tables[s].prepared, batch) for s, batch in batches)
         answers: list[Results] = [{} for _ in self.tables]
@@ -179,7 +181,9 @@ class TestRunner:
     def _worth_sharing(self, queries: list[list[Query]]) -> bool:
         """Sending a table to another process costs more than a few quick tests on it."""
         costs = (s.prepared.test.cost for s in self.tables)
-        work = sum(len(own) * SHARING_GAIN[cost] for own, cost in zip(queries, costs, strict=True))
+        work = sum(
+            len(asked) * SHARING_GAIN[cost] for asked, cost in zip(queries, costs, strict=True)
+        )
         return work > self._least_shared
 
     def _keep(self, s: int, queries: list[Query], results: Results) -> None:

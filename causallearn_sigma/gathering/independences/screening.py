@@ -36,8 +36,8 @@ class Screening:
         for s in tables:
             column = runner.columns[s]
             self._parents[s] = {
-                column[v]: sorted(column[u] for u in own if u in column)
-                for v, own in enumerate(parents)
+                column[v]: sorted(column[u] for u in causes if u in column)
+                for v, causes in enumerate(parents)
                 if v in column
             }
             self._screens[s] = self._screen(s) if len(column) >= LEAST_SCREENED else None
@@ -68,7 +68,7 @@ class Screening:
         is_seen, is_doubted = np.zeros((2, size, size), bool)
         for s, found in self._screens.items():
             nodes, columns = (
-                list(own) for own in zip(*self.runner.columns[s].items(), strict=True)
+                list(side) for side in zip(*self.runner.columns[s].items(), strict=True)
             )
             is_plain = found.log_p > math.log(PLAIN_ALPHAS * self.alpha) if found else None
             is_seen[np.ix_(nodes, nodes)] = True
@@ -86,7 +86,7 @@ class Screening:
         # As in the full test, where the trend has this share of alpha.
         log_p = np.minimum(found.lines.log_p(linear) - math.log(TREND_SHARE), 0)
         pairs = zip(linear, deflated(log_p, self.runner.background).tolist(), strict=True)
-        return {q: (own, self.runner.tables[table].prepared.rows_used(q)) for q, own in pairs}
+        return {q: (log_p, self.runner.tables[table].prepared.rows_used(q)) for q, log_p in pairs}
 
     def of_far(self, table: int, queries: Sequence[Query]) -> Results:
         found, parents = self._screens.get(table), self._parents.get(table)

@@ -67,23 +67,25 @@ class Independences:
         if self._has_all_sets:
             return False
         scope, runner, checks = self.scope, self.runner, self.scope.checks(graph)
-        screening, own = self.screening or self.screen(graph), slice(scope.variables)
+        screening, measured = self.screening or self.screen(graph), slice(scope.variables)
         is_first, is_near = not runner.entries, checks.within(2)
         is_far = np.full(is_near.shape, is_first)
         for entry in runner.entries:
             if not entry.log_p > math.log(scope.alpha) and entry.y < len(is_far):
                 is_far[entry.x, entry.y] = True
         if is_first and in_windows(len(scope.nodes)):
-            is_cleared = screening.plainly_independent() & ~checks.within(plan.DISTANT)[own, own]
-            is_far[own, own] = ~is_cleared
+            is_cleared = (
+                screening.plainly_independent() & ~checks.within(plan.DISTANT)[measured, measured]
+            )
+            is_far[measured, measured] = ~is_cleared
             self.cleared = math.log(PLAIN_ALPHAS) * bool(is_cleared.any())
         near: list[tuple[Query, int | None]] = []
-        for x, y in plan.pairs_among(is_near[own, : scope.tested]):
+        for x, y in plan.pairs_among(is_near[measured, : scope.tested]):
             queries = checks.around(x, y, thorough=self.test.cost != Cost.SLOW)
             near += ((query, NEAR_DATASETS) for query in queries)
         for ends in self._shift_ends():
             near += ((query, None) for query in checks.of_shift(*ends))
-        pairs = plan.pairs_among((is_far & ~is_near)[own, : scope.tested])
+        pairs = plan.pairs_among((is_far & ~is_near)[measured, : scope.tested])
         refuse_too_many(len(pairs) * bool(runner.best_first), "Use the default test")
         far = ((checks.separator(x, y), FAR_DATASETS) for x, y in pairs if runner.tables)
         count = runner.ask(near, trimming=True, shortcut=screening.of_gaussian)

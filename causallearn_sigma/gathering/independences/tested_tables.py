@@ -100,10 +100,16 @@ def tested_tables(
                     (_ordered(study, test, dataset), test, testwise, seed, {"is_member": True})
                 )
     for comparison in compared:
-        own = test if _can_compare(test, comparison) else Change()
+        comparer = test if _can_compare(test, comparison) else Change()
         stacked = comparison.condition.compared_with(comparison.baseline, comparison.marker)
         tasks.append(
-            (own.read(stacked), own, testwise or own is not test, seed, {"comparison": comparison})
+            (
+                comparer.read(stacked),
+                comparer,
+                testwise or comparer is not test,
+                seed,
+                {"comparison": comparison},
+            )
         )
     return list(runtime.map(partial(_prepared, not apart), tasks, runtime.control))
 
@@ -113,8 +119,8 @@ def _needs_own_tests(member: Dataset, pool: Dataset, *, compares: bool) -> bool:
     drawn = list(member.perfect_targets.intersection(member.columns) - member.held - pool.cut)
     if not drawn or len(member.values) < MIN_ROWS:
         return False
-    own, usual = member.select(drawn), pool.select(drawn)
-    moved = np.abs(np.nanmean(own, axis=0) - np.nanmedian(usual, axis=0)) * len(own) ** 0.5
+    values, usual = member.select(drawn), pool.select(drawn)
+    moved = np.abs(np.nanmean(values, axis=0) - np.nanmedian(usual, axis=0)) * len(values) ** 0.5
     return not (compares and (moved > CLEAR_MOVE * np.nanstd(usual, axis=0)).all())
 
 

@@ -47,8 +47,8 @@ def weigh(
     table, x, y, rows = (np.array(c, np.int64) for c in (*columns[:3], columns.rows))
     given, cut = mask_array(columns.given), mask_array(columns.intervened)  # type: ignore[arg-type]
     log_p = np.array(columns.log_p, float)
-    own = np.array([not isinstance(s.prepared.test, Change) for s in tables])[table]
-    log_p[own] = without_zeros(log_p[own], test.least_p)
+    is_chosen_test = np.array([not isinstance(s.prepared.test, Change) for s in tables])[table]
+    log_p[is_chosen_test] = without_zeros(log_p[is_chosen_test], test.least_p)
     weight = weigh_tests(log_p, alpha, oracle=test.is_oracle)
     if rebalance and not test.is_oracle:
         groups = [
@@ -87,14 +87,14 @@ def without_unmoved_targets(evidence: Evidence, sure: Mapping[Node, Collection[N
     order = np.argsort(y, kind="stable")
     bounds = np.searchsorted(y[order], size + np.arange(len(shifts) + 1))
     for k, shift in enumerate(evidence.shifts):
-        own = order[bounds[k] : bounds[k + 1]]
-        calm, x = own[weight[own] > 0], evidence.x
+        of_shift = order[bounds[k] : bounds[k + 1]]
+        calm, x = of_shift[weight[of_shift] > 0], evidence.x
         still = [
             v for v in shift.targets if v not in sure[shift.condition] and position[v] in x[calm]
         ]
         calm = calm[~np.isin(x[calm], [position[v] for v in shift.targets])]
         if len(still) == len(shift.targets):
-            weight[calm] *= weight[own].min() < -PLAIN_SHIFT
+            weight[calm] *= weight[of_shift].min() < -PLAIN_SHIFT
         elif still:
             y[calm] = size + len(shifts)
             shifts.append(Shift(shift.condition, set(shift.targets) - set(still), shift.wording))

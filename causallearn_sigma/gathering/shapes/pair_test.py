@@ -111,7 +111,7 @@ class AdditiveFits:
         blocks = (owners[:, None] == owners) & is_bend & is_bend[:, None]
         np.fill_diagonal(blocks, True)
         gains = slopes * _solve(inverse * blocks, slopes) * is_bend
-        gain, count = (np.bincount(owners, own, len(found)) for own in (gains, is_bend))
+        gain, count = (np.bincount(owners, by_term, len(found)) for by_term in (gains, is_bend))
         return gain > chdtri(np.maximum(count, 1), BEND_P) * noise
 
     def _along(self, line: np.ndarray, kept: np.ndarray, left: np.ndarray) -> np.ndarray | None:
@@ -147,9 +147,9 @@ class ShapeTest:
         """Return whether a column is a complete amount with few ties."""
         if v not in self._has_shape:
             table = self.table
-            own = table.values[slice(None) if table.imposed is None else ~table.imposed[:, v], v]
-            is_fine = has_few_ties(own)
-            self._has_shape[v] = is_fine and table.is_continuous(v) and not np.isnan(own).any()
+            column = table.values[slice(None) if table.imposed is None else ~table.imposed[:, v], v]
+            is_fine = has_few_ties(column)
+            self._has_shape[v] = is_fine and table.is_continuous(v) and not np.isnan(column).any()
         return self._has_shape[v]
 
     def answer(self, x: int, y: int, given: Sequence[int]) -> Shape | None:
@@ -159,10 +159,12 @@ class ShapeTest:
         scale. If both fit, the user's counts.
         """
         ends = self.table.values[:, [x, y]].T
-        is_logged = any(wants_logarithm(own / np.abs(own).max()) for own in ends)
+        is_logged = any(wants_logarithm(column / np.abs(column).max()) for column in ends)
         tables = [self._as_measured, self.table] if is_logged else [self.table]
-        found = filter(None, (self._on(own.unimposed(x, y), (x, y, *given)) for own in tables))
-        return max(found, key=lambda own: min(max(own.forward, own.backward), PASSES), default=None)
+        found = filter(None, (self._on(table.unimposed(x, y), (x, y, *given)) for table in tables))
+        return max(
+            found, key=lambda shape: min(max(shape.forward, shape.backward), PASSES), default=None
+        )
 
     @cached_property
     def _as_measured(self) -> TermTable:

@@ -59,7 +59,7 @@ class Shapes:
         """
         self.nodes, self.variables, self.labels = scope.nodes, scope.variables, scope.labels
         self.runtime, self._is_target = runtime, np.array([v in targets for v in scope.nodes])
-        datasets = sorted(datasets, key=lambda own: (bool(own[0].cut), -len(own[0].values)))
+        datasets = sorted(datasets, key=lambda pair: (bool(pair[0].cut), -len(pair[0].values)))
         self.tests = [ShapeTest(d) for d, _ in datasets]
         self.fixed = [fixed for _, fixed in datasets]
         position = {node: k for k, node in enumerate(scope.nodes)}
@@ -92,10 +92,10 @@ class Shapes:
 
     def turned(self, graph: Flags) -> Flags:
         """Test a graph's linked pairs, each given its causes. Return it with its edges turned."""
-        graph, own = graph.copy(), slice(self.variables)
-        directed = graph[DIRECTED, own, own]
-        linked = np.triu(directed | directed.T | graph[BIDIRECTED, own, own], 1)
-        linked &= ~np.outer(self._is_target[own], self._is_target[own])
+        graph, measured = graph.copy(), slice(self.variables)
+        directed = graph[DIRECTED, measured, measured]
+        linked = np.triu(directed | directed.T | graph[BIDIRECTED, measured, measured], 1)
+        linked &= ~np.outer(self._is_target[measured], self._is_target[measured])
         pairs = [(self._dataset_for(x, y), x, y) for x, y in np.argwhere(linked).tolist()]
         for _ in range(TURNS):
             one_way = directed & ~directed.T  # a partner in a two-cycle is an effect too
@@ -125,7 +125,7 @@ class Shapes:
         (k, x, y, given), shape = ask, self._known.get(ask)
         if not shape or shape.cycle_z <= LEAST_Z:
             return ask
-        earlier = [v for own in self._known if own[:3] == ask[:3] for v in own[3]]
+        earlier = [v for known in self._known if known[:3] == ask[:3] for v in known[3]]
         wider = dict.fromkeys([*given, *(v for v in earlier if not directed[[x, y], v].any())])
         return k, x, y, tuple(sorted(list(wider)[:MOST_GIVEN]))
 
@@ -135,8 +135,8 @@ class Shapes:
         runtime = self.runtime if len(asks) >= LEAST_SHARED else self.runtime.serial()
         count, batches = runtime.workers, []
         for k in sorted({ask[0] for ask in asks}):
-            own = [ask for ask in asks if ask[0] == k]
-            batches += [own[first::count] for first in range(min(count, len(own)))]
+            of_table = [ask for ask in asks if ask[0] == k]
+            batches += [of_table[first::count] for first in range(min(count, len(of_table)))]
         tasks = (
             (self.tests[k], [(at[x], at[y], [at[v] for v in given]) for _, x, y, given in batch])
             for batch in batches

@@ -47,7 +47,7 @@ def families(datasets: Sequence[Dataset]) -> list[Family]:
         (d for d in datasets if d.is_observational), key=lambda d: len(changed(d, usual))
     )
     values = dict.fromkeys(tuple(d.constants.get(v, usual[v]) for v in settings) for d in controls)
-    origins = [dict(zip(settings, own, strict=True)) for own in values] or [usual]
+    origins = [dict(zip(settings, row, strict=True)) for row in values] or [usual]
     found = [Family([], []) for _ in origins]
     for dataset in datasets:
         distances = [len(changed(dataset, origin)) for origin in origins]
@@ -65,7 +65,7 @@ def unreached(graph: Flags, ends: Sequence[tuple[int, int]], targets: Flags) -> 
     """
     size, x = len(graph[0]), np.array([v for v, _ in ends], np.int64)
     given, empty = (
-        for_problem(mask_array(own), size) for own in ([m for _, m in ends], [0] * len(x))
+        for_problem(mask_array(masks), size) for masks in ([m for _, m in ends], [0] * len(x))
     )
     problem = Problem(size, x, x, given, empty, empty, 0 * x, x < 0)
     entrances = Connections(problem).entrances(graph)

@@ -32,7 +32,9 @@ class Conditions:
         members, names = family.members, scope.nodes[: scope.variables]
         self.is_control = family.is_control
         self.is_unknown = np.array([d.is_context for d in members])
-        self.targets = self._flags(d.targets | own for d, own in zip(*family, strict=True))
+        self.targets = self._flags(
+            d.targets | differing for d, differing in zip(*family, strict=True)
+        )
         self.held, self.changed = self._flags(d.held for d in members), self._flags(family.changed)
         self.is_setting = self._flags([members[0].settings])[0]
         self.measured = self._flags(d.columns for d in members)

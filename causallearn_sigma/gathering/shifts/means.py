@@ -44,8 +44,8 @@ class Units:
         is_lone = np.bincount(batch)[batch] == 1
         self.batch = np.unique(np.where(is_lone, -1, batch), return_inverse=True)[1]
         self.in_condition, self.in_batch = (
-            csr_array((np.ones(len(own)), (own, np.arange(len(own)))))
-            for own in (self.condition, self.batch)
+            csr_array((np.ones(len(codes)), (codes, np.arange(len(codes)))))
+            for codes in (self.condition, self.batch)
         )
         needed = min(ENOUGH_FREEDOM, max(len(is_control), LEAST_FREEDOM))
         self.has_rows = len(condition) - len(self.starts) >= needed
@@ -58,7 +58,8 @@ class Units:
         kept = conditions[self.condition]
         rows, numbers = np.flatnonzero(self.by_row(kept)), np.cumsum(conditions) - 1
         codes = (
-            np.repeat(own[kept], self.sizes[kept]) for own in (numbers[self.condition], self.batch)
+            np.repeat(codes[kept], self.sizes[kept])
+            for codes in (numbers[self.condition], self.batch)
         )
         weights = None if self.weights is None else self.weights[rows]
         return Units(
@@ -117,8 +118,13 @@ class Means:
         if units.has_rows:
             squares = units.sums(self.left * self.left)
             variance = max(squares[design.pooled].sum() / max(design.freedom, 1), 1e-9)
-            own = squares / np.maximum(design.rows - 1, 1) / variance * (design.rows >= LARGE_UNIT)
-            self.scale, self.noise = variance**0.5, np.maximum(own, 1) / np.maximum(design.rows, 1)
+            ratio = (
+                squares / np.maximum(design.rows - 1, 1) / variance * (design.rows >= LARGE_UNIT)
+            )
+            self.scale, self.noise = (
+                variance**0.5,
+                np.maximum(ratio, 1) / np.maximum(design.rows, 1),
+            )
             self.noise *= self.inflation
 
     @cached_property
@@ -179,7 +185,7 @@ class Means:
         step = int(witnesses.sum()) // MOST_WITNESSES + 1
         for _ in range(TRIMS):
             found = self.fit(drift, far_off, baseline)
-            few = Differences(*(own[witnesses][::step] for own in found.differences))
+            few = Differences(*(array[witnesses][::step] for array in found.differences))
             likelihood = few.likelihoods().sum(axis=1) * step
             before, drift = drift, float(likeliest(likelihood, around, units.noise, FIRMNESS))
             variance = found.differences.variance(np.maximum(drift, far_off))

@@ -22,7 +22,7 @@ class ShiftRunner:
 
     def run(self, method: Callable[..., Any], questions: Sequence[Question]) -> list[Any]:
         """Return each question's outcome, or None where time ran out. None is worked out twice."""
-        far_off = b"".join(own.of_condition.tobytes() for own in self.drifts)
+        far_off = b"".join(drift.of_condition.tobytes() for drift in self.drifts)
         keys = [
             (
                 method.__name__,
@@ -35,7 +35,11 @@ class ShiftRunner:
             )
             for v, given, baseline, _, among in questions
         ]
-        new = {key: own for key, own in zip(keys, questions, strict=True) if key not in self._known}
+        new = {
+            key: question
+            for key, question in zip(keys, questions, strict=True)
+            if key not in self._known
+        }
         self._known.update(zip(new, self._share(method, list(new.values())), strict=True))
         return [self._known[key] for key in keys]
 
@@ -46,7 +50,7 @@ class ShiftRunner:
         with runtime.stage("Comparing conditions", len(questions)) as control:
             control = control.until(runtime.deadline(TIME_SHARE))
             found = runtime.deal(answer, questions, control, prefer="processes")
-        self.complete &= all(own is not None for own in found)
+        self.complete &= all(outcome is not None for outcome in found)
         return found
 
 

@@ -84,9 +84,9 @@ class ShiftTest:
     def likelihoods(self, question: Question, drifts: Sequence[Drift]) -> np.ndarray:
         """Return how well each drift explains the differences, as `[aspect, drift, condition]`."""
         found = np.zeros((2, len(GRID), len(question.baseline)))
-        own = self.table.main_terms(question.variable)
-        if len(own) and (design := self._design(question, own[0])):
-            level = Means(design, own[0])
+        terms = self.table.main_terms(question.variable)
+        if len(terms) and (design := self._design(question, terms[0])):
+            level = Means(design, terms[0])
             spread = self._spread(level) if self.table.is_continuous(question.variable) else None
             for aspect, means in enumerate([level, spread] if spread else [level]):
                 fit = _robust_fit(means, drifts[aspect], question.variable)
@@ -96,21 +96,21 @@ class ShiftTest:
     def answer(self, question: Question, drifts: Sequence[Drift]) -> Answer:
         if question.among is not None:
             return self._answer_among(question, drifts, question.among)
-        v, own = question.variable, self.table.main_terms(question.variable)
-        design = self._design(question, own[0]) if len(own) else None
+        v, terms = question.variable, self.table.main_terms(question.variable)
+        design = self._design(question, terms[0]) if len(terms) else None
         if design is None:
             nothing = np.full(len(question.baseline), np.nan)
             return Answer(nothing, nothing, nothing, nothing, np.zeros(len(nothing)))
         rows = self.units.in_condition @ design.rows
-        level = Means(design, own[0])
+        level = Means(design, terms[0])
         fit = _robust_fit(level, drifts[LEVEL], v)
         beyond = self._beyond(question.given, level, fit)
         log_p, variance = self._log_p(level, fit, drifts[LEVEL], beyond)
         parts = [(LEVEL_SHARE, log_p)]
         share = (
-            LEVEL_SHARE if self.table.kinds[v] == NOMINAL else SPREAD_SHARE / max(len(own) - 1, 1)
+            LEVEL_SHARE if self.table.kinds[v] == NOMINAL else SPREAD_SHARE / max(len(terms) - 1, 1)
         )
-        others = [(share, Means(design, term), drifts[LEVEL]) for term in own[1:]]
+        others = [(share, Means(design, term), drifts[LEVEL]) for term in terms[1:]]
         if self.table.is_continuous(v) and (spread := self._spread(level)):
             others.append((SPREAD_SHARE, spread, drifts[SPREAD]))
         for share, means, drift in others:
@@ -130,10 +130,10 @@ class ShiftTest:
         part = copy(self)
         part.units, rows = self.units.among(among)
         part.table, part.stuck = SomeRows(self.table, rows), self.stuck[among]
-        own = Question(*question[:2], question.baseline[among], question.direct[among])
+        narrowed = Question(*question[:2], question.baseline[among], question.direct[among])
         found = np.full((len(Answer._fields), len(among)), np.nan)
         found[:, among] = part.answer(
-            own, [d._replace(of_condition=d.of_condition[among]) for d in drifts]
+            narrowed, [d._replace(of_condition=d.of_condition[among]) for d in drifts]
         )
         return Answer(*found)
 
@@ -185,7 +185,8 @@ class ShiftTest:
         lines = design.split(self._lines(given) * design.seen)[1]
         products = lines * means.left / means.scale
         sums, squares, spread = (
-            units.in_condition @ units.sums(own).T for own in (products, products**2, lines**2)
+            units.in_condition @ units.sums(by_row).T
+            for by_row in (products, products**2, lines**2)
         )
         rows = units.in_condition @ design.rows
         pool = np.maximum(spread[design.baseline].sum(axis=0), 1e-9)
@@ -197,12 +198,12 @@ class ShiftTest:
         chi2 /= means.inflation
         # Slopes drift too. Six ideal conditions keep a few real changes from passing for drift.
         typical = [
-            np.median([*own[kept], *[0.455] * 6])
-            for own, kept in zip(chi2.T, usable.T, strict=True)
+            np.median([*of_line[kept], *[0.455] * 6])
+            for of_line, kept in zip(chi2.T, usable.T, strict=True)
         ]
         z = np.sqrt(chi2 / np.maximum(np.array(typical) / 0.455, 1))
         log_p = np.where(usable, np.log(2) + log_ndtr(-z), np.nan)
-        return _combined([(1.0, own) for own in log_p.T]) if len(lines) else rows * np.nan
+        return _combined([(1.0, of_line) for of_line in log_p.T]) if len(lines) else rows * np.nan
 
 
 def _robust_fit(means: Means, drift: Drift, v: int) -> Fit:
@@ -219,7 +220,7 @@ def _log_tail(z: np.ndarray, freedom: np.ndarray, skew: np.ndarray) -> np.ndarra
 
 def _combined(parts: Sequence[tuple[float, np.ndarray]]) -> np.ndarray:
     """Combine `(share of alpha, log p)` by Šidák's rule, leaving out those that are NaN."""
-    log_p = np.array([own for _, own in parts])
+    log_p = np.array([log_p for _, log_p in parts])
     shares = np.array([share for share, _ in parts])[:, None] * ~np.isnan(log_p)
     with np.errstate(divide="ignore", invalid="ignore"):
         shares /= shares.sum(axis=0)

@@ -65,7 +65,10 @@ class Shifts:
         free = free[:: len(free) // ROUGH_VARIABLES + 1] if roughly or self._is_large else free
         asks = [(v, tuple(sorted(self._blanket(checks, v)[:LARGEST_SET]))) for v in free]
         questions = conditions.questions(graph, asks)
-        kinds = [own.tobytes() if own.any() else c for c, own in enumerate(conditions.changed)]
+        kinds = [
+            changed.tobytes() if changed.any() else c
+            for c, changed in enumerate(conditions.changed)
+        ]
         repeats = Counter(
             k for k, is_open in zip(kinds, conditions.is_open, strict=True) if is_open
         )
@@ -122,11 +125,17 @@ class Shifts:
         return plausible
 
     def _add(
-        self, asked: Asked, v: int, given: Sequence[int], where: Flags, *, own: bool = False
+        self,
+        asked: Asked,
+        v: int,
+        given: Sequence[int],
+        where: Flags,
+        *,
+        with_targets: bool = False,
     ) -> None:
-        """A condition is asked without the variables that it lacks. `own` includes its targets."""
+        """A condition is asked without the variables that it lacks."""
         conditions = self.conditions
-        spared = conditions.held[:, v] if own else conditions.targets[:, v]
+        spared = conditions.held[:, v] if with_targets else conditions.targets[:, v]
         where, given = (
             where & conditions.wanted & conditions.measured[:, v] & ~spared,
             sorted(given),
@@ -148,7 +157,11 @@ class Shifts:
                     self._add(self._near, v, given, conditions.wanted)
         for v in free:
             self._add(
-                self._near, v, self._blanket(checks, v)[:depth], conditions.targets[:, v], own=True
+                self._near,
+                v,
+                self._blanket(checks, v)[:depth],
+                conditions.targets[:, v],
+                with_targets=True,
             )
         self._asked = dict(self._near)
         self._answer(graph)
@@ -167,11 +180,13 @@ class Shifts:
         )
         blankets = {v: self._blanket(checks, v) for v in conditions.free}
         for v, blanket in blankets.items():
-            self._add(far, v, blanket[:LARGEST_SET], conditions.wanted, own=True)
+            self._add(far, v, blanket[:LARGEST_SET], conditions.wanted, with_targets=True)
             self._add(self._near, v, (), is_near[v])
             self._add(far, v, (), conditions.is_unknown & ~targets.any(axis=1))
             # Given its effect, a target that stood still would seem to shift with another one.
-            self._add(self._near, v, (), targets[:, v] & (targets.sum(axis=1) > 1), own=True)
+            self._add(
+                self._near, v, (), targets[:, v] & (targets.sum(axis=1) > 1), with_targets=True
+            )
             for t in checks.neighbours[v]:
                 # An open condition's shift may come by way of any neighbour.
                 may_act = conditions.is_open & acted_on[:, [v, t]].any(axis=1)
@@ -181,8 +196,8 @@ class Shifts:
         # The target behind a shift that the graph does not expect is a likely cause too.
         unexpected = np.zeros((len(targets), self.variables), bool)
         for ask in far.keys() & self._answers.keys():
-            own = list(far[ask])
-            unexpected[own, ask[0]] = self._answers[ask].log_p[own] < np.log(self.scope.alpha)
+            where = list(far[ask])
+            unexpected[where, ask[0]] = self._answers[ask].log_p[where] < np.log(self.scope.alpha)
         for v in np.flatnonzero(unexpected.any(axis=0)).tolist():
             suspects = (targets & ~conditions.is_setting)[unexpected[:, v]].any(axis=0)
             likely = [
@@ -232,10 +247,14 @@ class Shifts:
         return bool(is_plain and len(units.is_control) > 2 * ENOUGH_BASELINE)
 
     def _answer(self, graph: Flags) -> None:
-        if asks := [ask for ask, own in self._asked.items() if not self._is_answered(ask, own)]:
+        if asks := [
+            ask for ask, conditions in self._asked.items() if not self._is_answered(ask, conditions)
+        ]:
             questions = map(self._narrowed, self.conditions.questions(graph, asks), asks)
             found = self.runner.run(self.conditions.test.answer, list(questions))
-            self._answers |= {k: own for k, own in zip(asks, found, strict=True) if own is not None}
+            self._answers |= {
+                k: answer for k, answer in zip(asks, found, strict=True) if answer is not None
+            }
 
     def findings(self, voters: int, background: float) -> Findings:
         known = self._answers, self._asked, self._near

@@ -30,23 +30,23 @@ def _columns(
         conditions.targets & ~conditions.changed,
         conditions.changed.sum(axis=1) > 0,
     )
-    aimed = [np.flatnonzero(own).tolist() for own in targets]
+    aimed = [np.flatnonzero(flags).tolist() for flags in targets]
     counts = targets.sum(axis=1)
     for (v, given), answer in answers.items():
-        own = np.array(sorted(asked[v, given]), np.int64)
-        level, error = np.full((2, len(own)), np.nan)
-        for k in np.flatnonzero(np.isin(own, list(near.get((v, given), ())))):
-            c = own[k]
+        chosen = np.array(sorted(asked[v, given]), np.int64)
+        level, error = np.full((2, len(chosen)), np.nan)
+        for k in np.flatnonzero(np.isin(chosen, list(near.get((v, given), ())))):
+            c = chosen[k]
             wider = tuple(sorted({*given, *aimed[c]}))
             if wider != given and (other := answers.get((v, wider))):
                 level[k], error[k] = other.level[c], other.error[c]
-        is_seen = targets[np.ix_(own, np.array(given, int))].sum(axis=1) == counts[own]
-        sees_target = is_seen & ~has_changed[own]
+        is_seen = targets[np.ix_(chosen, np.array(given, int))].sum(axis=1) == counts[chosen]
+        sees_target = is_seen & ~has_changed[chosen]
         yield (
-            np.full(len(own), v),
-            own,
-            mask_array([node_mask(given)] * len(own)),
-            *(column[own] for column in answer),
+            np.full(len(chosen), v),
+            chosen,
+            mask_array([node_mask(given)] * len(chosen)),
+            *(column[chosen] for column in answer),
             level,
             error,
             sees_target,
@@ -107,8 +107,8 @@ def shift_findings(
     always = node_mask(range(scope.variables, size)) | settings
     fixed = mask_array(
         always
-        & ~node_mask([int(end), *np.flatnonzero(own).tolist()] if not unknown else [int(end)])
-        for end, own, unknown in zip(y, conditions.changed, conditions.is_unknown, strict=True)
+        & ~node_mask([int(end), *np.flatnonzero(flags).tolist()] if not unknown else [int(end)])
+        for end, flags, unknown in zip(y, conditions.changed, conditions.is_unknown, strict=True)
     )
     at = {label: k for k, label in enumerate(scope.labels)}
     return Findings(

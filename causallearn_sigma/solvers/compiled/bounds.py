@@ -20,9 +20,11 @@ def _charge(lanes: Lanes, lower_bounds: Ints, paid: Ints, block: int, v: int, br
     while sources:
         u = lowest(sources)
         sources &= sources - 1
-        own = broken & load(lanes.masks, block, u, SOURCE)
-        if any_set(own):
-            paid[min(u, v), max(u, v)] += weigh(lanes, block, v, own, lanes.independent_planes)
+        from_source = broken & load(lanes.masks, block, u, SOURCE)
+        if any_set(from_source):
+            paid[min(u, v), max(u, v)] += weigh(
+                lanes, block, v, from_source, lanes.independent_planes
+            )
             rise += raise_bound(lower_bounds, u, v, paid[min(u, v), max(u, v)])
     return rise
 

@@ -27,10 +27,10 @@ def path_costs(problem: Problem) -> Ints:
     independent = np.flatnonzero((claims.weight > 0) & (claims.entered == 0)) if size else nodes
     pairs = claims.x[independent] * size + claims.y[independent]
     for pair in np.unique(pairs):
-        (u, w), own = divmod(pair, size), independent[pairs == pair]
-        weight = problem.claim_costs[own]
-        given = (claims.given[own, None] & BIT[:size]) != 0
-        free = (claims.intervened[own, None] & BIT[:size]) == 0
+        (u, w), of_pair = divmod(pair, size), independent[pairs == pair]
+        weight = problem.claim_costs[of_pair]
+        given = (claims.given[of_pair, None] & BIT[:size]) != 0
+        free = (claims.intervened[of_pair, None] & BIT[:size]) == 0
         # Whether an inner node lets the path through, by its number of arrowheads.
         passes = np.stack([~given, ~given & free, given & free]).astype(np.int64)
         inner = passes[

@@ -21,7 +21,7 @@ def hop(run: SearchRun, work: float, heat: float = 1.0) -> None:
     while len(effects) > 1 and scorer.work < until and not run.control.expired:
         ends = random.sample(effects, 2)
         graph, cell, forced = scorer.graph(current), Cell(DIRECTED, *ends), []
-        if random.random() < FORCED_SHARE and not any(holds(own, cell) for own in packed.fixed):
+        if random.random() < FORCED_SHARE and not any(holds(cells, cell) for cells in packed.fixed):
             forced = [Literal(cell, not holds(graph, cell))]
             put(graph, *forced[0])
         focus = int(np.bitwise_or.reduce(packed.likely[ends] | BIT[ends]) & BIT[effects].sum())

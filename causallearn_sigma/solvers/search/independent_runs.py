@@ -38,13 +38,18 @@ def search(
     """Improve the scorer's table. Each run begins at its own start, or else at a random guess."""
     packed = scorer.packed
     seeds = np.random.SeedSequence(seed).generate_state(2 * RUNS).tolist()
-    own, pooled_share = budget.share((1 - POOLED_SHARE) / RUNS), budget.share(POOLED_SHARE / RUNS)
+    run_share, pooled_share = (
+        budget.share((1 - POOLED_SHARE) / RUNS),
+        budget.share(POOLED_SHARE / RUNS),
+    )
     # No simple change flips a formula, so a run may need to be shown a graph on either side.
     hints = [scorer.best.copy(), scorer.table.rival[QUESTION].copy()]
     # Under a time limit, each run takes its share of what is left when it starts.
     turns = [(RUNS - 1 - k) // runtime.workers + 1.5 for k in range(RUNS)]
     origins = [starts[k % len(starts)] if len(starts) else None for k in range(RUNS)]
-    tasks = [(packed, origins[k], hints, questions, own, seeds[k], turns[k]) for k in range(RUNS)]
+    tasks = [
+        (packed, origins[k], hints, questions, run_share, seeds[k], turns[k]) for k in range(RUNS)
+    ]
     tables, finished = zip(*runtime.map(_independent_run, tasks, control), strict=True)
     if budget.second_looks and (
         disputed := disputed_cells(tables, questions, packed.lanes.hard_cost)
@@ -120,7 +125,7 @@ def agreement(table: RivalTable, runs: RunTables, hard_cost: int) -> Flags:
     enough that most runs reached the least loss.
     """
     sign = np.sign(confidences(table, hard_cost))
-    same = np.all([np.sign(confidences(own, hard_cost)) == sign for own in runs.tables], axis=0)
+    same = np.all([np.sign(confidences(found, hard_cost)) == sign for found in runs.tables], axis=0)
     return (same | ((sign == 0) & mostly_reach(runs.tables, table.best_loss[0]))) & runs.complete
 
 

@@ -97,9 +97,9 @@ class SearchRun:
         rounds, found_in, least = 0, 0, scorer.loss
         while going() and rounds < found_in + max(found_in, patience):
             rounds += 1
-            for k, own in enumerate(heats):
+            for k, temperature in enumerate(heats):
                 if self._going():
-                    losses[k] = scorer.walk(graphs[k], STEPS_PER_ROUND, self.everyone, own)
+                    losses[k] = scorer.walk(graphs[k], STEPS_PER_ROUND, self.everyone, temperature)
             for k in reversed(range(len(heats) - 1)):
                 gain = (losses[k] - losses[k + 1]) * (1 / heats[k] - 1 / heats[k + 1])
                 if gain > -self.random.expovariate(1):

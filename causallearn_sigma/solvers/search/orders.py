@@ -50,7 +50,7 @@ def best_first(found: Iterable[tuple[np.ndarray, Flags]]) -> list[Flags]:
 
     On many nodes, every search goes wrong somewhere, but seldom two in the same place.
     """
-    (costs, best), *others = sorted(found, key=lambda own: own[0].sum().round(3))
+    (costs, best), *others = sorted(found, key=lambda found: found[0].sum().round(3))
     for other_costs, other in others:
         pieces = loop_labels((best ^ other) | (best ^ other).T)
         for piece in np.flatnonzero(np.bincount(pieces, other_costs - costs) < -1e-3):

@@ -51,10 +51,10 @@ def independent_parts(problem: Problem, lawful: Ints) -> list[Ints] | None:
     linked[target, claims.y[shift]] = True
     labels = loop_labels(linked | linked.T)
     parts: list[Ints] = []
-    for own in sorted((np.flatnonzero(labels == k) for k in np.unique(labels)), key=len):
-        if len(own) > 1:
-            joins = parts and len(parts[-1]) + len(own) <= SMALL_PART
-            parts.append(np.union1d(parts.pop(), own) if joins else own)
+    for nodes in sorted((np.flatnonzero(labels == k) for k in np.unique(labels)), key=len):
+        if len(nodes) > 1:
+            joins = parts and len(parts[-1]) + len(nodes) <= SMALL_PART
+            parts.append(np.union1d(parts.pop(), nodes) if joins else nodes)
     return parts if max(map(len, parts), default=0) <= LARGEST_SHARE * size else None
 
 
@@ -72,10 +72,10 @@ def search_apart(
     """Do as `search` does, with a share of the budget for each part."""
     found, complete, left = [], True, problem.size
     for nodes in parts:
-        own = Scorer(PackedProblem.of(_restricted(problem, nodes)))
-        own.offer(among(scorer.best, nodes))
+        of_part = Scorer(PackedProblem.of(_restricted(problem, nodes)))
+        of_part.offer(among(scorer.best, nodes))
         runs = search(
-            own,
+            of_part,
             _cells_among(questions, nodes),
             [among(start, nodes) for start in starts],
             budget.share(len(nodes) / problem.size),
@@ -83,7 +83,7 @@ def search_apart(
             runtime,
             control.share(0.8 * len(nodes) / left),
         )
-        found.append([*runs.tables, own.table])
+        found.append([*runs.tables, of_part.table])
         complete, left = complete and runs.complete, left - len(nodes)
     tasks = [
         (scorer.packed, parts, [tables[k] for tables in found], questions) for k in range(RUNS + 1)
@@ -116,10 +116,10 @@ def _joined(
     return scorer.table
 
 
-def _with_part(graph: Ints, nodes: Ints, own: Ints) -> Ints:
+def _with_part(graph: Ints, nodes: Ints, part: Ints) -> Ints:
     """Return a copy of the graph for each of a part's graphs, with that one's edges."""
-    graphs = np.repeat(graph[None], len(own), axis=0)
-    graphs[:, :EDGE_ROWS, nodes] = (unpack(own) * BIT[nodes, None]).sum(axis=-2)
+    graphs = np.repeat(graph[None], len(part), axis=0)
+    graphs[:, :EDGE_ROWS, nodes] = (unpack(part) * BIT[nodes, None]).sum(axis=-2)
     return graphs
 
 
@@ -132,6 +132,6 @@ def _restricted(problem: Problem, nodes: Ints) -> Problem:
     rules = [
         Literal(cell, value)
         for value in (False, True)
-        for cell in _cells_among([c for c, own in problem.literals if own == value], nodes)
+        for cell in _cells_among([c for c, wanted in problem.literals if wanted == value], nodes)
     ]
     return replace(only_nodes(problem, nodes)[0], rules=tuple(rules))

@@ -52,7 +52,7 @@ def persist(
     Only then are the others shown that graph. Each still looks for its rivals by itself.
     """
     rng, count = np.random.default_rng(seed), len(tables)
-    own = budget._replace(patience=4 * budget.patience).share(1 / count)
+    run_share = budget._replace(patience=4 * budget.patience).share(1 / count)
 
     def losses() -> list[int]:
         return sorted(int(table.best_loss[0]) for table in tables)
@@ -60,7 +60,7 @@ def persist(
     def again(task: object, extras: Sequence[object]) -> list[RivalTable]:
         seeds = rng.integers(2**31, size=count).tolist()
         tasks = [
-            (packed, t, questions, extra, own, s)
+            (packed, t, questions, extra, run_share, s)
             for t, extra, s in zip(tables, extras, seeds, strict=True)
         ]
         return list(runtime.map(task, tasks, control))  # type: ignore[arg-type]

@@ -20,8 +20,8 @@ def gains(problem: Problem, start: Flags, found: Flags, owned: Flags) -> list[Fl
     changed = np.logical_or(*(found ^ start))
     changed |= changed.T
     pieces, cost = loop_labels(changed), _costing(problem, problem.weight)
-    own = np.unique(pieces[owned.any(axis=0) & changed.any(axis=0)])
-    trials = (np.where(pieces == piece, found, start) for piece in own)
+    touched = np.unique(pieces[owned.any(axis=0) & changed.any(axis=0)])
+    trials = (np.where(pieces == piece, found, start) for piece in touched)
     return [trial for trial in trials if cost(trial) < cost(start)]
 
 

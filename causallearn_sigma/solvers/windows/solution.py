@@ -106,8 +106,8 @@ class WindowedSolution:
     def from_document(cls, saved: dict[str, Any], size: int) -> WindowedSolution:
         edges, unstable = np.zeros((2, EDGE_ROWS, size, size), bool)
         edges.flat[saved["edges"]] = unstable.flat[saved["unstable"]] = True
-        own = saved["confidence"]  # a list before format 5
-        values = from_text(own, "<f8") if isinstance(own, str) else list(map(float, own))
+        stored = saved["confidence"]  # a list before format 5
+        values = from_text(stored, "<f8") if isinstance(stored, str) else list(map(float, stored))
         confidence = np.array(values).reshape(edges.shape)
         rivals = {Cell(*cell): np.array(changed) for cell, changed in saved["rivals"]}
         return cls(edges, float(saved["loss"]), confidence, ~unstable, rivals)

@@ -23,7 +23,7 @@ MIXER = np.uint64(0x9E3779B97F4A7C15)
 
 
 def duplicate_notes(stack: StackedColumns) -> Iterator[str]:
-    amounts = [v for v, own in enumerate(stack.kinds) if own.kind == CONTINUOUS]
+    amounts = [v for v, column in enumerate(stack.kinds) if column.kind == CONTINUOUS]
     least = max(FEWEST_COPIES, LEAST_SHARE * stack.rows)
     if not amounts or _count_copies(_hashes(stack.values, amounts[:FIRST_COLUMNS])) < least:
         return
@@ -81,15 +81,15 @@ def _is_at_limits(probes: np.ndarray, sample: np.ndarray) -> np.ndarray:
 def _most_near_misses(probes: np.ndarray, known: np.ndarray, sample: np.ndarray) -> int:
     """Count the probes that become another row by a change in one column, for the best column."""
     most, size = 0, probes.shape[1]
-    for v, (own, seen) in enumerate(zip(probes, sample, strict=True)):
+    for v, (probe, seen) in enumerate(zip(probes, sample, strict=True)):
         levels = np.unique(seen)
-        at = np.searchsorted(levels, own)
+        at = np.searchsorted(levels, probe)
         # The next values allow for strong dependence, and other rows' for favoured round numbers.
         borrowed = np.resize(seen[spread_out(len(seen), size)], size)
         others = np.array(
             [*(levels.take(at + step, mode="clip") for step in (-1, 1)), borrowed, borrowed[::-1]]
         )
-        changed = known[:size] - _hash(own, v) + _hash(others, v)
+        changed = known[:size] - _hash(probe, v) + _hash(others, v)
         exists = known.take(np.searchsorted(known, changed), mode="clip") == changed
         most = max(most, int((exists & (changed != known[:size])).any(axis=0).sum()))
     return most

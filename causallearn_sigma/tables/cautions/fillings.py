@@ -19,7 +19,7 @@ MOST_NAMED = 6
 
 
 def filling_faults(stack: StackedColumns) -> Iterator[tuple[list[Node], str]]:
-    amounts = (v for v, own in enumerate(stack.kinds) if own.kind == CONTINUOUS)
+    amounts = (v for v, column in enumerate(stack.kinds) if column.kind == CONTINUOUS)
     if filled := [stack.names[v] for v in amounts if _is_filled(stack.sample[v])]:
         yield (
             filled,

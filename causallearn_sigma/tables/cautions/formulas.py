@@ -18,8 +18,8 @@ def formula_faults(stack: StackedColumns) -> Iterator[tuple[list[Node], str]]:
     sample = stack.sample
     positive = [
         v
-        for v, own in enumerate(stack.kinds)
-        if own.kind not in (BINARY, NOMINAL) and np.nanmin(sample[v], initial=np.inf) > 0
+        for v, column in enumerate(stack.kinds)
+        if column.kind not in (BINARY, NOMINAL) and np.nanmin(sample[v], initial=np.inf) > 0
         if np.isnan(sample[v]).mean() < 0.2
     ]
     logs = np.log(sample[positive])

@@ -32,19 +32,21 @@ def shape_faults(stack: StackedColumns) -> Iterator[tuple[list[Node], str]]:
     sample = stack.sample
     columns = {
         v: np.sort(standardized(sample[v, :, None])[:, 0])
-        for v, own in enumerate(stack.kinds)
-        if own.kind == CONTINUOUS and sample.shape[1] >= FEWEST_ROWS
+        for v, column in enumerate(stack.kinds)
+        if column.kind == CONTINUOUS and sample.shape[1] >= FEWEST_ROWS
         if not np.isnan(sample[v]).any() and has_few_ties(sample[v])
     }
-    odd = {v: own for v, own in columns.items() if _distance(own, 0.0) > FITS}
+    odd = {v: column for v, column in columns.items() if _distance(column, 0.0) > FITS}
     # A detection limit gets no note, since the lowest point of a curve looks just like one.
     cut = [
         stack.names[v]
-        for v, own in odd.items()
-        if (_is_cut(own) and not _starts_at_zero(sample[v])) or _is_cut(-own[::-1])
+        for v, column in odd.items()
+        if (_is_cut(column) and not _starts_at_zero(sample[v])) or _is_cut(-column[::-1])
     ]
     yield cut, ""
-    if heaped := [stack.names[v] for v, own in odd.items() if _marks_two_kinds(own, sample, v)]:
+    if heaped := [
+        stack.names[v] for v, column in odd.items() if _marks_two_kinds(column, sample, v)
+    ]:
         yield (
             heaped,
             (
@@ -54,7 +56,7 @@ def shape_faults(stack: StackedColumns) -> Iterator[tuple[list[Node], str]]:
                 "column."
             ),
         )
-    yield [stack.names[v] for v, own in columns.items() if _has_gross_errors(own)], ""
+    yield [stack.names[v] for v, column in columns.items() if _has_gross_errors(column)], ""
 
 
 def _distance(ordered: np.ndarray, cut: float) -> float:

@@ -35,9 +35,11 @@ class StackedColumns:
         at = {name: v for v, name in enumerate(self.names)}
         values = np.full((len(at), self.rows), np.nan)
         for d, end in zip(self.datasets, self.ends, strict=True):
-            own = values[:, end - len(d.values) : end]
-            own[slice(None) if d.columns == self.names else [at[v] for v in d.columns]] = d.values.T
-            own[[at[v] for v in d.targets | d.settings if v in d.constants]] = np.nan
+            part = values[:, end - len(d.values) : end]
+            part[slice(None) if d.columns == self.names else [at[v] for v in d.columns]] = (
+                d.values.T
+            )
+            part[[at[v] for v in d.targets | d.settings if v in d.constants]] = np.nan
         return values
 
     def owners(self, rows: np.ndarray) -> np.ndarray:

@@ -32,9 +32,9 @@ def twin_notes(stack: StackedColumns) -> Iterator[str]:
             twins[stack.names[a]].append(stack.names[b])
             twins[stack.names[b]].append(stack.names[a])
     joined = (reachable([v], twins) for v in stack.names if v in twins)
-    sets = list(dict.fromkeys(tuple(v for v in stack.names if v in own) for own in joined))
+    sets = list(dict.fromkeys(tuple(v for v in stack.names if v in group) for group in joined))
     if sets:
-        named = [f"{listing(own[:-1])} and {own[-1]!r}" for own in sets[:MOST_NAMED]]
+        named = [f"{listing(group[:-1])} and {group[-1]!r}" for group in sets[:MOST_NAMED]]
         more = f"; and {len(sets) - MOST_NAMED} more sets" * (len(sets) > MOST_NAMED)
         yield (
             f"Columns that seem to measure one thing: {'; '.join(named)}{more}. Each all but "
@@ -45,7 +45,7 @@ def twin_notes(stack: StackedColumns) -> Iterator[str]:
 
 def _rescaled(stack: StackedColumns) -> Iterator[tuple[int, int]]:
     """Yield pairs of which one rises or falls with the other, all but exactly."""
-    ordered = [v for v, own in enumerate(stack.kinds) if own.kind != NOMINAL]
+    ordered = [v for v, column in enumerate(stack.kinds) if column.kind != NOMINAL]
     if len(ordered) < 2:
         return
     sample = stack.sample[ordered]
@@ -73,7 +73,7 @@ def _are_twins(x: np.ndarray, y: np.ndarray) -> bool:
     # Each pair of values counts once, or shared zeros would pass for agreement.
     pairs = np.unique(x[seen] + 1j * y[seen])
     x, y = pairs.real, pairs.imag
-    of_x, of_y = (np.unique(own, return_inverse=True)[1] for own in (x, y))
+    of_x, of_y = (np.unique(column, return_inverse=True)[1] for column in (x, y))
     levels = min(of_x.max(), of_y.max()) + 1
     if levels < FEW_LEVELS:
         return False
@@ -93,15 +93,15 @@ def _are_twins(x: np.ndarray, y: np.ndarray) -> bool:
 def _fit_of_line(x: np.ndarray, y: np.ndarray) -> float:
     """Return the size of the correlation without the outer tenths of `x`, which is in order."""
     inner = slice(len(x) // 10, len(x) - len(x) // 10)
-    x, y = (own[inner] / (np.abs(own[inner]).max() or 1) for own in (x, y))
+    x, y = (column[inner] / (np.abs(column[inner]).max() or 1) for column in (x, y))
     return abs(float(np.corrcoef(x, y)[0, 1])) if np.ptp(x) and np.ptp(y) else 0.0
 
 
 def _relabelled(stack: StackedColumns) -> Iterator[tuple[int, int]]:
     """Yield pairs of discrete columns that split the rows in the same way."""
     first_with: dict[bytes, int] = {}
-    for v, own in enumerate(stack.kinds):
-        if own.kind != CONTINUOUS:
+    for v, column in enumerate(stack.kinds):
+        if column.kind != CONTINUOUS:
             codes = pd.factorize(stack.sample[v])[0]
             counts = np.bincount(codes + 1, minlength=2)[1:]
             is_telling = counts.sum() - max(counts.max(), len(counts)) >= RARER_ROWS

@@ -86,11 +86,11 @@ def lagged(
     traits = _traits(frame.iloc[order], continues, follows)
     moving = frame.drop(columns=traits)
     pasts = [[f"{v}[t-{k}]" for v in moving] for k in range(1, lags + 1)]
-    if taken := [name for own in pasts for name in own if name in frame.columns]:
+    if taken := [name for past in pasts for name in past if name in frame.columns]:
         raise ValueError(f"series already has a column {taken[0]!r}. Rename it.")
     steps = [frame.iloc[order[present]]]
     steps += [
-        moving.iloc[order[present - k]].set_axis(own, axis=1) for k, own in enumerate(pasts, 1)
+        moving.iloc[order[present - k]].set_axis(past, axis=1) for k, past in enumerate(pasts, 1)
     ]
     table = pd.concat([step.reset_index(drop=True) for step in steps], axis=1)
     if note := note_on_levels(table, np.cumsum(~continues)[present], lags):
@@ -107,7 +107,7 @@ def _traits(ordered: pd.DataFrame, continues: np.ndarray, follows: np.ndarray) -
     """Return the columns without a past of their own: fixed in each series, or rising evenly."""
 
     changes = {
-        name: np.diff(pd.factorize(own)[0], prepend=-2) != 0 for name, own in ordered.items()
+        name: np.diff(pd.factorize(column)[0], prepend=-2) != 0 for name, column in ordered.items()
     }
 
     def is_clock(name: Node) -> bool:
@@ -116,10 +116,10 @@ def _traits(ordered: pd.DataFrame, continues: np.ndarray, follows: np.ndarray) -
         steps = np.diff(ordered[name].to_numpy(float, na_value=np.nan), prepend=0)[follows]
         return bool(np.allclose(steps, steps[0], rtol=1e-6, atol=0))
 
-    moving = [name for name, own in changes.items() if own[continues].any()]
+    moving = [name for name, flags in changes.items() if flags[continues].any()]
     clocks = list(filter(is_clock, moving))
     kept = set(moving).difference(clocks) or set(moving)  # something must have a past
-    return [name for name, own in changes.items() if own[1:].any() and name not in kept]
+    return [name for name, flags in changes.items() if flags[1:].any() and name not in kept]
 
 
 def _with_past(follows: np.ndarray, lags: int) -> np.ndarray:

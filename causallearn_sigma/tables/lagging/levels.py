@@ -31,8 +31,8 @@ def note_on_levels(table: pd.DataFrame, series: np.ndarray, lags: int) -> str | 
     ]
     given = numbers.drop(columns=present).assign(**{" ": 1.0}).to_numpy()[count > 0]
     now, before = (
-        own - given @ np.linalg.lstsq(given, own, rcond=None)[0]
-        for own in (numbers[present].to_numpy()[count > 0], earlier)
+        values - given @ np.linalg.lstsq(given, values, rcond=None)[0]
+        for values in (numbers[present].to_numpy()[count > 0], earlier)
     )
     products = now * before
     z = products.sum(axis=0) / (np.linalg.norm(products, axis=0) + 1e-9)

@@ -48,7 +48,7 @@ def timeline(panel: Panel) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     if is_regular or (may_count_rows and times.is_unique and are_interleaved):
         return order, continues, continues
     clocks = [steps, *steps_in_business_days(times[order])]
-    return order, continues, max((is_one_step(own, continues) for own in clocks), key=np.sum)
+    return order, continues, max((is_one_step(clock, continues) for clock in clocks), key=np.sum)
 
 
 def _warn_of_repeats(labels: pd.Index) -> None:

@@ -33,7 +33,7 @@ class Panel(NamedTuple):
 def read_panel(series: Any, groups: Any, time: Node | None) -> Panel:
     frame, is_stacked = _stack(series)
     levels = [frame.index.get_level_values(k) for k in range(frame.index.nlevels)]
-    own = list(range(is_stacked, len(levels)))  # the levels that the user's tables have
+    given_levels = list(range(is_stacked, len(levels)))  # the levels that the user's tables have
     moved: list[Node] = []
 
     def find(name: Node, argument: str) -> int:
@@ -54,12 +54,12 @@ def read_panel(series: Any, groups: Any, time: Node | None) -> Panel:
     if not all(map(pd.api.types.is_hashable, [*named, time])):
         raise TypeError("groups and time take the names of columns or index levels, not values.")
     apart = [find(name, "groups") for name in named]
-    free = [k for k in own if k not in apart]
+    free = [k for k in given_levels if k not in apart]
     when = _time_level(levels, free) if time is None else find(time, "time")
     if when in apart:
         raise ValueError(f"{time!r} is given as both groups and time. Give it as one of them.")
-    if not named and (when in own or len(own) > 1):
-        apart = [k for k in own if k != when]
+    if not named and (when in given_levels or len(given_levels) > 1):
+        apart = [k for k in given_levels if k != when]
     apart = [0] * is_stacked + apart
     for k in apart:
         if levels[k].name is None:
@@ -67,14 +67,16 @@ def read_panel(series: Any, groups: Any, time: Node | None) -> Panel:
             spare = (SERIES + (f" {n + 1}" if n else "") for n in range(len(used) + 1))
             levels[k] = levels[k].rename(next(name for name in spare if name not in used))
     # Row numbers have no more use once a column gives the time.
-    others = [k for k in own if k not in apart and k != when and levels[k].name is not None]
+    others = [
+        k for k in given_levels if k not in apart and k != when and levels[k].name is not None
+    ]
     kept = [*apart, *others, *([] if when is None else [when])]
     index = pd.MultiIndex.from_arrays([levels[k] for k in kept]) if kept[1:] else levels[kept[0]]
     return Panel(
         frame.drop(columns=moved).set_axis(index),
         list(range(len(apart))),
         None if when is None else len(kept) - 1,
-        time is None and len(own) == 1,
+        time is None and len(given_levels) == 1,
     )
 
 
@@ -104,8 +106,8 @@ def _time_level(levels: list[pd.Index], free: list[int]) -> int | None:
     if len(free) < 2:
         return free[0] if free else None
     times = {k: as_times(levels[k].unique().dropna()) for k in free}
-    readable = [k for k, own in times.items() if own is not None]
-    dated = [k for k, own in times.items() if own is not None and own.dtype.kind in "mM"]
+    readable = [k for k, stamps in times.items() if stamps is not None]
+    dated = [k for k, stamps in times.items() if stamps is not None and stamps.dtype.kind in "mM"]
     named = [k for k in free if TIME_NAME.fullmatch(str(levels[k].name))]
     found = dated or named or readable
     if len(found) != 1:
@@ -122,13 +124,13 @@ def series_codes(panel: Panel) -> np.ndarray:
     codes = np.zeros(len(panel.frame), np.int64)
     for k in panel.groups:
         level = panel.frame.index.get_level_values(k)
-        own, labels = pd.factorize(level, sort=True)
-        if (own < 0).any():
+        ranks, labels = pd.factorize(level, sort=True)
+        if (ranks < 0).any():
             raise ValueError(
-                f"groups: {level.name!r} is missing in {(own < 0).sum():,} row(s). Fill it in, or "
+                f"groups: {level.name!r} is missing in {(ranks < 0).sum():,} row(s). Fill it in, or "
                 "drop those rows."
             )
-        codes = np.unique(codes * len(labels) + own, return_inverse=True)[1]
+        codes = np.unique(codes * len(labels) + ranks, return_inverse=True)[1]
     return codes
 
 
