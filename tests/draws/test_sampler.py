@@ -10,7 +10,9 @@ from scipy.optimize import minimize
 from scipy.special import gammaln, softmax
 
 from causallearn_sigma import Ancestor, sigma_cd
+from causallearn_sigma.draws import drawing
 from causallearn_sigma.draws.chains import MarkovChain, Plan, workshop
+from causallearn_sigma.draws.compiled.chain import ROUGH_PER_LOSS
 from causallearn_sigma.draws.compiled.equivalents import SINK
 from causallearn_sigma.draws.compiled.tallies import PRIOR_ROWS
 from causallearn_sigma.draws.drawing import assessed
@@ -88,6 +90,36 @@ def test_the_draws_match_exact_enumeration(size, kind, states):
     found = np.bincount(np.concatenate(run.draws), minlength=exact.size) / len(run.draws)
     assert ((exact > 0.03) & (exact < 0.97)).sum() > 2
     assert np.abs(found - exact.ravel()).max() < 0.03
+
+
+def test_a_loss_that_is_weighed_after_the_likelihood_counts_as_much():
+    sampler, job = first_job(sigma_cd(small_table(3, 2000, "normal", 0)))
+    graphs = [graph_of(3, states) for states in product(range(3), repeat=3)]
+    free = job.target.prices._replace(arrow=0.0, hidden=0.0, slope=0.0)
+    target = job.target._replace(prices=free, trust=0.001, per_loss=0.99 * ROUGH_PER_LOSS)
+    target = target._replace(allowed=target.allowed & 0b111)  # no edge, or one arrow
+
+    def exact(target):
+        shop = workshop(target.likelihood, 3)
+        weights = [MarkovChain(target, sampler.rules, g, 0, shop).log_weight for g in graphs]
+        return np.tensordot(softmax(weights), np.array(graphs), 1)[0]
+
+    plan = Plan(2.0, 5, 300, 10_000, 1e9)
+    draws = MarkovChain(target, sampler.rules, graphs[0], 1).run(plan, TaskControl()).draws
+    found = np.bincount(np.concatenate(draws), minlength=9)[:9].reshape(3, 3) / len(draws)
+    assert np.abs(found - exact(target)).max() < 0.02
+    assert np.abs(found - exact(target._replace(per_loss=0.0))).max() > 0.05
+
+
+def test_a_higher_effort_gives_an_unsteady_table_more_chains(monkeypatch):
+    counts, run = [], Sampler.run
+    monkeypatch.setattr(
+        Sampler, "run", lambda self, jobs, *rest: counts.append(len(jobs)) or run(self, jobs, *rest)
+    )
+    monkeypatch.setattr(drawing, "UNSTEADY", 0)
+    for effort in 1, 3:
+        sigma_cd(small_table(3, 150, "normal", 0), effort=effort)
+    assert counts[3] == 3 * counts[1] > 3 * counts[0]
 
 
 def test_equivalent_graphs_share_their_weight_by_the_price_of_a_sink():

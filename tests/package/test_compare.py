@@ -39,7 +39,7 @@ def test_each_graph_is_what_its_own_function_returns(seed, capsys):
     "convert", [lambda g: g, MixedGraph.to_general_graph, lambda g: nx.DiGraph(g.directed)]
 )
 def test_each_graph_is_scored_by_its_own_meaning(convert):
-    comparison = compare(collider_table(), alpha=0.01, truth=convert(TRUTH))
+    comparison = compare(collider_table(5000), alpha=0.01, truth=convert(TRUTH))
     assert comparison.table.to_numpy().tolist() == [
         ["a", "c", "o->", "o->", "-->", ""],
         ["b", "c", "o->", "o->", "-->", ""],

@@ -4,6 +4,7 @@ import os
 import signal
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 from functools import cache, partial
 
 import dask
@@ -14,8 +15,10 @@ from distributed import Client, KilledWorker, LocalCluster
 from joblib import parallel_config
 
 from causallearn_sigma import Statement, bootstrap, load, random_mscm, sigma_cd, solve
+from causallearn_sigma.support import threads
 from causallearn_sigma.support.runtime import Runtime, TaskControl
 
+from ..benchmarks import families
 from ..examples import collider_table, noisy_statements
 from ..solvers.test_parts import system
 from ..solvers.test_windows import SYSTEM
@@ -44,6 +47,22 @@ def on_one_core(name):
 @pytest.mark.parametrize("name", CALLS)
 def test_two_jobs(name):
     assert_identical(on_one_core(name), CALLS[name](n_jobs=2))
+
+
+def test_long_columns_give_the_same_answer_on_two_threads(monkeypatch):
+    _, cells = families.wide_screen(0, 20, rows=400)
+    call = partial(sigma_cd, cells, regime="gene", control="none", effort=0.05, prove="none")
+    alone, pools = call(), []
+    monkeypatch.setattr(os, "cpu_count", lambda: 2)
+    monkeypatch.setattr(
+        threads,
+        "ThreadPoolExecutor",
+        lambda count: pools.append(count) or ThreadPoolExecutor(count),
+    )
+    shared = call(n_jobs=2)
+    assert set(pools) == {2}
+    assert alone.statements == shared.statements
+    pd.testing.assert_frame_equal(alone.probabilities, shared.probabilities, check_exact=True)
 
 
 def test_no_number_of_jobs_leaves_it_to_joblib(tmp_path):

@@ -127,8 +127,8 @@ def series_codes(panel: Panel) -> np.ndarray:
         ranks, labels = pd.factorize(level, sort=True)
         if (ranks < 0).any():
             raise ValueError(
-                f"groups: {level.name!r} is missing in {(ranks < 0).sum():,} row(s). Fill it in, or "
-                "drop those rows."
+                f"groups: {level.name!r} is missing in {(ranks < 0).sum():,} row(s). Fill it in, "
+                "or drop those rows."
             )
         codes = np.unique(codes * len(labels) + ranks, return_inverse=True)[1]
     return codes
