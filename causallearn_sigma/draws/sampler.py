@@ -16,7 +16,7 @@ from ..solvers.compiled.facts import Rules
 from ..solvers.problem import BIDIRECTED, DIRECTED, SCALE, WORD_NODES, Flags
 from ..support.runtime import Runtime, TaskControl
 from .chains import EXCURSION_STEPS, MarkovChain, Plan, Run, compile_chain, workshop
-from .compiled.chain import Target
+from .compiled.chain import ROUGH_PER_LOSS, Target
 from .compiled.loss import Windows
 from .compiled.scores import Likelihood, Workshop
 from .feedback import with_loops
@@ -34,6 +34,7 @@ PAIRS_OF_CHAINS = (1.6, 1.2, 2.0), (1.0, 1.2, 1.0), (0.6, 1.2, 2.0), (0.35, 1.5,
 EXCURSIONS_PER_NODE, STEPS_PER_LINK, WORK_PER_STEP = 0.4, 1.0, 14.0
 CROWD, USUAL_DENSITY, CROWDING = 5, 0.3, 4.0  # the first counts nodes
 LAG, LAG_PER_LINK = 10.0, 0.8  # in log odds; chains around one optimum differ by less
+MANY_NODES = 30  # from which the loss may be weighed last; that is quicker, and mixes a bit worse
 HEAVIEST_TEST = 30  # a test can be wrong, however small its p-value
 SHAPE_WEIGHT = 0.08  # the least weight of the statements on shapes, beside any likelihood
 # Some draws do without shapes: more, as more than the usual share of mechanisms fail their check.
@@ -77,6 +78,7 @@ class Sampler:
             tier_numbers(hypotheses.tiers, nodes if checks_tiers else ()),
             neighbourhoods(nothing > 0, nothing, nothing > 0),
             nothing,
+            False,
         )
         compile_chain(self.blank, self.rules, self.best, runtime)
 
@@ -138,6 +140,7 @@ class Sampler:
                     trust=trust / softening,
                     per_loss=loss_weight(trust * model.seen) / SCALE / self._crowding(model.trust),
                 )
+                target = target._replace(is_loss_last=_is_loss_dearest(target, self.size))
                 start, draws = (
                     starts[(chain + chain // 4) % len(starts)],
                     DRAWS * share / 2 / len(steps),
@@ -261,6 +264,12 @@ class Sampler:
         total = len(jobs) * (excursions * EXCURSION_STEPS + steps)
         with runtime.stage("Drawing graphs", total) as control:
             return runtime.deal(partial(_run, self.rules), chains, control)
+
+
+def _is_loss_dearest(target: Target, size: int) -> bool:
+    """It is where it counts little, among many nodes, and lines are all there is to fit."""
+    is_linear = target.likelihood.moments.total > 0 and not len(target.likelihood.sample.values)
+    return bool(is_linear and size >= MANY_NODES and target.per_loss < ROUGH_PER_LOSS)
 
 
 def _run(rules: Rules, chains: Sequence[tuple[Job, Plan, int]], control: TaskControl) -> list[Run]:

@@ -12,7 +12,6 @@ from scipy.special import gammaln, softmax
 from causallearn_sigma import Ancestor, sigma_cd
 from causallearn_sigma.draws import drawing
 from causallearn_sigma.draws.chains import MarkovChain, Plan, workshop
-from causallearn_sigma.draws.compiled.chain import ROUGH_PER_LOSS
 from causallearn_sigma.draws.compiled.equivalents import SINK
 from causallearn_sigma.draws.compiled.tallies import PRIOR_ROWS
 from causallearn_sigma.draws.drawing import assessed
@@ -96,7 +95,7 @@ def test_a_loss_that_is_weighed_after_the_likelihood_counts_as_much():
     sampler, job = first_job(sigma_cd(small_table(3, 2000, "normal", 0)))
     graphs = [graph_of(3, states) for states in product(range(3), repeat=3)]
     free = job.target.prices._replace(arrow=0.0, hidden=0.0, slope=0.0)
-    target = job.target._replace(prices=free, trust=0.001, per_loss=0.99 * ROUGH_PER_LOSS)
+    target = job.target._replace(prices=free, trust=0.001, per_loss=0.03 / SCALE, is_loss_last=True)
     target = target._replace(allowed=target.allowed & 0b111)  # no edge, or one arrow
 
     def exact(target):

@@ -56,6 +56,7 @@ class Target(NamedTuple):
     tiers: Ints  # [node]: see `nearest_tier`; empty if `allowed` alone keeps their order
     near: Neighbourhoods
     link_costs: np.ndarray  # [a, b]: roughly what any edge there costs, in log odds
+    is_loss_last: bool  # whether a move meets the likelihood before the loss
 
 
 class Position(NamedTuple):
@@ -172,13 +173,6 @@ def _log_pass(rough_gain: float) -> float:
 
 
 @inner
-def _is_loss_last(target: Target) -> bool:
-    """Where the loss counts little and lines are all there is to fit, it is the dearest stage."""
-    is_linear = target.likelihood.moments.total > 0 and not len(target.likelihood.sample.values)
-    return is_linear and 0 < target.per_loss < ROUGH_PER_LOSS
-
-
-@inner
 def _step(target: Target, at: Position, shop: Workshop, heat: float, centre: int) -> float:
     """Return the gain in log weight.
 
@@ -200,15 +194,14 @@ def _step(target: Target, at: Position, shop: Workshop, heat: float, centre: int
     hurdle, most = _log_uniform(at.random), DISOBEYED / 2
     if hurdle > LEAST_PASS:
         most = (rough - hurdle * heat / ROUGH_TRUST) / per_loss
-    is_loss_last = _is_loss_last(target)
-    rise = 0 if is_loss_last else loss_change(target.windows, at.views, most)
+    rise = 0 if target.is_loss_last else loss_change(target.windows, at.views, most)
     if rise <= most and _keeps_tiers(target, at, changes):
         rough = (rough - rise * per_loss) / heat
         gain, changed = _score_changes(target, at, shop, changes)
         gain -= rise * target.per_loss
         odds = gain / heat + ratio + _log_pass(-rough) - _log_pass(rough)
         passes = odds > _log_uniform(at.random)
-        if passes and is_loss_last:
+        if passes and target.is_loss_last:
             most = -_log_uniform(at.random) * heat / target.per_loss
             rise = loss_change(target.windows, at.views, most)
             passes, gain = rise <= most, gain - rise * target.per_loss
