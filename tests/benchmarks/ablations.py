@@ -1,14 +1,11 @@
 """Each rule and each overlapping mechanism, switched off in turn on the families that it is for."""
 
 from contextlib import ExitStack, nullcontext
-from functools import partial
 from itertools import product
 from unittest.mock import patch
 
 import numpy as np
-
-from causallearn_sigma import Unknown
-from causallearn_sigma.solvers.search import persistence
+import pandas as pd
 
 from .common import Journal, discover, timed
 from .families import FAMILIES, weak
@@ -19,7 +16,8 @@ SEEDS = range(1000, 1012)
 TABLES, DISCRETE = ("saturating", "distorted"), ("discrete, small",)
 DATASETS, SCREENS = ("weak, 5 randomized",), ("screen, five rows", "knockouts, batches")
 LOOPS, SHAPES = ("linear Gaussian", "shaped, two-cycles"), ("shaped, 150 rows", "saturating")
-MISLEADING = "shaped, noisy sensors", "bent, noise within", "distorted"
+MISLEADING = "bent, noise within", "sensors", "regulation", "signals", "many hidden causes"
+EXPERIMENTS = "screen, two-cycles", "linear, 5 randomized"
 WEIGHTS, SHIFTS = "evidence.weights.", "gathering.shifts.weights."
 # The families, and the name in the package that is replaced.
 RULES = {
@@ -34,9 +32,8 @@ RULES = {
 }
 MECHANISMS = {
     "statements on shapes": (SHAPES, "gathering.shapes.source.Shapes.findings", lambda _: []),
-    "starts with loops": (LOOPS, "draws.sampler.with_loops", lambda _, arrows, *rest: arrows),
+    "starts with loops": (EXPERIMENTS, "draws.sampler.with_loops", lambda _, arrows, *rest: arrows),
     "a start from unmixing": (LOOPS, "draws.models.unmixed_arrows", lambda _: None),
-    "the charge for gains beyond the tests": (MISLEADING, "draws.odds.BORNE_MARGIN", np.inf),
     "less trust in failed mechanisms": (MISLEADING, "draws.models.FAILED_TRUST", 1.0),
     "more draws without shapes if they fail": (MISLEADING, "draws.sampler.MOST_PLAIN_SHARE", 0.04),
     "and if no test confirms them": (MISLEADING, "draws.sampler.UNCONFIRMED_SHARE", 0.04),
@@ -81,26 +78,22 @@ def ablations():
     print_table(["without", *COLUMNS], lines)
 
 
-def searched(size, seed, **options):
-    return discover(weak(seed, size).data[0], **options)
-
-
-def with_unknown_targets(seed):
-    data = weak(seed, 7, interventions=3).data
-    return discover(data, targets=[[]] + [Unknown()] * 3)
+def side_by_side(seed):
+    """Three systems in one table."""
+    tables = [weak(seed + 100 * k, 12).data[0].add_suffix(f".{k}") for k in range(3)]
+    return discover(pd.concat(tables, axis=1), alpha=1e-4)
 
 
 # The call, and the name in `solvers` that is replaced.
 SEARCHES = {
-    "starting again while runs disagree": (partial(searched, 12), "budgets.PERSISTENCE", 0),
-    "hopping, with fresh starts instead": (
-        with_unknown_targets,
-        "search.persistence._hop_on",
-        persistence._start_again,
+    "starting again while runs disagree": (
+        lambda seed: discover(FAMILIES["distorted"](seed).data),
+        "budgets.PERSISTENCE",
+        0,
     ),
-    "searching in parts": (partial(searched, 24), "search.parts.LEAST_NODES", np.inf),
+    "searching in parts": (side_by_side, "search.parts.LEAST_NODES", np.inf),
     "proving by levels": (
-        partial(searched, 10, prove="optimum", time_limit=20),
+        lambda seed: discover(weak(seed, 10).data, prove="optimum", time_limit=20),
         "proofs.nested.OUTERMOST",
         0,
     ),

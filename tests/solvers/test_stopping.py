@@ -10,7 +10,6 @@ from causallearn_sigma.solvers.packed import PackedProblem
 from causallearn_sigma.solvers.problem import EDGE_ROWS, edge_cells
 from causallearn_sigma.solvers.scorer import Scorer
 from causallearn_sigma.solvers.search import persistence
-from causallearn_sigma.solvers.search.hopping import hop
 from causallearn_sigma.solvers.search.local_search import SearchRun
 from causallearn_sigma.solvers.windows import stitching
 from causallearn_sigma.support.options import Settings
@@ -94,22 +93,12 @@ def test_runs_that_disagree_start_again_until_they_agree(seed, monkeypatch):
     assert 1 < rounds < PERSISTENCE
 
 
-@seeds
-def test_hopping_reaches_the_proved_least_loss(seed):
-    statements = noisy_statements(seed, 5, wrong=0.1)
-    best = optimize(problem_of(statements, 5), (), Settings(prove="optimum"), Runtime()).table
-    run, _ = at_the_empty_graph(statements, 5, seed)
-    assert run.scorer.loss > best.best_loss[0]
-    hop(run, 1e7)
-    assert run.scorer.loss == best.best_loss[0]
-
-
-def test_conditions_of_unknown_targets_make_the_runs_hop(monkeypatch):
-    rng, hops = np.random.default_rng(0), calls_of(monkeypatch, persistence, "hop")
+def test_conditions_of_unknown_targets_make_the_runs_start_again(monkeypatch):
+    rng, restarts = np.random.default_rng(0), calls_of(monkeypatch, persistence, "_start_again")
     data = [chain(rng, 300, 5, moved=own) for own in ({}, {1: 2}, {3: 2})]
     result = sigma_cd(data, targets=[[], Unknown(), Unknown()], effort=0.1)
     assert result.loss >= 0  # which starts the search for the confidences
-    assert hops
+    assert restarts
     assert len(adjacencies(result)) == 4
 
 

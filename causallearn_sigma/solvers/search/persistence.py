@@ -12,7 +12,6 @@ from ..packed import PackedProblem
 from ..problem import BIDIRECTED, Cell, RivalTable
 from ..scorer import Scorer
 from ..whole_solution import confidences
-from .hopping import hop
 from .local_search import SearchRun
 
 HEATS = 1.0, 3.0, 1.0, 2.0  # times the usual temperatures, one for each run, in turn
@@ -76,7 +75,7 @@ def persist(
         least, second = losses()[:2]
         if control.expired or (least == second and quiet >= min(needed, budget.persistence / 3)):
             break
-        tables = again(_hop_on if is_tied else _start_again, np.roll(HEATS, turn)[:count].tolist())
+        tables = again(_start_again, np.roll(HEATS, turn)[:count].tolist())
         quiet = quiet + 1 if losses()[0] == least else 0
     if losses()[0] == losses()[1] < losses()[-1]:
         tables = again(_catch_up, [min(tables, key=lambda table: table.best_loss[0]).best] * count)
@@ -105,21 +104,6 @@ def _start_again(
     explorer.temper(None, lawful, budget.share(2), 0.5, heat)
     run = SearchRun(Scorer(packed, table, seed), questions, seed, control)
     run.pool([fresh.table])
-    return _settled(run, table, budget)
-
-
-def _hop_on(
-    packed: PackedProblem,
-    table: RivalTable,
-    questions: Sequence[Cell],
-    heat: float,
-    budget: SearchBudget,
-    seed: int,
-    control: TaskControl,
-) -> RivalTable:
-    """A fresh start would have to get every condition's targets right at once."""
-    run = SearchRun(Scorer(packed, table, seed), questions, seed, control)
-    hop(run, 2 * budget.most, heat)
     return _settled(run, table, budget)
 
 
