@@ -45,8 +45,7 @@ def sketch(
     problem: Problem, starts: Sequence[Flags], settings: Settings, runtime: Runtime
 ) -> WholeSolution:
     quick = replace(settings, prove="none", effort=settings.effort * SKETCH_EFFORT)
-    cells = edge_cells(problem.size)
-    return solve(problem, cells, quick, runtime, starts=starts, persists=False, looks_twice=False)
+    return solve(problem, edge_cells(problem.size), quick, runtime, starts=starts, persists=False)
 
 
 def optimize(
@@ -74,7 +73,6 @@ def solve(
     starts: Sequence[Flags] = (),
     known: WholeSolution | None = None,
     persists: bool = True,
-    looks_twice: bool = True,
 ) -> WholeSolution:
     """Find the best graph and the questions' rivals, from `starts` or a `known` solution."""
     if settings.solver == "asp" and (size := asp.ground_size(problem)) > asp.MAX_GROUND_RULES:
@@ -95,7 +93,6 @@ def solve(
     resumed = known is not None
     strategy = choose_strategy(problem, scorer, settings, guided=len(starts) > 0, resumed=resumed)
     budget = strategy.search if persists else strategy.search._replace(persistence=0)
-    budget = budget if looks_twice else budget._replace(second_looks=False)
 
     with runtime.stage("Searching", budget.most) as control:
         origins = list(map(pack, starts) if known is None else known.finalists)
