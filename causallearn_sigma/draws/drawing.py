@@ -16,7 +16,7 @@ from ..support.runtime import Runtime
 from ..tables.datasets import Study
 from .chains import Run
 from .models import Assessment, Shaping, assess, without_rows
-from .odds import link_odds, lone_chances, total_effects
+from .odds import link_odds, lone_chances, misfit_gains, total_effects
 from .priors import arrow_price, exogenous_odds, slope_price
 from .reagents import reagent_odds
 from .record import Draws
@@ -128,6 +128,8 @@ def assessed(sampler: Sampler, study: Study | None) -> Assessment:
         sampler.examine,
     )
     odds = reagent_odds(rows, solved.solution.confidence[DIRECTED]) + exogenous_odds(solved)
+    if found.gains is not None and not found.doubt:
+        odds -= misfit_gains(solved, found.gains * found.models[0].trust)
     if found.gains is not None and found.hints is not None and solved.hypotheses.exogenous:
         is_input = np.array([v in solved.hypotheses.exogenous for v in nodes])
         allowed, model = is_input[:, None] & ~sampler.fixed[0, DIRECTED], found.models[-1]

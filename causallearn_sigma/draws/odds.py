@@ -7,12 +7,15 @@ from itertools import combinations
 import numpy as np
 
 from ..searching.solved import Solved
+from ..solvers.connections import loop_labels
 from ..solvers.problem import BIDIRECTED, DIRECTED, EDGE_ROWS, Flags, Ints
 from .compiled.equations import Moments
 from .likelihood import rows_against
 from .priors import arrow_price, hidden_price, slope_price
 from .terms import NodeTerms
 
+# A true edge gains about the −log p of its test. Less than these takes faint edges for misfit.
+BORNE_FACTOR, BORNE_MARGIN = 1.5, 6.0
 MOST_SELECTED = 8
 MOST_CROSSED, CROSSED_CHI2 = 30, 50.0  # discrete columns; and what their product must explain
 
@@ -90,6 +93,27 @@ def total_effects(moments: Moments, allowed: Flags, price: float) -> Flags:
             break
         arrows[gains.argmax(axis=0)[effects], effects] = True
     return arrows
+
+
+def misfit_gains(solved: Solved, gains: np.ndarray) -> np.ndarray:
+    """Return what an edge would gain beyond what the tests of its pair bear out.
+
+    The tests allow for curves, uneven noise and related rows. An edge between a pair that they
+    find independent gains only by making up for a mechanism that does not.
+    """
+    evidence, size = solved.evidence, len(gains)
+    assert evidence.tests
+    is_separated = (evidence.weight > 0) & ~solved.violated & (evidence.y < size)
+    most = np.full((size, size), np.nan)
+    ends = evidence.x[is_separated], evidence.y[is_separated]
+    np.fmax.at(most, ends, -evidence.tests.log_p[is_separated])
+    borne_out = BORNE_FACTOR * np.fmax(most, most.T) + BORNE_MARGIN
+    # The gains are from plain regressions, which fail in a loop or beside a hidden cause.
+    best = solved.solution.edges
+    loop = loop_labels(best[DIRECTED])
+    is_plain = (np.bincount(loop)[loop] == 1) & ~(best[BIDIRECTED] | best[BIDIRECTED].T).any(axis=0)
+    excess = np.nan_to_num(np.minimum(gains, gains.T) - borne_out).clip(0)
+    return excess * np.outer(is_plain, is_plain)
 
 
 def joint_causes(terms: NodeTerms, rows: Ints, is_discrete: Flags, linked: Flags) -> Flags:

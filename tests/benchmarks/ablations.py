@@ -34,6 +34,7 @@ MECHANISMS = {
     "statements on shapes": (SHAPES, "gathering.shapes.source.Shapes.findings", lambda _: []),
     "starts with loops": (EXPERIMENTS, "draws.sampler.with_loops", lambda _, arrows, *rest: arrows),
     "a start from unmixing": (LOOPS, "draws.models.unmixed_arrows", lambda _: None),
+    "the charge for gains beyond the tests": (MISLEADING, "draws.odds.BORNE_MARGIN", np.inf),
     "less trust in failed mechanisms": (MISLEADING, "draws.models.FAILED_TRUST", 1.0),
     "more draws without shapes if they fail": (MISLEADING, "draws.sampler.MOST_PLAIN_SHARE", 0.04),
     "and if no test confirms them": (MISLEADING, "draws.sampler.UNCONFIRMED_SHARE", 0.04),
