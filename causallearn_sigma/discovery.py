@@ -130,7 +130,8 @@ def sigma_cd(
         `"auto"` proves what the work budget allows. `"optimum"`, `"signs"` and `"all"` take as
         long as they need; `"none"` only searches.
     effort
-        Scales the work budgets, and how long chains that disagree go on.
+        Scales the work budgets, and how long and how often chains that disagree run. With 4, the
+        probabilities of a small table depend about half as much on the seed.
     time_limit
         Seconds after which the best answer so far is returned, marked as unproved.
     seed, n_jobs
