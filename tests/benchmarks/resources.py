@@ -69,10 +69,10 @@ def stopping():
 
 
 def parallel():
-    """The screen of 1,000 genes. The times include starting joblib's workers, but not Dask's."""
+    """The screen of 300 genes. The times include starting joblib's workers, but not Dask's."""
     from distributed import Client
 
-    name = "screen of 1,000 genes"
+    name = "screen of 300 genes"
     rows = {"one worker": at_scale(name), "two workers": at_scale(name, 2)}
     with Client(n_workers=2, threads_per_worker=1, dashboard_address=None), parallel_config("dask"):
         rows["two Dask workers"] = at_scale(name, -1)
