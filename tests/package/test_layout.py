@@ -2,6 +2,7 @@
 
 import ast
 from collections import Counter
+from functools import cache
 from importlib.util import resolve_name
 from pathlib import Path
 
@@ -35,6 +36,7 @@ def nodes_in(folder, kind):
     return [node for tree in trees for node in ast.walk(tree) if isinstance(node, kind)]
 
 
+@cache
 def imports():
     """Return every import, inside functions and type-checking blocks too, as a graph."""
     files = {".".join(p.relative_to(ROOT).with_suffix("").parts): p for p in ROOT.rglob("*.py")}

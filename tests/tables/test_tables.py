@@ -4,6 +4,7 @@ import contextlib
 import copy
 import warnings
 from decimal import Decimal
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -20,6 +21,11 @@ from ..examples import assert_same_answer, assert_same_confidences, collider_tab
 
 CLEAN = (collider_table() * 64).round() / 64  # exact in float32
 OTHER = collider_table(seed=1)
+
+
+@cache
+def clean_result(test="residual"):
+    return sigma_cd(CLEAN, test)
 
 
 def read_only(table):
@@ -55,7 +61,7 @@ def test_the_same_numbers_in_another_form(untidy, test):
     table = untidy(CLEAN)
     before = copy.deepcopy(table)
     result = sigma_cd(table, test, node_names=None if isinstance(table, pd.DataFrame) else "abcd")
-    assert_same_answer(sigma_cd(CLEAN, test), result)
+    assert_same_answer(clean_result(test), result)
     assert pd.DataFrame(table).equals(pd.DataFrame(before))
 
 
@@ -70,7 +76,7 @@ def test_the_same_numbers_in_another_form(untidy, test):
 )
 def test_any_column_names(names):
     result = sigma_cd(CLEAN.set_axis(pd.Index(names, tupleize_cols=False), axis=1))
-    np.testing.assert_array_equal(result.directed, sigma_cd(CLEAN).directed)
+    np.testing.assert_array_equal(result.directed, clean_result().directed)
     assert list(result.directed.index) == names
     assert str(names[2]) in str(result.G)
 
