@@ -28,9 +28,9 @@ assert anneal(data, 0, TaskControl())[1].sum() == 1
 
 @pytest.fixture
 def site(tmp_path):
-    """A copy of the package with no cache, and the environment that uses it."""
+    """A copy of the package without numba's cache, and the environment that uses it."""
     copy = tmp_path / "site" / "causallearn_sigma"
-    ignore = shutil.ignore_patterns("__pycache__")
+    ignore = shutil.ignore_patterns("*.nbi", "*.nbc")
     shutil.copytree(causallearn_sigma.__path__[0], copy, ignore=ignore)
     home = {"XDG_CACHE_HOME": str(tmp_path / "home"), "HOME": str(tmp_path / "home")}
 
