@@ -15,6 +15,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from causallearn_sigma import Soft, Unknown, sigma_cd
+from causallearn_sigma.citests.catalogue import DEFAULT_TEST
 
 from .. import reference
 from ..examples import assert_same_answer, assert_same_confidences, collider_table
@@ -24,7 +25,7 @@ OTHER = collider_table(seed=1)
 
 
 @cache
-def clean_result(test="residual"):
+def clean_result(test):
     return sigma_cd(CLEAN, test)
 
 
@@ -76,7 +77,7 @@ def test_the_same_numbers_in_another_form(untidy, test):
 )
 def test_any_column_names(names):
     result = sigma_cd(CLEAN.set_axis(pd.Index(names, tupleize_cols=False), axis=1))
-    np.testing.assert_array_equal(result.directed, clean_result().directed)
+    np.testing.assert_array_equal(result.directed, clean_result(DEFAULT_TEST).directed)
     assert list(result.directed.index) == names
     assert str(names[2]) in str(result.G)
 
@@ -152,7 +153,8 @@ def test_each_test_uses_the_rows_that_are_complete_for_it(test, theirs):
 
 
 def test_test_wise_deletion_passes_over_empty_rows():
-    assert_same_answer(sigma_cd(CLEAN), sigma_cd(CLEAN.reindex(range(-2, 405)), missing="testwise"))
+    padded = sigma_cd(CLEAN.reindex(range(-2, 405)), missing="testwise")
+    assert_same_answer(clean_result(DEFAULT_TEST), padded)
 
 
 def test_columns_that_are_never_seen_together_stay_undecided():
