@@ -84,7 +84,7 @@ class EffectQuery:
             return None
         design = RowDesign(replace(rows, values=rows.values[:0]), self.drift)
         is_used = ~design.is_mean | used.means[design.condition]
-        has_room = design.counts.sum() >= ROWS_PER_TERM * (KNOTS - 2) * (len(given) + 1)
+        has_room = float(design.counts.sum()) >= ROWS_PER_TERM * (KNOTS - 2) * (len(given) + 1)
         controls = np.vstack(
             [design.of(self._terms(rows.values, given, has_room)), design.constant]
         )

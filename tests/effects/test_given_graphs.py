@@ -288,3 +288,10 @@ def test_a_loop_with_hidden_causes_is_fitted_to_the_end():
     table, names = fit_model(case.truth, case.data).effects(), list(case.data[0])
     true = pd.DataFrame(case.effects(), names, names).rename_axis(index="cause", columns="outcome")
     assert (table.set_index(["cause", "outcome"]).total - true.stack()).abs().max() < 0.2
+
+
+@pytest.mark.parametrize("rows", [15, 40, 90])
+def test_a_small_table_gets_an_estimate(rows):
+    effect = fit_model(CONFOUNDED.graph, CONFOUNDED.sample(rows, seed=0)).effect("x", "y")
+    assert effect.low < effect.estimate < effect.high
+    assert effect.estimate == pytest.approx(0.6, abs=4 / rows**0.5)
