@@ -83,6 +83,39 @@ def more_objects():
     return made
 
 
+def models():
+    """Fitted models: with curves in a loop, with a hidden cause, with labels, and from draws."""
+    rng = np.random.default_rng(0)
+    causes = {"i": {}, "j": {}, "x": {"i": 1.2, "y": 0.7}, "y": {"j": 1.2, "x": -0.9}}
+    loop = cs.MSCM({v: cs.neural(own, noise=0.4 if own else 1) for v, own in causes.items()})
+    i, u, e, f, g = rng.normal(size=(5, 1500))
+    hidden = pd.DataFrame({"i": i, "x": i + u + e, "y": 0.5 * (i + u + e) - u + f})
+    kind = pd.cut(i + e, [-9, -1, 0.5, 9], labels=False)
+    labelled = pd.DataFrame({"i": i, "kind": np.array(["a", "c", "b"])[kind], "x": 1 * (i + f > 0)})
+    labelled["grade"] = (labelled.x + g).round().clip(-1, 2)
+    labelled["y"] = (kind == 1) + labelled.grade + i**2 + u
+    arrows = [("i", "kind"), ("kind", "y"), ("x", "grade"), ("grade", "y"), "ix", "iy"]
+    return {
+        "loop": cs.fit_model(loop.graph, loop.sample(3000, seed=0)),
+        "hidden cause": cs.fit_model(cs.MixedGraph("ixy", ["ix", "xy"], ["xy"]), hidden),
+        "labels": cs.fit_model(cs.MixedGraph(labelled, arrows), labelled),
+        "drawn": cs.sigma_cd(hidden.assign(x=np.tanh(2 * i) + e / 3, y=i + f), exogenous="i"),
+    }
+
+
+def numbers_of(model):
+    """Return what a model, or a result's, answers without its rows."""
+    model = getattr(model, "model", model)
+    tables = {
+        "effects": model.effects().sort_values(["cause", "outcome"]).iloc[:, 2:],
+        "predict": model.predict({"i": 1.0}),
+        "shift": model.predict(shift={"i": 1.0}),
+        "sample": model.sample(5, seed=0).select_dtypes("number"),
+        "mscm": model.mscm.sample(5, seed=0),
+    }
+    return {name: table.to_numpy(float).tolist() for name, table in tables.items()}
+
+
 def describe(value):
     """Return what a user can read off a value, as plain JSON."""
     if isinstance(value, cs.Result) and len(value.nodes) > 64:
@@ -159,6 +192,13 @@ def write_missing(folder):
             np.zeros((1, 3)), true_graph=cs.MixedGraph(range(3), [(0, 1), (1, 2)])
         )
         (folder / "tests.pickle").write_bytes(pickle.dumps((rank, rank(0, 1, [2]), oracle), 4))
+    if hasattr(cs, "fit_model") and "models" not in expected:
+        made = models()
+        others = made["labels"].mscm, made["labels"].effect("x", "y")
+        (folder / "models.pickle").write_bytes(pickle.dumps((made, *others), 4))
+        made["drawn"].save(folder / "drawn-result.json")
+        expected["models"] = {key: numbers_of(value) for key, value in made.items()}
+        expected["effect"] = str(others[1])
     if "studies" not in expected:
         expected["studies"] = {name: describe(call())[1:] for name, call in studies().items()}
         expected["interface"] = interface()

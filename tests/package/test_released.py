@@ -4,6 +4,7 @@ import json
 import pickle
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -23,17 +24,30 @@ def cases(*groups):
 
 
 def test_every_release_has_samples():
-    assert {"c339e75", "05da7ea", "4a5f02b"} <= RELEASES.keys()
+    assert {"c339e75", "05da7ea", "4a5f02b", "cdb1866"} <= RELEASES.keys()
 
 
 @pytest.mark.parametrize(("release", "group", "name"), cases("objects", "more-objects"))
 def test_a_pickle_opens_whole_and_pickles_again(release, group, name):
-    if (release, group) == ("4a5f02b", "more-objects") and pd.__version__.startswith("2."):
+    has_table = release in ("4a5f02b", "cdb1866") and group == "more-objects"
+    if has_table and pd.__version__.startswith("2."):
         pytest.skip("This sample holds a table of pandas 3, which pandas 2 cannot unpickle.")
     value = pickle.loads((RELEASES[release] / f"{group}.pickle").read_bytes())[name]
     for twin in (value, pickle.loads(pickle.dumps(value))):
         assert released.describe(twin) == EXPECTED[release][group][name]
         assert repr(twin)
+
+
+@pytest.mark.parametrize("release", [r for r in RELEASES if "models" in EXPECTED[r]])
+def test_saved_models_give_the_same_numbers(release):
+    models, mscm, effect = pickle.loads((RELEASES[release] / "models.pickle").read_bytes())
+    expected, saved = EXPECTED[release]["models"], load(RELEASES[release] / "drawn-result.json")
+    for name, model in [*models.items(), ("drawn", saved)]:
+        for twin in model, pickle.loads(pickle.dumps(model)):
+            for question, numbers in released.numbers_of(twin).items():
+                np.testing.assert_allclose(numbers, expected[name][question], atol=1e-6)
+    np.testing.assert_allclose(mscm.sample(5, seed=0), expected["labels"]["mscm"])
+    assert str(effect) == EXPECTED[release]["effect"]
 
 
 @pytest.mark.parametrize("release", RELEASES)
