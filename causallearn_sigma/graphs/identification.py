@@ -1,8 +1,11 @@
 """Whether the effect of one variable on another can be read from observations.
 
-Give the cause a new parent, which stands for an intervention. A set is an *adjustment set* if it is
-σ-separated from that parent, and so is the outcome given the cause and the set (Forré and Mooij,
-"Causal Calculus in the Presence of Cycles, Latent Confounders and Selection Bias", UAI 2019).
+A set is an *adjustment set* if it holds nothing that lies on a path from the cause to the outcome
+or follows from such a path, and σ-separates the two once those paths' first arrows are cut
+(Shpitser, VanderWeele and Robins, "On the Validity of Covariate Adjustment for Estimating Causal
+Effects", UAI 2010). The cut graph is that of the outcome under an intervention, beside the cause
+and the set as they were observed. So this holds with loops too, unless such a path leads back to
+the cause.
 """
 
 from __future__ import annotations
@@ -12,14 +15,12 @@ from collections.abc import Collection
 from .nodes import Node, reachable
 from .structure import Structure
 
-_INTERVENTION = object()
 
-
-def descendants(graph: Structure, node: Node) -> frozenset[Node]:
+def descendants(graph: Structure, *nodes: Node) -> frozenset[Node]:
     children: dict[Node, list[Node]] = {v: [] for v in graph.nodes}
     for a, b in graph.directed:
         children[a].append(b)
-    return reachable([node], children)
+    return reachable(nodes, children)
 
 
 def earlier_causes(graph: Structure, cause: Node, outcome: Node) -> frozenset[Node]:
@@ -28,11 +29,14 @@ def earlier_causes(graph: Structure, cause: Node, outcome: Node) -> frozenset[No
 
 
 def adjusts(graph: Structure, cause: Node, outcome: Node, given: Collection[Node]) -> bool:
-    if outcome in given or not descendants(graph, cause).isdisjoint(given):
+    held = Structure(graph.nodes, [e for e in graph.directed if e[1] != cause], ())
+    on_paths = (descendants(held, cause) & held.ancestors([outcome])) - {cause}
+    if not (descendants(graph, *on_paths) | {cause, outcome}).isdisjoint(given):
         return False
-    arrows = [*graph.directed, (_INTERVENTION, cause)]
-    widened = Structure([*graph.nodes, _INTERVENTION], arrows, graph.bidirected)
-    return widened.is_separated([_INTERVENTION], [outcome], [cause, *given])
+    if cause in descendants(graph, *on_paths):
+        return False
+    arrows = [(a, b) for a, b in graph.directed if a != cause or b not in on_paths]
+    return Structure(graph.nodes, arrows, graph.bidirected).is_separated([cause], [outcome], given)
 
 
 def minimal_adjustment(graph: Structure, cause: Node, outcome: Node) -> frozenset[Node] | None:
@@ -55,12 +59,19 @@ def instruments(
     Such an estimate assumes linear effects, which obey d-separation even in a loop.
     """
     spouses = {v for pair in graph.bidirected if cause in pair for v in pair}
-    near = (graph.parents([cause]) | spouses) - descendants(graph, cause) - {outcome}
+    earlier, later = earlier_causes(graph, cause, outcome), descendants(graph, cause) | {outcome}
     cut = Structure(graph.nodes, [e for e in graph.directed if e[0] != cause], graph.bidirected)
-    for given in (earlier_causes(graph, cause, outcome), frozenset[Node]()):
-        found = frozenset(
-            v for v in near if cut.is_separated([v], [outcome], given - {v}, separation="d")
-        )
-        if found and cut.is_separated(found, [outcome], given - found, separation="d"):
-            return found, given - found
+
+    def acts_only_through(movers: Collection[Node], given: frozenset[Node]) -> bool:
+        return cut.is_separated(movers, [outcome], given.difference(movers), separation="d")
+
+    near = (graph.parents([cause]) | spouses) - later
+    for movers, is_near in (near, True), (graph.ancestors([cause]) - near - later, False):
+        for given in earlier, frozenset[Node]():
+            # What lies between a farther instrument and the cause must be left free.
+            free = {v: frozenset([v]) if is_near else descendants(graph, v) for v in movers}
+            found = frozenset(v for v in movers if acts_only_through([v], given - free[v]))
+            kept = given.difference(*(free[v] for v in found))
+            if found and acts_only_through(found, kept):
+                return found, kept
     return frozenset(), frozenset()

@@ -109,7 +109,7 @@ class MixedGraph(Structure):
         """Return whether adjusting for a set gives the effect of `cause` on `outcome`.
 
         The test is sound in non-linear loops too. No set passes if the cause is in a loop that
-        leads to the outcome.
+        leads to the outcome. Without loops, every valid set passes.
 
         Parameters
         ----------
@@ -125,6 +125,9 @@ class MixedGraph(Structure):
 
         References
         ----------
+        Shpitser, VanderWeele and Robins, "On the Validity of Covariate Adjustment for Estimating
+        Causal Effects", UAI 2010.
+
         Forré and Mooij, "Causal Calculus in the Presence of Cycles, Latent Confounders and
         Selection Bias", UAI 2019.
         """
