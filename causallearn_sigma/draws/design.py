@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..mechanisms.rows import Rows
 from ..support.threads import each
 from ..tables.columns import CONTINUOUS, ORDINAL
-from .rows import Rows
 
 AGAINST_CAUSES = 2.5  # in log odds
 FEWEST_LEVELS, ROWS_PER_LEVEL = 4, 10

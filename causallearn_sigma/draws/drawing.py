@@ -9,6 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..graphs.nodes import listing
+from ..mechanisms.rows import Rows
 from ..searching.knowledge_check import note_on_knowledge
 from ..searching.solved import Solved
 from ..solvers.problem import DIRECTED, EDGE_ROWS, Ints
@@ -20,7 +21,6 @@ from .odds import link_odds, lone_chances, misfit_gains, total_effects
 from .priors import arrow_price, exogenous_odds, slope_price
 from .reagents import reagent_odds
 from .record import Draws
-from .rows import Rows
 from .sampler import DRAWS, Job, Sampler
 
 DOUBT = 0.02  # see `Draws`

@@ -9,8 +9,8 @@ from __future__ import annotations
 import numpy as np
 from scipy.special import expit, ndtri, stdtr
 
+from ..mechanisms.rows import Rows
 from ..solvers.problem import Flags
-from .rows import Rows
 
 FEW_FREEDOM = 3
 # The log odds from which an arrow counts toward its cause's being a hub, and that count's weight.

@@ -8,6 +8,8 @@ import numpy as np
 from scipy.sparse import csr_matrix
 from scipy.special import ndtr
 
+from ..mechanisms.rows import Rows
+from ..mechanisms.treatments import HELD
 from ..solvers.problem import Ints
 from ..support.threads import each, pieces, products_of
 from .compiled.curves import KNOTS
@@ -15,9 +17,7 @@ from .compiled.equations import Moments
 from .compiled.scores import Likelihood
 from .compiled.shapes import Sample
 from .compiled.tallies import Categories
-from .rows import Rows
 from .terms import NodeTerms
-from .treatments import HELD
 
 MOST_SWEEPS = 200
 KNOT_REACH = 1.7  # in standard deviations, were the column normal

@@ -9,6 +9,8 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from ..citests.noise import undoes_saturation
+from ..mechanisms.rows import Rows
+from ..mechanisms.treatments import HELD
 from ..solvers.problem import DIRECTED, Flags
 from ..support.threads import each
 from ..tables.columns import CONTINUOUS
@@ -21,11 +23,9 @@ from .likelihood import categories_of, no_likelihood
 from .misfit import misfit_of
 from .odds import joint_causes, linear_gains
 from .priors import links_of
-from .rows import Rows
 from .scales import Examiner, Scales
 from .slopes import has_changed_slope
 from .terms import MEASURED, RANKS
-from .treatments import HELD
 from .unmixing import unmixed_arrows
 
 # The weight of the loss, beside a likelihood that is trusted fully and beside none.

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from ..mechanisms.rows import Rows
+from ..mechanisms.treatments import SHIFTED
 from .priors import STRAY
-from .rows import Rows
-from .treatments import SHIFTED
 
 MOVED_Z = 5.0
 MOST_ODDS = 2 * STRAY  # enough to pay for the arrow, and for the shift that its slope misses

@@ -7,11 +7,11 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
+from ..mechanisms.rows import Rows
 from ..solvers.problem import Flags, Ints
 from ..tables.columns import CONTINUOUS
 from .compiled.scores import Likelihood
 from .likelihood import moments_of, no_likelihood, sample_of
-from .rows import Rows
 from .terms import LOGARITHMS, MEASURED, RANKS, has_long_tails, terms_of
 
 SHAPE_ROWS = 2500  # more see fainter shapes, and slow each fit

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..mechanisms.rows import Rows
 from ..solvers.problem import DIRECTED, Flags
 from .priors import links_of
-from .rows import Rows
 
 CHANGED_CHI2 = 50.0
 

@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..citests.bases import fenced, level_terms, wants_logarithm
+from ..mechanisms.rows import Rows
+from ..mechanisms.treatments import HELD
 from ..solvers.problem import Ints
 from ..support.threads import each
 from ..tables.columns import CONTINUOUS, NOMINAL, ORDINAL
 from ..tables.scales import normal_scores
-from .rows import Rows
-from .treatments import HELD
 
 MEASURED, LOGARITHMS, RANKS = "as measured", "logarithms", "ranks"
 LEVEL_TERMS = 8  # of a category; rarer levels share the last

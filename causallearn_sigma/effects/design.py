@@ -12,8 +12,8 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csr_array
 
-from ..draws.rows import Rows
-from ..draws.treatments import HELD
+from ..mechanisms.rows import Rows
+from ..mechanisms.treatments import HELD
 from ..solvers.problem import Flags, Ints
 
 FEWEST_CLUSTERS = 8  # with fewer groups, the errors are judged from the rows

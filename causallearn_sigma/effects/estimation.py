@@ -14,7 +14,7 @@ import numpy as np
 from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import breadth_first_order
 
-from ..draws.treatments import HELD
+from ..mechanisms.treatments import HELD
 from ..graphs.identification import adjusts, earlier_causes, instruments
 from ..graphs.structure import Structure
 from ..solvers.problem import DIRECTED, Flags, Ints

@@ -12,8 +12,8 @@ from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 from scipy.special import chdtri, ndtr
 
-from ..draws.rows import Rows
-from ..draws.treatments import HELD, SHIFTED
+from ..mechanisms.rows import Rows
+from ..mechanisms.treatments import HELD, SHIFTED
 from ..graphs.nodes import Node
 from ..solvers.problem import DIRECTED, Flags, Ints
 from ..support.runtime import Runtime

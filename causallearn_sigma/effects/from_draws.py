@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..draws.record import Draws
-from ..draws.treatments import SHIFTED
+from ..mechanisms.treatments import SHIFTED
 from ..evidence.order import tier_numbers
 from ..evidence.statement import Context
 from ..searching.solved import Solved

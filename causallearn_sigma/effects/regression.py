@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..draws.rows import Rows
-from ..draws.treatments import HELD
+from ..mechanisms.rows import Rows
+from ..mechanisms.treatments import HELD
 from ..solvers.problem import Flags
 from .basis import KNOTS, Basis, Curve, can_curve, knots_of
 from .design import RowDesign

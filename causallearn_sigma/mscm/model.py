@@ -17,6 +17,7 @@ from .mechanisms import Mechanism, Neuron, neural
 
 TOLERANCE = 1e-10
 MAX_ITERATIONS = 5000
+SLOWER = 1, 4, 16  # a damped loop that overshoots is tried with steps so much shorter
 CHUNK_ROWS = 16384  # a loop iterates over this many rows at a time, which stay in the cache
 
 Columns = dict[Node, np.ndarray]
@@ -228,6 +229,12 @@ class MSCM:
                 model._settle(group, chunk, {v: noise[v][rows] for v in group}, tolerance)
                 for v in group:
                     values[v][rows] = chunk[v]
+            # What takes few values went round the loop as its mean plus noise.
+            values |= {
+                v: finish(*(values[p] for p in model.mechanisms[v].parents), noise[v])
+                for v in group
+                if (finish := getattr(model.mechanisms[v].function, "after_loop", None))
+            }
         return pd.DataFrame({v: values[v] for v in self.nodes})
 
     def _apply(self, node: Node, values: Columns, noise: np.ndarray) -> np.ndarray:
@@ -237,18 +244,27 @@ class MSCM:
         return output + (noise if mechanism.additive else 0.0)
 
     def _settle(self, loop: list[Node], values: Columns, noise: Columns, tolerance: float) -> None:
-        with np.errstate(over="ignore", invalid="ignore"):
-            for _ in range(MAX_ITERATIONS):
-                # All at once: updating in turn can diverge where the whole map is a contraction.
-                new = {v: self._apply(v, values, noise[v]) for v in loop}
-                moves = [np.abs(new[v] - values[v]) / np.maximum(np.abs(new[v]), 1) for v in loop]
-                largest = np.max([move.max() for move in moves])
-                values.update({v: new[v] + self._damping * (values[v] - new[v]) for v in loop})
-                if largest <= tolerance:
+        start = dict(values)
+        for slower in SLOWER if self._damping else SLOWER[:1]:
+            damping = 1 - (1 - self._damping) / slower
+            values.update(start)
+            with np.errstate(over="ignore", invalid="ignore"):
+                if self._iterate(loop, values, noise, tolerance, damping):
                     return
-                if not np.isfinite(largest):
-                    break
         raise ConvergenceError(
             f"The loop of {listing(loop)} does not converge. Weaken its feedback: for neural "
             "mechanisms it is enough that each node's absolute weights sum to less than 1."
         )
+
+    def _iterate(
+        self, loop: list[Node], values: Columns, noise: Columns, tolerance: float, damping: float
+    ) -> bool:
+        for _ in range(MAX_ITERATIONS):
+            # All at once: updating in turn can diverge where the whole map is a contraction.
+            new = {v: self._apply(v, values, noise[v]) for v in loop}
+            moves = [np.abs(new[v] - values[v]) / np.maximum(np.abs(new[v]), 1) for v in loop]
+            largest = np.max([move.max() for move in moves])
+            values.update({v: new[v] + damping * (values[v] - new[v]) for v in loop})
+            if largest <= tolerance or not np.isfinite(largest):
+                break
+        return bool(largest <= tolerance)

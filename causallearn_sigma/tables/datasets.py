@@ -14,7 +14,8 @@ from .columns import BINARY, Column
 from .targets import Intervention, Soft, Unknown
 
 MIN_ROWS = 10  # for a test within one dataset
-BY_ROW = "values", "batch", "strata", "imposed", "groups", "weights"  # the fields with a part each
+# The fields that have a part for each row.
+BY_ROW = "values", "batch", "strata", "imposed", "groups", "weights", "positions"
 SMALL_STRATUM = 10  # rows, below which thinning would leave too few to compare
 MEMORIES_IN_BLOCK, FEWEST_BLOCKS = 3, 10
 
@@ -39,6 +40,7 @@ class Dataset:
     inflation: float = 1.0  # in a series, about how many rows are worth an independent one
     weights: np.ndarray | None = None  # how many independent rows each is worth
     is_counted: bool = False  # whether those are counts, and no survey weights
+    positions: np.ndarray | None = None  # of the rows in the table as it was passed
 
     @property
     def is_context(self) -> bool:

@@ -44,12 +44,14 @@ def read_data(
     corrects: bool = True,
     reorders: bool = True,
     softens: bool = True,
+    allow_constants: bool = False,
 ) -> Study:
     """Read the data and warn of its faults.
 
     `corrects` says whether a series will be allowed for, `reorders` whether rows may be put in
     another order, and `softens` whether conditions may be read anew: a target that still
-    follows its causes as soft, and many combinations of guides as single guides.
+    follows its causes as soft, and many combinations of guides as single guides. A given graph
+    can `allow_constants`: columns with one value or none, which may change in new rows.
     """
     study = read_study(
         data,
@@ -58,6 +60,7 @@ def read_data(
         allow_gaps=allow_gaps,
         names_only=names_only,
         splits_guides=softens,
+        allow_constants=allow_constants,
     )
     study = with_rows_read(study, corrects=corrects, reorders=reorders)
     study = with_knockdowns_soft(study) if softens else study
@@ -160,7 +163,7 @@ def read_again(
     description = recipe.description(given) if recipe else Description(**given)
     if spare and recipe and len(recipe.datasets) == 1:
         data = only_columns(data, variables, {**description._asdict(), "targets": None})[0]
-    study = read_data(data, description)
+    study = read_data(data, description, allow_constants=spare)
     if spare and set(variables) < set(study.variables):
         study = study.of_variables(variables)
     if differing := set(study.variables) ^ set(variables):

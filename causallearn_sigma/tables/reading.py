@@ -37,6 +37,7 @@ def read_study(
     allow_gaps: bool,
     names_only: bool = False,
     splits_guides: bool = True,
+    allow_constants: bool = False,
     **by_row: Any,
 ) -> Study:
     """Read the arguments of `sigma_cd` that describe data. With `names_only`, no value is read.
@@ -64,7 +65,9 @@ def read_study(
         kinds = dict.fromkeys(variables, Column(CONTINUOUS))
         numbers = {k: dict.fromkeys(frame.columns, np.zeros(1)) for k, frame in frames.items()}
     else:
-        kinds, numbers, faults = _read_columns(frames, titles, variables, declared, allow_gaps)
+        kinds, numbers, faults = _read_columns(
+            frames, titles, variables, declared, allow_gaps, allow_constants
+        )
     datasets = []
     for (label, frame), intervention in zip(frames.items(), interventions, strict=True):
         by_name = numbers.pop(label)
@@ -85,7 +88,9 @@ def read_study(
                 is_counted=COUNTS in codes,
             )
         datasets += [dataset] if measured else []
-    refuse_all([*faults, *constants_everywhere(datasets, variables)])
+    if not allow_constants:
+        faults += constants_everywhere(datasets, variables)
+    refuse_all(faults)
     refuse_matrix(datasets[0])
     study = Study(variables, tuple(datasets)).noting(*notes_on_weights(datasets, unused))
     if guides and not names_only:
@@ -130,6 +135,7 @@ def _read_columns(
     variables: tuple[Node, ...],
     declared: Mapping[Node, str],
     allow_gaps: bool,
+    allow_constants: bool,
 ) -> tuple[dict[Node, Column], Numbers, list[str]]:
     """Return how each variable was read, its values in the datasets that have any, and faults."""
     numbers = {label: _plain_numbers(frame) for label, frame in frames.items()}
@@ -152,7 +158,8 @@ def _read_columns(
         except ValueError as error:
             faults.append(str(error))
             continue
-        if all(np.isnan(column).all() for column in columns) and any(map(len, columns)):
+        is_empty = all(np.isnan(column).all() for column in columns) and any(map(len, columns))
+        if is_empty and not allow_constants:
             faults.append(f"Column {name!r} has no values at all. Drop it.")
         for label, column in zip(having, columns, strict=True):
             if not len(column) or not np.isnan(column).all():  # else not measured in this dataset

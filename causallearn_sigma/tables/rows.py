@@ -38,6 +38,7 @@ def with_rows_read(study: Study, *, corrects: bool, reorders: bool) -> Study:
 def in_own_order(dataset: Dataset, tables: int = 1, *, reorders: bool) -> tuple[Dataset, RowOrder]:
     if dataset.is_placeholder:
         return dataset, RowOrder()
+    dataset = replace(dataset, positions=np.arange(len(dataset.values)))
     if dataset.strata is not None:
         dataset = dataset.with_rows(np.argsort(dataset.strata, kind="stable"))
     order = RowOrder() if dataset.is_counted else read_order(dataset.values, dataset.strata, tables)

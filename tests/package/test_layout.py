@@ -17,6 +17,7 @@ LAYERS = (
     "solvers",
     "tables",
     "evidence",
+    "mechanisms",
     "citests searching",
     "draws pictures",
     "effects",

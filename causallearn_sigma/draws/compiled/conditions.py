@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 
+from ...mechanisms.treatments import SHIFTED, UNTOUCHED
 from ...solvers.compiled.jit import inner
 from ...solvers.problem import Ints
-from ..treatments import SHIFTED, UNTOUCHED
 from .equations import NODE, TIES, WIDTH, Equations, Moments, treat
 
 LEAST_OWN_ROWS = 10  # for a condition to have a variance of its own

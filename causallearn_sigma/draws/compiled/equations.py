@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...mechanisms.treatments import HELD, SHIFTED, UNTOUCHED
 from ...solvers.compiled.jit import inner, over_rows
 from ...solvers.problem import Ints
-from ..treatments import HELD, SHIFTED, UNTOUCHED
 from .algebra import factor_row
 from .graph import PARENTS, SPOUSES, after, has
 

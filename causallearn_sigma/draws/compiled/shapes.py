@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...mechanisms.treatments import HELD, UNTOUCHED
 from ...solvers.compiled.jit import inner
 from ...solvers.problem import Ints
-from ..treatments import HELD, UNTOUCHED
 from .curves import MOST_INPUTS, OF_SUM, Design, centre, fit_curves, multiply, shift
 from .equations import LOOP, NODE, TIES, WIDTH, Equations, Moments, treat
 from .graph import SPOUSES, has

@@ -16,7 +16,7 @@ from .treatments import HELD, SHIFTED
 
 DAMPED = 0.5  # of its usual variance
 MOST_ROWS = 200_000  # the tests use them all
-BY_ROW = "values", "condition", "batch", "weights", "cluster"
+BY_ROW = "values", "condition", "batch", "weights", "cluster", "position"
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +36,7 @@ class Rows:
     is_counted: bool = False  # whether those are counts
     cluster: Ints | None = None  # the group, or the stretch of a series, whose rows are related
     labels: Sequence[Node] = ()  # of the conditions
+    position: Ints | None = None  # in the table as it was passed
 
     @classmethod
     def of(cls, study: Study, nodes: Sequence[Node], drifts: Mapping[Node, float]) -> Rows:
@@ -54,6 +55,7 @@ class Rows:
         kinds, settings = datasets[0].kinds, [_settings(d) for d in datasets]
         usual = max(settings, key=settings.count)
         lacking = np.array([len(d.columns) - len(d.stuck) < len(study.variables) for d in datasets])
+        positions = [d.positions for d in datasets if d.positions is not None]
         rows = cls(
             values,
             [kinds[v].kind if v in kinds else None for v in nodes],
@@ -73,6 +75,7 @@ class Rows:
             datasets[0].is_counted,
             None if (cluster := _clusters(datasets)) is None else cluster[order],
             labels,
+            None if len(positions) < len(datasets) else np.concatenate(positions)[order],
         )
         is_used = ~np.isnan(values).all(axis=0)  # an empty row would be filled in with noise
         is_used |= np.bincount(condition, is_used)[condition] == 0
@@ -126,6 +129,16 @@ class Rows:
         return replace(
             self, **{k: array[..., chosen] for k, array in parts.items() if array is not None}
         )
+
+    def pooled(self) -> Rows:
+        """Return these rows as one stratum."""
+        return replace(self, condition=0 * self.condition, batch=0 * self.batch)
+
+    def reweighted(self, factors: np.ndarray) -> Rows:
+        """Return these rows with more weight on some, and so worth fewer in all (Kish)."""
+        weights = np.ones(len(factors)) if self.weights is None else self.weights
+        worth = weights @ factors / (weights @ factors**2)
+        return replace(self, weights=weights * factors * worth)
 
     def sampled(self, most: int) -> Ints:
         """Return about so many rows that stand for all without weights."""

@@ -1,0 +1,1 @@
+"""A variable given its parents: its terms, its distribution, and their fit to rows."""
