@@ -1,0 +1,158 @@
+"""An effect in words: the number, what it assumes, and else what would settle it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator
+
+from ..graphs.nodes import listing
+from ..support.wording import percent
+from .estimation import WORTH_SAYING, Reading, Verdict
+from .identifier import ADJUSTMENT, EQUATIONS, EXPERIMENT, INSTRUMENT, NO_PATH
+from .query import EffectQuery
+
+HANDFUL = 30  # rows
+MOST_NAMED = 20
+
+
+class Sentences:
+    def __init__(self, verdict: Verdict, asked: EffectQuery, level: float, is_given: bool) -> None:
+        self.verdict, self.asked, self.level, self.is_given = verdict, asked, level, is_given
+        encoding = asked.encoding
+        self.x, self.y = encoding.variables[asked.cause], encoding.variables[asked.outcome]
+        self.unit = float(encoding.scale[encoding.first_columns[asked.outcome]])
+
+    def numbers(self, reading: Reading) -> tuple[float, float, float]:
+        low, high = reading.interval(self.level)
+        return (
+            float(reading.size.estimate * self.unit),
+            float(low * self.unit),
+            float(high * self.unit),
+        )
+
+    def _told(self, reading: Reading) -> str:
+        """Give as many digits as the interval's width bears out."""
+        estimate, low, high = self.numbers(reading)
+        digits = 1 - math.floor(math.log10((high - low or abs(estimate) or 1) / 2))
+        style = f",.{max(digits, 0)}f" if -6 < digits < 7 else ".3g"
+        return (
+            f"{estimate:+{style}} ({100 * self.level:g}% interval: {low:{style}} to {high:{style}})"
+        )
+
+    def _named(self, variables: Iterable[int]) -> str:
+        return listing((self.asked.encoding.variables[v] for v in sorted(variables)), MOST_NAMED)
+
+    def case(self, reading: Reading) -> str:
+        x, y, first = self.x, self.y, self.verdict.readings[0]
+        if reading.estimator.method == first.estimator.method and reading is not first:
+            own, usual = reading.estimator.given, first.estimator.given
+            changes = [
+                f"{word} {self._named(part)}"
+                for word, part in (("with", own - usual), ("without", usual - own))
+                if part
+            ]
+            return f"if adjusting {' and '.join(changes)} is right"
+        return {
+            EXPERIMENT: f"in the experiment on {x}",
+            ADJUSTMENT: f"if {x} comes first and adjusting is enough",
+            INSTRUMENT: "if it takes an instrument",
+            EQUATIONS: "by the fitted equations",
+            NO_PATH: f"if {y} causes {x} instead",
+        }[reading.estimator.method]
+
+    def _change(self) -> str:
+        asked, encoding, outcome = self.asked, self.asked.encoding, self.y
+        change = f"Raising {self.x} by one {'level' if encoding.labels[asked.cause] else 'unit'}"
+        if asked.between:
+            low, high = (encoding.label(asked.cause, value) for value in asked.between)
+            change = f"Changing {self.x} from {low} to {high}"
+        if len(labels := encoding.labels[asked.outcome]) == 2:
+            outcome = f"the probability that {self.y} is {labels[1]}"
+        return f"{change} changes {outcome} by"
+
+    def __iter__(self) -> Iterator[str]:
+        x, y, (readings, chosen) = self.x, self.y, self.verdict
+        if chosen and chosen.estimator.method == NO_PATH and not chosen.size.error:
+            source = "The graph has" if self.is_given else "What you specified allows"
+            yield f"{source} no path from {x} to {y}, so the effect is 0 by assumption."
+            return
+        others = [own for own in readings if own is not chosen and own.probability >= WORTH_SAYING]
+        is_open = not chosen and any(own.estimator.method == NO_PATH for own in others)
+        if chosen:
+            yield f"{self._change()} {self._told(chosen)}."
+            yield from self._on_method(chosen)
+        elif is_open:
+            yield f"The direction between {x} and {y} is open, so their effect is not identified."
+        else:
+            yield f"The effect of {x} on {y} is not identified."
+        for own in others:
+            case = f"{self.case(own)} ({percent(own.probability)})"
+            if math.isnan(own.size.estimate):
+                yield self._on_overlap(own)
+            elif own.estimator.method == NO_PATH:
+                yield f"I{case[1:]}, it is 0."
+            else:
+                yield f"{case[0].upper()}{case[1:]}, it is {self._told(own)}."
+                if not chosen:
+                    yield from self._on_method(own)
+        yield from self._on_the_rest(is_open, others)
+
+    def _on_the_rest(self, is_open: bool, others: list[Reading]) -> Iterator[str]:
+        x, chosen = self.x, self.verdict.chosen
+        unknown = 1 - sum(own.probability for own in self.verdict.readings)
+        if unknown >= WORTH_SAYING:
+            where = "In this graph" if self.is_given else f"In {percent(unknown)} of the graphs,"
+            yield (
+                f"{where} a hidden cause, a loop or too little variation in {x} keeps these data "
+                f"from telling the effect. An experiment on {x}, or an instrument, would."
+            )
+        if is_open or (not chosen and len(others) > 1):
+            yield f"To settle it, give the order in tiers=, or intervene on {x}."
+
+    def _on_overlap(self, reading: Reading) -> str:
+        return (
+            f"There is no overlap: {self._named(reading.estimator.given) or 'the groups'} all but "
+            f"determine {self.x}, so rows that differ in {self.x} are never alike in the rest. It "
+            f"would take such rows, as from an experiment on {self.x}."
+        )
+
+    def _on_method(self, reading: Reading) -> Iterator[str]:
+        x, y, (method, given, movers), size = self.x, self.y, reading.estimator, reading.size
+        adjusted = f"adjusts for {self._named(given) or 'nothing'}"
+        yield {
+            EXPERIMENT: f"This comes from the experiment on {x}, and assumes that it set nothing "
+            "else.",
+            ADJUSTMENT: f"This {adjusted}, and assumes that no other cause of both {x} and {y} is "
+            "left.",
+            INSTRUMENT: f"This uses {self._named(movers)} as instrument and {adjusted}. It assumes "
+            f"linear effects, and that the instrument acts on {y} only through {x}.",
+            EQUATIONS: "No adjustment or instrument serves here. This comes from the fitted "
+            "equations, and assumes their form as well as the graph.",
+            NO_PATH: f"This assumes that {y} causes {x}, as {percent(reading.probability)} of the "
+            f"graphs have it. If you know that {x} comes first, say so in tiers=.",
+        }[method]
+        if size.is_between_groups:
+            yield f"{x} is the same throughout each group, so this compares whole groups."
+        if size.is_trimmed:
+            yield (
+                f"Overlap is poor: {percent(size.unmatched)} of the rows have too few like them at "
+                f"the other value of {x}. The effect is the mean over the rest."
+            )
+        elif size.unmatched >= WORTH_SAYING:
+            yield (
+                f"Overlap is thin: {percent(size.unmatched)} of the rows have hardly any like them "
+                f"at the other value of {x}, and for those the effect is extrapolated."
+            )
+        if 0 < size.fewest < HANDFUL:
+            yield f"Only {size.fewest} rows have the rarer value of {x}, so the interval is rough."
+        if size.is_curved and not self.asked.between:
+            yield "The effect is not linear: this is its mean slope. Name two values in between=."
+        low, high = self.asked.encoding.limits[self.asked.encoding.first_columns[self.asked.cause]]
+        ends = self.asked.between if self.asked.encoding.is_number[self.asked.cause] else None
+        if ends and (min(ends) < low or max(ends) > high):
+            yield f"This extrapolates: {x} was seen only from {low:.3g} to {high:.3g}."
+        if 0 < size.rows < (total := len(self.asked.rows.condition)):
+            yield (
+                f"It rests on {size.rows:,} of {total:,} rows; the others have gaps or other "
+                "targets."
+            )
