@@ -10,12 +10,12 @@ import numpy as np
 
 from .citests.catalogue import DEFAULT_TEST
 from .discovery import request_like_sigma_cd
-from .effects.estimation import Graphs
-from .effects.fitting import fit, rows_of
+from .effects.identifier import Graphs
 from .effects.model import FittedModel
 from .gathering.graph_check import GraphCheck, implied_tests
 from .graphs.mixed import MixedGraph, as_mixed_graph
 from .graphs.nodes import Node, listing, suggestion
+from .mechanisms.fitting import fit, rows_of
 from .solvers.connections import reach
 from .solvers.problem import BIDIRECTED, DIRECTED, EDGE_ROWS, Flags
 from .support.options import check_positive, start_runtime
@@ -67,13 +67,13 @@ def fit_model(
     read = Description(**description)
     mixed = _read_graph(graph)
     data, others = only_columns(data, mixed.nodes, description)
-    study, edges = _matched(mixed, read_data(data, read), others)
+    study, edges = _matched(mixed, read_data(data, read, allow_constants=True), others)
     if (rows := sum(len(d.values) for d in study.datasets)) < MIN_ROWS:
         raise ValueError(f"data has {rows} rows, and a fit needs at least {MIN_ROWS}. Add rows.")
     if study.incomplete:
         warnings.warn(
-            f"Values are missing in {listing(study.incomplete)}, so each equation uses only the "
-            "rows that are complete for it.",
+            f"Values are missing in {listing(study.incomplete)}, so each equation uses the rows "
+            "that are complete for it. This assumes that the gaps depend only on recorded values.",
             stacklevel=2,
         )
     listed, size = np.argwhere([edges[DIRECTED], np.triu(edges[BIDIRECTED])]), len(study.variables)

@@ -9,11 +9,12 @@ import numpy as np
 from scipy.special import ndtr
 
 from ..graphs.nodes import Node
+from ..mechanisms.encoding import Encoding
+from ..mechanisms.equations import Equation, FittedBlock, Mechanisms
+from ..mechanisms.families import label_ranks
 from ..mscm.mechanisms import Mechanism
 from ..mscm.model import MSCM
 from ..tables.columns import NOMINAL
-from .encoding import Encoding
-from .equations import Equation, FittedBlock, Mechanisms
 from .simulation import DAMPING
 
 
@@ -29,32 +30,26 @@ class FittedFunction:
     is_rounded: bool  # not inside a loop, where steps would keep it from settling
 
     def __call__(self, *inputs: np.ndarray) -> np.ndarray:
-        encoding, count, levels = (
-            self.encoding,
-            len(self.parents),
-            self.encoding.levels[self.variable],
+        return self._drawn(inputs, self.is_rounded)
+
+    def after_loop(self, *inputs: np.ndarray) -> np.ndarray:
+        return self._drawn(inputs, True)
+
+    def _drawn(self, inputs: tuple[np.ndarray, ...], is_rounded: bool) -> np.ndarray:
+        encoding, v, first = self.encoding, self.variable, self.equations[0]
+        score, levels = np.dot(self.loadings, inputs[len(self.parents) :]), encoding.levels[v]
+        columns = (
+            encoding.standardized(u, own if encoding.is_number[u] else encoding.nearest(u, own))
+            for u, own in zip(self.parents, inputs, strict=False)
         )
-        score = np.dot(self.loadings, inputs[count:])
-        parents = np.vstack(
-            [np.zeros((0, len(score))), *map(encoding.standardized, self.parents, inputs)]
-        )
-        means = np.array(
-            [
-                encoding.centre[e.column] + encoding.scale[e.column] * e.mean(parents)
-                for e in self.equations
-            ]
-        )
-        if encoding.kinds[self.variable] == NOMINAL:
-            chances = np.vstack([1 - means.sum(axis=0), means]).clip(0).cumsum(axis=0)
-            return levels[(ndtr(score) * chances[-1] > chances[:-1]).sum(axis=0)]
-        if len(levels) == 2 and self.is_rounded:
+        parents = np.vstack([np.zeros((0, len(score))), *columns])
+        if encoding.kinds[v] == NOMINAL or (len(levels) == 2 and is_rounded):
+            means = np.array([encoding.restored(e.column, e.mean(parents)) for e in self.equations])
+            if encoding.kinds[v] == NOMINAL:
+                return levels[label_ranks(means, score)]
             return levels[1 * (ndtr(-score) < (means[0] - levels[0]) / np.ptp(levels))]
-        values = means[0] + encoding.scale[self.equations[0].column] * self.equations[0].noise(
-            score
-        )
-        if not (len(levels) and self.is_rounded):
-            return values
-        return levels[np.searchsorted((levels[1:] + levels[:-1]) / 2, values)]
+        values = encoding.restored(first.column, first.family.draw(first.predictor(parents), score))
+        return encoding.nearest(v, values) if is_rounded else values
 
 
 def _factors(block: FittedBlock, owners: list[int]) -> Iterator[dict[int, float]]:
@@ -77,8 +72,8 @@ def _factors(block: FittedBlock, owners: list[int]) -> Iterator[dict[int, float]
 
 
 def as_mscm(fitted: Mechanisms, graph: int) -> MSCM:
-    encoding, names = fitted.encoding, fitted.encoding.variables
-    mechanisms, latents = {}, list[Node]()
+    encoding, names, equations = fitted.encoding, fitted.encoding.variables, fitted.equations(graph)
+    mechanisms, latents = dict[int, Mechanism](), list[Node]()
     for block in (fitted.blocks[k] for k in fitted.graphs[graph]):
         owners = [int(encoding.owner[e.column]) for e in block.equations]
         shared, alone = {}, dict[int, float]()
@@ -91,13 +86,13 @@ def as_mscm(fitted: Mechanisms, graph: int) -> MSCM:
             else:
                 alone |= loadings
         inputs = {int(u) for e in block.equations for u in encoding.owner[e.basis.parents]}
-        for v in set(owners):
-            equations = tuple(e for e, u in zip(block.equations, owners, strict=True) if u == v)
-            parents = tuple(np.unique(encoding.owner[equations[0].basis.parents]).tolist())
+        for v in set(owners) - mechanisms.keys():  # a category's labels may lie in several blocks
+            own = tuple(equations[column] for column in encoding.columns(v))
+            parents = tuple(np.unique(encoding.owner[own[0].basis.parents]).tolist())
             hidden = {name: loadings[v] for name, loadings in shared.items() if v in loadings}
             is_rounded = v not in inputs or set(owners).isdisjoint(parents)
             weights = (*hidden.values(), alone.get(v, 0.0))
-            function = FittedFunction(encoding, v, parents, equations, weights, is_rounded)
+            function = FittedFunction(encoding, v, parents, own, weights, is_rounded)
             mechanisms[v] = Mechanism([*(names[u] for u in parents), *hidden], function, 1.0, False)
     model = MSCM({name: mechanisms[v] for v, name in enumerate(names)}, latents)
     model._damping = 1 - DAMPING

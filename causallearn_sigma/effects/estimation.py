@@ -1,94 +1,178 @@
-"""The careful estimate of one effect: identified in each graph, and then taken from the rows.
-
-A sparse graph sets a faint effect to 0 and drops faint confounders. So in a drawn graph the edge
-itself is left free, and all that is plausible and allowed is adjusted for.
-"""
+"""Choosing the one estimator that answers for an effect, or none. Answers are never blended."""
 
 from __future__ import annotations
 
-from collections import Counter
-from collections.abc import Iterator
+import math
+from collections.abc import Callable
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_matrix
-from scipy.sparse.csgraph import breadth_first_order
+from scipy.special import stdtrit
 
 from ..mechanisms.treatments import HELD
-from ..graphs.identification import adjusts, earlier_causes, instruments
-from ..graphs.structure import Structure
-from ..solvers.problem import DIRECTED, Flags, Ints
-from .regression import EffectQuery, EffectSize, UsedConditions
+from ..solvers.problem import Flags
+from ..tables.columns import CONTINUOUS
+from .identifier import (
+    ADJUSTMENT,
+    EQUATIONS,
+    EXPERIMENT,
+    INSTRUMENT,
+    NO_PATH,
+    Estimator,
+    Graphs,
+    Identifier,
+)
+from .query import EffectQuery, EffectSize, UsedConditions
+from .regression import regression_effect
 from .totals import UNSEEN_Z
 
-EXPERIMENT, ADJUSTMENT, INSTRUMENT, NO_PATH = "experiment", "adjustment", "instrument", "no path"
 UNLIKELY = 0.2  # a path that is less likely does not keep a condition out of a comparison
-ROWS_PER_COVARIATE, MOST_COVARIATES = 15, 50  # of those that a graph does not call for
-MOST_MISSING = 0.1  # nor may they cost a greater share of the rows
-
-
-class Graphs(NamedTuple):
-    """The graphs behind a model, and what the user knows. Variables are positions."""
-
-    edges: Ints  # [edge, (kind, a, b)]
-    present: Flags  # [graph, edge]
-    paths: np.ndarray  # [a, b]: the probability that a affects b
-    tiers: Ints  # [variable]: from 1, or 0 if it is in none
-    is_exogenous: Flags
-    is_given: bool  # the user's own graph, whose missing edges are assumptions
-
-
-class Estimator(NamedTuple):
-    method: str
-    given: frozenset[int] = frozenset()
-    instruments: frozenset[int] = frozenset()
+WORTH_SAYING = 0.05  # the probability of another reading
+# An estimate needs the first share of the graphs for it, and at most the second against it.
+LEAST_IDENTIFIED, MOST_DISSENT = 0.6, 0.15
+SURELY_HIDDEN, SURELY_BACKWARD = 0.9, 0.95
+WEAK_INSTRUMENT = 10  # times the error of adjusting; such an instrument explains about 5% or less
 
 
 class Reading(NamedTuple):
-    strategy: Estimator
-    contrast: EffectSize
+    """The effect in the graphs of one kind."""
+
+    estimator: Estimator
+    size: EffectSize
     probability: float
 
+    def interval(self, level: float) -> tuple[float, float]:
+        if math.isnan(self.size.estimate):
+            return -math.inf, math.inf
+        reach = self.size.error * stdtrit(np.clip(self.size.freedom, 1, 1e6), 0.5 + level / 2)
+        return self.size.estimate - reach, self.size.estimate + reach
 
-def readings(graphs: Graphs, regressions: EffectQuery, unseen: float) -> list[Reading]:
-    """Return the estimates that the graphs lead to, the likeliest first.
+    def agrees_with(self, other: Reading) -> bool:
+        """Return whether either one's usual interval holds the other's estimate."""
+        return not math.isnan(self.size.estimate + other.size.estimate) and any(
+            a.interval(0.95)[0] <= b.size.estimate <= a.interval(0.95)[1]
+            for a, b in ((self, other), (other, self))
+        )
 
-    `unseen` is the standard deviation of an effect too faint for a drawn graph to have.
-    """
-    x, y = regressions.cause, regressions.outcome
-    if not graphs.paths[x, y]:
-        return [Reading(Estimator(NO_PATH), EffectSize(0.0, 0.0, np.inf), 1.0)]
-    treatment = regressions.rows.treatment
-    is_set = (treatment == HELD).all(axis=0)  # from outside, in all the data
-    experiments = _experiments(graphs, (treatment > 0) & ~is_set, x, y)
-    settings = frozenset(np.flatnonzero(is_set).tolist()) - {x, y}
-    if experiments and (found := regressions.contrast(experiments, settings)):
-        return [Reading(Estimator(EXPERIMENT, settings), found, 1.0)]
 
-    is_between = (graphs.paths[x] > UNLIKELY) & (graphs.paths[:, y] > UNLIKELY)
-    is_between[y] = True
-    used = UsedConditions(
-        ~(treatment[:, is_between] == HELD).any(axis=1), treatment[:, ~is_set].sum(axis=1) == 0
-    )
-    identifier = Identifier(graphs, regressions, is_set)
-    distinct, counts = np.unique(graphs.present, axis=0, return_counts=True)
-    shares: Counter[Estimator] = Counter()
-    for present, count in zip(distinct, counts.tolist(), strict=True):
-        if strategy := identifier.strategy(graphs.edges[present]):
-            shares[strategy] += count
-    found_readings = []
-    for strategy, count in shares.most_common():
-        found = EffectSize(0.0, unseen, np.inf)
-        if strategy.method != NO_PATH:
-            found = regressions.contrast(used, strategy.given | settings, strategy.instruments)
-        if found and strategy.instruments and not graphs.is_given:
+class Verdict(NamedTuple):
+    readings: list[Reading]
+    chosen: Reading | None
+
+    @property
+    def identified(self) -> float:
+        """The probability of the graphs that can tell the effect, and agree on it."""
+        shares = (
+            sum(other.probability for other in self.readings if other.agrees_with(own))
+            for own in ([self.chosen] if self.chosen else self.readings)
+        )
+        return min(max(shares, default=0.0), 1.0)
+
+
+class Estimation:
+    """`unseen` is the standard deviation of an effect too faint for a drawn graph to have."""
+
+    def __init__(self, graphs: Graphs, asked: EffectQuery, unseen: float) -> None:
+        self.graphs, self.asked, self.unseen = graphs, asked, unseen
+        x, y, treatment = asked.cause, asked.outcome, asked.rows.treatment
+        self.is_set = (treatment == HELD).all(axis=0)  # from outside, in all the data
+        self.settings = frozenset(np.flatnonzero(self.is_set).tolist()) - {x, y}
+        is_between = (graphs.paths[x] > UNLIKELY) & (graphs.paths[:, y] > UNLIKELY)
+        is_between[y] = True
+        self.used = UsedConditions(
+            ~(treatment[:, is_between] == HELD).any(axis=1),
+            treatment[:, ~self.is_set].sum(axis=1) == 0,
+        )
+        self._size = cache(self._estimate)
+
+    def _estimate(self, estimator: Estimator) -> EffectSize | None:
+        from .doubly_robust import adjusted_effect  # scikit-learn is slow to import
+
+        if estimator.method == NO_PATH:
+            return EffectSize(0.0, self.unseen, np.inf)
+        asked, given = self.asked, estimator.given | self.settings
+        if estimator.method == ADJUSTMENT and (found := adjusted_effect(asked, self.used, given)):
+            return found
+        found = regression_effect(asked, self.used, given, estimator.instruments)
+        if found and estimator.instruments and not self.graphs.is_given:
             # No draw has an arrow from the instrument to the outcome, but a faint one may be there.
-            found = found._replace(error=found.error * float(np.hypot(1, UNSEEN_Z)))
-        if found:
-            method = EXPERIMENT if is_set[x] else strategy.method
-            applied = strategy._replace(method=method, given=strategy.given | settings)
-            found_readings.append(Reading(applied, found, count / len(graphs.present)))
-    return found_readings
+            found = found._replace(error=found.error * math.hypot(1, UNSEEN_Z))
+        return found
+
+    def _readings(self, shares: list[tuple[Estimator, float]]) -> list[Reading]:
+        found = []
+        for k, (estimator, share) in enumerate(shares):
+            if (share >= WORTH_SAYING or not k) and (size := self._size(estimator)):
+                method = EXPERIMENT if self.is_set[self.asked.cause] else estimator.method
+                applied = estimator._replace(method=method, given=estimator.given | self.settings)
+                found.append(Reading(applied, size, share))
+        # Beside adjustment, a far rougher instrument tells no more than none.
+        most = WEAK_INSTRUMENT * next((own.size.error for own in found), np.inf)
+        return [r for r in found if r.estimator.method != INSTRUMENT or r.size.error <= most]
+
+    def verdict(self, by_equations: Callable[[], EffectSize | None]) -> Verdict:
+        graphs, asked, x, y = self.graphs, self.asked, self.asked.cause, self.asked.outcome
+        if not graphs.paths[x, y]:
+            return _sure(Estimator(NO_PATH), EffectSize(0.0, 0.0, np.inf))
+        experiments = _experiments(graphs, (asked.rows.treatment > 0) & ~self.is_set, x, y)
+        if experiments and (found := regression_effect(asked, experiments, self.settings)):
+            return _sure(Estimator(EXPERIMENT, self.settings), found)
+        identifier = Identifier(graphs, asked, self.is_set)
+        shares = list(identifier.shares())
+        if graphs.is_given and not shares and (found := by_equations()):
+            return _sure(Estimator(EQUATIONS), found)
+        is_ordered = not graphs.is_given and (identifier.is_after[y] or identifier.is_input)
+        if is_ordered and (verdict := self._without_hidden_causes(identifier, shares)):
+            return verdict
+        readings = self._readings(shares)
+        return Verdict(readings, _chosen(readings))
+
+    def _without_hidden_causes(
+        self, identifier: Identifier, shares: list[tuple[Estimator, float]]
+    ) -> Verdict | None:
+        """With the order known, adjust, unless the data point to a hidden cause.
+
+        An instrument points to one by giving another answer. Without one only the shape of the
+        noise could, and a cause with few values has no such shape.
+        """
+        assumed = Identifier(self.graphs, self.asked, self.is_set, allows_hidden=False)
+        sets = [pair for pair in assumed.shares() if pair[0].method == ADJUSTMENT]
+        movers = [pair for pair in shares if pair[0].method == INSTRUMENT]
+        readings = self._readings(sets + movers)
+        adjusted = [own for own in readings if own.estimator.method != INSTRUMENT]
+        if not adjusted:
+            return None
+        share = identifier.share_of(adjusted[0].estimator.given - self.settings)
+        share /= adjusted[0].probability
+        doubted = [own for own in readings[len(adjusted) :] if not own.agrees_with(adjusted[0])]
+        has_shape = self.asked.encoding.kinds[self.asked.cause] == CONTINUOUS
+        if (has_shape and share < 1 - SURELY_HIDDEN) or any(r.probability > 0.5 for r in doubted):
+            return None
+        scaled = [own._replace(probability=own.probability * min(share, 1)) for own in adjusted]
+        chosen = _chosen(adjusted)
+        return Verdict(
+            scaled + readings[len(adjusted) :], chosen and scaled[adjusted.index(chosen)]
+        )
+
+
+def _sure(estimator: Estimator, size: EffectSize) -> Verdict:
+    reading = Reading(estimator, size, 1.0)
+    return Verdict([reading], reading)
+
+
+def _chosen(readings: list[Reading]) -> Reading | None:
+    """Return the likeliest reading that enough graphs bear out, and few contradict."""
+    for own in sorted(readings, key=lambda reading: -reading.probability):
+        if own.estimator.method == NO_PATH:
+            if own.probability >= SURELY_BACKWARD:
+                return own
+            continue
+        allies = sum(other.probability for other in readings if other.agrees_with(own))
+        others = sum(other.probability for other in readings) - allies
+        if allies >= LEAST_IDENTIFIED and others <= MOST_DISSENT:
+            return own
+    return None
 
 
 def _experiments(graphs: Graphs, targets: Flags, x: int, y: int) -> UsedConditions | None:
@@ -99,63 +183,3 @@ def _experiments(graphs: Graphs, targets: Flags, x: int, y: int) -> UsedConditio
     on_cause, controls = is_clean & targets[:, x], ~targets.any(axis=1)
     used = on_cause | (controls if controls.any() else is_clean)
     return UsedConditions(used, used, on_cause) if on_cause.any() else None
-
-
-class Identifier:
-    def __init__(self, graphs: Graphs, regressions: EffectQuery, is_set: Flags) -> None:
-        self.graphs, self.is_set = graphs, is_set
-        self.x, self.y = x, y = regressions.cause, regressions.outcome
-        tiers, rows = graphs.tiers, regressions.rows
-        # Nothing confounds an input, and any other column may be one of its effects.
-        is_input = graphs.is_exogenous[x] or is_set[x]
-        is_allowed = (
-            graphs.is_exogenous.copy() if is_input else (tiers <= tiers[x]) | (tiers[x] == 0)
-        )
-        is_allowed &= rows.missing <= MOST_MISSING / max(int(np.count_nonzero(rows.missing)), 1)
-        is_allowed[[x, y]] = False
-        ranked = np.argsort(-graphs.paths[:, [x, y]].sum(axis=1), kind="stable")
-        most = min(int(rows.sizes.sum()) // ROWS_PER_COVARIATE, MOST_COVARIATES)
-        self.plausible = frozenset(ranked[is_allowed[ranked]][:most].tolist())
-        self.is_input = is_input
-
-    def _reached(self, arrows: Ints, starts: frozenset[int]) -> frozenset[int]:
-        size = len(self.is_set)
-        ends = np.vstack([arrows, [(size, v) for v in starts]]).T
-        matrix = csr_matrix((np.ones(ends.shape[1]), tuple(ends)), (size + 1, size + 1))
-        return frozenset(breadth_first_order(matrix, size)[0][1:].tolist())
-
-    def _candidates(self, graph: Structure, later: frozenset[int]) -> Iterator[frozenset]:
-        x, y = self.x, self.y
-        of_outcome = graph.parents((later & graph.ancestors([y])) - {x}) - later
-        if self.graphs.is_given:
-            yield of_outcome
-        elif self.is_input:
-            yield self.plausible - later
-        else:
-            near = of_outcome | (graph.parents([x]) - later)
-            yield from (near | (self.plausible - later), near)
-        yield earlier_causes(graph, x, y)
-
-    def strategy(self, edges: Ints) -> Estimator | None:
-        x, y = self.x, self.y
-        is_arrow = edges[:, 0] == DIRECTED
-        edges = edges[~self.is_set[edges[:, 2]] & (is_arrow | ~self.is_set[edges[:, 1]])]
-        arrows, ties = edges[edges[:, 0] == DIRECTED, 1:], edges[edges[:, 0] != DIRECTED, 1:]
-        if y not in self._reached(arrows, frozenset([x])) and x in self._reached(
-            arrows, frozenset([y])
-        ):
-            return Estimator(NO_PATH)
-        arrows = arrows if self.graphs.is_given else np.vstack([arrows, (x, y)])
-        later = self._reached(arrows, frozenset([x]))
-        # Only ancestors bear on a separation, and in a wide graph they are few.
-        spouses = ties[(ties == x).any(axis=1)].ravel().tolist()
-        kept = self._reached(arrows[:, ::-1], (self.plausible - later).union([x, y], spouses))
-        inside = (
-            pairs[np.isin(pairs, list(kept)).all(axis=1)].tolist() for pairs in (arrows, ties)
-        )
-        graph = Structure(kept, *inside)
-        for given in self._candidates(graph, later):
-            if adjusts(graph, x, y, given):
-                return Estimator(ADJUSTMENT, given)
-        movers, given = instruments(graph, x, y)
-        return Estimator(INSTRUMENT, given, movers) if movers else None  # type: ignore[arg-type]

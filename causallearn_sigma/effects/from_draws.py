@@ -5,16 +5,16 @@ from __future__ import annotations
 import numpy as np
 
 from ..draws.record import Draws
-from ..mechanisms.treatments import SHIFTED
 from ..evidence.order import tier_numbers
 from ..evidence.statement import Context
+from ..mechanisms.equations import Mechanisms
+from ..mechanisms.fitting import fit, rows_of
+from ..mechanisms.treatments import SHIFTED
 from ..searching.solved import Solved
 from ..solvers.problem import DIRECTED, Flags, Ints
 from ..support.options import start_runtime
 from ..tables.datasets import Study
-from .equations import Mechanisms
-from .estimation import Graphs
-from .fitting import fit, rows_of
+from .identifier import Graphs
 
 FITTED_GRAPHS, IDENTIFIED_GRAPHS = 60, 200  # more follow the draws closer, and take longer
 
@@ -35,6 +35,12 @@ def _among_variables(solved: Solved, draws: Draws, count: int) -> tuple[Ints, Fl
 
 def fit_to_draws(solved: Solved, draws: Draws, study: Study) -> Mechanisms:
     edges, present = _among_variables(solved, draws, FITTED_GRAPHS)
+    # A sparse graph drops faint arrows, and their sum may be large. Where the order is known they
+    # can do no harm, so all but the likeliest graph get them, except beside a hidden cause.
+    tiers, (kind, a, b) = tier_numbers(solved.hypotheses.tiers, solved.variables), edges.T
+    for k in np.flatnonzero((kind == DIRECTED) & (tiers[a] > 0) & (tiers[a] < tiers[b])):
+        is_tie = (kind != DIRECTED) & (a == min(a[k], b[k])) & (b == max(a[k], b[k]))
+        present[1:, k] |= ~present[1:, is_tie].any(axis=1)
     targets = {
         node.condition: draws.probabilities[DIRECTED, k, solved.order] > 0.5
         for node, k in solved.position.items()

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,22 +12,26 @@ import pandas as pd
 from scipy.special import ndtri
 
 from ..graphs.nodes import Node, listing
+from ..mechanisms import document as documents
+from ..mechanisms.encoding import Encoding
+from ..mechanisms.equations import Mechanisms
+from ..mechanisms.fitting import rows_of
 from ..mscm.model import MSCM, ConvergenceError
 from ..support.options import check_positive, check_whole
 from ..tables.datasets import Study
 from ..tables.intake import Description, Recipe, read_again
-from . import equations, root_causes
 from .as_mscm import as_mscm
 from .effect import Effect, effect_of
-from .encoding import Encoding
-from .equations import Mechanisms
-from .estimation import Graphs, readings
-from .fitting import rows_of
-from .regression import EffectQuery
+from .estimation import Estimation
+from .identifier import Graphs
+from .new_rows import read_rows
+from .predictions import mean_and_ends, predictions, warn_of_extrapolation, warn_of_open_effects
+from .query import EffectQuery, EffectSize
+from .root_causes import root_causes
 from .simulation import Intervened, predicted_means
 from .totals import Totals, resolution
+from .unidentified import MOST_OPEN, open_shares
 
-MOST_ADJUSTED_LEVELS = 300  # of a category, in the careful estimate
 SAMPLED_GRAPHS = 10
 IN_NO_DRAW = 1e-4  # a path with a lower probability
 
@@ -59,11 +62,11 @@ class FittedModel:
 
     def __getstate__(self) -> tuple[Any, ...]:
         recipe = self._recipe and tuple(self._recipe)
-        return equations.as_document(self._fitted), self.nodes, tuple(self._graphs), recipe
+        return documents.as_document(self._fitted), self.nodes, tuple(self._graphs), recipe
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
         document, nodes, graphs, recipe = state
-        fitted, recipe = equations.from_document(document, nodes), recipe and Recipe(*recipe)
+        fitted, recipe = documents.from_document(document, nodes), recipe and Recipe(*recipe)
         vars(self).update(_fitted=fitted, _graphs=Graphs(*graphs), _recipe=recipe, _study=None)
 
     @cached_property
@@ -87,7 +90,8 @@ class FittedModel:
         -------
         DataFrame
             `cause`, `outcome`, the `probability` of any path, the `direct` and the `total` effect,
-            and `low` and `high` for the total. Beside a category the effects are NaN.
+            and `low` and `high` for the total. Beside a category the effects are NaN. So is one
+            that the rows cannot identify, whose interval is infinite.
 
         Raises
         ------
@@ -120,13 +124,16 @@ class FittedModel:
                 for pick, end, sign in ((np.minimum, low, -1), (np.maximum, high, 1))
             )
         is_number = np.outer(encoding.is_number[causes], encoding.is_number[outcomes])
+        is_open = open_shares(self._fitted, first[causes])[:, first[outcomes]] > MOST_OPEN
+        low, high = np.where(is_open, -np.inf, low), np.where(is_open, np.inf, high)
+        direct = np.where(self._totals.open_direct() > MOST_OPEN, np.nan, self._totals.direct())
         units = np.where(is_number, encoding.scale[columns[1]] / encoding.scale[columns[0]], np.nan)
         a, b = np.nonzero(causes[:, None] != outcomes)
         order = np.lexsort((-graphs.paths[pairs][a, b], -np.abs(total[a, b])))
         a, b, names = a[order], b[order], pd.Index(self.nodes, tupleize_cols=False)
         numbers = {
-            "direct": self._totals.direct()[columns],
-            "total": total,
+            "direct": direct[columns],
+            "total": np.where(is_open, np.nan, total),
             "low": np.minimum(low, total),
             "high": np.maximum(high, total),
         }
@@ -143,6 +150,7 @@ class FittedModel:
             [summary[0][:, first] for _, summary in self._totals.summaries(first, 0.9)]
         )
         is_number = np.outer(encoding.is_number, encoding.is_number)
+        is_number &= open_shares(self._fitted, first)[:, first] <= MOST_OPEN
         return pd.DataFrame(np.where(is_number, totals, np.nan), names, names)
 
     def _chosen(self, names: Any, argument: str) -> np.ndarray:
@@ -164,6 +172,7 @@ class FittedModel:
         """Estimate one effect with care, and say what it assumes.
 
         It uses an experiment on the cause if there is one, else adjustment, else an instrument.
+        Adjustment is cross-fitted and doubly robust, and gives the mean effect over all rows.
 
         Parameters
         ----------
@@ -190,6 +199,9 @@ class FittedModel:
         Forré and Mooij, "Causal Calculus in the Presence of Cycles, Latent Confounders and
         Selection Bias", UAI 2019.
 
+        Chernozhukov et al., "Double/Debiased Machine Learning for Treatment and Structural
+        Parameters", The Econometrics Journal, 2018.
+
         Examples
         --------
         >>> from causallearn_sigma import MSCM, fit_model, neural
@@ -201,24 +213,36 @@ class FittedModel:
         check_positive("level", level, below=1)
         study = self._rows(data, description)
         rows = rows_of(study)
-        encoding = Encoding.of(
-            self.nodes, study.datasets[0].kinds, rows.values, MOST_ADJUSTED_LEVELS
-        )
-        x, y = encoding.position(cause, "cause"), encoding.position(outcome, "outcome")
+        encoding = Encoding.of(self.nodes, study.datasets[0].kinds, rows.values)
+        x, y = encoding.position(cause, "cause"), _numeric_outcome(encoding, outcome)
         if x == y:
             raise ValueError(f"cause and outcome are both {cause!r}. Name two variables.")
-        if not encoding.is_number[y]:
-            raise ValueError(
-                f"outcome: {outcome!r} is a category, which has no mean. Use predict() for the "
-                "shares of its levels, or replace it by a 0/1 column for the level that matters."
-            )
         ends = self._between(encoding, x, between)
         asked = EffectQuery(encoding, rows, self._fitted.drift, x, y, ends)
         step = np.diff(encoding.standardized(x, ends or (0, 1)))
         unseen = (
             resolution(self._fitted)[self._fitted.encoding.first_columns[y]] * np.abs(step).max()
         )
-        return effect_of(readings(self._graphs, asked, unseen), asked, level, self._graphs.is_given)
+        verdict = Estimation(self._graphs, asked, unseen).verdict(lambda: self._by_equations(asked))
+        return effect_of(verdict, asked, level, self._graphs.is_given)
+
+    def _by_equations(self, asked: EffectQuery) -> EffectSize | None:
+        """Return what `effects` or `predict` say of it, if they say anything."""
+        x, y = self.nodes[asked.cause], self.nodes[asked.outcome]
+        encoding, level = self._fitted.encoding, 0.9
+        causes, column = encoding.columns(asked.cause), encoding.first_columns[asked.outcome]
+        if open_shares(self._fitted, causes)[:, column].any():
+            return None
+        if asked.between:
+            changes = (Intervened.of(encoding, {asked.cause: end}, {}) for end in asked.between)
+            start, end = (predicted_means(self._fitted, change)[column] for change in changes)
+            estimate, low, high = mean_and_ends(
+                (end - start)[np.isfinite(end - start)], [0.05, 0.95]
+            )
+        else:
+            numbers = self.effects([x], [y], level)[["total", "low", "high"]].iloc[0]
+            estimate, low, high = numbers / encoding.scale[column]
+        return EffectSize(estimate, (high - low) / 2 / ndtri(0.5 + level / 2), np.inf)
 
     def _rows(self, data: Any, description: dict[str, Any]) -> Study:
         if wrong := [
@@ -247,7 +271,7 @@ class FittedModel:
                 f"between must name two values of {self.nodes[x]!r}, from and to{known}."
             )
         start, end = (encoding.number(x, value, "between") for value in between)
-        _warn_of_extrapolation(encoding, [(x, start), (x, end)], 4)
+        warn_of_extrapolation(encoding, [(x, start), (x, end)], 4)
         return start, end
 
     def predict(
@@ -274,6 +298,7 @@ class FittedModel:
         -------
         DataFrame
             `mean`, `low` and `high` by variable. A category has a row `name=level` for each share.
+            A mean that the rows cannot identify is NaN, with an infinite interval.
 
         Raises
         ------
@@ -289,35 +314,7 @@ class FittedModel:
         [1.0, 2.0]
         """
         check_positive("level", level, below=1)
-        encoding, held, shifted = self._fitted.encoding, *self._settings(do, shift)
-        columns = {
-            int(c): float(value)
-            for v, setting in held.items()
-            for c, (value,) in zip(
-                encoding.columns(v), encoding.standardized(v, setting), strict=True
-            )
-        }
-        first = encoding.first_columns
-        steps = {int(first[v]): amount / encoding.scale[first[v]] for v, amount in shifted.items()}
-        means = predicted_means(self._fitted, Intervened(columns, steps))
-        means = encoding.centre[:, None] + encoding.scale[:, None] * means
-        reached = [(v, means[first[v]].mean()) for v in shifted]
-        _warn_of_extrapolation(encoding, [*held.items(), *reached], 3)
-        rows: dict[Node, np.ndarray] = {}
-        for v, name in enumerate(self.nodes):
-            expected, levels = means[encoding.columns(v)], encoding.levels[v]
-            if not encoding.is_number[v]:
-                shares = np.vstack([1 - expected.sum(axis=0), expected]).clip(0).round(12)
-                for k in np.argsort(levels, kind="stable"):
-                    rows[f"{name}={encoding.label(v, levels[k])}"] = shares[k] / shares.sum(axis=0)
-            elif v in held:
-                rows[name] = np.array([held[v]])
-            else:
-                rows[name] = expected[0].clip(*levels) if len(levels) == 2 else expected[0]
-        tails = [0.5 - level / 2, 0.5 + level / 2]
-        table = [_mean_and_ends(samples, tails) for samples in rows.values()]
-        index = pd.Index(list(rows), name="variable", tupleize_cols=False)
-        return pd.DataFrame(table, index, ["mean", "low", "high"])
+        return predictions(self._fitted, *self._settings(do, shift), level)
 
     def _settings(self, do: Any, shift: Any) -> tuple[dict[int, float], dict[int, float]]:
         encoding, found = self._fitted.encoding, []
@@ -363,7 +360,8 @@ class FittedModel:
             np.random.default_rng(seed),
             self._settings(do, None)[0],
         )
-        _warn_of_extrapolation(encoding, list(held.items()), 3)
+        warn_of_extrapolation(encoding, list(held.items()), 3)
+        warn_of_open_effects(self._fitted, held)
         settings = {self.nodes[v]: value for v, value in held.items()}
         graphs = rng.permutation(len(self._fitted.graphs))[:SAMPLED_GRAPHS]
         parts, errors = list[pd.DataFrame](), list[ConvergenceError]()
@@ -388,7 +386,7 @@ class FittedModel:
         """The likeliest graph with its fitted mechanisms. Labels are their codes there."""
         return as_mscm(self._fitted, 0)
 
-    def root_causes(self, rows: Any) -> pd.DataFrame:
+    def root_causes(self, rows: Any, *, outcome: Any = None) -> pd.DataFrame:
         """Rank the variables whose own mechanism has changed in new rows.
 
         A variable that only follows its causes is not blamed.
@@ -396,18 +394,25 @@ class FittedModel:
         Parameters
         ----------
         rows : DataFrame, Series, dict or array
-            One row or more, with the model's variables.
+            One row or more, with the model's variables. Gaps and new labels are allowed.
+        outcome : node, optional
+            A symptom. The variables are then ranked by how much of its change they explain.
 
         Returns
         -------
         DataFrame
             By variable, the `probability` of a change in level or spread, and the `size` by which
-            its mean is off what its causes foretell.
+            its mean is off what its causes predict. With `outcome`, also the `contribution`: the
+            part of the outcome's change that starts at that variable, in the outcome's units.
 
         Raises
         ------
         ValueError
-            If a variable is lacking, or has a label that was never seen.
+            If a variable is lacking, or the outcome is a category.
+
+        References
+        ----------
+        Budhathoki, Janzing, Blöbaum and Ng, "Why Did the Distribution Change?", AISTATS 2021.
 
         Examples
         --------
@@ -418,23 +423,15 @@ class FittedModel:
         'a'
         """
         labels = self._recipe.row_labels if self._recipe else ()
-        values = root_causes.read_rows(rows, self._fitted.encoding, labels)
-        return root_causes.root_causes(self._fitted, values)
+        encoding = self._fitted.encoding
+        symptom = None if outcome is None else _numeric_outcome(encoding, outcome)
+        return root_causes(self._fitted, read_rows(rows, encoding, labels), symptom)
 
 
-def _mean_and_ends(values: np.ndarray, tails: list[float]) -> tuple[float, float, float]:
-    least, low, high, most = np.quantile(values, [0.01, *tails, 0.99], method="hazen")
-    mean = values.clip(least, most).mean()
-    return mean, min(low, mean), max(high, mean)
-
-
-def _warn_of_extrapolation(encoding: Encoding, values: list[tuple[int, float]], depth: int) -> None:
-    for v, value in values:
-        low, high = encoding.limits[encoding.first_columns[v]]
-        if encoding.is_number[v] and not low <= value <= high:
-            warnings.warn(
-                f"This extrapolates: {encoding.variables[v]!r} was seen from {low:.3g} to "
-                f"{high:.3g}, and not at {value:.3g}. Curves go on linearly there, and the "
-                "interval does not allow for a bend.",
-                stacklevel=depth,
-            )
+def _numeric_outcome(encoding: Encoding, outcome: Any) -> int:
+    if not encoding.is_number[y := encoding.position(outcome, "outcome")]:
+        raise ValueError(
+            f"outcome: {outcome!r} is a category, which has no mean. Use predict() for the "
+            "shares of its levels, or replace it by a 0/1 column for the level that matters."
+        )
+    return y

@@ -11,11 +11,15 @@ import numpy as np
 from scipy.special import ndtri
 
 from ..graphs.nodes import listing
-from ..mscm.model import ConvergenceError
-from .equations import Equation, Mechanisms, even_normal
+from ..mechanisms.encoding import Encoding
+from ..mechanisms.equations import Equation, Mechanisms, even_normal
+from ..mechanisms.families import Ordered, Positive, label_ranks
+from ..mscm.model import SLOWER, ConvergenceError
+from ..solvers.problem import Ints
 
 REPLICATES, MOST_POINTS, POINT_BUDGET = 400, 256, 8192  # the last is points times columns
 DAMPING, MOST_SWEEPS, TOLERANCE = 0.6, 300, 1e-4  # damping lets strong negative feedback settle
+LOST, FEW_LOST = 1e6, 0.2  # a value that has run away; a share of points not worth shorter steps
 
 Replicated = dict[int, tuple[Equation, np.ndarray]]  # by column, with `[replicate, coefficient]`
 
@@ -25,6 +29,23 @@ class Intervened(NamedTuple):
 
     held: Mapping[int, float] = {}
     shifted: Mapping[int, float] = {}
+
+    @classmethod
+    def of(
+        cls, encoding: Encoding, held: Mapping[int, float], shifted: Mapping[int, float]
+    ) -> Intervened:
+        """Both are by variable, in its own units."""
+        columns = {
+            int(c): float(value)
+            for v, setting in held.items()
+            for c, (value,) in zip(
+                encoding.columns(v), encoding.standardized(v, setting), strict=True
+            )
+        }
+        first = encoding.first_columns
+        return cls(
+            columns, {int(first[v]): by / encoding.scale[first[v]] for v, by in shifted.items()}
+        )
 
 
 def normal_points(columns: int, count: int) -> np.ndarray:
@@ -36,64 +57,122 @@ def normal_points(columns: int, count: int) -> np.ndarray:
     )
 
 
-def noise_of(fitted: Mechanisms, graph: int, points: np.ndarray) -> np.ndarray:
-    """Return `[column, point]`, with the noise's shapes and correlations, and means of 0."""
-    noise = np.zeros_like(points)
-    for block in (fitted.blocks[k] for k in fitted.graphs[graph]) if points.shape[1] > 1 else ():
-        columns = [equation.column for equation in block.equations]
-        scores = (
-            np.linalg.cholesky(block.correlation + 1e-9 * np.eye(len(columns))) @ points[columns]
-        )
-        noise[columns] = [
-            equation.noise(z) for equation, z in zip(block.equations, scores, strict=True)
-        ]
-    return noise - noise.mean(axis=1, keepdims=True)
+def correlated(fitted: Mechanisms, graph: int, points: np.ndarray) -> np.ndarray:
+    """Return `[column, point]`: normal scores that are correlated as the noise is."""
+    scores = points.copy()
+    for block in (fitted.blocks[k] for k in fitted.graphs[graph]):
+        if len(columns := [equation.column for equation in block.equations]) > 1:
+            root = np.linalg.cholesky(block.correlation + 1e-9 * np.eye(len(columns)))
+            scores[columns] = root @ points[columns]
+    return scores
 
 
-def _in_order(equations: Replicated, change: Intervened) -> Iterator[list[int]]:
+def in_order(equations: Mapping[int, Equation], owner: Ints) -> Iterator[list[int]]:
+    """Yield the variables of each loop, or one that is in none, causes first."""
     graph = nx.DiGraph()
-    graph.add_nodes_from(equations)
-    for column in equations.keys() - change.held.keys():
-        graph.add_edges_from((u, column) for u in equations[column][0].basis.parents.tolist())
+    graph.add_nodes_from(owner.tolist())
+    for column, equation in equations.items():
+        graph.add_edges_from((u, owner[column]) for u in owner[equation.basis.parents].tolist())
     loops = nx.condensation(graph)
     return (sorted(loops.nodes[k]["members"]) for k in nx.topological_sort(loops))
 
 
-def solve_equations(equations: Replicated, noise: np.ndarray, change: Intervened) -> np.ndarray:
-    """Return `[column, replicate, point]` for such noise; NaN where a loop does not settle."""
-    values = np.zeros_like(noise)
+class Simulation:
+    """`scores` are `[column, point]`, and `levels` are `[column, replicate, 1]` standard errors.
 
-    def follow(column: int) -> np.ndarray:
-        if column in change.held:
-            return np.array(change.held[column])
-        equation, coefficients = equations[column]
-        mean = equation.mean(values[equation.basis.parents], coefficients)
-        return mean + noise[column] + change.shifted.get(column, 0)
+    So few points would misstate a mean, so each column's draws are moved to the mean that is due.
+    """
 
-    with np.errstate(over="ignore", invalid="ignore"):
-        for loop in _in_order(equations, change):
-            if len(loop) == 1:
-                values[loop[0]] = follow(loop[0])
-                continue
-            for _ in range(MOST_SWEEPS):
-                moved = np.zeros(noise.shape[1:])
-                for column in loop:
-                    step = follow(column) - values[column]
-                    values[column] += DAMPING * step
-                    moved += np.abs(step)
-                if not ((moved > TOLERANCE) & (moved < 1e6)).any():
+    def __init__(
+        self, encoding: Encoding, equations: Replicated, scores: np.ndarray, levels: np.ndarray
+    ) -> None:
+        self.encoding, self.equations, self.scores, self.levels = (
+            encoding,
+            equations,
+            scores,
+            levels,
+        )
+        self.values = np.zeros((*levels.shape[:2], scores.shape[1]))
+
+    def _predictor(self, column: int) -> np.ndarray:
+        equation, coefficients = self.equations[column]
+        predictor = equation.predictor(self.values[equation.basis.parents], coefficients)
+        return predictor + self.levels[column] * equation.level_error / equation.sensitivity
+
+    def _follow(self, v: int) -> np.ndarray:
+        """Return `[column, replicate, point]` for one variable, given the others."""
+        encoding, columns = self.encoding, self.encoding.columns(v)
+        families = [self.equations[column][0].family for column in columns]
+        pairs = list(
+            zip(families, map(self._predictor, columns), self.scores[columns], strict=True)
+        )
+        means = np.array([family.mean(predictor) for family, predictor, _ in pairs])
+        if self.scores.shape[1] == 1:
+            return means
+        if len(columns) > 1 and all(isinstance(family, Ordered) for family in families):
+            chances = np.array(list(map(encoding.restored, columns, means)))
+            labels = encoding.levels[v][label_ranks(chances, self.scores[columns[0]])]
+            drawn = encoding.standardized(v, labels.ravel()).reshape(means.shape)
+        else:
+            drawn = np.array([family.draw(predictor, z) for family, predictor, z in pairs])
+        is_finite = np.abs(means) < LOST
+        if isinstance(families[0], Positive):
+            zero = families[0].link.zero
+            due, found = ((own - zero).sum(-1, where=is_finite) for own in (means, drawn))
+            return zero + (drawn - zero) * (due / np.maximum(found, 1e-300))[..., None]
+        excess = (drawn - means).sum(-1, where=is_finite) / is_finite.sum(-1)
+        return drawn - excess[..., None]
+
+    def _sweep(self, loop: list[int], shifts: np.ndarray, share: float) -> np.ndarray:
+        moved = np.zeros(self.values.shape[1:])
+        for v in loop:
+            columns = self.encoding.columns(v)
+            step = self._follow(v) + shifts[columns] - self.values[columns]
+            self.values[columns] += share * step
+            moved += np.abs(step).sum(axis=0)
+        return moved
+
+    def _settle(self, loop: list[int], shifts: np.ndarray) -> None:
+        columns = np.flatnonzero(np.isin(self.encoding.owner, loop))
+        found = np.full_like(self.values[columns], np.nan)
+        for slower in SLOWER:
+            self.values[columns] = 0
+            for _ in range(MOST_SWEEPS * slower):
+                moved = self._sweep(loop, shifts, DAMPING / slower)
+                if not (np.isnan(found[0]) & (moved > TOLERANCE) & (moved < LOST)).any():
                     break
-            values[loop] = np.where(moved < 100 * TOLERANCE, values[loop], np.nan)
-    return values
+            is_new = np.isnan(found[0]) & (moved < 100 * TOLERANCE)
+            found = np.where(is_new, self.values[columns], found)
+            if np.isnan(found[0]).mean() < FEW_LOST:
+                break
+        self.values[columns] = found
+
+    def solve(self, change: Intervened) -> np.ndarray:
+        """Return `[column, replicate, point]`; NaN where a loop does not settle."""
+        owner, shifts = self.encoding.owner, np.zeros((len(self.values), 1, 1))
+        shifts[list(change.shifted), 0, 0] = list(change.shifted.values())
+        for column, value in change.held.items():
+            self.values[column] = value
+        free = {c: own for c, (own, _) in self.equations.items() if c not in change.held}
+        with np.errstate(over="ignore", invalid="ignore"):
+            for loop in in_order(free, owner):
+                if len(loop) > 1:
+                    self._settle(loop, shifts)
+                elif self.encoding.columns(loop[0])[0] in free:
+                    self._sweep(loop, shifts, 1.0)
+        return self.values
 
 
-def fitted_equations(fitted: Mechanisms, graph: int) -> Replicated:
-    blocks = (fitted.blocks[k] for k in fitted.graphs[graph])
-    return {e.column: (e, e.coefficients[None]) for block in blocks for e in block.equations}
+def simulated_rows(fitted: Mechanisms, count: int) -> np.ndarray:
+    """Return `[column, row]` from the likeliest graph, evenly spread."""
+    equations = {c: (e, e.coefficients[None]) for c, e in fitted.equations(0).items()}
+    scores = correlated(fitted, 0, normal_points(len(equations), count))
+    simulation = Simulation(fitted.encoding, equations, scores, np.zeros((len(equations), 1, 1)))
+    return np.nan_to_num(simulation.solve(Intervened())[:, 0])
 
 
 def predicted_means(fitted: Mechanisms, change: Intervened) -> np.ndarray:
-    """Return `[column, replicate]`, for the replicates whose loops settle."""
+    """Return `[column, replicate]`, with NaN where a loop does not settle."""
     columns, rng = len(fitted.encoding.owner), np.random.default_rng(0)
     each = -(-REPLICATES // len(fitted.graphs))
     count = min(MOST_POINTS, max(POINT_BUDGET // columns, 16))
@@ -106,9 +185,10 @@ def predicted_means(fitted: Mechanisms, change: Intervened) -> np.ndarray:
     levels = even_normal(rng, columns, each * len(graphs)).reshape(columns, -1, each, 1)
     means = []
     for k, equations in graphs.items():
-        errors = [equations[c][0].spread / equations[c][0].rows ** 0.5 for c in range(columns)]
-        noise = noise_of(fitted, k, points)[:, None] + levels[:, k] * np.reshape(errors, (-1, 1, 1))
-        values = np.ma.masked_invalid(solve_equations(equations, noise, change))
+        simulation = Simulation(
+            fitted.encoding, equations, correlated(fitted, k, points), levels[:, k]
+        )
+        values = np.ma.masked_invalid(simulation.solve(change))
         is_settled = values.count(axis=2) >= 0.9 * values.shape[2]
         means.append(np.where(is_settled, values.mean(axis=2).filled(np.nan), np.nan))
     found = np.hstack(means)
@@ -123,4 +203,4 @@ def predicted_means(fitted: Mechanisms, change: Intervened) -> np.ndarray:
             "does not settle: its gain is 1 or more, so there is no steady state to predict. Hold "
             "one of its variables with do=, or check the graph."
         )
-    return found[:, ~is_lost.any(axis=0)]
+    return found

@@ -7,7 +7,7 @@ statements, tests   one list a column; a set is a hexadecimal bit mask over the 
                     positions; "inf", "-inf" and "nan" are strings
 reading             how the data were read; kept for `refit`, as are tests.shapes and tests.drifts
 draws               the graphs, each pair's probability by its own tests, and notes on mechanisms
-mechanisms          the fitted equations
+mechanisms          the fitted equations, as records with a version of their own
 guesses, deferred   the first guesses; the starts of a search that was put off, and any solution
 shifts              what a statement's y past the nodes stands for
 margin              the three margins of the confidences
@@ -29,10 +29,10 @@ from typing import Any
 import numpy as np
 
 from ..draws.record import Draws
-from ..effects import equations
 from ..evidence.record import Evidence, ShapeFinding, TestLog
 from ..evidence.statement import Context, Noise, Selection, Shift, Statement
 from ..graphs import features
+from ..mechanisms import document as mechanisms
 from ..searching.hypotheses import Hypotheses
 from ..searching.marks import Margin
 from ..searching.solved import Solved
@@ -43,7 +43,7 @@ from ..support.options import Settings
 from ..tables.intake import Recipe
 from .posterior import Posterior
 
-FORMAT, VERSION = "causallearn-sigma result", 5
+FORMAT, VERSION = "causallearn-sigma result", 6
 _TEST_FACTS = (
     "method",
     "oracle",
@@ -180,7 +180,7 @@ def to_document(posterior: Posterior, *, for_pickle: bool = False) -> dict[str, 
         "guesses": [np.flatnonzero(graph).tolist() for graph in posterior.solved.guesses],
         "draws": draws and draws.as_document(),
         "reading": posterior.recipe and encode(tuple(posterior.recipe)),
-        "mechanisms": posterior.fitted and equations.as_document(posterior.fitted),
+        "mechanisms": posterior.fitted and mechanisms.as_document(posterior.fitted),
     }
 
 
@@ -208,7 +208,7 @@ def read_document(document: dict[str, Any]) -> Posterior:
     draws = draws and Draws.from_document(draws, size)
     starts = [_graph(edges, size) for edges in deferred["starts"]] if deferred else None
     recipe = recipe and Recipe(*_decode(recipe))
-    fitted = (saved := document.get("mechanisms")) and equations.from_document(
+    fitted = (saved := document.get("mechanisms")) and mechanisms.from_document(
         saved, solved.variables
     )
     guesses = [_graph(edges, size) for edges in document.get("guesses", ())]

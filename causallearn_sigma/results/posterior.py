@@ -11,11 +11,11 @@ import numpy as np
 
 from ..draws.features import Chances
 from ..draws.record import Draws
-from ..effects.equations import Mechanisms
+from ..effects.arrows import Arrow, arrows_of
 from ..effects.from_draws import fit_to_draws, graphs_of
 from ..effects.model import FittedModel
-from ..effects.totals import Arrow, arrows_of
 from ..graphs.nodes import Node
+from ..mechanisms.equations import Mechanisms
 from ..searching.marks import Mark
 from ..searching.search import finish
 from ..searching.solved import Solved

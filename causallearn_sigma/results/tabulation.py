@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..effects.totals import Arrow
+from ..effects.arrows import Arrow
 from ..evidence.record import Evidence
 from ..evidence.statement import Statement
 from ..graphs.nodes import Node

@@ -9,13 +9,20 @@ from typing import Any
 
 PACKAGE = __name__.partition(".")[0]
 HOMES = {
+    "effects.basis": "mechanisms.terms",
+    "effects.encoding": "mechanisms.version_5",
+    "effects.equations": "mechanisms.version_5",
     "evidence.cit": "citests.cit_classes",
     "evidence.fisher": "citests.partial_correlation",
     "evidence.targets": "tables.targets",
     "fitting.marks": "searching.marks",
     "results.marks": "searching.marks",
 }
-RENAMED = {"FisherZ": "PartialCorrelation"}
+RENAMED = {
+    "Encoding": "EncodingOfVersion5",
+    "Equation": "EquationOfVersion5",
+    "FisherZ": "PartialCorrelation",
+}
 
 
 class FormerModule(ModuleType):

@@ -152,7 +152,9 @@ def test_beyond_the_data_curves_go_on_straight_and_say_so():
     model = fit_model(MixedGraph("xy", ["xy"]), pd.DataFrame({"x": x, "y": x**2 + noise / 4}))
     assert model.effect("x", "y", between=(0, 1.5)).estimate == pytest.approx(2.25, abs=0.15)
     with pytest.warns(UserWarning, match="extrapolates: 'x' was seen from -2 to 2"):
-        far = [model.predict({"x": value})["mean"].y for value in (5, 6, 7)]
+        far = [model.sample(50, {"x": value}, seed=0).y.mean() for value in (5, 6, 7)]
+    with pytest.warns(UserWarning, match="extrapolates: 'x' was seen from -2 to 2"):
+        assert model.predict({"x": 7})["mean"].y == pytest.approx(far[2], abs=0.15)
     assert far[2] - far[1] == pytest.approx(far[1] - far[0]) == pytest.approx(3.5, abs=0.7)
 
 
@@ -245,6 +247,30 @@ def test_an_adjustment_set_is_found_whenever_brute_force_finds_one():
         assert found[-1] == any(graph.is_adjustment_set(0, 1, own) for own in subsets([2, 3, 4]))
         assert chosen is None or graph.is_adjustment_set(0, 1, chosen)
     assert 0.2 < np.mean(found) < 0.9
+
+
+def test_a_set_adjusts_just_when_its_regression_gives_the_linear_effect():
+    """Loops that are not linear allow fewer sets, so there this holds only one way."""
+    from ..reference import subsets
+
+    harmless = 0
+    for seed in range(300):
+        graph, rng = random_graph(seed, 5, 0.2, 0.08), np.random.default_rng(seed)
+        slopes, noise = np.zeros((5, 5)), np.eye(5)
+        for a, b in graph.directed:
+            slopes[b, a] = rng.uniform(0.2, 0.45)
+        for a, b in graph.bidirected:
+            noise[a, b] = noise[b, a] = rng.uniform(0.1, 0.24)
+        totals = np.linalg.inv(np.eye(5) - slopes)
+        covariance, effect = totals @ noise @ totals.T, totals[1, 0] / totals[0, 0]
+        is_acyclic = not np.linalg.matrix_power(slopes, 5).any()
+        for given in subsets([2, 3, 4]):
+            inputs, adjusts = [0, *given], graph.is_adjustment_set(0, 1, given)
+            slope = np.linalg.solve(covariance[np.ix_(inputs, inputs)], covariance[inputs, 1])[0]
+            if adjusts or is_acyclic:
+                assert adjusts == (abs(slope - effect) < 1e-11), (seed, given)
+            harmless += adjusts and np.abs(totals[list(given), 0]).sum() > 1e-9
+    assert harmless > 30
 
 
 def test_true_graphs_are_rejected_about_as_often_as_alpha_says():

@@ -46,7 +46,7 @@ def test_a_faint_effect_gets_an_interval_and_no_confident_zero():
     model = sigma_cd(table, tiers=[["z"], ["t"], ["y"]], confounders=False).model
     effect, row = model.effect("t", "y"), model.effects("t", "y").iloc[0]
     slope = np.linalg.lstsq(table[["t", "z"]].assign(one=1), table.y, rcond=None)[0][0]
-    assert effect.estimate == pytest.approx(slope, abs=0.005)
+    assert effect.estimate == pytest.approx(slope, abs=0.25 / 600**0.5)  # of a standard error
     assert effect.high - effect.low == pytest.approx(2 * 1.645 / 600**0.5, rel=0.2)
     assert row.low < 0.03 < row.high
     assert "0 by assumption" in str(model.effect("y", "t"))

@@ -24,6 +24,7 @@ from causallearn_sigma import (
     sigma_cd,
     solve,
 )
+from causallearn_sigma.mechanisms.document import RECORDS
 
 from ..benchmarks.families import shaped
 from ..examples import (
@@ -120,7 +121,7 @@ def test_version_2_still_opens():
         (lambda text: "", "damaged"),
         (lambda text: text.replace('"optimal":true', '"optimal":false'), "damaged.*checksum"),
         (lambda text: text.replace('"version":1', '"version":"1"'), "damaged"),
-        (lambda text: text.replace('"version":1', '"version":6'), "version 6.*Upgrade"),
+        (lambda text: text.replace('"version":1', '"version":7'), "version 7.*Upgrade"),
         (lambda text: "[1]", "not a saved result"),
     ],
 )
@@ -139,7 +140,7 @@ def test_a_reformatted_file_still_opens(tmp_path):
 
 @pytest.mark.parametrize(
     "name",
-    [f"result-v{version}.json" for version in (1, 2, "2-wide", 3, 4, 5)],
+    [f"result-v{version}.json" for version in (1, 2, "2-wide", 3, 4, 5, 6)],
 )
 def test_a_file_opens_after_a_tool_wrote_its_whole_numbers_without_a_point(name, tmp_path):
     text = SAMPLE.with_name(name).read_text()
@@ -174,6 +175,15 @@ def test_version_5_still_opens_with_its_model():
     assert edge_texts(saved.G) == ["a --> b", "b --> c"]
     assert "2 tiers" in str(saved)
     assert saved.model.effects("a", "c").total[0] == pytest.approx(0.64, abs=0.1)
+
+
+def test_version_6_still_opens_with_every_kind_of_term_and_family():
+    path = SAMPLE.with_name("result-v6.json")
+    assert all(f'"{record}"' in path.read_text() for record in RECORDS)
+    means = load(path).model.predict({"a": 1, "b": -1})["mean"]
+    expected = {"cost": 2.94207, "visits": 0.769742, "ill": 0.734695, "y": -0.519391}
+    expected |= {"z": 1.072945, "w": 0.073114, "v": 0.942134}
+    assert means[list(expected)].to_dict() == pytest.approx(expected, abs=1e-5)
 
 
 def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch):
