@@ -132,21 +132,6 @@ def graph_checks(models=100):
     print_table(["family", "true graphs rejected"], lines)
 
 
-def studies(folder):
-    """Print the careful estimate on the studies whose answer is known."""
-    nhefs, nsw, cps = (
-        pd.read_csv(Path(folder) / f"{k}.csv.gz") for k in ("nhefs", "nsw", "nsw-cps")
-    )
-    order = [["sex", "race", "age"], list(nhefs.columns[3:-2]), ["qsmk"], ["wt82_71"]]
-    before = list(nsw.columns[1:-1])
-    for table, cause, outcome, knowledge in (
-        (nhefs, "qsmk", "wt82_71", {"tiers": order}),
-        (nsw, "treat", "re78", {"exogenous": ["treat"], "tiers": [[*before, "treat"], ["re78"]]}),
-        (cps, "treat", "re78", {"tiers": [before, ["treat"], ["re78"]]}),
-    ):
-        print(discover(table, **knowledge).model.effect(cause, outcome), end="\n\n")
-
-
 def light_tunnel(folder):
     """Fit on the reference rows; foretell the other conditions' means, and name what changed."""
     case = families.public(folder, "light-tunnel", conditions=True)
@@ -187,7 +172,7 @@ def effects(folder=None):
         lines.append(line(name, [journal.rows[name, key] for key in makers]))
     header = ["R²", "ours", *OTHERS, "true graph", "covered (width)", "true graph", "time"]
     print_table(header, lines)
-    for real in (studies, light_tunnel, left_out_genes) if folder else ():
+    for real in (light_tunnel, left_out_genes) if folder else ():
         real(folder)
 
 
