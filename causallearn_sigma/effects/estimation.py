@@ -120,12 +120,12 @@ class Estimation:
             return _sure(Estimator(EXPERIMENT, self.settings), found)
         identifier = Identifier(graphs, asked, self.is_set)
         shares = list(identifier.shares())
-        if graphs.is_given and not shares and (found := by_equations()):
-            return _sure(Estimator(EQUATIONS), found)
         is_ordered = not graphs.is_given and (identifier.is_after[y] or identifier.is_input)
         if is_ordered and (verdict := self._without_hidden_causes(identifier, shares)):
             return verdict
         readings = self._readings(shares)
+        if graphs.is_given and not readings and (found := by_equations()):
+            return _sure(Estimator(EQUATIONS), found)
         return Verdict(readings, _chosen(readings))
 
     def _without_hidden_causes(

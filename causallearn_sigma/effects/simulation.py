@@ -19,6 +19,7 @@ from ..solvers.problem import Ints
 
 REPLICATES, MOST_POINTS, POINT_BUDGET = 400, 256, 8192  # the last is points times columns
 DAMPING, MOST_SWEEPS, TOLERANCE = 0.6, 300, 1e-4  # damping lets strong negative feedback settle
+PATIENCE, LEAST_PROGRESS = 30, 0.8  # steps that shrink less in so many sweeps will not settle
 LOST, FEW_LOST = 1e6, 0.2  # a value that has run away; a share of points not worth shorter steps
 
 Replicated = dict[int, tuple[Equation, np.ndarray]]  # by column, with `[replicate, coefficient]`
@@ -136,10 +137,14 @@ class Simulation:
         columns = np.flatnonzero(np.isin(self.encoding.owner, loop))
         found = np.full_like(self.values[columns], np.nan)
         for slower in SLOWER:
-            self.values[columns] = 0
-            for _ in range(MOST_SWEEPS * slower):
+            self.values[columns], before = 0, np.full(found.shape[1:], np.inf)
+            for sweep in range(MOST_SWEEPS * slower):
                 moved = self._sweep(loop, shifts, DAMPING / slower)
-                if not (np.isnan(found[0]) & (moved > TOLERANCE) & (moved < LOST)).any():
+                is_open = np.isnan(found[0]) & (moved > TOLERANCE) & (moved < LOST)
+                if is_open.any() and not sweep % PATIENCE:
+                    is_open &= np.median((moved / before)[is_open]) ** slower < LEAST_PROGRESS
+                    before = moved
+                if not is_open.any():
                     break
             is_new = np.isnan(found[0]) & (moved < 100 * TOLERANCE)
             found = np.where(is_new, self.values[columns], found)
@@ -154,7 +159,7 @@ class Simulation:
         for column, value in change.held.items():
             self.values[column] = value
         free = {c: own for c, (own, _) in self.equations.items() if c not in change.held}
-        with np.errstate(over="ignore", invalid="ignore"):
+        with np.errstate(all="ignore"):
             for loop in in_order(free, owner):
                 if len(loop) > 1:
                     self._settle(loop, shifts)

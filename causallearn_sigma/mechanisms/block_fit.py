@@ -15,7 +15,7 @@ from .maximum_likelihood import System, SystemFit
 LEVEL_PRIOR = 50.0  # a standard deviation that bounds nothing
 OPEN_PRIOR = 0.7  # that of a standardized slope which the rows cannot tell
 MOST_STEPS, SETTLED = 15, 0.02  # after a step that short, Newton's method is all but there
-FEW_ROWS = 1000  # for the mean feedback of a loop
+USUAL_CELLS = 300  # regressors times equations; a smaller loop's feedback is taken at more rows
 
 
 class BlockFit:
@@ -28,9 +28,11 @@ class BlockFit:
         follows: Flags,
         ties: Ints,
         *,
+        most_rows: int,
         may_be_unstable: bool,
     ) -> None:
         self.fits, self.design, self.follows, self.ties = list(fits), design, follows, ties
+        self.most_rows = most_rows  # at which curves' slopes are computed
         self.may_be_unstable, self.is_joint = may_be_unstable, len(fits) > 1
 
     def solve(self) -> None:
@@ -38,9 +40,27 @@ class BlockFit:
             if self._step() < SETTLED or not self.fits[0].link.is_iterated:
                 break
 
-    def few_rows(self, k: int, most: int) -> Ints:
+    def few_rows(self, k: int) -> Ints:
         chosen = np.flatnonzero(self.fits[k].link.weights)
-        return chosen[:: len(chosen) // most + 1]
+        return chosen[:: len(chosen) // self.most_rows + 1]
+
+    def _feedback(self, constants: int) -> tuple[np.ndarray, Ints, np.ndarray]:
+        """Return the `slopes`, `points` and `local_slopes` of a `System`.
+
+        Curves need every row: a weakly identified loop magnifies any error in its determinant.
+        """
+        fits, count = self.fits, self.design.count
+        cells = count * len(fits) * sum(len(fit.regressors) for fit in fits)
+        is_curved = any(fit.basis.terms or np.ndim(fit.link.stretch()) for fit in fits)
+        is_curved &= self.is_joint
+        step = cells // (USUAL_CELLS * self.most_rows) + 1
+        points = np.arange(0, count, step if is_curved else count)
+        by_row = [fit.feedback(fits, points) for fit in fits]
+        shares = [fit.link.shares[points] + 1e-300 for fit in fits]
+        means = [np.average(own, 0, w) for own, w in zip(by_row, shares, strict=True)]
+        slopes, levels = np.vstack(means), np.zeros((len(points), constants, len(fits)))
+        kept = slice(None if is_curved and slopes.any() else 0)
+        return np.vstack([slopes, levels[0]]), points[kept], np.hstack([*by_row, levels])[kept]
 
     def _step(self) -> float:
         fits, size = self.fits, len(self.fits)
@@ -49,15 +69,11 @@ class BlockFit:
         stacked = np.vstack([*responses, *(fit.regressors for fit in fits)])
         terms, constant = self.design.weighted(stacked, precisions[0])
         constants = size * self.design.is_mean[-1]
-        feedback = [
-            fit.feedback(fits, self.few_rows(k, FEW_ROWS if fit.basis.terms else 100))
-            for k, fit in enumerate(fits)
-        ]
         priors = np.concatenate([*(fit.priors for fit in fits), np.full(constants, LEVEL_PRIOR)])
         system = System(
             np.vstack([terms, *[constant] * constants]) if constants else terms,
             np.append(owner, np.arange(constants)),
-            np.vstack([*feedback, np.zeros((constants, size))]),
+            *self._feedback(constants),
             priors**-2.0,
             self.ties,
             self.follows,
@@ -65,6 +81,8 @@ class BlockFit:
         )
         self.system, self.count = SystemFit(system, self.design), len(owner)
         self.estimate = self.system.maximum(may_be_unstable=self.may_be_unstable)
+        # Curves refine the loop that the lines found, and do not make it unstable.
+        self.may_be_unstable &= not self.system.settles(self.estimate)
         coefficients = self.estimate.coefficients[: self.count]
         return max(
             fit.update(coefficients[owner == k], responses[k], precisions[0])
@@ -83,7 +101,7 @@ class BlockFit:
         """Return `[direction, line]`. Ask while it is linear: curves would identify by shape."""
         return self.system.unidentified(self.estimate, self.count)
 
-    def block(self, pairs: Ints, of_lines: np.ndarray, is_moved: Flags, most: int) -> FittedBlock:
+    def block(self, pairs: Ints, of_lines: np.ndarray, is_moved: Flags) -> FittedBlock:
         count, spread = self.count, np.sqrt(self.estimate.noise.diagonal())
         errors, unidentified = np.zeros((0, 0)), np.zeros((len(of_lines), count))
         unidentified[:, self._is_line()] = of_lines
@@ -96,7 +114,7 @@ class BlockFit:
             values, vectors = np.linalg.eigh(covariance / prior / prior[:, None])
             errors = vectors * np.sqrt(values.clip(0, 1)) @ vectors.T * prior
         equations = tuple(
-            fit.equation(self.design, self.few_rows(k, most), is_moved, is_joint=self.is_joint)
+            fit.equation(self.design, self.few_rows(k), is_moved, is_joint=self.is_joint)
             for k, fit in enumerate(self.fits)
         )
         correlation = self.estimate.noise / spread / spread[:, None]

@@ -56,18 +56,17 @@ class EquationFit:
         return float(np.sqrt(step**2 @ shares / shares.sum()))
 
     def feedback(self, others: list[EquationFit], few: Ints) -> np.ndarray:
-        """Return `[regressor, equation]`: how each follows the others' responses, on average."""
-        found = np.zeros((len(self.regressors), len(others)))
+        """Return `[row, regressor, equation]`: how each follows the others' responses."""
+        found = np.zeros((len(few), len(self.regressors), len(others)))
         place = {other.column: k for k, other in enumerate(others)}
         if place.keys().isdisjoint(self.basis.parents.tolist()):
             return found
-        shares = self.link.shares[few] + 1e-300
         for j, at, changes, weights in self.basis.moves(
             self.parents[:, few], self.encoding.supports
         ):
             if (k := place.get(self.basis.parents[j])) is not None:
                 stretch = np.broadcast_to(others[k].link.stretch(), self.link.shares.shape)[few]
-                found[at, k] = np.tensordot(weights, changes, 1) @ (shares * stretch) / shares.sum()
+                found[:, at, k] = (np.tensordot(weights, changes, 1) * stretch).T
         return found
 
     def select(self, design: RowDesign, used: Ints, *, is_joint: bool) -> Selected:

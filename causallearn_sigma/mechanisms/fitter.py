@@ -86,7 +86,7 @@ class Fitter:
         if not self.is_leaf[self.encoding.owner[rows.left_out]].all():
             unidentified = np.eye(unidentified.shape[1])
         pairs = np.array(key.ties, np.int64).reshape(-1, 2)
-        return fitted.block(pairs, unidentified, self.is_moved, self.most)
+        return fitted.block(pairs, unidentified, self.is_moved)
 
     def _lone(self, rows: BlockRows) -> tuple[BlockFit, np.ndarray]:
         column, links = rows.columns[0], rows.links()
@@ -223,7 +223,12 @@ class BlockRows:
         # On a link's scale, a shifted condition's level would change its slopes too.
         follows = self.follows[[1, 1]] if fits[0].link.is_iterated else self.follows
         fitted = BlockFit(
-            fits, self.design, follows, self.ties, may_be_unstable=self.fitter.is_given
+            fits,
+            self.design,
+            follows,
+            self.ties,
+            most_rows=self.fitter.most,
+            may_be_unstable=self.fitter.is_given,
         )
         fitted.solve()
         return fitted

@@ -1,8 +1,8 @@
 """Fitting the equations that a loop or hidden causes join, by Gaussian maximum likelihood.
 
 Their noises are correlated only where the graph has a hidden cause, and a loop adds the
-log-determinant of its feedback. The errors come from the sandwich estimator, so they hold for
-noise of any shape.
+log-determinant of its feedback in each row. The errors come from the sandwich estimator, so they
+hold for noise of any shape.
 """
 
 from __future__ import annotations
@@ -29,6 +29,8 @@ class System(NamedTuple):
     terms: np.ndarray  # [term, row of the design]: each equation's response, then the regressors
     equation: Ints  # [regressor]
     slopes: np.ndarray  # [regressor, equation]: how it follows each response, on average
+    points: Ints  # the rows at which they are known one by one; none if they never differ
+    local_slopes: np.ndarray  # [point, regressor, equation]
     ridge: np.ndarray  # [regressor]: the precision of its prior
     ties: Ints  # [2, pair]: the equations whose noises may be correlated
     follows: Flags  # [is_mean, condition, equation]
@@ -48,8 +50,8 @@ class _Point(NamedTuple):
     errors: np.ndarray  # [equation, term]: the combination that leaves the noise
     precision: np.ndarray
     weighted: np.ndarray  # [regime, equation, term]: sums of precision × noise × term
-    feedback: np.ndarray  # [regime, regressor, equation]
-    sign: float
+    loop: np.ndarray  # [point, equation, equation]: the identity less the slopes
+    signs: np.ndarray  # of its determinants
 
 
 def _inverse(matrix: np.ndarray) -> np.ndarray:
@@ -93,6 +95,18 @@ class SystemFit:
         self.active = np.vstack([self.active, np.ones(size, bool)])
         self.pairs = self.active[:, :, None] & self.active[:, None]
 
+        # Each point stands for some of its regime's rows. A regime without any takes the mean.
+        counts, at = design.counts[system.points], self.regime[system.points]
+        found = np.bincount(at, counts, len(self.counts))
+        lacking = np.flatnonzero(found <= 0)
+        self.point_regime = np.append(at, lacking)
+        self.point_counts = np.append(
+            counts * (self.counts / found.clip(1e-300))[at], self.counts[lacking]
+        )
+        means = np.broadcast_to(system.slopes, (len(lacking), *system.slopes.shape))
+        self.inner = np.flatnonzero(system.slopes.any(axis=1))
+        self.slopes = np.concatenate([system.local_slopes, means])[:, self.inner].copy()
+
     def least_squares(self, products: np.ndarray) -> Estimate:
         coefficients, variances = np.zeros(len(self.system.ridge)), np.ones(self.size)
         for k, member in enumerate(self.member):
@@ -111,34 +125,53 @@ class SystemFit:
     def _point(self, coefficients: np.ndarray, noise: np.ndarray) -> _Point | None:
         unit, placed = np.eye(self.size), self.member * coefficients
         covariance = np.where(self.pairs, noise, unit)
-        loop = unit - self.active[:, :, None] * (placed @ self.system.slopes)
+        active = self.active[self.point_regime]
+        loop = unit - active[:, :, None] * (placed[:, self.inner] @ self.slopes)
         try:
             roots = np.linalg.cholesky(covariance).diagonal(0, 1, 2)
-            precision, gain = np.linalg.inv(covariance) * self.pairs, np.linalg.inv(loop)
         except np.linalg.LinAlgError:
             return None
-        errors, (sign, log_det) = np.hstack([unit, -placed]), np.linalg.slogdet(loop)
+        errors, (signs, log_det) = np.hstack([unit, -placed]), np.linalg.slogdet(loop)
+        if not signs.all():
+            return None
+        precision = np.linalg.inv(covariance) * self.pairs
         weighted = precision @ errors @ self.products
-        value = self.counts @ (log_det - np.log(roots).sum(axis=1))
+        value = self.point_counts @ log_det - self.counts @ np.log(roots).sum(axis=1)
         value -= ((weighted * errors).sum() + self.system.ridge @ coefficients**2) / 2
-        feedback = self.system.slopes @ gain * self.active[:, None]
         estimate = Estimate(coefficients, noise, value)
-        return _Point(estimate, errors, precision, weighted, feedback, sign[-1])
+        return _Point(estimate, errors, precision, weighted, loop, signs)
+
+    def _feedback(self, at: _Point) -> tuple[np.ndarray, np.ndarray]:
+        """Return `[point, inner regressor, equation]`, and what comes back to each one's own."""
+        found = self.slopes @ (np.linalg.inv(at.loop) * self.active[self.point_regime, None])
+        own = np.zeros((len(found), len(self.system.equation)))
+        own[:, self.inner] = found[:, np.arange(len(self.inner)), self.system.equation[self.inner]]
+        return found, own
+
+    def _around(self, feedback: np.ndarray) -> np.ndarray:
+        """Return `[regressor, regressor]`: minus the curvature of the log-determinant."""
+        owner, each = self.system.equation[self.inner], np.arange(len(self.inner))
+        found = np.zeros((len(self.system.equation),) * 2)
+        for k in np.unique(owner):
+            weighted = feedback[:, :, k] * self.point_counts[:, None]
+            products = np.tensordot(feedback[:, owner == k], weighted, (0, 0))
+            found[np.ix_(self.inner[owner == k], self.inner)] = products[:, owner, each]
+        return found
 
     def _derivatives(self, at: _Point) -> tuple[np.ndarray, np.ndarray]:
         """Return the gradient and the information, of the coefficients and then the noise's."""
         system, counts, a, b = self.system, self.counts, self.first, self.second
         owner, each = system.equation, np.arange(len(system.equation))
         weighted, of_owner = at.weighted[:, :, self.size :], at.precision[:, owner]
-        of_terms = weighted[:, owner, each].sum(axis=0) - counts @ at.feedback[:, each, owner]
+        feedback, own = self._feedback(at)
+        of_terms = weighted[:, owner, each].sum(axis=0) - self.point_counts @ own
         of_noise = at.weighted @ at.errors.T @ at.precision - counts[:, None, None] * at.precision
         gradient = np.append(
             of_terms - system.ridge * at.estimate.coefficients,
             of_noise.sum(axis=0)[a, b] * self.half,
         )
-        around = at.feedback[:, :, owner]
         terms = (of_owner[:, :, owner] * self.products[:, self.size :, self.size :]).sum(axis=0)
-        terms += np.einsum("r,rjl,rlj->jl", counts, around, around) + np.diag(system.ridge)
+        terms += self._around(feedback) + np.diag(system.ridge)
         mixed = self.half * sum(
             np.einsum("rje,rej->je", of_owner[:, :, one], weighted[:, other])
             for one, other in ((a, b), (b, a))
@@ -148,8 +181,8 @@ class SystemFit:
         noise = np.einsum("r,ref->ef", counts, noise) * self.half * self.half[:, None]
         return gradient, np.vstack([np.hstack([terms, mixed]), np.hstack([mixed.T, noise])])
 
-    def _settles(self, at: _Point) -> bool:
-        loop = self.member * at.estimate.coefficients @ self.system.slopes
+    def settles(self, estimate: Estimate) -> bool:
+        loop = self.member * estimate.coefficients @ self.system.slopes
         return bool(np.abs(loop).sum(axis=1).max() < 1 or np.linalg.eigvals(loop).real.max() < 1)
 
     def _climb(self, at: _Point, *, is_bounded: bool = True) -> _Point:
@@ -165,8 +198,8 @@ class SystemFit:
             coefficients, noise, value = at.estimate
             for share in 0.5 ** np.arange(MOST_HALVINGS):
                 new = self._point(coefficients + share * step[:count], noise + share * moved)
-                gains = new and new.sign == at.sign and new.estimate.value > value
-                if new and gains and (not is_bounded or self._settles(new)):
+                gains = new and (new.signs == at.signs).all() and new.estimate.value > value
+                if new and gains and (not is_bounded or self.settles(new.estimate)):
                     at = new
                     break
             else:
@@ -179,9 +212,11 @@ class SystemFit:
             return self.start
         is_inner = slopes.any(axis=1)
         starts = (self._point(coefficients * np.where(is_inner, k, 1), noise) for k in (1, 0.5, 0))
-        start = next(at for at in starts if at and self._settles(at))
+        start = next(
+            at for at in starts if at and (at.signs > 0).all() and self.settles(at.estimate)
+        )
         free = self._climb(start, is_bounded=False)
-        best = (free if self._settles(free) else self._climb(start)).estimate
+        best = (free if self.settles(free.estimate) else self._climb(start)).estimate
         if may_be_unstable and free.estimate.value > best.value + UNSTABLE_MARGIN:
             best = free.estimate
         outer = self.size + np.flatnonzero(~is_inner)
@@ -206,8 +241,12 @@ class SystemFit:
             weighted[:, in_regime] = precision @ noise[:, in_regime]
         owner, a, b = system.equation, self.first, self.second
         scores = np.vstack([weighted[owner] * system.terms[self.size :], weighted[a] * weighted[b]])
-        expected = np.hstack([at.feedback[:, np.arange(count), owner], at.precision[:, a, b]])
-        scores -= expected.T[:, regime] * self.design.counts
+        own, means = self._feedback(at)[1], np.zeros((len(self.counts), count))
+        np.add.at(means, self.point_regime, own * self.point_counts[:, None])
+        means /= self.counts.clip(1e-300)[:, None]
+        scores -= np.hstack([means, at.precision[:, a, b]]).T[:, regime] * self.design.counts
+        excess = (own - means[self.point_regime]).T * self.point_counts
+        scores[:count, system.points] -= excess[:, : len(system.points)]
         scores[count:] *= self.half[:, None]
         return scores
 

@@ -1,7 +1,8 @@
 """Total effects beside the peers: `python -m tests.benchmarks.effects [FOLDER]`.
 
 R² is 1 less the squared error over the effects' squared size, in standard deviations, over all
-ordered pairs. The package was tuned on seeds from 1000 up.
+ordered pairs. With the true graph it is over the effects that the model calls identified. The
+package was tuned on seeds from 1000 up.
 """
 
 import sys
@@ -97,9 +98,12 @@ def measure(case, peers=OTHERS):
     given = fit_model(case.truth, case.data, targets=case.targets, show_progress=False)
     for name, model in ("ours", result.model), ("true graph", given):
         total, low, high = (own * unit for own in matrices(model, names))
-        row[name] = np.nansum((total - true) ** 2)
-        row[f"{name} covers"] = int(((low <= true) & (true <= high) & is_real).sum())
-        row[f"{name} width"] = (high - low)[is_real].sum()
+        is_told = is_real & np.isfinite(total)
+        row[name] = np.nansum((np.nan_to_num(total) - true) ** 2)  # no answer counts as 0
+        row[f"{name} told"] = int(is_told.sum())
+        row[f"{name} untold size"] = (true[is_real & ~is_told] ** 2).sum()
+        row[f"{name} covers"] = int(((low <= true) & (true <= high) & is_told).sum())
+        row[f"{name} width"] = (high - low)[is_told].sum()
     for name, method in peers.items():
         is_slow = name.startswith("GIES") and len(names) > 20
         row[name] = np.nan if is_slow else np.nansum((method(case) * unit - true) ** 2)
@@ -109,9 +113,12 @@ def measure(case, peers=OTHERS):
 def line(name, rows, peers=OTHERS):
     table = pd.DataFrame(rows)
     total = table.sum(skipna=False)
-    fits = [f"{1 - total[k] / total['size']:.2f}" for k in ("ours", *peers, "true graph")]
+    fits = [f"{1 - total[k] / total['size']:.2f}" for k in ("ours", *peers)]
+    untold = total["true graph untold size"]
+    fits.append(f"{1 - (total['true graph'] - untold) / (total['size'] - untold):.2f}")
     intervals = [
-        f"{total[f'{k} covers'] / total['real']:.0%} ({total[f'{k} width'] / total['real']:.2f})"
+        f"{total[f'{k} told'] / total['real']:.0%}, {total[f'{k} covers'] / total[f'{k} told']:.0%}"
+        f" ({total[f'{k} width'] / total[f'{k} told']:.2f})"
         for k in ("ours", "true graph")
     ]
     return [
@@ -170,7 +177,7 @@ def effects(folder=None):
         for key in (key for key in makers if (name, key) not in journal.rows):
             journal.add((name, key), measure(makers[key]()))
         lines.append(line(name, [journal.rows[name, key] for key in makers]))
-    header = ["R²", "ours", *OTHERS, "true graph", "covered (width)", "true graph", "time"]
+    header = ["R²", "ours", *OTHERS, "true graph", "told, covered (width)", "true graph", "time"]
     print_table(header, lines)
     for real in (light_tunnel, left_out_genes) if folder else ():
         real(folder)

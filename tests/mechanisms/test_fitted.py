@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 from scipy.special import expit, ndtr
 
-from causallearn_sigma import MixedGraph, fit_model
+from causallearn_sigma import MSCM, MixedGraph, fit_model, neural
 
 from ..benchmarks.trials import TRIALS, coin
 from ..examples import linear_system
@@ -125,3 +125,13 @@ def test_a_parent_that_is_hardly_recorded_spoils_only_what_it_could_confound():
         totals = model.effects(outcome="y").set_index("cause").total
         assert np.isnan(totals.r)
         assert totals.x == pytest.approx(np.nan if confounds else 0.5, abs=0.1, nan_ok=True)
+
+
+def test_a_curved_loop_with_a_weak_instrument_gets_its_mean_slope():
+    x = neural({"y": 0.9}, -0.5, outer={"z": 0.25})
+    system = MSCM({"z": neural({}), "x": x, "y": neural({"x": 0.9}, -0.5)})
+    true = (0.9 / np.cosh(0.9 * system.sample(50_000, seed=0).x - 0.5) ** 2).mean()
+    models = (fit_model(system.graph, system.sample(2000, seed=seed)) for seed in range(1, 25))
+    found = pd.concat([model.effects("x", "y") for model in models])
+    assert ((found.total - true) ** 2).mean() ** 0.5 < 0.07
+    assert ((found.low < true) & (true < found.high)).sum() >= 17
