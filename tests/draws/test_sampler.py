@@ -91,6 +91,23 @@ def test_the_draws_match_exact_enumeration(size, kind, states):
     assert np.abs(found - exact.ravel()).max() < 0.03
 
 
+@pytest.mark.parametrize("kind", ["normal", "binary"])
+@pytest.mark.parametrize("seed", range(3))
+def test_the_public_call_matches_the_enumeration_of_its_chains_targets(seed, kind, monkeypatch):
+    jobs, run = [], drawing._run_chains
+    monkeypatch.setattr(drawing, "_run_chains", lambda *own: jobs.append(own) or run(*own))
+    result = sigma_cd(small_table(3, 150, kind, seed))
+    ((sampler, jobs),), graphs = jobs, [graph_of(3, own) for own in product(range(8), repeat=3)]
+    exact = []
+    for job in jobs:
+        shop = workshop(job.target.likelihood, 3)
+        weights = [MarkovChain(job.target, sampler.rules, g, 0, shop).log_weight for g in graphs]
+        exact.append(np.tensordot(softmax(weights), np.array(graphs), 1))
+    order = result._solved.order
+    exact = np.average(exact, 0, [job.draws for job in jobs])[:, order][:, :, order]
+    assert np.abs([result.probabilities, result.hidden_probabilities] - exact).max() < 0.1
+
+
 def test_a_loss_that_is_weighed_after_the_likelihood_counts_as_much():
     sampler, job = first_job(sigma_cd(small_table(3, 2000, "normal", 0)))
     graphs = [graph_of(3, states) for states in product(range(3), repeat=3)]

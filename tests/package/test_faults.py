@@ -57,7 +57,7 @@ def test_names_and_offsets_change_nothing_beyond_sampling_error(seed):
         sigma_cd(pd.DataFrame(values + offset, columns=list(names))).probabilities.to_numpy()
         for names, offset in (("abcdefgh", 0), ("hcafdbge", 0), ("abcdefgh", 100))
     )
-    assert max(np.abs(first - other).max() for other in others) < 0.3
+    assert max(np.abs(first - other).max() for other in others) < 0.15
     assert first[slopes.T != 0].min() > 0.5
 
 

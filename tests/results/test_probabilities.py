@@ -208,9 +208,13 @@ def test_only_certainty_reads_as_certain():
     assert list(map(percent, (0, 1e-9, 0.704, 0.9999, 1))) == ["0%", "<1%", "70%", "99%", "100%"]
 
 
-def test_a_poor_fit_is_told():
-    assert "Fit: good" in str(sigma_cd(collider_table()))
-    assert "Fit: poor" in str(sigma_cd(families.regulation(1, size=25).data[0], shapes=False))
+@pytest.mark.parametrize("seed", range(3))
+def test_a_poor_fit_is_told(seed):
+    """No graph has a chain in one dataset and no edge in another."""
+    rng = np.random.default_rng(seed)
+    first, alike, unlike = (chain(rng, 1000, 5, slope) for slope in (0.7, 0.7, 0))
+    assert "Fit: good" in str(sigma_cd([first, alike], targets=[[], []]))
+    assert "Fit: poor" in str(sigma_cd([first, unlike], targets=[[], []]))
 
 
 def test_counting_dependences_more_keeps_faint_edges(monkeypatch):
