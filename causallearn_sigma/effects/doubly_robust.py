@@ -10,6 +10,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from ..mechanisms.design import RowDesign
 from ..mechanisms.proposals import KNOTS, curves_of
@@ -34,10 +35,9 @@ def adjusted_effect(
         return None
     levels = asked.encoding.levels[asked.cause]
     is_labelled = not asked.encoding.is_number[asked.cause] or len(levels) == 2
-    if is_labelled and len(sample.learner.rows.sizes) == 1:
-        found = _between_labels(asked, sample)
-    else:
-        found = _along_cause(asked, sample)
+    is_pooled = len(sample.learner.rows.sizes) == 1
+    with threadpool_limits(1):  # on a busy machine, the learners' threads mostly wait
+        found = (_between_labels if is_labelled and is_pooled else _along_cause)(asked, sample)
     return found and found._replace(
         rows=sample.used_rows, is_between_groups=sample.is_between_groups
     )

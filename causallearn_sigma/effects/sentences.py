@@ -111,9 +111,9 @@ class Sentences:
 
     def _on_overlap(self, reading: Reading) -> str:
         return (
-            f"There is no overlap: {self._named(reading.estimator.given) or 'the groups'} all but "
-            f"determine {self.x}, so rows that differ in {self.x} are never alike in the rest. It "
-            f"would take such rows, as from an experiment on {self.x}."
+            f"There is no overlap: {self.x} is all but determined by "
+            f"{self._named(reading.estimator.given) or 'the groups'}, so rows that differ in it "
+            f"are never alike in the rest. It would take such rows, as from an experiment."
         )
 
     def _on_method(self, reading: Reading) -> Iterator[str]:
