@@ -25,19 +25,20 @@ class Arrow(NamedTuple):
 def arrows_of(fitted: Mechanisms) -> dict[tuple[int, int], Arrow]:
     """Return the arrows that any graph has, by their variables."""
     encoding, owner = fitted.encoding, fitted.encoding.owner
-    sums: dict[tuple[int, int], np.ndarray] = defaultdict(lambda: np.zeros(6))
+    sums: dict[tuple[int, int], np.ndarray] = defaultdict(lambda: np.zeros(7))
     for block, graphs in zip(fitted.blocks, fitted.users(), strict=True):
         for equation, flags in open_slopes(block):
             swings = equation.linearized.swings
             for column, rise, fall, is_open in zip(
                 equation.basis.parents, *swings, flags, strict=True
             ):
-                sums[column, equation.column] += len(graphs) * np.array(
-                    [1, rise, fall, min(rise, fall), rise > fall, is_open]
-                )
+                # A slope that is not identified counts only if no other is at hand.
+                sizes = np.array([1, rise, fall, min(rise, fall), rise > fall])
+                sizes *= 1e-9 if is_open else 1
+                sums[column, equation.column] += len(graphs) * np.append(sizes, [1, is_open])
     squares: dict[tuple[int, int], float] = defaultdict(float)
     arrows = {}
-    for (a, b), (count, rise, fall, lesser, rising, unknown) in sums.items():
+    for (a, b), (count, rise, fall, lesser, rising, having, unknown) in sums.items():
         pair = int(owner[a]), int(owner[b])
         squares[pair] += ((rise + fall) / count) ** 2 / len(encoding.columns(pair[1]))
         sign, dissent = ("+", count - rising) if rise > fall else ("-", rising)
@@ -46,7 +47,7 @@ def arrows_of(fitted: Mechanisms) -> dict[tuple[int, int], Arrow]:
         elif dissent > MOST_DISSENT * count:
             sign = "?"
         effect = (rise - fall) / count * encoding.scale[b] / encoding.scale[a]
-        if unknown > MOST_OPEN * count:
+        if unknown > MOST_OPEN * having:
             sign, effect = "?", np.nan
         if not np.isnan(encoding.indicates[[a, b]]).all():
             sign, effect = "", np.nan

@@ -15,7 +15,7 @@ from ..mechanisms.families import label_ranks
 from ..mscm.mechanisms import Mechanism
 from ..mscm.model import MSCM
 from ..tables.columns import NOMINAL
-from .simulation import DAMPING
+from .simulation import DAMPING, in_order
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +74,7 @@ def _factors(block: FittedBlock, owners: list[int]) -> Iterator[dict[int, float]
 def as_mscm(fitted: Mechanisms, graph: int) -> MSCM:
     encoding, names, equations = fitted.encoding, fitted.encoding.variables, fitted.equations(graph)
     mechanisms, latents = dict[int, Mechanism](), list[Node]()
+    looped = {v for loop in in_order(equations, encoding.owner) if len(loop) > 1 for v in loop}
     for block in (fitted.blocks[k] for k in fitted.graphs[graph]):
         owners = [int(encoding.owner[e.column]) for e in block.equations]
         shared, alone = {}, dict[int, float]()
@@ -85,14 +86,12 @@ def as_mscm(fitted: Mechanisms, graph: int) -> MSCM:
                 shared[latents[-1]] = loadings
             else:
                 alone |= loadings
-        inputs = {int(u) for e in block.equations for u in encoding.owner[e.basis.parents]}
         for v in set(owners) - mechanisms.keys():  # a category's labels may lie in several blocks
             own = tuple(equations[column] for column in encoding.columns(v))
             parents = tuple(np.unique(encoding.owner[own[0].basis.parents]).tolist())
             hidden = {name: loadings[v] for name, loadings in shared.items() if v in loadings}
-            is_rounded = v not in inputs or set(owners).isdisjoint(parents)
             weights = (*hidden.values(), alone.get(v, 0.0))
-            function = FittedFunction(encoding, v, parents, own, weights, is_rounded)
+            function = FittedFunction(encoding, v, parents, own, weights, v not in looped)
             mechanisms[v] = Mechanism([*(names[u] for u in parents), *hidden], function, 1.0, False)
     model = MSCM({name: mechanisms[v] for v, name in enumerate(names)}, latents)
     model._damping = 1 - DAMPING

@@ -13,9 +13,10 @@ from scipy.sparse import csc_matrix, identity
 from scipy.sparse.linalg import spsolve
 from scipy.special import expit, softmax
 
-from ..mechanisms.equations import Mechanisms
+from ..mechanisms.equations import Equation, Mechanisms
+from ..mechanisms.families import Positive
 from .changes import log_bayes_factor
-from .new_rows import NewRows
+from .new_rows import Batch, NewRows
 
 EXPECTED_CHANGES = 0.3  # before the rows are seen; more raises more false alarms
 HARDLY_MOVED = 0.3  # in standard deviations
@@ -31,9 +32,7 @@ def root_causes(fitted: Mechanisms, rows: np.ndarray, outcome: int | None) -> pd
         for equation, errors in block.split(noticed):
             if len((batch := new.batch(equation)).values):
                 factors[graphs, equation.column] = log_bayes_factor(fitted, equation, errors, batch)
-                sizes[graphs, equation.column] = (
-                    batch.values - equation.mean(batch.parents)
-                ).mean()
+                sizes[graphs, equation.column] = _own_change(equation, batch, len(block.equations))
     # Any one of a category's labels may have changed.
     odds = np.logaddexp.reduceat(factors, first, axis=1) - np.log(np.bincount(encoding.owner))
     odds += np.log(EXPECTED_CHANGES / len(first))
@@ -50,6 +49,16 @@ def root_causes(fitted: Mechanisms, rows: np.ndarray, outcome: int | None) -> pd
         keys.append(-np.abs(parts))
     index = pd.Index(encoding.variables, name="variable", tupleize_cols=False)
     return pd.DataFrame(table, index).iloc[np.lexsort(keys)]
+
+
+def _own_change(equation: Equation, batch: Batch, joined: int) -> float:
+    values, means = batch.values, equation.mean(batch.parents)
+    if joined > 1 and isinstance(equation.family, Positive):
+        # A noise that multiplies may go with the parents, so only its own mean is known to be 1.
+        sizes, due = (own - equation.family.link.zero for own in (values, means))
+        if (factor := (sizes / np.maximum(due, 1e-12)).mean()) > 1e-6:
+            return float(sizes.mean() * (1 - 1 / factor))
+    return float((values - means).mean())
 
 
 def _reach(new: NewRows, graph: int, own: np.ndarray, outcome: int) -> np.ndarray:

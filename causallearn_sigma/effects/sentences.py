@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Iterator
 
+import numpy as np
+
 from ..graphs.nodes import listing
 from ..support.wording import percent
 from .estimation import WORTH_SAYING, Reading, Verdict
@@ -100,6 +102,9 @@ class Sentences:
     def _on_the_rest(self, is_open: bool, others: list[Reading]) -> Iterator[str]:
         x, chosen = self.x, self.verdict.chosen
         unknown = 1 - sum(own.probability for own in self.verdict.readings)
+        scarce = np.flatnonzero(np.isfinite(self.asked.rows.values).sum(axis=1) < HANDFUL)
+        if unknown >= WORTH_SAYING and len(scarce) and len(self.asked.rows.condition) >= HANDFUL:
+            yield f"Hardly any rows have a value of {self._named(scarce)}, which may be why."
         if unknown >= WORTH_SAYING:
             where = "In this graph" if self.is_given else f"In {percent(unknown)} of the graphs,"
             yield (

@@ -79,21 +79,24 @@ def in_order(equations: Mapping[int, Equation], owner: Ints) -> Iterator[list[in
 
 
 class Simulation:
-    """`scores` are `[column, point]`, and `levels` are `[column, replicate, 1]` standard errors.
+    """`points` are `[column, point]`, and `levels` are `[column, replicate, 1]` standard errors.
 
     So few points would misstate a mean, so each column's draws are moved to the mean that is due.
     """
 
     def __init__(
-        self, encoding: Encoding, equations: Replicated, scores: np.ndarray, levels: np.ndarray
+        self,
+        fitted: Mechanisms,
+        graph: int,
+        equations: Replicated,
+        points: np.ndarray,
+        levels: np.ndarray,
     ) -> None:
-        self.encoding, self.equations, self.scores, self.levels = (
-            encoding,
-            equations,
-            scores,
-            levels,
-        )
-        self.values = np.zeros((*levels.shape[:2], scores.shape[1]))
+        self.encoding, self.equations, self.levels = fitted.encoding, equations, levels
+        self.scores = correlated(fitted, graph, points)
+        blocks = (fitted.blocks[k].equations for k in fitted.graphs[graph])
+        self.joined = {e.column for own in blocks if len(own) > 1 for e in own}
+        self.values = np.zeros((*levels.shape[:2], points.shape[1]))
 
     def _predictor(self, column: int) -> np.ndarray:
         equation, coefficients = self.equations[column]
@@ -120,6 +123,9 @@ class Simulation:
         if isinstance(families[0], Positive):
             zero = families[0].link.zero
             due, found = ((own - zero).sum(-1, where=is_finite) for own in (means, drawn))
+            if columns[0] in self.joined:  # the noise may go with the parents: only its mean is due
+                ratios = (drawn - zero) / np.maximum(means - zero, 1e-300)
+                due, found = is_finite.sum(-1), ratios.sum(-1, where=is_finite)
             return zero + (drawn - zero) * (due / np.maximum(found, 1e-300))[..., None]
         excess = (drawn - means).sum(-1, where=is_finite) / is_finite.sum(-1)
         return drawn - excess[..., None]
@@ -171,8 +177,8 @@ class Simulation:
 def simulated_rows(fitted: Mechanisms, count: int) -> np.ndarray:
     """Return `[column, row]` from the likeliest graph, evenly spread."""
     equations = {c: (e, e.coefficients[None]) for c, e in fitted.equations(0).items()}
-    scores = correlated(fitted, 0, normal_points(len(equations), count))
-    simulation = Simulation(fitted.encoding, equations, scores, np.zeros((len(equations), 1, 1)))
+    points, levels = normal_points(len(equations), count), np.zeros((len(equations), 1, 1))
+    simulation = Simulation(fitted, 0, equations, points, levels)
     return np.nan_to_num(simulation.solve(Intervened())[:, 0])
 
 
@@ -190,9 +196,7 @@ def predicted_means(fitted: Mechanisms, change: Intervened) -> np.ndarray:
     levels = even_normal(rng, columns, each * len(graphs)).reshape(columns, -1, each, 1)
     means = []
     for k, equations in graphs.items():
-        simulation = Simulation(
-            fitted.encoding, equations, correlated(fitted, k, points), levels[:, k]
-        )
+        simulation = Simulation(fitted, k, equations, points, levels[:, k])
         values = np.ma.masked_invalid(simulation.solve(change))
         is_settled = values.count(axis=2) >= 0.9 * values.shape[2]
         means.append(np.where(is_settled, values.mean(axis=2).filled(np.nan), np.nan))

@@ -112,5 +112,8 @@ class EquationFit:
             scatter._replace(is_determined=bool(is_determined)),
         )
         shares = link.shares[few] + 1e-300
-        found = equation.linearize(self.parents[:, few], encoding.supports, shares / shares.sum())
+        shares /= shares.sum()
+        if is_joint:  # a noise that multiplies may go with the parents, so each row keeps its own
+            shares *= (link.stretch() / np.maximum(family.slope(predictor), 1e-12))[few]
+        found = equation.linearize(self.parents[:, few], encoding.supports, shares)
         return equation._replace(linearized=found)

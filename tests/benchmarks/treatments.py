@@ -15,7 +15,7 @@ from .common import Journal, discover, timed
 from .tables import print_table
 from .trials import TRIALS, Trial
 
-SEEDS, MIXED_SEEDS = range(100), range(600)
+SEEDS, MIXED_SEEDS = range(200), range(1000)
 
 
 def regression(trial):

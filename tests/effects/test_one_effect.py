@@ -50,7 +50,7 @@ def test_without_overlap_nothing_gives_a_number():
     effect = model.effect("x", "y")
     assert np.isnan([effect.estimate, model.effects("x", "y").total[0]]).all()
     assert np.isnan(model.predict({"x": 1})["mean"].y)
-    assert "no overlap: 'z' all but" in str(effect)
+    assert "no overlap: x is all but determined by 'z'" in str(effect)
 
 
 @pytest.mark.parametrize("name", ["linear, a treatment", "a curved effect"])

@@ -135,3 +135,31 @@ def test_a_curved_loop_with_a_weak_instrument_gets_its_mean_slope():
     found = pd.concat([model.effects("x", "y") for model in models])
     assert ((found.total - true) ** 2).mean() ** 0.5 < 0.07
     assert ((found.low < true) & (true < found.high)).sum() >= 17
+
+
+@pytest.mark.parametrize("joined", ["a <-> b; b <-> c", "c -> b"])
+def test_samples_keep_to_a_columns_values_beside_hidden_causes_and_in_loops(joined):
+    table = linear_system(a={}, b={"a": 0.8}, c={"b": 0.8}).sample(1000, seed=0).round().clip(-1, 1)
+    drawn = fit_model(f"dag {{ a -> b -> c; {joined} }}", table).sample(500, seed=0)
+    assert set(drawn.to_numpy().ravel()) == {-1, 0, 1}
+
+
+@pytest.mark.filterwarnings("ignore:Values are missing")
+def test_an_empty_confounder_is_named():
+    table = linear_system(z={}, x={"z": 1}, y={"x": 1, "z": 1}).sample(200, seed=0).assign(z=np.nan)
+    effect = fit_model("dag { z -> x -> y; z -> y }", table).effect("x", "y")
+    assert np.isnan(effect.estimate)
+    assert "Hardly any rows have a value of 'z'" in str(effect)
+
+
+def test_a_multiplied_noise_that_goes_with_the_cause_gets_its_means_and_slope():
+    z, u, e = np.random.default_rng(0).normal(size=(3, 8000))
+    x = 0.7 * z + 0.7 * u
+    table = pd.DataFrame({"z": z, "x": x, "y": np.exp(0.8 * x - u + 0.2 * e)})
+    model = fit_model("dag { z -> x -> y; x <-> y }", table)
+    assert model.predict()["mean"].y == pytest.approx(table.y.mean(), rel=0.05)
+    assert model.predict({"x": 0})["mean"].y == pytest.approx(np.exp(0.52), rel=0.08)
+    doubled = model.root_causes(table.assign(y=2 * table.y))
+    assert doubled["size"].y == pytest.approx(table.y.mean(), rel=0.05)
+    found = model.effects("x", "y").iloc[0]
+    assert [found.direct, found.total] == pytest.approx([0.8 * table.y.mean()] * 2, rel=0.1)
