@@ -94,8 +94,11 @@ class Fitter:
             links = [self.links[column]]
         found = [self._with_terms(rows, [link]) for link in links]
         if len(found) > 1:
-            fits = (fitted.fits[0] for fitted, _ in found)
-            misfits = [fit.link.misfit(fit.fitted_predictor()) for fit in fits]
+            fits, price = (own.fits[0] for own, _ in found), np.log(rows.design.count) / 2
+            misfits = [
+                fit.link.misfit(fit.fitted_predictor()) + price * len(fit.regressors)
+                for fit in fits
+            ]
             best = int(np.argmin(np.add(misfits, LINK_MARGIN * np.arange(len(links)))))
             self.links[column], found = links[best], [found[best]]
         return found[0]

@@ -43,10 +43,18 @@ class Link:
         return predictor, np.ones_like(predictor)
 
     def misfit(self, predictor: np.ndarray) -> float:
-        """Return minus the log-likelihood of Laplace noise, which a heavy tail does not sway."""
+        """Return minus the log-likelihood of Laplace noise, which a heavy tail does not sway.
+
+        At BIC's price the spread may follow a line in the predictor. Otherwise a noise that grows
+        with the mean would choose the logarithm, even where the mean is a plain sum.
+        """
         means, spreads = self.moments(predictor)
-        typical = np.abs(self.values - means) / spreads @ self.shares
-        return float(self.weights @ np.log(spreads * (typical + 1e-12)))
+        sizes, away = np.abs(self.values - means) / spreads, predictor - predictor @ self.shares
+        typical = sizes @ self.shares + 1e-12
+        slope = sizes * away @ self.shares / (away**2 @ self.shares + 1e-12)
+        lines = typical, np.maximum(typical + slope * away, typical / 10)
+        even, uneven = (self.weights @ (np.log(spreads * own) + sizes / own) for own in lines)
+        return float(min(even, uneven + np.log(self.weights.sum()) / 2))
 
     def family(self, predictor: np.ndarray, *, in_ranges: bool) -> Family:
         return Additive(self._residuals(self.values - predictor, predictor, in_ranges))

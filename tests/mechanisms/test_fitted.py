@@ -163,3 +163,13 @@ def test_a_multiplied_noise_that_goes_with_the_cause_gets_its_means_and_slope():
     assert doubled["size"].y == pytest.approx(table.y.mean(), rel=0.05)
     found = model.effects("x", "y").iloc[0]
     assert [found.direct, found.total] == pytest.approx([0.8 * table.y.mean()] * 2, rel=0.1)
+
+
+@pytest.mark.filterwarnings("ignore:This extrapolates")
+@pytest.mark.parametrize("seed", range(3))
+def test_a_sum_stays_a_sum_although_its_noise_grows_with_it(seed):
+    rng = np.random.default_rng(seed)
+    a, b = rng.uniform(0, 1, (2, 3000))
+    table = pd.DataFrame({"a": a, "b": b, "y": (0.2 + a + b) * rng.normal(1, 0.05, 3000)})
+    found = fit_model("dag { a -> y; b -> y }", table).predict({"a": 3})["mean"].y
+    assert found == pytest.approx(3.7, rel=0.03)
