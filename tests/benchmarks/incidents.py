@@ -131,7 +131,7 @@ def petshop(folder):
                 [own.index(batch.root.iloc[0]) for own in (*ours, by_z_score(usual, rows))]
             )
         cells = [f"{(own < 1).sum()}, {(own < 3).sum()}" for own in np.transpose(places)]
-        lines.append([metric, len(places), *cells, f"{_false_alarms(graph, usual):.0%}"])
+        lines.append([metric, len(places), *cells, f"{_false_alarms(graph, usual):.1%}"])
     header = ["incidents", "first, in the first three", "with outcome=", "z-score", "false alarms"]
     print_table(["petshop", *header], lines)
 

@@ -44,8 +44,8 @@ def double_ml(trial):
     np.random.seed(0)  # it draws its folds from there
     fitted = DoubleMLIRM(
         DoubleMLData(table, "y", "x"),
-        ensemble.StackingRegressor(of_outcome, cv=2),
-        ensemble.StackingClassifier(of_cause, cv=2),
+        ensemble.StackingRegressor(of_outcome, linear_model.RidgeCV(), cv=2),
+        ensemble.StackingClassifier(of_cause, linear_model.LogisticRegression(), cv=2),
     ).fit()
     return [fitted.coef[0], *fitted.confint(level=0.9).iloc[0]]
 
