@@ -46,7 +46,7 @@ class Screen(NamedTuple):
     lines: PartialCorrelation | None = None  # the test among those
 
 
-class Residuals(NamedTuple):
+class ScreenedTerms(NamedTuple):
     terms: np.ndarray  # each column's trend, and then its bends; 0 in rows that it cannot use
     squares: np.ndarray
     counts: np.ndarray  # of the terms of each trend, and of its bends
@@ -66,7 +66,7 @@ def screen(table: TermTable, parents: Mapping[int, Sequence[int]], control: Task
 
 def _residuals(
     table: TermTable, parents: Mapping[int, Sequence[int]], control: TaskControl
-) -> tuple[Residuals, np.ndarray]:
+) -> tuple[ScreenedTerms, np.ndarray]:
     """Also return whether each column is linear in its parents, with Gaussian noise."""
     size = len(table.kinds)
     seen, is_gaussian = np.zeros((size, table.rows), bool), np.zeros(size, bool)
@@ -88,10 +88,10 @@ def _residuals(
     del blocks
     rows = products_of(seen.astype(np.float32)).astype(np.int32)
     is_discrete = np.array([not table.is_continuous(v) for v in range(size)])
-    return Residuals(terms, terms * terms, counts, rows, is_discrete), is_gaussian
+    return ScreenedTerms(terms, terms * terms, counts, rows, is_discrete), is_gaussian
 
 
-def _log_p(left: Residuals, piece: slice) -> tuple[np.ndarray, np.ndarray]:
+def _log_p(left: ScreenedTerms, piece: slice) -> tuple[np.ndarray, np.ndarray]:
     """Return some columns' log p against all, and each one's least p of a trend against bends."""
     statistic, freedom = _statistics(left, piece)
     shares = BEND_SHARE * (freedom > 0)
@@ -108,7 +108,7 @@ def _log_p(left: Residuals, piece: slice) -> tuple[np.ndarray, np.ndarray]:
     return np.where(decided & (freedom[TREND, TREND] > 0), sidak, np.nan), of_bends
 
 
-def _statistics(left: Residuals, piece: slice) -> tuple[np.ndarray, np.ndarray]:
+def _statistics(left: ScreenedTerms, piece: slice) -> tuple[np.ndarray, np.ndarray]:
     """Return each χ² and its freedom, as `[trend or bends, the same, own column, column]`."""
     terms, squares, counts, rows, _ = left
     block = np.repeat(np.arange(len(counts)), counts)

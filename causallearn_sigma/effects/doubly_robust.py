@@ -20,7 +20,7 @@ from ..mechanisms.terms import Basis
 from ..solvers.problem import Flags
 from .learners import Learner, stacking_share
 from .query import NO_OVERLAP, EffectQuery, EffectSize, UsedConditions
-from .sample import FEWEST_ROWS, Sample, least_chance, sample_of
+from .sample import FEWEST_ROWS, StudiedRows, least_chance, sample_of
 
 MOST_UNMATCHED = 0.5  # of the rows; beyond, the effect is given only for the others
 LEAST_VARIANCE = 0.1  # of the cause among like rows, as a share of its mean
@@ -43,7 +43,7 @@ def adjusted_effect(
     )
 
 
-def _error(sample: Sample, scores: np.ndarray) -> tuple[float, float]:
+def _error(sample: StudiedRows, scores: np.ndarray) -> tuple[float, float]:
     """Return the variance of the sum of the rows' scores, and its degrees of freedom."""
     variance, units = RowDesign(sample.learner.rows, 0.0).scatter(scores[None])
     return float(variance[0, 0]), max(units - 1, 1)
@@ -57,7 +57,9 @@ def _overlapping(chances: np.ndarray, weights: np.ndarray) -> Flags:
     return variances <= variances[order][variances[order] <= 2 * means].max()
 
 
-def _outcomes(asked: EffectQuery, sample: Sample, arms: Flags, settings: np.ndarray) -> np.ndarray:
+def _outcomes(
+    asked: EffectQuery, sample: StudiedRows, arms: Flags, settings: np.ndarray
+) -> np.ndarray:
     """Return `[arm, row]`: from a model of all rows, and one of that arm's where it does better."""
     learner, outcome, values = sample.learner, sample.outcome, np.unique(sample.outcome)
     if not len(learner.features):
@@ -81,7 +83,7 @@ def _outcomes(asked: EffectQuery, sample: Sample, arms: Flags, settings: np.ndar
     return means
 
 
-def _between_labels(asked: EffectQuery, sample: Sample) -> EffectSize | None:
+def _between_labels(asked: EffectQuery, sample: StudiedRows) -> EffectSize | None:
     """Augmented inverse probability weighting (Robins, Rotnitzky and Zhao, JASA, 1994)."""
     encoding, learner, weights = asked.encoding, sample.learner, sample.learner.weights
     levels, step = encoding.levels[asked.cause], 1.0
@@ -137,7 +139,7 @@ def _between_labels(asked: EffectQuery, sample: Sample) -> EffectSize | None:
     )
 
 
-def _along_cause(asked: EffectQuery, sample: Sample) -> EffectSize | None:
+def _along_cause(asked: EffectQuery, sample: StudiedRows) -> EffectSize | None:
     """Partialling out, with a slope that may differ between rows and bend along the cause.
 
     Rows are weighed by the inverse of the cause's variance among their like, so that all count
@@ -185,7 +187,11 @@ def _along_cause(asked: EffectQuery, sample: Sample) -> EffectSize | None:
 
 
 def _with_curve(
-    asked: EffectQuery, sample: Sample, expected: np.ndarray, moved: np.ndarray, left: np.ndarray
+    asked: EffectQuery,
+    sample: StudiedRows,
+    expected: np.ndarray,
+    moved: np.ndarray,
+    left: np.ndarray,
 ) -> tuple[Basis, np.ndarray, np.ndarray]:
     """Return the cause's terms, their penalties, and what the covariates leave of them."""
     learner, columns = sample.learner, asked.encoding.columns(asked.cause)

@@ -20,7 +20,7 @@ LARGE_STRATUM, MOST_STRATA = 50, 100  # such strata are covariates, and smaller 
 MOST_HELPERS = 50  # the columns besides, from which a missing outcome is predicted
 
 
-class Sample(NamedTuple):
+class StudiedRows(NamedTuple):
     cause: np.ndarray  # in its own units
     outcome: np.ndarray  # standardized
     learner: Learner  # of the covariates
@@ -50,7 +50,9 @@ def _standardized_strata(rows: Rows) -> np.ndarray:
     return (marks - marks.mean(axis=1, keepdims=True)) / marks.std(axis=1, keepdims=True)
 
 
-def sample_of(asked: EffectQuery, used: UsedConditions, given: Collection[int]) -> Sample | None:
+def sample_of(
+    asked: EffectQuery, used: UsedConditions, given: Collection[int]
+) -> StudiedRows | None:
     encoding, x, y, rows = asked.encoding, asked.cause, asked.outcome, asked.rows
     is_whole = ~np.isnan(rows.values[[x, y, *given]]).any(axis=0) & used.rows[rows.condition]
     if (is_whole.sum() if rows.weights is None else rows.weights @ is_whole) < FEWEST_ROWS:
@@ -85,7 +87,7 @@ def sample_of(asked: EffectQuery, used: UsedConditions, given: Collection[int]) 
     if np.isnan(outcome).any():
         others = np.flatnonzero(np.isin(encoding.owner, [y, *given], invert=True))
         outcome = _completed(outcome, learner, table, others, encoding.owner[others] == x)
-    return Sample(cause, outcome, learner, count, is_between)
+    return StudiedRows(cause, outcome, learner, count, is_between)
 
 
 def _completed(
