@@ -15,9 +15,9 @@ from functools import cache
 import numpy as np
 
 from ..evidence.plan import Query
+from ..mechanisms.bases import orthonormal
 from ..tables.datasets import Dataset
 from ..tables.scales import normal_scores
-from .bases import orthonormal
 from .protocol import Answers, IndependenceTest
 from .regression import Regression, TermTable
 from .residual_terms import DETERMINED, LEAST_FREEDOM, uncorrelated

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dtrtri
 
-from .bases import orthonormal
+from ..mechanisms.bases import orthonormal
 from .tails import log_tail
 
 BINS, REACH = 160, 8.0  # of a histogram, which spans so many standard deviations each way

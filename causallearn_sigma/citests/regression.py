@@ -9,14 +9,15 @@ from itertools import combinations
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dpotrs
 
+from ..mechanisms.bases import orthonormal, terms_with_gaps
+from ..mechanisms.terms import natural_spline
 from ..tables.columns import CONTINUOUS
 from ..tables.datasets import Dataset
-from .bases import bends, terms_with_gaps
 
 ROWS_PER_TERM = 12  # fewer terms keep a test's level on few rows; more fit the effects better
 ROWS_PER_CELL = 8  # on average, when discrete columns are crossed
 MOST_LEVEL_TERMS, MOST_JOINT_LEVELS = 12, 48
-MOST_PRODUCTS = 6
+MOST_PRODUCTS, BINS = 6, 48
 MOST_RIDGES = 8  # each a hundred times the last; by then any finite matrix has a factor
 SINGLE_PRECISION_ROWS = 100_000  # from here, halving the memory matters more than the last digits
 SINGLE_PRECISION_POOL = 3000  # the same for a pool, whose terms are copied for every test
@@ -48,6 +49,7 @@ class TermTable:
         self.dtype = np.float32 if self.rows >= most else np.float64
         self.spline_terms = _spline_terms(self.rows)
         self._terms: dict[tuple[int, int], np.ndarray] = {}
+        self._bins: dict[int, np.ndarray] = {}
         self._codes: dict[int, tuple[np.ndarray, int]] = {}
 
     @classmethod
@@ -111,6 +113,15 @@ class TermTable:
             self._codes[v] = codes, len(levels)
         return self._codes[v]
 
+    def bins(self, v: int) -> np.ndarray:
+        """Return each row's place among a continuous column's quantiles."""
+        if v not in self._bins:
+            column = np.nan_to_num(self.values[:, v])
+            edges = np.sort(column[:: self.rows // 5000 + 1])
+            edges = edges[np.arange(1, BINS) * len(edges) // BINS]
+            self._bins[v] = np.searchsorted(edges, column).astype(np.uint8)
+        return self._bins[v]
+
     def crossed(self, cells: np.ndarray, count: int, v: int) -> tuple[np.ndarray, int]:
         """Split cells by a column. Return each row's new cell, and how many are occupied."""
         codes, levels = self.codes(v)
@@ -150,6 +161,9 @@ class SomeRows(TermTable):
     def codes(self, v: int) -> tuple[np.ndarray, int]:
         codes, levels = self._whole.codes(v)
         return codes[self._chosen], levels
+
+    def bins(self, v: int) -> np.ndarray:
+        return self._whole.bins(v)[self._chosen]
 
 
 class Regression:
@@ -209,6 +223,11 @@ class Regression:
                 term -= (np.bincount(self.cells, term) / self._sizes)[self.cells]
         return terms
 
+    def add(self, terms: np.ndarray) -> None:
+        left = orthonormal(self.residuals(terms), 1e-4)
+        self.design, self.freedom = np.concatenate([self.design, left]), self.freedom - len(left)
+        self._factor = _factor(self.design)
+
     def residuals(self, terms: np.ndarray) -> np.ndarray:
         terms = self._within_cells(terms.astype(self.table.dtype))
         if len(self.design) and len(terms):
@@ -230,7 +249,7 @@ def flexible_terms(
         lines = np.concatenate([terms[:4] for terms in mains.values()])
         fits = _fitted(lines, _factor(lines), targets)
         fits /= np.sqrt(np.einsum("ij,ij->i", fits, fits) / table.rows)[:, None] + 1e-12
-        blocks.append(bends(fits, _even_knots(bent, table.dtype)).reshape(-1, table.rows))
+        blocks.append(natural_spline(fits, _even_knots(bent, table.dtype)).reshape(-1, table.rows))
         firsts = {v: terms[:1] for v, terms in mains.items() if len(terms)}
         pairs = [(u, v) for u, v in combinations(firsts, 2) if u in smooth or v in smooth]
         if len(pairs) <= min(MOST_PRODUCTS, spare - sum(map(len, blocks))):

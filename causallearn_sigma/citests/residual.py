@@ -3,7 +3,8 @@
 It is a generalised covariance measure (Shah and Peters, 2020). With residuals a and b, it asks
 whether the mean of a·b is 0, and the same of a against bends of b, and of b against bends of a.
 A discrete column has one residual for each contrast of its levels. When all columns are discrete,
-a G² test with its exact mean adds the effects that differ from cell to cell.
+a G² test with its exact mean adds the effects that differ from cell to cell. If both
+residuals still follow a given column, as around a jump, the regression gets finer terms in it.
 """
 
 from __future__ import annotations
@@ -16,13 +17,14 @@ from functools import partial
 import numpy as np
 
 from ..evidence.plan import Query
+from ..mechanisms.bases import orthonormal, tamed
 from ..support.runtime import TaskControl
 from ..support.threads import each
 from ..tables import checks
 from ..tables.columns import CONTINUOUS, NOMINAL, Column
 from ..tables.datasets import Dataset
-from .bases import orthonormal, tamed
 from .counts import Counts
+from .finer_terms import finer_terms
 from .partial_correlation import PartialCorrelation
 from .protocol import Answers, IndependenceTest
 from .regression import Regression, TermTable
@@ -39,6 +41,7 @@ from .screen import Screen, screen
 from .tails import combined
 
 ROWS_PER_TABLE_FREEDOM = 5
+WORTH_REFINING = math.log(0.2)
 # On a long table a test first looks at a sample. Below this log p, more rows would add no weight.
 FIRST_LOOK_ROWS, CONCLUSIVE = 60_000, -1050.0
 # Outside the paper's procedure, curves are first fitted to so many rows of a table, or of a pool
@@ -163,10 +166,21 @@ def log_p(table: TermTable, x: int, y: int, given: Sequence[int]) -> float:
     regression = Regression(table, given, np.array([of_x[0], of_y[0]]))
     if regression.freedom < LEAST_FREEDOM:
         return math.nan
+    found, a, b = _of_residuals(regression, x, y)
+    if found < WORTH_REFINING and len(finer := finer_terms(regression, a, b)):
+        regression.add(finer)
+        return _of_residuals(regression, x, y)[0]
+    return found
+
+
+def _of_residuals(regression: Regression, x: int, y: int) -> tuple[float, np.ndarray, np.ndarray]:
+    """Return the log p-value, and both ends' residuals."""
+    table = regression.table
+    of_x, of_y = table.main_terms(x), table.main_terms(y)
     both = regression.residuals(np.concatenate([of_x, of_y]))
     a, b = orthonormal(both[: len(of_x)], DETERMINED), orthonormal(both[len(of_x) :], DETERMINED)
     if not len(a) or not len(b):
-        return math.nan
+        return math.nan, a, b
     (a, a_bends), (b, b_bends) = (
         trend_and_bends(regression, v, residual) for v, residual in ((x, a), (y, b))
     )
@@ -179,7 +193,7 @@ def log_p(table: TermTable, x: int, y: int, given: Sequence[int]) -> float:
         parts.append((BEND_SHARE, uncorrelated(regression, a_bends, b_bends)))
         if not table.has_related_rows and (table.is_counted or table.roots is None):
             parts.append((TABLE_SHARE, _by_counts(regression, x, y)))
-    return combined(parts)
+    return combined(parts), a, b
 
 
 def _by_counts(regression: Regression, x: int, y: int) -> float:

@@ -7,8 +7,8 @@ import math
 import numpy as np
 from scipy.linalg.lapack import dsyev
 
+from ..mechanisms.bases import orthonormal
 from ..tables.columns import NOMINAL
-from .bases import orthonormal
 from .regression import Regression
 from .resemblance import beyond_chance, inflation
 from .tails import log_tail

@@ -19,9 +19,9 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.special import chdtrc
 
+from ..mechanisms.bases import orthonormal
 from ..support.runtime import TaskControl
 from ..support.threads import each, pieces, products_of
-from .bases import orthonormal
 from .partial_correlation import PartialCorrelation
 from .regression import Regression, TermTable
 from .residual_terms import (

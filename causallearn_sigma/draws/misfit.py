@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..citests.bases import centred, orthonormal
+from ..mechanisms.bases import centred, orthonormal
 from ..solvers.problem import BIDIRECTED, DIRECTED, Flags
 from .compiled.scores import Likelihood
 

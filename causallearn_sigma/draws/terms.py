@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..citests.bases import fenced, level_terms, wants_logarithm
+from ..mechanisms.bases import fenced, level_terms, wants_logarithm
 from ..mechanisms.rows import Rows
 from ..mechanisms.treatments import HELD
 from ..solvers.problem import Ints

@@ -15,8 +15,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from scipy.special import chdtri
 
-from ..citests.bases import terms_with_gaps
 from ..graphs.nodes import Node
+from ..mechanisms.bases import terms_with_gaps
 from ..solvers.problem import Flags, Ints
 from ..support.runtime import Runtime
 from ..support.threads import each, products_of

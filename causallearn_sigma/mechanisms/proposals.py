@@ -104,6 +104,14 @@ class Proposals:
         if len(self.parents) > 1:
             yield from self._pairs(pull)
 
+    def finest(self, j: int, pulls: np.ndarray) -> tuple[Term, ...]:
+        """Return a parent's levels or, if they are too many, a fine curve and each pull's jump."""
+        own = [term for term, _ in self.fixed if j in term.inputs]
+        if levels := [term for term in own if isinstance(term, Levels)]:
+            return (*levels,)
+        curves = [term for term in own if isinstance(term, Curve)]
+        return (curves[-1], *(self._jump(j, pull) for pull in pulls)) if curves else ()
+
     def _jump(self, j: int, pull: np.ndarray) -> Jump:
         """Return the jump that explains most beside a smooth curve, by running sums."""
         order, distinct = self.orders[j], self.distinct[j]

@@ -17,6 +17,16 @@ ACROSS_JUMPS = 0.25  # the reach beside a jump, so that enough rows cross it
 PLATEAU = 0.1  # the share of the way to the next value in which a level stays flat
 
 
+def natural_spline(values: np.ndarray, knots: np.ndarray) -> np.ndarray:
+    """Return a cubic spline's terms besides the line, on a new axis before the rows."""
+    values, knots = values[..., None, :], knots[:, None].astype(values.dtype)
+    inside = np.minimum(values, knots[-1])  # cubes of larger values would lose their digits
+    cubes = np.maximum(inside - knots, 0)
+    cubes *= cubes * cubes
+    ramps = np.diff(cubes, axis=-2) / (knots[1:] - knots[:-1])
+    return np.diff(ramps, axis=-2) / (3 * (knots[2:] - knots[:-2])) + (values - inside)
+
+
 class Curve(NamedTuple):
     """A natural cubic spline of a weighted sum. Each coefficient turns the slope at one knot."""
 
@@ -32,12 +42,7 @@ class Curve(NamedTuple):
         return len(self.knots) - 2
 
     def __call__(self, parents: np.ndarray) -> np.ndarray:
-        values, knots = self.weights @ parents, self.knots[:, None]
-        inside = np.minimum(values, knots[-1])  # cubes of larger values would lose their digits
-        cubes = np.maximum(inside - knots, 0)
-        cubes *= cubes * cubes
-        ramps = (cubes[1:] - cubes[:-1]) / (knots[1:] - knots[:-1])
-        return (ramps[1:] - ramps[:-1]) / (3 * (knots[2:] - knots[:-2])) + (values - inside)
+        return natural_spline(self.weights @ parents, self.knots)
 
 
 class Levels(NamedTuple):

@@ -90,7 +90,23 @@ def ratings(rng, n):
     return np.array([rating(rng, np.zeros(n)) for _ in range(3)])
 
 
+def behind(effect, make_z):
+    def draw(rng, n):
+        z = make_z(rng, n)
+        return [*(effect(z) + rng.normal(size=(2, n))), z]
+
+    return draw
+
+
+def ages(rng, n):
+    return rng.uniform(20, 90, n)
+
+
+SITES = np.random.default_rng(0).normal(size=20)
 NULLS = {
+    "a jump at age 65": behind(lambda age: 3 * (age > 65), ages),
+    "a fast cycle": behind(lambda age: np.sin(age / 3), ages),
+    "20 numbered sites": behind(SITES.take, lambda rng, n: rng.integers(20, size=n)),
     "z1 + z2": through(np.add, 2),
     "sum of four": through(lambda *z: sum(z), 4),
     "2 tanh z": through(lambda z: 2 * np.tanh(z)),

@@ -18,7 +18,6 @@ import pandas as pd
 from scipy.linalg.lapack import dposv
 from scipy.special import chdtri, ndtri
 
-from ...citests.bases import bends, wants_logarithm
 from ...citests.noise import (
     is_nearly_normal,
     lead,
@@ -27,6 +26,8 @@ from ...citests.noise import (
     undoes_saturation,
 )
 from ...citests.regression import Regression, TermTable
+from ...mechanisms.bases import wants_logarithm
+from ...mechanisms.terms import natural_spline
 from ...tables.datasets import Dataset
 from ...tables.shapes import has_few_ties
 
@@ -117,7 +118,7 @@ class AdditiveFits:
     def _along(self, line: np.ndarray, kept: np.ndarray, left: np.ndarray) -> np.ndarray | None:
         """Return what a bend of the whole straight fit adds, as in f(x + z), if that pays."""
         scale, terms = (line @ line / len(line)) ** 0.5 + 1e-12, self.terms[kept]
-        added = self.cells.residuals(bends(line / scale, KNOTS)).astype(float, copy=False)
+        added = self.cells.residuals(natural_spline(line / scale, KNOTS)).astype(float, copy=False)
         added -= _solve(self.gram[kept][:, kept], terms @ added.T).T @ terms
         shared = added @ left
         slopes = _solve(added @ added.T + 1e-6 * np.eye(len(added)), shared)

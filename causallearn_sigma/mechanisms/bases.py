@@ -1,14 +1,16 @@
-"""The terms by which a column enters a regression. Terms are rows, so that each is contiguous."""
+"""A lone column's terms, made orthonormal for the tests, the shifts and the draws.
+
+Terms are rows, so that each is contiguous.
+"""
 
 from __future__ import annotations
-
-from functools import lru_cache
 
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dtrtri
 from scipy.special import ndtr
 
 from ..tables.columns import CONTINUOUS, NOMINAL
+from .terms import natural_spline
 
 RARE = 5  # labels with fewer rows than this share one term
 MOST_SKEW = 2.0  # beyond it, a positive column is tried on the log scale
@@ -79,21 +81,6 @@ def centred(terms: np.ndarray) -> np.ndarray:
     return terms - terms.sum(axis=-1, keepdims=True) / terms.shape[-1]
 
 
-def bends(values: np.ndarray, knots: np.ndarray) -> np.ndarray:
-    """Return the terms that a natural cubic spline has besides the straight line."""
-    cubes = np.maximum(values[..., None, :] - knots[:, None], 0)
-    cubes *= cubes * cubes
-    return _spline_weights(tuple(knots.tolist())).astype(values.dtype) @ cubes
-
-
-@lru_cache(64)
-def _spline_weights(knots: tuple[float, ...]) -> np.ndarray:
-    """Return the combinations of truncated cubes that are straight beyond the last knot."""
-    unit = np.eye(len(knots))
-    ramps = (unit[:-1] - unit[-1]) / (knots[-1] - np.array(knots[:-1]))[:, None]
-    return ramps[:-1] - ramps[-1]
-
-
 def spline_terms(values: np.ndarray, count: int) -> np.ndarray:
     """Return a straight line, and up to `count - 1` terms that bend it."""
     line = centred(tamed(values))
@@ -104,7 +91,7 @@ def spline_terms(values: np.ndarray, count: int) -> np.ndarray:
         # Among the distinct values, lest a heap of ties takes all the knots.
         distinct = np.unique(_thinned(line))
         knots = np.unique(_quantiles(distinct, ndtr(np.linspace(-reach, reach, count + 1))))
-        terms += list(bends(line, knots)) if len(knots) > 2 else []
+        terms += list(natural_spline(line, knots)) if len(knots) > 2 else []
         # A heap at the lowest value, as in counts, is often a state of its own.
         heap = line == line.min()
         terms += [heap * 1.0] if 0.1 < heap.mean() < 1 else []
