@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 from .citests.registration import register_tests
 from .comparing import compare
+from .data.lagging import lagged
+from .data.targets import Soft, Unknown
 from .discovery import sigma_cd, solve
 from .effects.effect import Effect
 from .effects.model import FittedModel
-from .evidence.statement import Context, Selection, Shift, Statement
-from .gathering.graph_check import GraphCheck
+from .evidence.graph_check import GraphCheck
 from .given_graphs import check_graph, fit_model
 from .graphs.connection import ConnectionGraph
 from .graphs.features import Ancestor, Confounded, Direct, Feature, HasCycle, SameLoop
@@ -23,10 +24,9 @@ from .resampling import bootstrap
 from .results.likely import LikelyGraph
 from .results.result import Result
 from .results.storage import load
+from .statements.statement import Context, Selection, Shift, Statement
 from .support.former_modules import register_former_modules
 from .support.version import __version__ as __version__
-from .tables.lagging import lagged
-from .tables.targets import Soft, Unknown
 
 if TYPE_CHECKING:
     from .citests.cit_classes import RankFisherZ, ResidualTest, SigmaOracle

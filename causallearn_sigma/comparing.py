@@ -15,15 +15,15 @@ from typing import Any
 
 import numpy as np
 
+from .data.datasets import BY_ROW, Dataset, Study, joined
 from .discovery import answer, request_like_sigma_cd
-from .gathering.independences.tested_tables import tested_tables
-from .gathering.request import Request
+from .evidence.independences.tested_tables import tested_tables
+from .evidence.request import Request
 from .graphs.features import Direct, Not
 from .graphs.nodes import listing
 from .results.comparison import Comparison
 from .results.scores import read_truth
 from .support.runtime import Runtime, TaskControl
-from .tables.datasets import BY_ROW, Dataset, Study, joined
 
 _BRIDGE = "causallearn_sigma.compare"
 # The bridge's name, stdout and the warning filters belong to the whole process.

@@ -7,16 +7,16 @@ from collections.abc import Iterable
 from typing import Any
 
 from .citests.catalogue import DEFAULT_TEST
-from .evidence.knowledge import read_knowledge
-from .evidence.record import Evidence
-from .evidence.statement import Statement, is_variable
-from .gathering.request import Request, read_request
-from .gathering.rounds import gather
+from .evidence.request import Request, read_request
+from .evidence.rounds import gather
 from .graphs.nodes import Node, check_nodes
 from .results.posterior import Posterior
 from .results.result import Result
 from .searching.hypotheses import Hypotheses
 from .searching.search import search
+from .statements.knowledge import read_knowledge
+from .statements.record import Evidence
+from .statements.statement import Statement, is_variable
 from .support.options import Settings, start_runtime
 from .support.runtime import Runtime
 

@@ -9,18 +9,18 @@ from typing import Any
 import numpy as np
 
 from .citests.catalogue import DEFAULT_TEST
+from .data.datasets import MIN_ROWS, Study
+from .data.intake import Description, Recipe, only_columns, read_data
 from .discovery import request_like_sigma_cd
 from .effects.identifier import Graphs
 from .effects.model import FittedModel
-from .gathering.graph_check import GraphCheck, implied_tests
+from .evidence.graph_check import GraphCheck, implied_tests
 from .graphs.mixed import MixedGraph, as_mixed_graph
 from .graphs.nodes import Node, listing, suggestion
 from .mechanisms.fitting import fit, rows_of
 from .solvers.connections import reach
 from .solvers.problem import BIDIRECTED, DIRECTED, EDGE_ROWS, Flags
 from .support.options import check_positive, start_runtime
-from .tables.datasets import MIN_ROWS, Study
-from .tables.intake import Description, Recipe, only_columns, read_data
 
 
 def fit_model(

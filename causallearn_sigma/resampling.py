@@ -11,13 +11,13 @@ import pandas as pd
 from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 
+from .data.datasets import MIN_ROWS, Dataset
 from .discovery import answer, request_like_sigma_cd
-from .gathering.request import Request
+from .evidence.request import Request
 from .results.result import Result
 from .results.tabulation import edge_table
 from .support.options import check_whole
 from .support.runtime import Runtime, TaskControl
-from .tables.datasets import MIN_ROWS, Dataset
 
 FEWEST_BLOCKS = 4  # in a stratum; with longer ones, a resample would be nearly the series itself
 # No resample changes these.

@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 
 from causallearn_sigma import MSCM, MixedGraph, Shift, Statement, neural
-from causallearn_sigma.evidence.record import Evidence
 from causallearn_sigma.graphs.general_graph import CyclicGeneralGraph
 from causallearn_sigma.searching.hypotheses import Hypotheses, build_problem
+from causallearn_sigma.statements.record import Evidence
 
 from . import reference
 

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from ..evidence.plan import Query
-from ..evidence.statement import set_text
-from ..tables.datasets import Dataset
+from ..data.datasets import Dataset
+from ..statements.plan import Query
+from ..statements.statement import set_text
 from .protocol import Answers, IndependenceTest
 from .user_test import borrowed_random_state, explaining
 

@@ -10,8 +10,8 @@ from difflib import get_close_matches
 from numbers import Real
 from typing import Any
 
+from ..data.datasets import Study
 from ..graphs.nodes import suggestion
-from ..tables.datasets import Study
 from .chisq import ChiSq, GSq
 from .custom import Custom
 from .fastkci import FastKci

@@ -14,10 +14,10 @@ from functools import cache
 
 import numpy as np
 
-from ..evidence.plan import Query
+from ..data.datasets import Dataset
+from ..data.scales import normal_scores
 from ..mechanisms.bases import orthonormal
-from ..tables.datasets import Dataset
-from ..tables.scales import normal_scores
+from ..statements.plan import Query
 from .protocol import Answers, IndependenceTest
 from .regression import Regression, TermTable
 from .residual_terms import DETERMINED, LEAST_FREEDOM, uncorrelated

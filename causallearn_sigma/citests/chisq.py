@@ -14,10 +14,10 @@ from typing import Any
 
 import numpy as np
 
-from ..evidence.plan import Query
-from ..tables import checks
-from ..tables.columns import CONTINUOUS, ORDINAL
-from ..tables.datasets import Dataset
+from ..data import checks
+from ..data.columns import CONTINUOUS, ORDINAL
+from ..data.datasets import Dataset
+from ..statements.plan import Query
 from .adapter import Adapter
 from .counts import Counts
 from .protocol import Answers

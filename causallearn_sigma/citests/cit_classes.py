@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from causallearn.utils.cit import NO_SPECIFIED_PARAMETERS_MSG, CIT_Base, register_ci_test
 
+from ..data.reading import read_study
+from ..data.rows import in_own_order
+from ..data.scales import normal_scores
 from ..graphs.mixed import as_mixed_graph
 from ..graphs.nodes import node_set
 from ..support.runtime import TaskControl
-from ..tables.reading import read_study
-from ..tables.rows import in_own_order
-from ..tables.scales import normal_scores
 from .oracle import observed_nodes
 from .partial_correlation import PartialCorrelation
 from .prepared import PreparedTest

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from ..tables.datasets import Dataset
+from ..data.datasets import Dataset
 from .adapter import Adapter
 
 

@@ -31,7 +31,9 @@ def finer_terms(regression: Regression, a: np.ndarray, b: np.ndarray) -> np.ndar
         chance = np.count_nonzero(sizes) ** 0.5
         if shared > max(CHANCE_Z * chance, LEAST_SHARE * abs(products[i, j])):
             line = table.main_terms(v).astype(float)
-            terms = Proposals(line, np.full(1, np.nan)).finest(0, np.vstack([ends, ends.sum(axis=0)]))
+            terms = Proposals(line, np.full(1, np.nan)).finest(
+                0, np.vstack([ends, ends.sum(axis=0)])
+            )
             found.append(orthonormal(centred(Basis(np.zeros(1, np.int64), terms)(line)), 1e-12))
             if sum(map(len, found)) * ROWS_PER_FINER_TERM > regression.freedom:
                 found.pop()

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from ..tables.datasets import Dataset
-from ..tables.scales import standardized
+from ..data.datasets import Dataset
+from ..data.scales import standardized
 from .partial_correlation import PartialCorrelation
 from .protocol import Answers, Cost, IndependenceTest
 

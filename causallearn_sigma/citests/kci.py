@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..tables.datasets import Dataset
+from ..data.datasets import Dataset
 from .adapter import Adapter
 from .protocol import Cost
 

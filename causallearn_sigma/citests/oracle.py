@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from ..evidence.plan import Query
-from ..evidence.statement import Context, Shift
+from ..data.datasets import Dataset, Study
 from ..graphs.mixed import MixedGraph, as_mixed_graph
 from ..graphs.nodes import Node, listing, node_set
-from ..tables.datasets import Dataset, Study
+from ..statements.plan import Query
+from ..statements.statement import Context, Shift
 from .protocol import Answers, Cost, IndependenceTest
 
 

@@ -8,9 +8,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from scipy.special import log_ndtr
 
-from ..evidence.plan import Query
+from ..data.scales import COLLINEAR, covariance, within_strata
+from ..statements.plan import Query
 from ..support.threads import products_of
-from ..tables.scales import COLLINEAR, covariance, within_strata
 
 TINY = np.finfo(float).eps
 BATCH_CELLS = 2_000_000

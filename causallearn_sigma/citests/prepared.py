@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from ..evidence.plan import Query
+from ..data.datasets import MIN_ROWS, Dataset
 from ..solvers.masks import from_rows
+from ..statements.plan import Query
 from ..support.runtime import TaskControl
-from ..tables.datasets import MIN_ROWS, Dataset
 from .protocol import Answers, Cost, IndependenceTest
 from .resemblance import inflations
 from .tails import deflated

@@ -12,14 +12,14 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ..evidence.plan import Query
+from ..data import checks
+from ..data.columns import CONTINUOUS, Column
+from ..data.datasets import Dataset, Study
+from ..data.scales import within_strata
 from ..graphs.mixed import MixedGraph
 from ..graphs.nodes import Node
+from ..statements.plan import Query
 from ..support.runtime import TaskControl
-from ..tables import checks
-from ..tables.columns import CONTINUOUS, Column
-from ..tables.datasets import Dataset, Study
-from ..tables.scales import within_strata
 from .screen import Screen
 from .user_test import UserTest
 

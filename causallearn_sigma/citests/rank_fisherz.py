@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from ..tables import checks
-from ..tables.datasets import Dataset
-from ..tables.scales import normal_scores
+from ..data import checks
+from ..data.datasets import Dataset
+from ..data.scales import normal_scores
 from .fisherz import FisherZ
 
 

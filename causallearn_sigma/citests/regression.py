@@ -9,10 +9,10 @@ from itertools import combinations
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dpotrs
 
+from ..data.columns import CONTINUOUS
+from ..data.datasets import Dataset
 from ..mechanisms.bases import orthonormal, terms_with_gaps
 from ..mechanisms.terms import natural_spline
-from ..tables.columns import CONTINUOUS
-from ..tables.datasets import Dataset
 
 ROWS_PER_TERM = 12  # fewer terms keep a test's level on few rows; more fit the effects better
 ROWS_PER_CELL = 8  # on average, when discrete columns are crossed

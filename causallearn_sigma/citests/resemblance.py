@@ -7,9 +7,9 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft
 
+from ..data.datasets import Dataset
+from ..data.series import MEMORIES_SUMMED, summed_lags
 from ..mechanisms.bases import orthonormal
-from ..tables.datasets import Dataset
-from ..tables.series import MEMORIES_SUMMED, summed_lags
 from .regression import Regression, TermTable
 
 

@@ -16,13 +16,13 @@ from functools import partial
 
 import numpy as np
 
-from ..evidence.plan import Query
+from ..data import checks
+from ..data.columns import CONTINUOUS, NOMINAL, Column
+from ..data.datasets import Dataset
 from ..mechanisms.bases import orthonormal, tamed
+from ..statements.plan import Query
 from ..support.runtime import TaskControl
 from ..support.threads import each
-from ..tables import checks
-from ..tables.columns import CONTINUOUS, NOMINAL, Column
-from ..tables.datasets import Dataset
 from .counts import Counts
 from .finer_terms import finer_terms
 from .partial_correlation import PartialCorrelation

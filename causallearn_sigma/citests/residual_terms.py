@@ -7,8 +7,8 @@ import math
 import numpy as np
 from scipy.linalg.lapack import dsyev
 
+from ..data.columns import NOMINAL
 from ..mechanisms.bases import orthonormal
-from ..tables.columns import NOMINAL
 from .regression import Regression
 from .resemblance import beyond_chance, inflation
 from .tails import log_tail

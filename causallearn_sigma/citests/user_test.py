@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from ..data.datasets import Dataset, Study
 from ..graphs.nodes import Node
-from ..tables.datasets import Dataset, Study
 
 _RANDOM_LOCK = threading.RLock()
 

@@ -8,13 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr
 
+from ..data.columns import NOMINAL
 from ..graphs.nodes import Node
 from ..mechanisms.encoding import Encoding
 from ..mechanisms.equations import Equation, FittedBlock, Mechanisms
 from ..mechanisms.families import label_ranks
 from ..mscm.mechanisms import Mechanism
 from ..mscm.model import MSCM
-from ..tables.columns import NOMINAL
 from .simulation import DAMPING, in_order
 
 

@@ -9,8 +9,8 @@ from __future__ import annotations
 import numpy as np
 from scipy.special import logsumexp, ndtr, ndtri
 
+from ..data.datasets import MIN_ROWS
 from ..mechanisms.equations import BATCH_SIZES, Equation, Mechanisms
-from ..tables.datasets import MIN_ROWS
 from .new_rows import MISFIT, Batch
 
 SHIFT_WIDTH, SPREAD_WIDTH = 2.0, 1.0  # of the Cauchy priors on a change

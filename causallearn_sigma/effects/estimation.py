@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
+from ..data.columns import CONTINUOUS
 from ..mechanisms.treatments import HELD
 from ..solvers.problem import Flags
-from ..tables.columns import CONTINUOUS
 from .identifier import (
     ADJUSTMENT,
     EQUATIONS,

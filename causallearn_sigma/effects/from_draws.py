@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..draws.record import Draws
-from ..evidence.order import tier_numbers
-from ..evidence.statement import Context
+from ..data.datasets import Study
 from ..mechanisms.equations import Mechanisms
 from ..mechanisms.fitting import fit, rows_of
 from ..mechanisms.treatments import SHIFTED
+from ..posterior.record import Draws
 from ..searching.solved import Solved
 from ..solvers.problem import DIRECTED, Flags, Ints
+from ..statements.order import tier_numbers
+from ..statements.statement import Context
 from ..support.options import start_runtime
-from ..tables.datasets import Study
 from .identifier import Graphs
 
 FITTED_GRAPHS, IDENTIFIED_GRAPHS = 60, 200  # more follow the draws closer, and take longer

@@ -11,6 +11,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from ..data.datasets import Study
+from ..data.intake import Description, Recipe, read_again
 from ..graphs.nodes import Node, listing
 from ..mechanisms import document as documents
 from ..mechanisms.encoding import Encoding
@@ -18,8 +20,6 @@ from ..mechanisms.equations import Mechanisms
 from ..mechanisms.fitting import rows_of
 from ..mscm.model import MSCM, ConvergenceError
 from ..support.options import check_positive, check_whole
-from ..tables.datasets import Study
-from ..tables.intake import Description, Recipe, read_again
 from .as_mscm import as_mscm
 from .effect import Effect, effect_of
 from .estimation import Estimation

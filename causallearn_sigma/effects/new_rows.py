@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..data.columns import ORDINAL
+from ..data.frames import as_frame
 from ..graphs.nodes import listing
 from ..mechanisms.encoding import Encoding
 from ..mechanisms.equations import Equation, Mechanisms
-from ..tables.columns import ORDINAL
-from ..tables.frames import as_frame
 from .simulation import in_order
 
 NEW_LABEL = -1.0  # the code of a label that the model has never seen

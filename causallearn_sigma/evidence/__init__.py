@@ -1,1 +1,1 @@
-"""What statements are, which ones a graph calls for, and what a test weighs."""
+"""Datasets → statements: the rounds in which the three sources test a graph's claims."""

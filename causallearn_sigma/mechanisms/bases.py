@@ -9,7 +9,7 @@ import numpy as np
 from scipy.linalg.lapack import dpotrf, dtrtri
 from scipy.special import ndtr
 
-from ..tables.columns import CONTINUOUS, NOMINAL
+from ..data.columns import CONTINUOUS, NOMINAL
 from .terms import natural_spline
 
 RARE = 5  # labels with fewer rows than this share one term

@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..data.columns import CONTINUOUS, MOST_ORDINAL_LEVELS, NOMINAL, ORDINAL, Column
+from ..data.conditions import find_variable
 from ..graphs.nodes import Node, listing, suggestion
 from ..solvers.problem import Flags, Ints
-from ..tables.columns import CONTINUOUS, MOST_ORDINAL_LEVELS, NOMINAL, ORDINAL, Column
-from ..tables.conditions import find_variable
 
 MOST_LABELS = 500  # of a category; its rarer ones count as its commonest
 HEAP, SUPPORT_POINTS = 0.2, 16  # a column with this share of its rows at one value gets a support

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtri
 
+from ..data.columns import CONTINUOUS
 from ..solvers.problem import Flags, Ints
-from ..tables.columns import CONTINUOUS
 from .block_fit import BlockFit
 from .design import RowDesign
 from .encoding import Encoding

@@ -10,11 +10,11 @@ import numpy as np
 from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 
+from ..data.datasets import Dataset, Study
+from ..data.ordering import sort_keys
 from ..graphs.nodes import Node
 from ..solvers.problem import DIRECTED, Flags, Ints
 from ..support.runtime import Runtime
-from ..tables.datasets import Dataset, Study
-from ..tables.ordering import sort_keys
 from .encoding import Encoding
 from .equations import Mechanisms
 from .fitter import BlockKey, Fitter

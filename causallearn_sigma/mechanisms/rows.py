@@ -8,10 +8,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ..evidence.statement import Context
+from ..data.datasets import MIN_ROWS, Dataset, Study, by_label, joined, self_weighted_rows
 from ..graphs.nodes import Node
 from ..solvers.problem import Flags, Ints
-from ..tables.datasets import MIN_ROWS, Dataset, Study, by_label, joined, self_weighted_rows
+from ..statements.statement import Context
 from .treatments import HELD, SHIFTED
 
 DAMPED = 0.5  # of its usual variance

@@ -28,19 +28,19 @@ from typing import Any
 
 import numpy as np
 
-from ..draws.record import Draws
-from ..evidence.record import Evidence, ShapeFinding, TestLog
-from ..evidence.statement import Context, Noise, Selection, Shift, Statement
+from ..data.intake import Recipe
 from ..graphs import features
 from ..mechanisms import document as mechanisms
+from ..posterior.record import Draws
 from ..searching.hypotheses import Hypotheses
 from ..searching.marks import Margin
 from ..searching.solved import Solved
 from ..solvers.engine import in_windows, read_solution
 from ..solvers.masks import mask_array, node_mask, nodes_of
 from ..solvers.problem import EDGE_ROWS
+from ..statements.record import Evidence, ShapeFinding, TestLog
+from ..statements.statement import Context, Noise, Selection, Shift, Statement
 from ..support.options import Settings
-from ..tables.intake import Recipe
 from .posterior import Posterior
 
 FORMAT, VERSION = "causallearn-sigma result", 6

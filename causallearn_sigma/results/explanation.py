@@ -8,13 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..evidence.statement import Noise, Statement, is_variable
 from ..graphs.features import Ancestor, Confounded, Direct, Feature
 from ..graphs.mixed import MixedGraph
 from ..graphs.nodes import Node
 from ..searching.marks import Confidence
 from ..searching.questions import Questions
 from ..solvers.problem import Flags
+from ..statements.statement import Noise, Statement, is_variable
 from ..support.options import check_choice
 from ..support.wording import percent
 from .posterior import Posterior

@@ -9,21 +9,21 @@ from functools import cached_property
 
 import numpy as np
 
-from ..draws.features import Chances
-from ..draws.record import Draws
+from ..data.datasets import Study
+from ..data.intake import Recipe
 from ..effects.arrows import Arrow, arrows_of
 from ..effects.from_draws import fit_to_draws, graphs_of
 from ..effects.model import FittedModel
 from ..graphs.nodes import Node
 from ..mechanisms.equations import Mechanisms
+from ..posterior.features import Chances
+from ..posterior.record import Draws
 from ..searching.marks import Mark
 from ..searching.search import finish
 from ..searching.solved import Solved
 from ..solvers.problem import BIDIRECTED, DIRECTED, Flags
 from ..support.options import POSTERIOR, start_runtime
 from ..support.runtime import Runtime
-from ..tables.datasets import Study
-from ..tables.intake import Recipe
 from .shape_support import rests_on_shape
 
 # `G` links a pair from the first probability, and shows an edge's kind from the second.
@@ -238,7 +238,7 @@ class Posterior:
 
 
 def _draw(solved: Solved, study: Study | None, runtime: Runtime) -> Draws:
-    from ..draws.drawing import draw  # numba is slow to import
+    from ..posterior.drawing import draw  # numba is slow to import
 
     tests = solved.evidence.tests
     return draw(solved, study if tests and tests.procedure == POSTERIOR else None, runtime)

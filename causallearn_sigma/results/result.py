@@ -13,8 +13,8 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from ..data.intake import Description, Recipe, read_again
 from ..effects.model import FittedModel
-from ..evidence.statement import Statement
 from ..graphs.dagitty import as_dagitty
 from ..graphs.features import Direct, Feature
 from ..graphs.general_graph import CyclicGeneralGraph
@@ -25,8 +25,8 @@ from ..searching.marks import Confidence, Mark
 from ..searching.questions import Questions
 from ..searching.solved import Solved
 from ..solvers.problem import ANCESTOR, BIDIRECTED, DIRECTED
+from ..statements.statement import Statement
 from ..support.options import check_choice, check_positive
-from ..tables.intake import Description, Recipe, read_again
 from . import exports, summary, tabulation
 from .document import read_document, to_document
 from .explanation import Explanation, explain

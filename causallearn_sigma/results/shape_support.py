@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..evidence.statement import Noise
 from ..searching.solved import Solved
 from ..solvers.problem import BIDIRECTED, DIRECTED, Cell, Flags
+from ..statements.statement import Noise
 
 
 def rests_on_shape(solved: Solved) -> Flags:

@@ -16,11 +16,11 @@ import numpy as np
 import pandas as pd
 from scipy.sparse.csgraph import connected_components
 
-from ..evidence.plan import GraphChecks
 from ..graphs.nodes import node_set
 from ..solvers.connections import Connections
 from ..solvers.masks import for_problem, mask_array, node_mask
 from ..solvers.problem import BIDIRECTED, DIRECTED, Cell, Flags, Problem
+from ..statements.plan import GraphChecks
 from ..support.options import check_choice, check_whole
 from .posterior import Posterior
 

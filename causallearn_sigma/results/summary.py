@@ -11,11 +11,11 @@ from collections.abc import Callable, Iterator
 import numpy as np
 import pandas as pd
 
-from ..evidence.record import POOLED
 from ..graphs.features import AnyOf, Direct
 from ..graphs.nodes import listing
 from ..searching.marks import STATUSES, Mark, chances_text, effect_text
 from ..solvers.problem import BIDIRECTED, DIRECTED
+from ..statements.record import POOLED
 from ..support.options import PAPER
 from ..support.wording import count_text, percent
 from .posterior import LINKED, Posterior

@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from ..effects.arrows import Arrow
-from ..evidence.record import Evidence
-from ..evidence.statement import Statement
 from ..graphs.nodes import Node
 from ..searching.solved import Solved
 from ..solvers.problem import BIDIRECTED, DIRECTED, Flags
 from ..solvers.solution import Solution
+from ..statements.record import Evidence
+from ..statements.statement import Statement
 from .posterior import Posterior
 
 

@@ -9,9 +9,6 @@ from itertools import permutations
 
 import numpy as np
 
-from ..evidence.order import Tiers, against_exogenous, against_tiers, no_cells
-from ..evidence.record import Evidence
-from ..evidence.statement import Context, Selection, is_variable
 from ..graphs import features
 from ..graphs.features import AllOf, AnyOf, Confounded, Direct, Feature, HasCycle
 from ..graphs.nodes import Node, listing, suggestion
@@ -35,6 +32,9 @@ from ..solvers.problem import (
     negate,
     none_of,
 )
+from ..statements.order import Tiers, against_exogenous, against_tiers, no_cells
+from ..statements.record import Evidence
+from ..statements.statement import Context, Selection, is_variable
 from ..support.options import Settings, check_choice, check_flag
 
 LARGEST_LOSS = 2.0**60

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..evidence.record import Evidence
 from ..graphs.nodes import Node
+from ..statements.record import Evidence
 from ..support.wording import percent, signed
 
 STATUSES = ("exact", "sign", "estimate", "unstable")  # from the most proved to the least

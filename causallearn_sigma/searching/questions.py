@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from ..evidence.knowledge import read_knowledge
-from ..evidence.order import read_columns, read_tiers
 from ..graphs.features import Direct, Feature, Not, named_nodes
 from ..graphs.nodes import suggestion
 from ..solvers.engine import follow_up
 from ..solvers.problem import ANCESTOR, EDGE_ROWS, QUESTION, Cell, Flags, Formula, Ints, Literal
 from ..solvers.solution import Solution
+from ..statements.knowledge import read_knowledge
+from ..statements.order import read_columns, read_tiers
 from ..support.options import POSTERIOR, Settings, check_flag, check_positive, start_runtime
 from ..support.runtime import Runtime
 from .hypotheses import to_formula

@@ -7,10 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..evidence.record import Evidence
 from ..graphs.nodes import Node
 from ..solvers.engine import optimize, sketch
 from ..solvers.problem import Flags
+from ..statements.record import Evidence
 from ..support.options import POSTERIOR, Settings, runtime_options, start_runtime
 from ..support.runtime import Runtime
 from .hypotheses import Hypotheses, build_problem, check_wide, naming_conflicts

@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..evidence.record import Evidence
-from ..evidence.statement import is_variable
 from ..graphs.nodes import Node
 from ..solvers.masks import mask_array, node_mask
 from ..solvers.problem import Ints
+from ..statements.record import Evidence
+from ..statements.statement import is_variable
 from .solved import Solved
 
 

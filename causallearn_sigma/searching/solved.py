@@ -9,14 +9,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..evidence.record import Evidence
-from ..evidence.statement import Context, Selection, is_variable
 from ..graphs.mixed import MixedGraph
 from ..graphs.nodes import Node
 from ..solvers.connections import Connections
 from ..solvers.masks import as_rows
 from ..solvers.problem import BIDIRECTED, DIRECTED, EDGE_ROWS, Cell, Flags, Ints, Problem
 from ..solvers.solution import Solution
+from ..statements.record import Evidence
+from ..statements.statement import Context, Selection, is_variable
 from ..support.options import POSTERIOR, Settings, check_positive
 from .hypotheses import Hypotheses, build_problem
 from .marks import Confidence, Margin, Mark, settled_marks

@@ -14,9 +14,14 @@ HOMES = {
     "effects.equations": "mechanisms.version_5",
     "evidence.cit": "citests.cit_classes",
     "evidence.fisher": "citests.partial_correlation",
-    "evidence.targets": "tables.targets",
+    "evidence.statement": "statements.statement",
+    "evidence.targets": "data.targets",
     "fitting.marks": "searching.marks",
+    "gathering.graph_check": "evidence.graph_check",
     "results.marks": "searching.marks",
+    "tables.columns": "data.columns",
+    "tables.datasets": "data.datasets",
+    "tables.targets": "data.targets",
 }
 RENAMED = {
     "Encoding": "EncodingOfVersion5",

@@ -18,7 +18,7 @@ DATASETS, SCREENS = ("weak, 5 randomized",), ("screen, five rows", "knockouts, b
 LOOPS, SHAPES = ("linear Gaussian", "shaped, two-cycles"), ("shaped, 150 rows", "saturating")
 MISLEADING = "bent, noise within", "sensors", "regulation", "signals", "many hidden causes"
 EXPERIMENTS = "screen, two-cycles", "linear, 5 randomized"
-WEIGHTS, SHIFTS = "evidence.weights.", "gathering.shifts.weights."
+WEIGHTS, SHIFTS = "statements.weights.", "evidence.shifts.weights."
 # The families, and the name in the package that is replaced.
 RULES = {
     "a dependence counts more": (TABLES, WEIGHTS + "DEPENDENCE_FACTOR", 1),
@@ -31,19 +31,27 @@ RULES = {
     "a shift answers for several datasets": (DATASETS, SHIFTS + "VOTE_POWER", 0),
 }
 MECHANISMS = {
-    "statements on shapes": (SHAPES, "gathering.shapes.source.Shapes.findings", lambda _: []),
-    "starts with loops": (EXPERIMENTS, "draws.sampler.with_loops", lambda _, arrows, *rest: arrows),
-    "a start from unmixing": (LOOPS, "draws.models.unmixed_arrows", lambda _: None),
-    "the charge for gains beyond the tests": (MISLEADING, "draws.odds.BORNE_MARGIN", np.inf),
-    "less trust in failed mechanisms": (MISLEADING, "draws.models.FAILED_TRUST", 1.0),
-    "more draws without shapes if they fail": (MISLEADING, "draws.sampler.MOST_PLAIN_SHARE", 0.04),
-    "and if no test confirms them": (MISLEADING, "draws.sampler.UNCONFIRMED_SHARE", 0.04),
+    "statements on shapes": (SHAPES, "evidence.shapes.source.Shapes.findings", lambda _: []),
+    "starts with loops": (
+        EXPERIMENTS,
+        "posterior.sampler.with_loops",
+        lambda _, arrows, *rest: arrows,
+    ),
+    "a start from unmixing": (LOOPS, "posterior.models.unmixed_arrows", lambda _: None),
+    "the charge for gains beyond the tests": (MISLEADING, "posterior.odds.BORNE_MARGIN", np.inf),
+    "less trust in failed mechanisms": (MISLEADING, "posterior.models.FAILED_TRUST", 1.0),
+    "more draws without shapes if they fail": (
+        MISLEADING,
+        "posterior.sampler.MOST_PLAIN_SHARE",
+        0.04,
+    ),
+    "and if no test confirms them": (MISLEADING, "posterior.sampler.UNCONFIRMED_SHARE", 0.04),
     "lagging chains follow the best": (
         ("dense", "shaped, two-cycles"),
-        "draws.sampler.LAG",
+        "posterior.sampler.LAG",
         np.inf,
     ),
-    "odds from knockouts": (("genes, 10",), "draws.models.knockout_odds", lambda _: 0),
+    "odds from knockouts": (("genes, 10",), "posterior.models.knockout_odds", lambda _: 0),
 }
 COLUMNS = "AP", "F1", "Brier score, for each edge", "false arrows", "AP of the confidences"
 

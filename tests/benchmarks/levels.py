@@ -10,8 +10,8 @@ from scipy.special import expit
 from causallearn_sigma.citests import residual
 from causallearn_sigma.citests.partial_correlation import PartialCorrelation
 from causallearn_sigma.citests.regression import TermTable
+from causallearn_sigma.data.columns import NOMINAL, kind_of_numbers
 from causallearn_sigma.discovery import request_like_sigma_cd
-from causallearn_sigma.tables.columns import NOMINAL, kind_of_numbers
 
 from . import families
 from .common import discover

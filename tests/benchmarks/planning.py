@@ -5,10 +5,10 @@ import io
 
 import numpy as np
 
-from causallearn_sigma.gathering.first_guess import find_guesses
+from causallearn_sigma.data.reading import read_study
+from causallearn_sigma.evidence.first_guess import find_guesses
 from causallearn_sigma.graphs.general_graph import marked_edges
 from causallearn_sigma.support.runtime import Runtime
-from causallearn_sigma.tables.reading import read_study
 
 from . import families
 from .common import discover, timed
@@ -51,7 +51,7 @@ def guesses():
 
 def plans():
     """Below six variables the guided plan has to be forced."""
-    from causallearn_sigma.gathering import gatherer
+    from causallearn_sigma.evidence import gatherer
 
     lines, usual = [], gatherer.ALL_SETS_UP_TO
     for size in (5, 6, 7):

@@ -88,7 +88,7 @@ def test_few_far_pairs_get_a_test_of_their_own_and_the_graph_is_the_same(monkeyp
     values, tested, full_test = chains()[0][:, :32], [], residual.log_p
     monkeypatch.setattr(residual, "log_p", lambda *query: tested.append(1) or full_test(*query))
     screened, count = sigma_cd(values, effort=0.3), len(tested)
-    monkeypatch.setattr("causallearn_sigma.gathering.independences.screening.LEAST_SCREENED", 10**6)
+    monkeypatch.setattr("causallearn_sigma.evidence.independences.screening.LEAST_SCREENED", 10**6)
     plain = sigma_cd(values, effort=0.3)
     assert count < 0.4 * (len(tested) - count)
     assert adjacencies(screened) == adjacencies(plain)

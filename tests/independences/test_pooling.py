@@ -7,7 +7,7 @@ from scipy import stats
 
 from causallearn_sigma import MixedGraph, sigma_cd
 from causallearn_sigma.citests.partial_correlation import PartialCorrelation
-from causallearn_sigma.gathering.independences import pooling
+from causallearn_sigma.evidence.independences import pooling
 
 from .. import reference
 from ..benchmarks import families

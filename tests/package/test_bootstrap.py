@@ -7,8 +7,8 @@ import pytest
 from causallearn.utils.cit import CIT
 
 from causallearn_sigma import bootstrap, sigma_cd
+from causallearn_sigma.data.reading import read_study
 from causallearn_sigma.resampling import resampled
-from causallearn_sigma.tables.reading import read_study
 
 from ..examples import assert_same_answer, chain, collider_table
 from ..shifts.test_screens import as_screen

@@ -57,6 +57,26 @@ def test_pickled_test_objects_still_answer(release):
     assert (oracle(0, 2), oracle(0, 2, [1])) == (0, 1)
 
 
+def test_a_pickled_default_test_still_answers():
+    test, p = pickle.loads((RELEASES["cdb1866"] / "residual.pickle").read_bytes())
+    assert np.exp(test.log_p(0, 1, [2])) == pytest.approx(p, rel=1e-4)
+
+
+@pytest.mark.skipif(pd.__version__.startswith("2."), reason="It holds a table of pandas 3.")
+def test_a_pickled_check_of_a_graph_reads_as_it_did():
+    check, text = pickle.loads((RELEASES["cdb1866"] / "check.pickle").read_bytes())
+    assert check.rejected
+    assert str(check) == text
+
+
+def test_saved_probabilities_stay_as_they_were():
+    saved = load(RELEASES["cdb1866"] / "drawn-result.json")
+    expected = json.loads((RELEASES["cdb1866"] / "probabilities.json").read_text())
+    for twin in saved, pickle.loads(pickle.dumps(saved)):
+        for name, values in expected.items():
+            np.testing.assert_allclose(getattr(twin, name), values, atol=1e-8)
+
+
 @pytest.mark.parametrize(
     ("release", "group", "name"),
     [case for case in cases("objects", "more-objects") if case[2] in released.SAVED],

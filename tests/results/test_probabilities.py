@@ -21,7 +21,7 @@ from causallearn_sigma import (
     sigma_cd,
     solve,
 )
-from causallearn_sigma.evidence import weights
+from causallearn_sigma.statements import weights
 from causallearn_sigma.support.wording import percent
 
 from ..benchmarks import families

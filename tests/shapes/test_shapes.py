@@ -10,9 +10,9 @@ from scipy import stats
 from causallearn_sigma import Direct, MixedGraph, sigma_cd, solve
 from causallearn_sigma.citests import noise
 from causallearn_sigma.discovery import request_like_sigma_cd
-from causallearn_sigma.evidence.statement import Noise
-from causallearn_sigma.gathering.gatherer import Gatherer
-from causallearn_sigma.gathering.shapes import source
+from causallearn_sigma.evidence.gatherer import Gatherer
+from causallearn_sigma.evidence.shapes import source
+from causallearn_sigma.statements.statement import Noise
 
 from ..benchmarks import families
 from ..examples import assert_same_answer, confidence_graph, edge_texts

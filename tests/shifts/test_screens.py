@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from causallearn_sigma import Context, Shift, Soft, Unknown, sigma_cd
-from causallearn_sigma.gathering.shifts.baselines import unreached
+from causallearn_sigma.evidence.shifts.baselines import unreached
 from causallearn_sigma.solvers.masks import node_mask
 
 from .. import reference
@@ -171,7 +171,7 @@ def test_a_baseline_is_just_the_conditions_that_are_separated(seed, given, targe
 def test_a_part_of_a_large_baseline_gives_the_same_graph(monkeypatch):
     case = families.screen(0, 16, 60)
     whole = sigma_cd(case.data, targets=case.targets, effort=0.3)
-    monkeypatch.setattr("causallearn_sigma.gathering.shifts.source.ENOUGH_BASELINE", 8)
+    monkeypatch.setattr("causallearn_sigma.evidence.shifts.source.ENOUGH_BASELINE", 8)
     part = sigma_cd(case.data, targets=case.targets, effort=0.3)
     assert shift_tests(part).rows.sum() < shift_tests(whole).rows.sum()
     assert (

@@ -21,7 +21,7 @@ from causallearn_sigma import (
 )
 from causallearn_sigma.citests import change
 from causallearn_sigma.citests.regression import TermTable
-from causallearn_sigma.tables.columns import kind_of_numbers
+from causallearn_sigma.data.columns import kind_of_numbers
 
 from .. import reference
 from ..examples import (

@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from causallearn_sigma import Result
-from causallearn_sigma.evidence.record import Evidence
 from causallearn_sigma.results.posterior import Posterior
 from causallearn_sigma.searching.hypotheses import Hypotheses, build_problem
 from causallearn_sigma.searching.solved import Solved
@@ -16,6 +15,7 @@ from causallearn_sigma.solvers.proofs.branch_and_bound import BranchAndBound
 from causallearn_sigma.solvers.proofs.lower_bounds import LowerBounds
 from causallearn_sigma.solvers.scorer import Scorer
 from causallearn_sigma.solvers.whole_solution import WholeSolution
+from causallearn_sigma.statements.record import Evidence
 from causallearn_sigma.support.options import Settings
 from causallearn_sigma.support.runtime import Runtime, TaskControl
 

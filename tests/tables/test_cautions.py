@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from causallearn_sigma import bootstrap, lagged, sigma_cd
-from causallearn_sigma.tables.cautions import cautions
-from causallearn_sigma.tables.reading import read_study
+from causallearn_sigma.data.cautions import cautions
+from causallearn_sigma.data.reading import read_study
 
 from ..benchmarks.families import FAMILIES
 from ..examples import chain

@@ -6,7 +6,7 @@ import pytest
 from scipy.signal import lfilter
 
 from causallearn_sigma import lagged, sigma_cd
-from causallearn_sigma.tables.series import read_order
+from causallearn_sigma.data.series import read_order
 
 from ..benchmarks import families, levels
 from ..examples import adjacencies, assert_same_answer, chain, pairs

@@ -1,1 +1,0 @@
-"""Datasets → statements: the rounds in which the three sources test a graph's claims."""
