@@ -50,7 +50,7 @@ def lead(first: np.ndarray, second: np.ndarray, handicap: float, inflation: floa
 
 
 def undoes_saturation(cause: np.ndarray, effect: np.ndarray, inflation: float) -> bool:
-    """Return whether a curve would turn a flat or two-heaped cause into a bell-shaped effect.
+    """Return whether a curve would turn a flat or bimodal cause into a bell-shaped effect.
 
     That is a coincidence, unless the "cause" is a saturated response to the "effect". Such a
     response fits backward when it has unseen causes too.

@@ -1,7 +1,7 @@
 """The default test: are two columns still related once the given ones are regressed out?
 
 It is a generalised covariance measure (Shah and Peters, 2020). With residuals a and b, it asks
-whether the mean of a·b is 0, and the same of a against bends of b, and of b against bends of a.
+whether the mean of a·b is 0, and the same of each against spline terms of the other.
 A discrete column has one residual for each contrast of its levels. When all columns are discrete,
 a G² test with its exact mean adds the effects that differ from cell to cell. If both
 residuals still follow a given column, as around a jump, the regression gets finer terms in it.
@@ -19,7 +19,7 @@ import numpy as np
 from ..data import checks
 from ..data.columns import CONTINUOUS, NOMINAL, Column
 from ..data.datasets import Dataset
-from ..mechanisms.bases import orthonormal, tamed
+from ..mechanisms.bases import orthonormal, winsorized
 from ..statements.plan import Query
 from ..support.runtime import TaskControl
 from ..support.threads import each
@@ -29,12 +29,12 @@ from .partial_correlation import PartialCorrelation
 from .protocol import Answers, IndependenceTest
 from .regression import Regression, TermTable
 from .residual_terms import (
-    BEND_SHARE,
     DETERMINED,
     LEAST_FREEDOM,
+    SPLINE_SHARE,
     TABLE_SHARE,
     TREND_SHARE,
-    trend_and_bends,
+    trend_and_splines,
     uncorrelated,
 )
 from .screen import Screen, screen
@@ -137,7 +137,7 @@ def _lines(dataset: Dataset) -> PartialCorrelation:
     """The screen and the tests both need it, so it stays with the dataset, also for the workers."""
     if "lines" not in (kept := vars(dataset)):
         columns = map(np.ascontiguousarray, dataset.values.T)
-        values = np.array(each(tamed, columns, length=len(dataset.values))).T
+        values = np.array(each(winsorized, columns, length=len(dataset.values))).T
         kept["lines"] = PartialCorrelation(values, dataset.strata, dataset.imposed)
     return kept["lines"]
 
@@ -181,16 +181,16 @@ def _of_residuals(regression: Regression, x: int, y: int) -> tuple[float, np.nda
     a, b = orthonormal(both[: len(of_x)], DETERMINED), orthonormal(both[len(of_x) :], DETERMINED)
     if not len(a) or not len(b):
         return math.nan, a, b
-    (a, a_bends), (b, b_bends) = (
-        trend_and_bends(regression, v, residual) for v, residual in ((x, a), (y, b))
+    (a, a_splines), (b, b_splines) = (
+        trend_and_splines(regression, v, residual) for v, residual in ((x, a), (y, b))
     )
     parts = [
         (TREND_SHARE, uncorrelated(regression, a, b)),
-        (BEND_SHARE, uncorrelated(regression, a, b_bends)),
-        (BEND_SHARE, uncorrelated(regression, a_bends, b)),
+        (SPLINE_SHARE, uncorrelated(regression, a, b_splines)),
+        (SPLINE_SHARE, uncorrelated(regression, a_splines, b)),
     ]
     if not (table.is_continuous(x) or table.is_continuous(y)):
-        parts.append((BEND_SHARE, uncorrelated(regression, a_bends, b_bends)))
+        parts.append((SPLINE_SHARE, uncorrelated(regression, a_splines, b_splines)))
         if not table.has_related_rows and (table.is_counted or table.roots is None):
             parts.append((TABLE_SHARE, _by_counts(regression, x, y)))
     return combined(parts), a, b

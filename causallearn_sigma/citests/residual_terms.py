@@ -14,7 +14,7 @@ from .resemblance import beyond_chance, inflation
 from .tails import log_tail
 
 # How alpha is split. More for the trend finds weaker straight effects, and fewer bent ones.
-TREND_SHARE, BEND_SHARE, TABLE_SHARE = 0.8, 0.1, 0.4
+TREND_SHARE, SPLINE_SHARE, TABLE_SHARE = 0.8, 0.1, 0.4
 LEAST_FREEDOM = 6
 ROWS_PER_PRODUCT = 10
 # Rows' worth of belief in even noise. More finds more on few rows, and errs more on uneven noise.
@@ -22,10 +22,10 @@ EVEN_PRIOR = 4.0
 DETERMINED = 1e-7  # a share of variance that is left only by the regression's own error
 
 
-def trend_and_bends(
+def trend_and_splines(
     regression: Regression, v: int, residuals: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Split what is left of a column into its trend and its bends. Labels are all trend."""
+    """Split what is left of a column into its trend and its spline terms. Labels are all trend."""
     if regression.table.kinds[v] == NOMINAL:
         return residuals, residuals[:0]
     if not regression.table.is_continuous(v):

@@ -25,15 +25,15 @@ from ..support.threads import each, pieces, products_of
 from .partial_correlation import PartialCorrelation
 from .regression import Regression, TermTable
 from .residual_terms import (
-    BEND_SHARE,
     DETERMINED,
     LEAST_FREEDOM,
     ROWS_PER_PRODUCT,
+    SPLINE_SHARE,
     TREND_SHARE,
-    trend_and_bends,
+    trend_and_splines,
 )
 
-TREND, BENDS = range(2)
+TREND, SPLINES = range(2)
 COLUMNS_AT_ONCE = 80
 # A column is linear and Gaussian unless a check fails at this level, on at least so many rows.
 GAUSSIAN_P, GAUSSIAN_ROWS = 0.002, 300
@@ -47,9 +47,11 @@ class Screen(NamedTuple):
 
 
 class ScreenedTerms(NamedTuple):
-    terms: np.ndarray  # each column's trend, and then its bends; 0 in rows that it cannot use
+    terms: (
+        np.ndarray
+    )  # each column's trend, and then its spline terms; 0 in rows that it cannot use
     squares: np.ndarray
-    counts: np.ndarray  # of the terms of each trend, and of its bends
+    counts: np.ndarray  # of the terms of each trend, and of its spline terms
     rows: np.ndarray  # [column, column]: those that both can use
     is_discrete: np.ndarray
 
@@ -58,8 +60,8 @@ def screen(table: TermTable, parents: Mapping[int, Sequence[int]], control: Task
     size = len(table.kinds)
     left, is_gaussian = _residuals(table, parents, control)
     found = each(partial(_log_p, left), pieces(size, COLUMNS_AT_ONCE), length=left.terms.size)
-    log_p, of_bends = map(np.concatenate, zip(*found, strict=True))
-    is_gaussian &= of_bends > GAUSSIAN_P / size
+    log_p, of_splines = map(np.concatenate, zip(*found, strict=True))
+    is_gaussian &= of_splines > GAUSSIAN_P / size
     of_parents = [is_gaussian[list(parents.get(v, ()))].all() for v in range(size)]
     return Screen(log_p, left.rows, is_gaussian & of_parents)
 
@@ -92,11 +94,11 @@ def _residuals(
 
 
 def _log_p(left: ScreenedTerms, piece: slice) -> tuple[np.ndarray, np.ndarray]:
-    """Return some columns' log p against all, and each one's least p of a trend against bends."""
+    """Return some columns' log p against all, and each one's least p of trend and spline."""
     statistic, freedom = _statistics(left, piece)
-    shares = BEND_SHARE * (freedom > 0)
-    shares[TREND, TREND] *= TREND_SHARE / BEND_SHARE
-    shares[BENDS, BENDS] *= np.outer(left.is_discrete[piece], left.is_discrete)
+    shares = SPLINE_SHARE * (freedom > 0)
+    shares[TREND, TREND] *= TREND_SHARE / SPLINE_SHARE
+    shares[SPLINES, SPLINES] *= np.outer(left.is_discrete[piece], left.is_discrete)
     decided = freedom.max(axis=(0, 1)) * ROWS_PER_PRODUCT <= left.rows[piece]
     p = np.ones(shares.shape)
     p[shares > 0] = chdtrc(freedom[shares > 0], statistic[shares > 0])
@@ -104,12 +106,12 @@ def _log_p(left: ScreenedTerms, piece: slice) -> tuple[np.ndarray, np.ndarray]:
         shares /= shares.sum(axis=(0, 1))
         least = np.where(shares > 0, p / shares, np.inf).min(axis=(0, 1))
         sidak = np.log(1 - np.maximum(1 - shares * least, 0).prod(axis=(0, 1)))
-    of_bends = np.minimum(p[TREND, BENDS], p[BENDS, TREND]).min(axis=1)
-    return np.where(decided & (freedom[TREND, TREND] > 0), sidak, np.nan), of_bends
+    of_splines = np.minimum(p[TREND, SPLINES], p[SPLINES, TREND]).min(axis=1)
+    return np.where(decided & (freedom[TREND, TREND] > 0), sidak, np.nan), of_splines
 
 
 def _statistics(left: ScreenedTerms, piece: slice) -> tuple[np.ndarray, np.ndarray]:
-    """Return each χ² and its freedom, as `[trend or bends, the same, own column, column]`."""
+    """Return each χ² and its freedom, as `[trend or spline, the same, own column, column]`."""
     terms, squares, counts, rows, _ = left
     block = np.repeat(np.arange(len(counts)), counts)
     chosen = slice(*np.searchsorted(block // 2, [piece.start, piece.stop]))
@@ -132,7 +134,7 @@ def _statistics(left: ScreenedTerms, piece: slice) -> tuple[np.ndarray, np.ndarr
 def _left_of(
     table: TermTable, v: int, parents: Sequence[int], complete: np.ndarray
 ) -> tuple[tuple[np.ndarray, np.ndarray], bool] | None:
-    """Return the trend and the bends of a column's residual, and whether it is linear Gaussian."""
+    """Return a residual's trend and spline terms, and whether its column is linear Gaussian."""
     if complete.sum() <= LEAST_FREEDOM:
         return None
     used = [v, *parents]
@@ -150,7 +152,7 @@ def _left_of(
     left = orthonormal(residuals, DETERMINED)
     if regression.freedom < LEAST_FREEDOM or not len(left):
         return None
-    parts = trend_and_bends(regression, v, left)
+    parts = trend_and_splines(regression, v, left)
     return parts, may_be_gaussian and _is_linear_gaussian(regression, v, residuals[0])
 
 

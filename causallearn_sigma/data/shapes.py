@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-FEWEST_VALUES, LARGEST_HEAP = 25, 0.1  # of a column; ties have a shape of their own
+FEWEST_VALUES, LARGEST_SPIKE = 25, 0.1  # of a column; ties have a shape of their own
 
 
 def has_few_ties(values: np.ndarray) -> bool:
     sizes = np.unique(values, return_counts=True)[1]
-    return len(sizes) >= FEWEST_VALUES and sizes.max() <= LARGEST_HEAP * len(values)
+    return len(sizes) >= FEWEST_VALUES and sizes.max() <= LARGEST_SPIKE * len(values)

@@ -27,7 +27,7 @@ def root_causes(fitted: Mechanisms, rows: np.ndarray, outcome: int | None) -> pd
     encoding, new, first = fitted.encoding, NewRows(fitted, rows), fitted.encoding.first_columns
     factors, sizes = np.full((2, len(fitted.graphs), len(new.values)), [[[0.0]], [[np.nan]]])
     for block, graphs in zip(fitted.blocks, fitted.users(), strict=True):
-        # Slopes that the rows cannot tell apart foretell the same for rows like them.
+        # Slopes that the rows cannot tell apart predict the same for rows like them.
         noticed = block.errors - block.errors @ block.unidentified.T @ block.unidentified
         for equation, errors in block.split(noticed):
             if len((batch := new.batch(equation)).values):

@@ -1,7 +1,7 @@
 """The first guesses: acyclic graphs that a quick score search finds.
 
 They only choose the tests and give the search its starts, so they may be wrong, and they know
-nothing of loops or hidden causes. Each variable enters as a few terms (a line and its bends, or
+nothing of loops or hidden causes. Each variable enters as a few terms (a line and a spline, or
 indicators), and is scored on the datasets in which it was not intervened on.
 """
 
@@ -39,14 +39,14 @@ EXTRA_PENALTY = 5.0
 ENOUGH_ROWS, ROUGH_ROWS = 1000, 300
 # Cell size and the like tie all variables faintly, which no sparse graph can show. It is allowed
 # for from this factor on, if there are so many pairs to measure it on.
-LEAST_BACKGROUND, BACKGROUND_PAIRS, BACKGROUND_ROUNDS = 1.6, 150, 5
+LEAST_INFLATION, INFLATION_PAIRS, INFLATION_ROUNDS = 1.6, 150, 5
 PLAIN_CAUSE = 15.0  # the χ² with which a term lengthens the list of candidates
-BEND_EVIDENCE = 12.0  # the χ² that makes a bend a candidate
+SPLINE_EVIDENCE = 12.0  # the χ² that makes a spline term a candidate
 
 
 class Guesses(NamedTuple):
     graphs: list[Flags]  # of independent searches, the best first, as `[parent, child]`
-    background: float  # the factor by which even unlinked pairs' χ² are too large
+    inflation_factor: float  # the factor by which even unlinked pairs' χ² are too large
 
 
 # A dataset's targets, its terms, where they are seen, and the roots of its weights.
@@ -71,7 +71,7 @@ def find_guesses(
     runtime: Runtime,
     drifts: Mapping[Node, float],
     *,
-    allow_background: bool = False,
+    allow_inflation_factor: bool = False,
 ) -> Guesses:
     """`drifts` has the datasets whose means differ only through their targets and so much drift."""
     from ..solvers.search.orders import (  # numba is slow to import
@@ -92,20 +92,20 @@ def find_guesses(
     data = data._replace(rows=np.maximum(data.rows / inflation, 4))
     compile_orders(runtime)
     seeds = np.random.SeedSequence(seed).generate_state(GUESSES).tolist()
-    # A dense first guess would hide a background, so the first is found as if from few rows.
-    may_have = allow_background and math.comb(len(variables), 2) > BACKGROUND_PAIRS
+    # A dense first guess would hide an inflation, so the first is found as if from few rows.
+    may_have = allow_inflation_factor and math.comb(len(variables), 2) > INFLATION_PAIRS
     left = max(float(np.median(data.rows)) / ROUGH_ROWS, 1.0) if may_have else 1.0
-    for _ in range(BACKGROUND_ROUNDS):
-        background = left
-        tasks = [(data._replace(rows=data.rows / background), seed) for seed in seeds]
+    for _ in range(INFLATION_ROUNDS):
+        inflation_factor = left
+        tasks = [(data._replace(rows=data.rows / inflation_factor), seed) for seed in seeds]
         found = best_first(runtime.map(anneal, tasks, runtime.control.share(0.1)))
-        left = _background(terms, found[0]) if may_have else 1.0
-        left = left if left > LEAST_BACKGROUND else 1.0
-        if left == background or (
-            min(left, background) > 1 and abs(math.log(left / background)) < 0.1
+        left = _inflation_factor(terms, found[0]) if may_have else 1.0
+        left = left if left > LEAST_INFLATION else 1.0
+        if left == inflation_factor or (
+            min(left, inflation_factor) > 1 and abs(math.log(left / inflation_factor)) < 0.1
         ):
             break
-    return Guesses([parents[np.ix_(back, back)] for parents in found], background)
+    return Guesses([parents[np.ix_(back, back)] for parents in found], inflation_factor)
 
 
 def _usual(datasets: Sequence[Dataset]) -> Sequence[Dataset]:
@@ -118,12 +118,12 @@ def _usual(datasets: Sequence[Dataset]) -> Sequence[Dataset]:
     return largest if is_whole and sum(len(d.values) for d in largest) >= ENOUGH_ROWS else datasets
 
 
-def _background(terms: Terms, parents: Flags) -> float:
+def _inflation_factor(terms: Terms, parents: Flags) -> float:
     """Return the median χ² of the pairs that a graph calls independent, over what it should be."""
     counts, (owners, lines) = terms.counts, np.unique(terms.owner, True)
     matrix, parents = Correlations(terms).rows(lines, lines), parents[np.ix_(owners, owners)]
     far, left = np.triu(~(parents | parents.T), 1), np.eye(len(lines))
-    if far.sum() < BACKGROUND_PAIRS:
+    if far.sum() < INFLATION_PAIRS:
         return 1.0
     for v, causes in enumerate(parents.T):
         left[v, causes] = -np.linalg.lstsq(
@@ -296,9 +296,9 @@ def _regressions(
         rows[r] = max(np.median(counts[counts > 0]) if counts.any() else 0, 4)
         usable = (allowed[:, v] & (counts > 0))[terms.owner] & (terms.owner != v)
         relevance, steps = _relevance(matrix, term, usable, rows[r])
-        # Where a line does most of the work, its bends would only lure in false parents.
+        # Where a line does most of the work, its spline terms would only lure in false parents.
         of_line = relevance[lines]
-        usable &= terms.is_response | (relevance > np.maximum(of_line, BEND_EVIDENCE))
+        usable &= terms.is_response | (relevance > np.maximum(of_line, SPLINE_EVIDENCE))
         ranked = np.argsort(-relevance.round(6), kind="stable")
         slots = [
             term,

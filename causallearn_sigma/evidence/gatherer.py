@@ -191,7 +191,7 @@ class Gatherer:
         for shifts in self.shifts if self.options.shifts is not False else ():
             shifts.learn_drift(empty, roughly=True)
             allowed = allowed & shifts.plausible_arrows(empty)
-        found, background = find_guesses(
+        found, inflation_factor = find_guesses(
             self.study.datasets,
             variables,
             allowed,
@@ -199,9 +199,9 @@ class Gatherer:
             PLAN_SEED,
             self.runtime,
             self._drifts(only_known=True),
-            allow_background=bool(self.pools),
+            allow_inflation_factor=bool(self.pools),
         )
-        self.independences.runner.background = background
+        self.independences.runner.inflation_factor = inflation_factor
         guesses = np.zeros((len(found), EDGE_ROWS, size, size), bool)
         guesses[:, DIRECTED, : self.scope.variables, : self.scope.variables] = found
         return list(guesses)
@@ -214,16 +214,19 @@ class Gatherer:
     def evidence(self) -> Evidence:
         """Return the statements so far."""
         test, study, independences = self.test, self.study, self.independences
-        background, drifts = independences.runner.background, self._drifts(only_known=False)
+        inflation_factor, drifts = (
+            independences.runner.inflation_factor,
+            self._drifts(only_known=False),
+        )
         parts = [independences.findings(self.graph)]
-        parts += [source.findings(independences.voters, background) for source in self.shifts]
+        parts += [source.findings(independences.voters, inflation_factor) for source in self.shifts]
         found = merged(parts, len(self.scope.nodes))
         evidence = Evidence(self.scope.nodes, *found[:5], None, found.shifts)
         notes = (
             *notes_on_data(study, test),
             *study.notes,
             *notes_on_shifts(study, independences.tables, self.shifts, evidence, self.options),
-            *notes_on_tests(study, found.rows, found.log_p, background),
+            *notes_on_tests(study, found.rows, found.log_p, inflation_factor),
         )
         tests = TestLog(
             test.title,
@@ -241,7 +244,7 @@ class Gatherer:
             shapes=tuple(self.shapes.findings()) if self.shapes else None,
             procedure=self.options.method,
             drifts=tuple(drifts.get(label, np.inf) for label in self.scope.labels),
-            background=float(background),
+            inflation_factor=float(inflation_factor),
             cleared=independences.cleared,
         )
         self.runtime.log(f"ran {len(found.x):,} {test.title} tests on {tests.plan}")

@@ -76,12 +76,12 @@ def notes_on_shifts(
 
 
 def notes_on_tests(
-    study: Study, rows: np.ndarray, log_p: np.ndarray, background: float
+    study: Study, rows: np.ndarray, log_p: np.ndarray, inflation_factor: float
 ) -> Iterator[str]:
-    if background > 1:
+    if inflation_factor > 1:
         yield (
             "Most variables are faintly related, as through cell size or depth, so a link must "
-            f"stand out from that: the rows count 1/{background:.0f} as much for links."
+            f"stand out from that: the rows count 1/{inflation_factor:.0f} as much for links."
         )
     if len(rows) and (gappy := study.incomplete):
         yield (

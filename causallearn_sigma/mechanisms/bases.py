@@ -43,7 +43,7 @@ def wants_logarithm(values: np.ndarray) -> bool:
     return values.min() > 0 and _skew(values) > max(MOST_SKEW, 2 * _skew(np.log(values)))
 
 
-def tamed(values: np.ndarray) -> np.ndarray:
+def winsorized(values: np.ndarray) -> np.ndarray:
     """Return a continuous column on a scale where no few rows outweigh all the others.
 
     Ranks would do that too, but they bend sums of causes, which a regression then misses.
@@ -83,19 +83,19 @@ def centred(terms: np.ndarray) -> np.ndarray:
 
 def spline_terms(values: np.ndarray, count: int) -> np.ndarray:
     """Return a straight line, and up to `count - 1` terms that bend it."""
-    line = centred(tamed(values))
+    line = centred(winsorized(values))
     line /= max(line.std(), np.finfo(float).tiny)
     terms = [line]
     if count > 1:
         reach = 1.9 + 0.1 * count  # in standard deviations, were the column normal
-        # Among the distinct values, lest a heap of ties takes all the knots.
+        # Among the distinct values, lest a spike of ties takes all the knots.
         distinct = np.unique(_thinned(line))
         knots = np.unique(_quantiles(distinct, ndtr(np.linspace(-reach, reach, count + 1))))
         terms += list(natural_spline(line, knots)) if len(knots) > 2 else []
-        # A heap at the lowest value, as in counts, is often a state of its own.
-        heap = line == line.min()
-        terms += [heap * 1.0] if 0.1 < heap.mean() < 1 else []
-        # What taming took away may still act on other columns.
+        # A spike at the lowest value, as in counts, is often a state of its own.
+        spike = line == line.min()
+        terms += [spike * 1.0] if 0.1 < spike.mean() < 1 else []
+        # What winsorizing took away may still act on other columns.
         terms += [values / np.abs(values).max()] if count > 2 and values.any() else []
     return orthonormal(centred(np.array(terms)))
 

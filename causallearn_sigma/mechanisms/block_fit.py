@@ -19,19 +19,24 @@ USUAL_CELLS = 300  # regressors times equations; a smaller loop's feedback is ta
 
 
 class BlockFit:
-    """`follows` is `[is_mean, condition, equation]`, and `ties` is `[2, pair]` of equations."""
+    """`follows` is `[is_mean, condition, equation]`, and `confounded` is `[2, pair]`."""
 
     def __init__(
         self,
         fits: Sequence[EquationFit],
         design: RowDesign,
         follows: Flags,
-        ties: Ints,
+        confounded: Ints,
         *,
         most_rows: int,
         may_be_unstable: bool,
     ) -> None:
-        self.fits, self.design, self.follows, self.ties = list(fits), design, follows, ties
+        self.fits, self.design, self.follows, self.confounded = (
+            list(fits),
+            design,
+            follows,
+            confounded,
+        )
         self.most_rows = most_rows  # at which curves' slopes are computed
         self.may_be_unstable, self.is_joint = may_be_unstable, len(fits) > 1
 
@@ -75,7 +80,7 @@ class BlockFit:
             np.append(owner, np.arange(constants)),
             *self._feedback(constants),
             priors**-2.0,
-            self.ties,
+            self.confounded,
             self.follows,
             fits[0].link.least_noise,
         )

@@ -17,7 +17,7 @@ from ..graphs.nodes import Node, listing, suggestion
 from ..solvers.problem import Flags, Ints
 
 MOST_LABELS = 500  # of a category; its rarer ones count as its commonest
-HEAP, SUPPORT_POINTS = 0.2, 16  # a column with this share of its rows at one value gets a support
+SPIKE, SUPPORT_POINTS = 0.2, 16  # a column with this share of its rows at one value gets a support
 
 
 class Encoding(NamedTuple):
@@ -167,10 +167,12 @@ def _range_of(values: np.ndarray) -> tuple[float, float, float, float]:
 def support_of(values: np.ndarray) -> np.ndarray:
     """Return `[2, point]`: a few values, and weights that give a least-squares slope over them.
 
-    A derivative means little where a column has few values or a heap of ties. Others get no points.
+    A derivative means little where a column has few values or a spike. Others get no points.
     """
     points, counts = np.unique(values, return_counts=True)
-    if len(points) < 2 or (len(points) > MOST_ORDINAL_LEVELS and counts.max() < HEAP * len(values)):
+    if len(points) < 2 or (
+        len(points) > MOST_ORDINAL_LEVELS and counts.max() < SPIKE * len(values)
+    ):
         return np.zeros((2, 0))
     if len(points) > SUPPORT_POINTS:
         group = ((counts.cumsum() - counts / 2) / len(values) * SUPPORT_POINTS).astype(int)

@@ -111,7 +111,7 @@ class FittedBlock(NamedTuple):
     equations: tuple[Equation, ...]
     errors: np.ndarray  # a square root of the covariance of all their coefficients
     correlation: np.ndarray  # [equation, equation]: of the noise
-    ties: Ints  # [pair, 2]: the variables with a hidden common cause
+    confounded: Ints  # [pair, 2]: the variables with a hidden common cause
     unidentified: np.ndarray  # [direction, coefficient]: changes that the rows would not notice
 
     def split(self, values: np.ndarray) -> Iterator[tuple[Equation, np.ndarray]]:

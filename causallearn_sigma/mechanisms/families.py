@@ -68,7 +68,7 @@ class Additive(NamedTuple):
         return predictor + self.residuals.at(predictor, scores)
 
     def noise(self, predictor: np.ndarray, values: np.ndarray, wider: np.ndarray) -> np.ndarray:
-        median = self.residuals.at(predictor, 0 * predictor)  # where a heap of ties would lie
+        median = self.residuals.at(predictor, 0 * predictor)  # where a spike of ties would lie
         return self.residuals.scores(predictor, median + (values - predictor - median) / wider)
 
 

@@ -29,12 +29,12 @@ SHAPE_ROWS, SHAPE_ROWS_IF_GIVEN = 3000, 20_000  # that choose the terms, and ave
 DRIFT_VARIABLES = 50
 LEAST_VARIATION = 0.1  # over the mean; below it, a logarithm is as good as a line
 LINK_MARGIN = 3.0  # in log-likelihood, by which a link must beat the one before it
-MANY_ZEROS = 0.05  # of the rows; added noise seldom draws such a heap
+MANY_ZEROS = 0.05  # of the rows; added noise seldom draws such a spike
 
 
 class BlockKey(NamedTuple):
     columns: tuple[tuple[int, tuple[int, ...]], ...]  # each with the variables that it follows
-    ties: tuple[tuple[int, int], ...]  # the variables with a hidden common cause
+    confounded: tuple[tuple[int, int], ...]  # the variables with a hidden common cause
 
 
 class Fitter:
@@ -85,7 +85,7 @@ class Fitter:
             fitted, unidentified = self._with_terms(rows, list(map(self._joint_link, key.columns)))
         if not self.is_leaf[self.encoding.owner[rows.left_out]].all():
             unidentified = np.eye(unidentified.shape[1])
-        pairs = np.array(key.ties, np.int64).reshape(-1, 2)
+        pairs = np.array(key.confounded, np.int64).reshape(-1, 2)
         return fitted.block(pairs, unidentified, self.is_moved)
 
     def _lone(self, rows: BlockRows) -> tuple[BlockFit, np.ndarray]:
@@ -142,9 +142,9 @@ class BlockRows:
         pairs = [
             (a, b)
             for (a, u), (b, v) in combinations(enumerate(owner[self.columns].tolist()), 2)
-            if u == v or (u, v) in key.ties or (v, u) in key.ties
+            if u == v or (u, v) in key.confounded or (v, u) in key.confounded
         ]
-        self.ties = np.array(pairs, np.int64).reshape(-1, 2).T
+        self.confounded = np.array(pairs, np.int64).reshape(-1, 2).T
         self.design, self.left_out = fitter.design, list[int]()
         self.used = np.unique(np.concatenate([self.columns, *self.inputs]))
         self.values = fitter.values[self.used]
@@ -229,7 +229,7 @@ class BlockRows:
             fits,
             self.design,
             follows,
-            self.ties,
+            self.confounded,
             most_rows=self.fitter.most,
             may_be_unstable=self.fitter.is_given,
         )

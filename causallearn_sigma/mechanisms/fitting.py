@@ -86,16 +86,16 @@ def _blocks(edges: Ints, encoding: Encoding) -> Iterator[BlockKey]:
     (kind, a, b), size = edges.T, len(encoding.variables)
     loop = components(kind == DIRECTED, "strong")
     block = components((kind != DIRECTED) | (loop[a] == loop[b]), "weak").tolist()
-    parents, members, ties = defaultdict(list), defaultdict(list), defaultdict(list)
+    parents, members, confounded = defaultdict(list), defaultdict(list), defaultdict(list)
     for edge_kind, cause, effect in sorted(edges.tolist()):
         if edge_kind == DIRECTED:
             parents[effect].append(cause)
         else:
-            ties[block[cause]].append((cause, effect))
+            confounded[block[cause]].append((cause, effect))
     for v in range(size):
         members[block[v]].append([(int(c), tuple(parents[v])) for c in encoding.columns(v)])
     for k, variables in members.items():
         most = MOST_JOINED_LABELS * (len(variables) > 1)
         if most:
-            yield BlockKey(tuple(c for own in variables for c in own[:most]), tuple(ties[k]))
+            yield BlockKey(tuple(c for own in variables for c in own[:most]), tuple(confounded[k]))
         yield from (BlockKey((c,), ()) for own in variables for c in own[most:])

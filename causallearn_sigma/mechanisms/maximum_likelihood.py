@@ -32,7 +32,7 @@ class System(NamedTuple):
     points: Ints  # the rows at which they are known one by one; none if they never differ
     local_slopes: np.ndarray  # [point, regressor, equation]
     ridge: np.ndarray  # [regressor]: the precision of its prior
-    ties: Ints  # [2, pair]: the equations whose noises may be correlated
+    confounded: Ints  # [2, pair]: the equations whose noises may be correlated
     follows: Flags  # [is_mean, condition, equation]
     least_noise: float  # a variance
 
@@ -71,7 +71,7 @@ class SystemFit:
         self.system, self.design = system, design
         size = self.size = system.follows.shape[2]
         self.member = system.equation == np.arange(size)[:, None]
-        self.first, self.second = np.hstack([np.tile(np.arange(size), (2, 1)), system.ties])
+        self.first, self.second = np.hstack([np.tile(np.arange(size), (2, 1)), system.confounded])
         self.half = np.where(self.first == self.second, 0.5, 1)
         self.active, regime = np.ones((1, size), bool), np.zeros(system.follows.shape[:2], int)
         if not system.follows.all():
@@ -208,7 +208,7 @@ class SystemFit:
 
     def maximum(self, *, may_be_unstable: bool = False) -> Estimate:
         slopes, (coefficients, noise, _) = self.system.slopes, self.start
-        if not (slopes.any() or self.system.ties.size):
+        if not (slopes.any() or self.system.confounded.size):
             return self.start
         is_inner = slopes.any(axis=1)
         starts = (self._point(coefficients * np.where(is_inner, k, 1), noise) for k in (1, 0.5, 0))

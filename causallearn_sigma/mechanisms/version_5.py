@@ -59,8 +59,10 @@ class EquationOfVersion5:
 
 def _block(equations: tuple[Equation, ...], errors: np.ndarray, *others: Any) -> FittedBlock:
     mixing = block_diag(*(_mixing(equation.basis) for equation in equations))
-    correlation, ties = others
-    return FittedBlock(equations, errors @ mixing, correlation, ties, np.zeros((0, len(errors))))
+    correlation, confounded = others
+    return FittedBlock(
+        equations, errors @ mixing, correlation, confounded, np.zeros((0, len(errors)))
+    )
 
 
 RECORDS: dict[str, Any] = {

@@ -17,25 +17,25 @@ from .compiled.curves import KNOTS, MOST_COLUMNS, Design
 from .compiled.equations import FACTOR, MOST_EQUATIONS, MOST_TERMS, Equations
 from .compiled.equivalents import KEY, NODE_FACTS, reverse_covered
 from .compiled.graph import Block
-from .compiled.hidden import Ties
+from .compiled.hidden import CorrelatedErrors
 from .compiled.linear import Loops
 from .compiled.loss import LOSS, Views
 from .compiled.moves import MOST_CHANGES
 from .compiled.noise import MOST_BINS
-from .compiled.scores import Likelihood, Memory, Workshop
+from .compiled.scores import Likelihood, Memory, Workspace
 from .compiled.shapes import Noises
 from .compiled.tallies import MOST_CELLS
 from .likelihood import KNOT_REACH
 
-POOL, LOG = 1 << 19, 2048  # products of one block; changes of one excursion
+POOL, LOG = 1 << 19, 2048  # products of one block; changes of one annealing
 STEPS_AT_ONCE = 2000  # between two looks at the clock
 NOISE_KNOTS = np.linspace(-KNOT_REACH, KNOT_REACH, KNOTS)
-EXCURSION_STEPS, HOTTEST = 300, 3.0
+ANNEALING_STEPS, HOTTEST = 300, 3.0
 
 
 class Plan(NamedTuple):
-    first_heat: float  # of the whole graph, from which it cools before the excursions
-    excursions: int
+    first_temperature: float  # of the whole graph, from which it cools before the annealings
+    annealings: int
     steps: int  # between two draws
     draws: int
     most_work: float  # for each step; large blocks shorten a chain beyond that
@@ -52,13 +52,13 @@ def _ints(*shape: int) -> Ints:
     return np.zeros(shape, np.int64)
 
 
-def workshop(data: Likelihood, size: int, *, reports: bool = False) -> Workshop:
+def workspace(data: Likelihood, size: int, *, reports: bool = False) -> Workspace:
     most, conditions = MOST_EQUATIONS, len(data.moments.counts)
     rows, slots = data.sample.values.shape[1], 1 << (max(size, 32) * 4000).bit_length()
     square, line, sample = (most, most), most + 1, data.sample
     inputs = np.empty((len(sample.values) + 2 * most, rows))
     inputs[: len(sample.values)] = sample.values
-    return Workshop(
+    return Workspace(
         Equations(
             _ints(most, FACTOR + 1),
             _ints(most, MOST_TERMS),
@@ -78,7 +78,7 @@ def workshop(data: Likelihood, size: int, *, reports: bool = False) -> Workshop:
             _ints(most, MOST_TERMS),
             np.zeros((4, line)),
         ),
-        Ties(
+        CorrelatedErrors(
             np.zeros(square),
             np.zeros(square),
             np.zeros(line),
@@ -136,11 +136,11 @@ def _writable(value: Any) -> Any:
 
 class MarkovChain:
     def __init__(
-        self, target: Target, rules: Rules, graph: Flags, seed: int, shop: Workshop | None = None
+        self, target: Target, rules: Rules, graph: Flags, seed: int, space: Workspace | None = None
     ) -> None:
-        """Chains that run in turn may share a workshop, and with it the scores already known."""
+        """Chains that run in turn may share a workspace, and with it the scores already known."""
         self.target, size = _writable(target), len(graph[0])
-        self.shop = shop or workshop(target.likelihood, size)
+        self.space = space or workspace(target.likelihood, size)
         place, width = target.windows.place, target.windows.lanes.masks.shape[1]
         graphs = _ints(place.shape[1], GRAPH_ROWS, width)
         for view, positions in zip(graphs, place.T, strict=True):
@@ -170,9 +170,9 @@ class MarkovChain:
         self._advance(_ints(1), 0, 0)
 
     def _advance(
-        self, out: Ints, times: int, steps: int, heat: float = 1.0, *, is_local: bool = False
+        self, out: Ints, times: int, steps: int, temperature: float = 1.0, *, is_local: bool = False
     ) -> int:
-        return advance(self.target, self.at, self.shop, out, times, steps, heat, is_local)
+        return advance(self.target, self.at, self.space, out, times, steps, temperature, is_local)
 
     @property
     def graph(self) -> Flags:
@@ -191,21 +191,23 @@ class MarkovChain:
         """Work beyond the plan's is saved by taking fewer steps, so one seed gives one answer."""
         size, draws = self.at.sets.shape[1], list[Ints]()
         can_move = len(self.target.near.owner) > 0
-        most_work = plan.most_work * plan.excursions * EXCURSION_STEPS
+        most_work = plan.most_work * plan.annealings * ANNEALING_STEPS
         steps, draws_at_once = plan.steps, max(STEPS_AT_ONCE // plan.steps, 1)
         out = np.empty(draws_at_once * (3 * size * size // 2 + 1), np.int64)
-        for heat in np.geomspace(
-            plan.first_heat, 1, plan.excursions if plan.first_heat > 1 and can_move else 0
+        for temperature in np.geomspace(
+            plan.first_temperature,
+            1,
+            plan.annealings if plan.first_temperature > 1 and can_move else 0,
         ):
             if not (control.expired or self.at.tallies[WORK] > most_work / 2):
-                self._advance(out, 1, EXCURSION_STEPS, float(heat))
-        at_once = STEPS_AT_ONCE // EXCURSION_STEPS
-        for done in range(0, plan.excursions * can_move, at_once):
+                self._advance(out, 1, ANNEALING_STEPS, float(temperature))
+        at_once = STEPS_AT_ONCE // ANNEALING_STEPS
+        for done in range(0, plan.annealings * can_move, at_once):
             if control.expired or self.at.tallies[WORK] > most_work:
                 break
-            times = min(at_once, plan.excursions - done)
-            self._advance(_ints(1), times, EXCURSION_STEPS, HOTTEST, is_local=True)
-            control.advance(times * EXCURSION_STEPS)
+            times = min(at_once, plan.annealings - done)
+            self._advance(_ints(1), times, ANNEALING_STEPS, HOTTEST, is_local=True)
+            control.advance(times * ANNEALING_STEPS)
         while can_move and len(draws) < plan.draws and not (draws and control.expired):
             times, before = min(draws_at_once, plan.draws - len(draws)), self.at.tallies[WORK]
             written = out[: self._advance(out, times, steps if not control.expired else 1)]
@@ -228,7 +230,7 @@ class MarkovChain:
         edges, ends = np.concatenate(draws), np.cumsum([0, *map(len, draws)], dtype=np.int64)
         nodes, arrows = _ints(NODE_FACTS, size), _ints(np.diff(ends).max(), 2)
         nodes[KEY] = np.random.default_rng(0).integers(1 << 62, size=size)
-        rules = target.allowed, target.prices.extra
+        rules = target.allowed, target.penalties.extra
         reverse_covered(edges, ends, arrows, nodes, *rules, self.at.random)
         return np.split(edges, ends[1:-1])
 

@@ -14,7 +14,7 @@ SPARSE_GRID = 1.5  # rounding fills its grid; chosen values use less than one pl
 EVEN_COUNTS = 0.15  # the spread of the levels' counts over their mean
 
 
-def price_of_design(rows: Rows) -> np.ndarray:
+def penalty_of_design(rows: Rows) -> np.ndarray:
     """Return `[cause, effect]`. A chosen column may still follow from one with fewer levels."""
     levels = np.array(each(_chosen_levels, rows.values, rows.kinds, length=len(rows.condition)))
     is_variable = np.array([kind is not None for kind in rows.kinds])

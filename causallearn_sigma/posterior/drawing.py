@@ -18,7 +18,7 @@ from ..support.runtime import Runtime
 from .chains import Run
 from .models import Assessment, Shaping, assess, without_rows
 from .odds import link_odds, lone_chances, misfit_gains, total_effects
-from .priors import arrow_price, exogenous_odds, slope_price
+from .priors import arrow_penalty, exogenous_odds, slope_penalty
 from .reagents import reagent_odds
 from .record import Draws
 from .sampler import DRAWS, Job, Sampler
@@ -41,7 +41,7 @@ def draw(solved: Solved, study: Study | None, runtime: Runtime) -> Draws:
     odds = link_odds(solved, sampler.best, found.models[0].rows, found.gains)
     if found.check:  # under a graph that the mechanisms have chosen, which the search's is not
         first = sampler.likeliest(list(sampler.jobs(found, odds)))
-        (pilot,) = sampler.run([first._replace(first_heat=1.0, draws=1)], 0, 0.1)
+        (pilot,) = sampler.run([first._replace(first_temperature=1.0, draws=1)], 0, 0.1)
         sampler.starts[0] = pilot.last
         found = found.checked(pilot.last)
     jobs = list(sampler.jobs(found, odds))
@@ -74,7 +74,7 @@ def _run_chains(sampler: Sampler, first: list[Job]) -> tuple[list[list[Ints]], i
         graphs = [made + run.draws for made, run in zip(graphs, runs, strict=True)]
         leaders = sampler.leaders(jobs, runs)
         jobs = [
-            job._replace(start=runs[k].last, first_heat=1.0)
+            job._replace(start=runs[k].last, first_temperature=1.0)
             for job, k in zip(jobs, leaders, strict=True)
         ]
         is_settled = len(set(leaders)) == len(jobs)
@@ -123,18 +123,18 @@ def assessed(sampler: Sampler, study: Study | None) -> Assessment:
     found = assess(
         rows,
         sampler.best,
-        tests.background,
+        tests.inflation_factor,
         Shaping(tests.uses_shapes, believed, sampler.is_open, sampler.lawful),
         sampler.examine,
     )
     odds = reagent_odds(rows, solved.solution.confidence[DIRECTED]) + exogenous_odds(solved)
     if found.gains is not None and not found.doubt:
-        odds -= misfit_gains(solved, found.gains * found.models[0].trust)
+        odds -= misfit_gains(solved, found.gains * found.models[0].power)
     if found.gains is not None and found.hints is not None and solved.hypotheses.exogenous:
         is_input = np.array([v in solved.hypotheses.exogenous for v in nodes])
         allowed, model = is_input[:, None] & ~sampler.fixed[0, DIRECTED], found.models[-1]
-        price = arrow_price(sampler.best) + slope_price(model.rows)
-        direct = total_effects(model.likelihood.moments, allowed, price)
+        penalty = arrow_penalty(sampler.best) + slope_penalty(model.rows)
+        direct = total_effects(model.likelihood.moments, allowed, penalty)
         found = found._replace(hints=found.hints | direct)
     return found._replace(extra=found.extra - odds)
 
@@ -153,12 +153,12 @@ def _halves(jobs: list[Job], graphs: list[list[Ints]], size: int) -> np.ndarray:
 
 
 def _on_mechanisms(solved: Solved, found: Assessment, plain_share: float) -> Iterator[str]:
-    trust = float(found.models[0].trust)
-    if not trust:
+    power = float(found.models[0].power)
+    if not power:
         yield f"Mechanisms: none, as {found.mechanisms}. Graphs are drawn by their loss alone."
         return
-    counted = f" They are rough, so the rows count {trust:.0%}, and the tests more." * (
-        trust < 0.75
+    counted = f" They are rough, so the rows count {power:.0%}, and the tests more." * (
+        power < 0.75
     )
     yield f"Mechanisms: {found.mechanisms}.{counted}"
     if found.failed_share and solved.evidence.tests and solved.evidence.tests.uses_shapes:

@@ -28,7 +28,7 @@ class _Equation(NamedTuple):
     effect: int
     products: np.ndarray
     rows: float
-    prices: np.ndarray  # of each cause, or infinite
+    penalties: np.ndarray  # of each cause, or infinite
 
     def score(self, slopes: np.ndarray, response: np.ndarray) -> float:
         """`response` is each node's to holding this one higher, and gives the log-determinant."""
@@ -36,15 +36,15 @@ class _Equation(NamedTuple):
         weights[self.effect] = 1
         squares = max(weights @ self.products @ weights, 1e-9)
         fit = self.rows * math.log(max(weights @ response, 1e-9) / math.sqrt(squares))
-        return fit - self.prices[slopes != 0].sum()
+        return fit - self.penalties[slopes != 0].sum()
 
     def best(self, response: np.ndarray, banned: int | None = None) -> np.ndarray:
         """Return the slopes that backward elimination leaves."""
-        is_kept = np.isfinite(self.prices)
+        is_kept = np.isfinite(self.penalties)
         is_kept[banned if banned is not None else self.effect], is_kept[self.effect] = False, True
         at = np.flatnonzero(is_kept)
         inverse = np.linalg.inv(self.products[at[:, None], at])
-        pull, least = response[at], -np.expm1(-2 * self.prices[at] / self.rows)
+        pull, least = response[at], -np.expm1(-2 * self.penalties[at] / self.rows)
         while True:
             weights = inverse @ pull
             shares = weights**2 / np.maximum(inverse.diagonal(), 1e-300) / (weights @ pull)
@@ -66,8 +66,8 @@ def _changed(totals: np.ndarray, v: int, step: np.ndarray) -> np.ndarray:
 
 
 class _Search:
-    def __init__(self, moments: Moments, arrows: Flags, prices: np.ndarray) -> None:
-        self.moments, self.prices, size = moments, prices, len(arrows)
+    def __init__(self, moments: Moments, arrows: Flags, penalties: np.ndarray) -> None:
+        self.moments, self.penalties, size = moments, penalties, len(arrows)
         self.slopes = np.zeros((size, size))  # [effect, cause]
         for v in range(size):
             nodes = np.append(v, np.flatnonzero(arrows[:, v]))
@@ -82,7 +82,7 @@ class _Search:
             products, count = products - rows[:, terms].T @ rows[:, terms], count - lost
         products = products + np.eye(len(terms)) * (1e-7 * self.moments.total)
         products = products[1:, 1:] - np.outer(products[0, 1:], products[0, 1:] / products[0, 0])
-        return _Equation(effect, products, max(count, 1.0), self.prices[nodes, nodes[effect]])
+        return _Equation(effect, products, max(count, 1.0), self.penalties[nodes, nodes[effect]])
 
     def turn(self, a: int, b: int) -> bool:
         """Try the effect `b` without its cause `a`, then let both choose. Keep what gains."""
@@ -107,16 +107,18 @@ class _Search:
         return True
 
 
-def with_loops(moments: Moments, arrows: Flags, prices: np.ndarray, control: TaskControl) -> Flags:
-    """`arrows` must be acyclic. Those with an infinite price in `[cause, effect]` stay as they are.
+def with_loops(
+    moments: Moments, arrows: Flags, penalties: np.ndarray, control: TaskControl
+) -> Flags:
+    """`arrows` must be acyclic. Those with an infinite penalty in `[cause, effect]` stay.
 
     Only nodes with a single term take part.
     """
     is_line = np.diff(moments.first_term) == 1
-    is_free = np.isfinite(prices) & np.outer(is_line, is_line) & ~np.eye(len(arrows), dtype=bool)
+    is_free = np.isfinite(penalties) & np.outer(is_line, is_line) & ~np.eye(len(arrows), dtype=bool)
     first = np.where(np.append(is_line, False), moments.first_term, 0)
-    prices = np.where(is_free, np.maximum(prices, LEAST_GAIN), np.inf)
-    search = _Search(moments._replace(first_term=first), arrows & is_free, prices)
+    penalties = np.where(is_free, np.maximum(penalties, LEAST_GAIN), np.inf)
+    search = _Search(moments._replace(first_term=first), arrows & is_free, penalties)
     is_stale = is_line
     for _ in range(MOST_PASSES):
         links, is_stale = (search.slopes != 0) & (is_stale | is_stale[:, None]), is_line & False

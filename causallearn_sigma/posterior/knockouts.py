@@ -14,7 +14,7 @@ from ..solvers.problem import Flags
 
 FEW_FREEDOM = 3
 # The log odds from which an arrow counts toward its cause's being a hub, and that count's weight.
-HUB_PRICE, HUB_WEIGHT = 3.0, 1.3
+HUB_PENALTY, HUB_WEIGHT = 3.0, 1.3
 HALF_BELIEVED = 3.0  # the z at which half of a shift is taken to be real
 LARGEST_EFFECT, RIDGE = 2.0, 0.05  # both keep the inverse from blowing up
 EVEN_Z, ODDS_PER_LOG_Z, MOST_AGAINST = 1.5, 4.0, 2.0  # a shift of the first size is no evidence
@@ -54,7 +54,7 @@ def knockout_odds(rows: Rows) -> np.ndarray:
 
 def _hub_odds(odds: np.ndarray) -> np.ndarray:
     """A few regulators have most of the arrows, so a target's other effects speak for each one."""
-    chances = expit(odds - HUB_PRICE) * (odds > 0)
+    chances = expit(odds - HUB_PENALTY) * (odds > 0)
     others = chances.sum(axis=1, keepdims=True) - chances
     return HUB_WEIGHT * np.log((others + 0.5) / (others.mean() + 0.5))
 

@@ -49,13 +49,13 @@ def no_likelihood(size: int) -> Likelihood:
     )
 
 
-def moments_of(rows: Rows, terms: NodeTerms, kept: Ints, worth: float) -> Moments:
-    """Means come from all rows, and the rest from those `kept`, each of which has some `worth`.
+def moments_of(rows: Rows, terms: NodeTerms, kept: Ints, row_weight: float) -> Moments:
+    """Means come from all rows, and the rest from those `kept`, each of which has a `row_weight`.
 
     This is the generalized least squares of a model with a random level for each condition.
     """
     conditions, sample = len(rows.treatment), rows.sample(kept)
-    roots = (worth if sample.weights is None else worth * sample.weights) ** 0.5
+    roots = (row_weight if sample.weights is None else row_weight * sample.weights) ** 0.5
     within = np.empty((len(terms.values), len(kept)))
 
     def centre(piece: slice) -> None:
@@ -66,7 +66,7 @@ def moments_of(rows: Rows, terms: NodeTerms, kept: Ints, worth: float) -> Moment
     beyond_first = sample.sizes * (1 - 1 / np.maximum(sample.sizes, np.diff(sample.starts)))
     freedom = np.bincount(sample.condition[sample.starts[:-1]], beyond_first, conditions)
     means = _means(rows, terms.values)
-    counts = freedom * worth + means.any(axis=1)
+    counts = freedom * row_weight + means.any(axis=1)
     products = products_of(within) + means.T @ means
 
     def rows_of(c: int, mean: np.ndarray) -> np.ndarray:
@@ -131,7 +131,7 @@ def _batch_levels(
     return levels
 
 
-def sample_of(rows: Rows, terms: NodeTerms, kept: Ints, worth: float, freedom: Ints) -> Sample:
+def sample_of(rows: Rows, terms: NodeTerms, kept: Ints, row_weight: float, freedom: Ints) -> Sample:
     sample, values = rows.at(kept), np.ascontiguousarray(terms.values[:, kept])
     knots = np.quantile(values, KNOT_SHARES, axis=1).T
     widths = np.diff(terms.first)
@@ -151,15 +151,17 @@ def sample_of(rows: Rows, terms: NodeTerms, kept: Ints, worth: float, freedom: I
         np.ascontiguousarray(knots),
         whole(sample.starts),
         whole(sample.condition[sample.starts[:-1]]),
-        worth * kept_share,
+        row_weight * kept_share,
         whole(freedom * (widths == 1)),
     )
 
 
-def categories_of(rows: Rows, worth: float) -> Categories:
+def categories_of(rows: Rows, row_weight: float) -> Categories:
     codes = np.array(
         [np.unique(column, return_inverse=True)[1] for column in rows.values], np.int32
     )
     distinct, which = np.unique(codes, axis=1, return_inverse=True)
     counts = np.bincount(which.ravel(), rows.weights)
-    return Categories(np.ascontiguousarray(distinct), whole(codes.max(axis=1) + 1), counts * worth)
+    return Categories(
+        np.ascontiguousarray(distinct), whole(codes.max(axis=1) + 1), counts * row_weight
+    )

@@ -42,7 +42,7 @@ def misfit_of(report: np.ndarray, data: Likelihood, graph: Flags) -> np.ndarray:
     powers = {v: _powers(noises[v]) for v in np.flatnonzero((arrows | arrows.T).any(axis=0))}
     for u, v in np.argwhere(arrows):
         found = _dependence(powers[u], powers[v])
-        if arrows[v, u] and found * sample.worth > PLAIN_CHI2:
+        if arrows[v, u] and found * sample.row_weight > PLAIN_CHI2:
             found = min(found, _least_dependence(data, arrows, [u, v]))
-        chi2[v] = max(chi2[v], found * sample.worth)
+        chi2[v] = max(chi2[v], found * sample.row_weight)
     return np.where(arrows.any(axis=0), chi2 > PLAIN_CHI2, np.nan)

@@ -17,7 +17,7 @@ from ..solvers.problem import DIRECTED, Flags
 from ..support.threads import each
 from .compiled.scores import IMPOSSIBLE, Likelihood
 from .compiled.shapes import ANY_SHAPE, WITH_PRODUCTS
-from .design import price_of_design
+from .design import penalty_of_design
 from .knockouts import knockout_odds
 from .likelihood import categories_of, no_likelihood
 from .misfit import misfit_of
@@ -32,26 +32,26 @@ from .unmixing import unmixed_arrows
 LEAST_LOSS_WEIGHT, LOSS_WEIGHT_ALONE = 0.004, 0.25
 # A fit of curves and shapes errs in proportion to what they gain. With this gain for each variable,
 # in log-likelihood, the rows count half.
-HALF_TRUSTED_GAIN = 30.0
+HALF_POWER_GAIN = 30.0
 PLAIN_GAIN = 6.0  # of one variable, from which curves and shapes are fitted at all
-# So many mechanisms fail their check by faint hidden causes alone. If all do, this trust is left.
-USUAL_MISFIT, FAILED_TRUST = 0.35, 0.1
+# So many mechanisms fail their check by faint hidden causes alone. If all do, this power is left.
+USUAL_MISFIT, FAILED_POWER = 0.35, 0.1
 FEWEST_SHAPE_ROWS = 100
 MOST_LEVELS = 4  # in a typical column of a table of counts; more are read as ratings
 # Tables of counts expect interactions that few systems have. Where conditions have a row or so
 # each, no mechanism can be checked, and much of a probability comes from the pair's own evidence.
-COUNTS_TRUST, MEANS_TRUST, MEANS_DOUBT = 0.2, 0.35, 0.3
+COUNTS_POWER, MEANS_POWER, MEANS_DOUBT = 0.2, 0.35, 0.3
 
 
 class Model(NamedTuple):
     likelihood: Likelihood
-    trust: float  # the power that the likelihood is raised to
+    power: float  # the power that the likelihood is raised to
     seen: float = 1.0  # the share of the rows that it rests on; only the tests speak for the rest
 
     @property
     def rows(self) -> float:
         data = self.likelihood
-        return self.trust * (data.moments.total or data.categories.weights.sum())
+        return self.power * (data.moments.total or data.categories.weights.sum())
 
 
 class Assessment(NamedTuple):
@@ -76,7 +76,7 @@ class Assessment(NamedTuple):
         assert self.check
         found = self._replace(misfit=self.check(graph))
         excess = max(found.failed_share - USUAL_MISFIT, 0) / (1 - USUAL_MISFIT)
-        models = [model._replace(trust=model.trust * FAILED_TRUST**excess) for model in self.models]
+        models = [model._replace(power=model.power * FAILED_POWER**excess) for model in self.models]
         return found._replace(models=models)
 
 
@@ -89,8 +89,8 @@ class Shaping(NamedTuple):
     lawful: Callable[[Flags], Flags | None]  # makes a graph obey the knowledge, if it can
 
 
-def loss_weight(trust: float) -> float:
-    return LEAST_LOSS_WEIGHT + LOSS_WEIGHT_ALONE * (1 - trust) ** 3
+def loss_weight(power: float) -> float:
+    return LEAST_LOSS_WEIGHT + LOSS_WEIGHT_ALONE * (1 - power) ** 3
 
 
 def without_rows(size: int, reason: str) -> Assessment:
@@ -98,27 +98,27 @@ def without_rows(size: int, reason: str) -> Assessment:
 
 
 def assess(
-    rows: Rows, graph: Flags, background: float, shaping: Shaping, examine: Examiner
+    rows: Rows, graph: Flags, inflation_factor: float, shaping: Shaping, examine: Examiner
 ) -> Assessment:
     """`graph` is the search's best."""
     if not rows.overlap:
         return without_rows(len(rows.values), "some variables were hardly measured together")
     if has_changed_slope(rows, graph):
         return without_rows(len(rows.values), "an unknown intervention changes a slope")
-    scales = Scales(rows, graph, 1 / rows.inflation / background, examine)
+    scales = Scales(rows, graph, 1 / rows.inflation / inflation_factor, examine)
     is_discrete = np.array([kind not in (CONTINUOUS, None) for kind in rows.kinds])
     hints = joint_causes(scales.terms[MEASURED], scales.kept, is_discrete, links_of(graph))
-    found = Assessment([], _price_of_gaps(rows) + price_of_design(rows), hints=hints)
+    found = Assessment([], _penalty_of_gaps(rows) + penalty_of_design(rows), hints=hints)
     if _is_table_of_counts(rows):
-        counts = scales.blank._replace(categories=categories_of(rows, scales.worth))
-        return found._replace(models=[Model(counts, COUNTS_TRUST)], mechanisms="tables of counts")
+        counts = scales.blank._replace(categories=categories_of(rows, scales.row_weight))
+        return found._replace(models=[Model(counts, COUNTS_POWER)], mechanisms="tables of counts")
     if not scales.fit[MEASURED] > -IMPOSSIBLE / 2:
         return without_rows(len(rows.values), "a loop or a family is too large to fit")
     within = len(rows.condition) - len(rows.starts) + 1
     has_rows = within >= len(rows.treatment)
     scale = scales.best() if has_rows else MEASURED
     found = found._replace(
-        models=[Model(scales.linear[scale], 1.0 if has_rows else MEANS_TRUST)],
+        models=[Model(scales.linear[scale], 1.0 if has_rows else MEANS_POWER)],
         gains=linear_gains(scales.linear[scale].moments, graph[DIRECTED]),
         mechanisms=_named("linear", scale),
     )
@@ -148,8 +148,8 @@ def _with_shapes(found: Assessment, scales: Scales, shaping: Shaping, hints: Fla
         rival = gains_on(scale, other)
         gains, graph = (rival[1], other) if rival[0] > score else (gains, graph)
         found = found._replace(start=other)
-    of_curves, of_noise = gains.sum(axis=0) / max(has_shape.sum(), 1) / HALF_TRUSTED_GAIN
-    plain = found.models[0]._replace(trust=float(1 / (1 + of_curves)))
+    of_curves, of_noise = gains.sum(axis=0) / max(has_shape.sum(), 1) / HALF_POWER_GAIN
+    plain = found.models[0]._replace(power=float(1 / (1 + of_curves)))
     # A column without a shape could gain nothing as an effect, so its neighbours would all seem to
     # be effects of it. Only parts of the graph in which all have a shape are given theirs. A link
     # whose direction is known joins no parts.
@@ -173,7 +173,7 @@ def _with_shapes(found: Assessment, scales: Scales, shaping: Shaping, hints: Fla
         return np.where(is_doubted, 1, misfit_of(report, checked, chosen))
 
     return found._replace(
-        models=[Model(flexible, plain.trust, seen), plain],
+        models=[Model(flexible, plain.power, seen), plain],
         mechanisms=_named("curves, with added noise of any shape", scale),
         check=check,
     )
@@ -219,7 +219,7 @@ def _is_table_of_counts(rows: Rows) -> bool:
     return bool(np.median([len(np.unique(column)) for column in rows.values]) <= MOST_LEVELS)
 
 
-def _price_of_gaps(rows: Rows) -> np.ndarray:
+def _penalty_of_gaps(rows: Rows) -> np.ndarray:
     """Values that were filled in are no evidence, so an edge must show that much more clearly."""
     seen = (1 - rows.missing.clip(0, 0.9)) ** 1.5
     return 5 * (1 / np.outer(seen, seen) - 1)

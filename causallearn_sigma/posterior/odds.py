@@ -11,7 +11,7 @@ from ..solvers.connections import loop_labels
 from ..solvers.problem import BIDIRECTED, DIRECTED, EDGE_ROWS, Flags, Ints
 from .compiled.equations import Moments
 from .likelihood import rows_against
-from .priors import arrow_price, hidden_price, slope_price
+from .priors import arrow_penalty, hidden_penalty, slope_penalty
 from .terms import NodeTerms
 
 # A true edge gains about the −log p of its test. Less than these takes faint edges for misfit.
@@ -27,14 +27,14 @@ def link_odds(solved: Solved, best: Flags, rows: float, gains: np.ndarray | None
     """
     evidence, size = solved.evidence, len(solved.evidence.nodes)
     assert evidence.tests
-    price = arrow_price(best) + slope_price(rows or evidence.tests.rows.max(initial=0))
+    penalty = arrow_penalty(best) + slope_penalty(rows or evidence.tests.rows.max(initial=0))
     is_pair, least = evidence.y < size, np.full((size, size), np.nan)
     np.fmin.at(least, (evidence.x[is_pair], evidence.y[is_pair]), -evidence.tests.log_p[is_pair])
     least = np.fmin(least, least.T)
     if evidence.tests.cleared and gains is not None:
         most = -np.log(evidence.tests.alpha) - evidence.tests.cleared
         least = np.where(np.isnan(least), np.minimum(gains, gains.T).clip(0, most), least)
-    return np.nan_to_num(least).clip(0, 1000) - price
+    return np.nan_to_num(least).clip(0, 1000) - penalty
 
 
 def lone_chances(solved: Solved, odds: np.ndarray) -> np.ndarray:
@@ -45,10 +45,12 @@ def lone_chances(solved: Solved, odds: np.ndarray) -> np.ndarray:
     confidence = solved.solution.confidence[:EDGE_ROWS].copy()
     hidden = confidence[BIDIRECTED]
     confidence[BIDIRECTED] = np.triu(hidden, 1) + np.triu(hidden, 1).T
-    tamed = np.where(odds > 0, np.arcsinh(odds / 3), odds)
-    weights = np.exp(np.arcsinh(confidence.clip(-100, 100) / 4) + tamed) * (confidence > -np.inf)
+    winsorized = np.where(odds > 0, np.arcsinh(odds / 3), odds)
+    weights = np.exp(np.arcsinh(confidence.clip(-100, 100) / 4) + winsorized) * (
+        confidence > -np.inf
+    )
     weights[BIDIRECTED] = np.minimum(weights[BIDIRECTED], weights[BIDIRECTED].T) * np.exp(
-        -hidden_price(len(odds))
+        -hidden_penalty(len(odds))
     )
     weights *= ~np.eye(len(odds), dtype=bool)
     total = 1 + weights[DIRECTED] + weights[DIRECTED].T + weights[BIDIRECTED]
@@ -79,7 +81,7 @@ def linear_gains(moments: Moments, arrows: Flags) -> np.ndarray:
     return gains
 
 
-def total_effects(moments: Moments, allowed: Flags, price: float) -> Flags:
+def total_effects(moments: Moments, allowed: Flags, penalty: float) -> Flags:
     """Return the allowed arrows that a forward selection takes, with no other arrow given.
 
     Effects of the same inputs can stand in for those, and a chain that begins with such a proxy
@@ -88,7 +90,7 @@ def total_effects(moments: Moments, allowed: Flags, price: float) -> Flags:
     arrows = np.zeros_like(allowed)
     for _ in range(MOST_SELECTED):
         gains = linear_gains(moments, arrows) * allowed
-        effects = np.flatnonzero(gains.max(axis=0) > price)
+        effects = np.flatnonzero(gains.max(axis=0) > penalty)
         if not len(effects):
             break
         arrows[gains.argmax(axis=0)[effects], effects] = True

@@ -9,12 +9,12 @@ import numpy as np
 
 from ..searching.solved import Solved
 from ..solvers.problem import BIDIRECTED, DIRECTED, EDGE_ROWS, Flags
-from .compiled.scores import Prices
+from .compiled.scores import Penalties
 
 # In log odds. An arrow costs what the best graph's density says, less DENSER for the faint edges
 # that it lacks. A hidden cause costs more, the more variables there are to have seen it among.
 DENSER, LEAST_ARROW, MOST_HIDDEN = 0.4, 2.4, 3.0
-# It costs more again where it may bend and have any shape, and so mimic any arrow. A higher price
+# It costs more again where it may bend and have any shape, and so mimic any arrow. A higher penalty
 # shows more true arrows, but also more hidden causes as sure arrows.
 FLEXIBLE_HIDDEN = 0.5
 SECOND_EDGE, LOOPED = 1.5, 0.4
@@ -51,12 +51,12 @@ def links_of(graph: Flags) -> Flags:
     return graph[DIRECTED] | graph[DIRECTED].T | graph[BIDIRECTED]
 
 
-def arrow_price(graph: Flags) -> float:
+def arrow_penalty(graph: Flags) -> float:
     size, edges = len(graph[0]), graph[DIRECTED].sum() + graph[BIDIRECTED].sum() / 2
     return max(math.log(size * (size - 1) / (edges + 1)) - DENSER, LEAST_ARROW)
 
 
-def hidden_price(size: int) -> float:
+def hidden_penalty(size: int) -> float:
     """Return what a hidden cause costs beyond an arrow."""
     return min(max(math.log(size) - 0.6, 0.7), MOST_HIDDEN)
 
@@ -64,18 +64,18 @@ def hidden_price(size: int) -> float:
 def exogenous_odds(solved: Solved) -> np.ndarray:
     """Only a hidden cause can relate exogenous columns, and it then costs as an arrow does."""
     is_input = np.array([v in solved.hypotheses.exogenous for v in solved.evidence.nodes])
-    return np.outer(is_input, is_input) * hidden_price(len(is_input))
+    return np.outer(is_input, is_input) * hidden_penalty(len(is_input))
 
 
-def slope_price(rows: float) -> float:
+def slope_penalty(rows: float) -> float:
     return 0.5 * math.log(max(rows, 4))
 
 
-def prices_of(
+def penalties_of(
     graph: Flags, rows: float, extra: np.ndarray, softening: float, is_flexible: bool
-) -> Prices:
+) -> Penalties:
     """Each parameter costs what it does in BIC, on so many rows."""
-    arrow, slope = arrow_price(graph), slope_price(rows)
-    hidden = arrow + hidden_price(len(extra)) + FLEXIBLE_HIDDEN * is_flexible
+    arrow, slope = arrow_penalty(graph), slope_penalty(rows)
+    hidden = arrow + hidden_penalty(len(extra)) + FLEXIBLE_HIDDEN * is_flexible
     each: list[Any] = [arrow, hidden, np.ascontiguousarray(extra), SECOND_EDGE, LOOPED, slope]
-    return Prices._make([*(price / softening for price in each), STRAY])
+    return Penalties._make([*(penalty / softening for penalty in each), STRAY])

@@ -15,23 +15,30 @@ from ..solvers.compiled.facts import Rules
 from ..solvers.problem import BIDIRECTED, DIRECTED, SCALE, WORD_NODES, Flags
 from ..statements.order import tier_numbers
 from ..support.runtime import Runtime, TaskControl
-from .chains import EXCURSION_STEPS, MarkovChain, Plan, Run, compile_chain, workshop
+from .chains import ANNEALING_STEPS, MarkovChain, Plan, Run, compile_chain, workspace
 from .compiled.chain import ROUGH_PER_LOSS, Target
 from .compiled.loss import Windows
-from .compiled.scores import Likelihood, Workshop
+from .compiled.scores import Likelihood, Workspace
 from .feedback import with_loops
 from .likelihood import no_likelihood
 from .losses import rules_of, windows_of
 from .models import USUAL_MISFIT, Assessment, loss_weight
 from .neighbourhoods import neighbourhoods
-from .priors import allowed_states, arrow_price, fixed_edges, links_of, prices_of, slope_price
+from .priors import (
+    allowed_states,
+    arrow_penalty,
+    fixed_edges,
+    links_of,
+    penalties_of,
+    slope_penalty,
+)
 
 DRAWS = 800
-# How far the mechanisms hold is itself unknown, and each price stands for an integral that it only
-# approximates. So pairs of chains differ: in the odds of their trust, in what all log odds are
-# divided by, and in the heat that they begin at, which lets them leave the search's optimum.
+# How far the mechanisms hold is itself unknown, and a penalty stands for an integral that it only
+# approximates. So pairs of chains differ: in the odds of their power, in what all log odds are
+# divided by, and in the temperature that they begin at, which lets them leave the search's optimum.
 PAIRS_OF_CHAINS = (1.6, 1.2, 2.0), (1.0, 1.2, 1.0), (0.6, 1.2, 2.0), (0.35, 1.5, 1.0)
-EXCURSIONS_PER_NODE, STEPS_PER_LINK, WORK_PER_STEP = 0.4, 1.0, 14.0
+ANNEALINGS_PER_NODE, STEPS_PER_LINK, WORK_PER_STEP = 0.4, 1.0, 14.0
 CROWD, USUAL_DENSITY, CROWDING = 5, 0.3, 4.0  # the first counts nodes
 LAG, LAG_PER_LINK = 10.0, 0.8  # in log odds; chains around one optimum differ by less
 MANY_NODES = 30  # from which the loss may be weighed last; that is quicker, and mixes a bit worse
@@ -48,7 +55,7 @@ class Job(NamedTuple):
     target: Target
     start: Flags
     draws: int
-    first_heat: float
+    first_temperature: float
     links: int  # of the starts, which decide how many steps a draw takes
 
 
@@ -69,7 +76,7 @@ class Sampler:
         checks_tiers = self.size > WORD_NODES and hypotheses.orders_paths(nodes)
         self.blank = Target(
             no_likelihood(self.size),
-            prices_of(self.best, 0, nothing, 1.0, False),
+            penalties_of(self.best, 0, nothing, 1.0, False),
             self.windows(0.0),
             1.0,
             1.0 / SCALE,
@@ -93,10 +100,10 @@ class Sampler:
         return self._windows[of_shapes]
 
     def examine(self, likelihood: Likelihood, graph: Flags) -> tuple[float, np.ndarray]:
-        prices = self.blank.prices._replace(slope=slope_price(likelihood.moments.total))
-        target = self.blank._replace(likelihood=likelihood, prices=prices, is_acyclic=False)
-        shop = workshop(likelihood, self.size, reports=True)
-        return MarkovChain(target, self.rules, graph, 0, shop).score, shop.report
+        penalties = self.blank.penalties._replace(slope=slope_penalty(likelihood.moments.total))
+        target = self.blank._replace(likelihood=likelihood, penalties=penalties, is_acyclic=False)
+        space = workspace(likelihood, self.size, reports=True)
+        return MarkovChain(target, self.rules, graph, 0, space).score, space.report
 
     def lawful(self, graph: Flags) -> Flags | None:
         return None if self.rules_on_paths else graph & ~self.fixed[0] | self.fixed[1]
@@ -105,9 +112,9 @@ class Sampler:
         """`odds` are those of each link, by its tests."""
         starts = self.starts
         if found.gains is not None:
-            price = arrow_price(self.best) + slope_price(found.models[0].rows)
-            odds = np.maximum(odds, found.gains * found.models[0].trust - price)
-        if found.models[0].trust:
+            penalty = arrow_penalty(self.best) + slope_penalty(found.models[0].rows)
+            odds = np.maximum(odds, found.gains * found.models[0].power - penalty)
+        if found.models[0].power:
             starts = self._likelier_starts(found)
         if found.hints is not None and found.hints.any() and not self.rules_on_paths:
             hints = np.array([found.hints & ~self.fixed[0, DIRECTED], found.hints & False])
@@ -125,27 +132,29 @@ class Sampler:
                 found.models[-is_plain],
                 PAIRS_OF_CHAINS if share > 0.3 else PAIRS_OF_CHAINS[1:2],
             )
-            of_shapes = max(SHAPE_WEIGHT / loss_weight(model.trust * model.seen), 1) * (
+            of_shapes = max(SHAPE_WEIGHT / loss_weight(model.power * model.seen), 1) * (
                 not is_plain
             )
             base = shared._replace(likelihood=model.likelihood, windows=self.windows(of_shapes))
             for chain in range(2 * len(steps) if share else 0):
-                odds_ratio, softening, first_heat = steps[chain // 2]
-                softening *= self._crowding(model.trust)
-                trust = model.trust * odds_ratio / (model.trust * odds_ratio + 1 - model.trust)
+                odds_ratio, softening, first_temperature = steps[chain // 2]
+                softening *= self._crowding(model.power)
+                power = model.power * odds_ratio / (model.power * odds_ratio + 1 - model.power)
                 is_flexible = bool(len(model.likelihood.sample.values))
-                prices = prices_of(self.best, model.rows, found.extra, softening, is_flexible)
+                penalties = penalties_of(self.best, model.rows, found.extra, softening, is_flexible)
                 target = base._replace(
-                    prices=prices,
-                    trust=trust / softening,
-                    per_loss=loss_weight(trust * model.seen) / SCALE / self._crowding(model.trust),
+                    penalties=penalties,
+                    power=power / softening,
+                    per_loss=loss_weight(power * model.seen) / SCALE / self._crowding(model.power),
                 )
                 target = target._replace(is_loss_last=_is_loss_dearest(target, self.size))
                 start, draws = (
                     starts[(chain + chain // 4) % len(starts)],
                     DRAWS * share / 2 / len(steps),
                 )
-                yield Job(is_plain, chain % 2, target, start, math.ceil(draws), first_heat, links)
+                yield Job(
+                    is_plain, chain % 2, target, start, math.ceil(draws), first_temperature, links
+                )
 
     def _plain_share(self, found: Assessment) -> float:
         """Return the share of the draws that do without shapes."""
@@ -166,15 +175,15 @@ class Sampler:
         """
         model, starts = found.models[0], list(self.starts)
         is_flexible = bool(len(model.likelihood.sample.values))
-        prices = prices_of(self.best, model.rows, found.extra, 1.0, is_flexible)
+        penalties = penalties_of(self.best, model.rows, found.extra, 1.0, is_flexible)
         target = self.blank._replace(
             likelihood=model.likelihood,
-            prices=prices,
-            trust=model.trust,
-            per_loss=loss_weight(model.trust * model.seen) / SCALE,
+            penalties=penalties,
+            power=model.power,
+            per_loss=loss_weight(model.power * model.seen) / SCALE,
         )
         moments = found.models[-1].likelihood.moments
-        costs = (prices.arrow + prices.slope + found.extra) / model.trust
+        costs = (penalties.arrow + penalties.slope + found.extra) / model.power
         costs[self.fixed[:, DIRECTED].any(axis=0)] = np.inf
         may_loop = moments.total and not self.rules_on_paths
         looped: dict[bytes, Flags] = {}
@@ -193,7 +202,7 @@ class Sampler:
                 starts[k] = found.start if its > weights[k] else starts[k]
         return starts
 
-    def _crowding(self, trust: float) -> float:
+    def _crowding(self, power: float) -> float:
         """Return by how much more to soften all odds, where most pairs are linked.
 
         Few independences are then left to tell the direction by, and under rough mechanisms those
@@ -203,7 +212,7 @@ class Sampler:
         if self.size < CROWD or np.any(self.solved.targets) or not tests or tests.oracle:
             return 1.0
         density = links_of(self.best).sum() / self.size / (self.size - 1)
-        return float(1 + CROWDING * max(density - USUAL_DENSITY, 0) * (1 - trust))
+        return float(1 + CROWDING * max(density - USUAL_DENSITY, 0) * (1 - power))
 
     def likeliest(self, jobs: list[Job]) -> Job:
         """Return the first job, with the start that suits it best."""
@@ -223,8 +232,8 @@ class Sampler:
         return found
 
     def _weights(self, target: Target, graphs: list[Flags]) -> list[float]:
-        shop = workshop(target.likelihood, self.size)
-        return [MarkovChain(target, self.rules, graph, 0, shop).log_weight for graph in graphs]
+        space = workspace(target.likelihood, self.size)
+        return [MarkovChain(target, self.rules, graph, 0, space).log_weight for graph in graphs]
 
     def run(self, jobs: list[Job], turn: int, length: float = 1.0) -> list[Run]:
         """`length` scales the steps after the burn-in. Turn 0 is the same for every seed."""
@@ -233,7 +242,7 @@ class Sampler:
             min(settings.effort, 1.0),
             np.random.SeedSequence([settings.seed * bool(turn), turn]),
         )
-        excursions = math.ceil(effort * EXCURSIONS_PER_NODE * self.size)
+        annealings = math.ceil(effort * ANNEALINGS_PER_NODE * self.size)
         steps = (
             length
             * effort
@@ -250,8 +259,8 @@ class Sampler:
             (
                 job,
                 Plan(
-                    job.first_heat,
-                    excursions,
+                    job.first_temperature,
+                    annealings,
                     math.ceil(steps / job.draws),
                     job.draws,
                     WORK_PER_STEP,
@@ -261,7 +270,7 @@ class Sampler:
             )
             for job, seed in zip(jobs, seeds.generate_state(len(jobs)).tolist(), strict=True)
         ]
-        total = len(jobs) * (excursions * EXCURSION_STEPS + steps)
+        total = len(jobs) * (annealings * ANNEALING_STEPS + steps)
         with runtime.stage("Drawing graphs", total) as control:
             return runtime.deal(partial(_run, self.rules), chains, control)
 
@@ -274,10 +283,10 @@ def _is_loss_dearest(target: Target, size: int) -> bool:
 
 def _run(rules: Rules, chains: Sequence[tuple[Job, Plan, int]], control: TaskControl) -> list[Run]:
     """Chains that score a block alike share what they have worked out."""
-    runs, shops = [], dict[tuple[int, float], Workshop]()
+    runs, spaces = [], dict[tuple[int, float], Workspace]()
     for job, plan, seed in chains:
-        kind = id(job.target.likelihood), job.target.prices.slope
-        chain = MarkovChain(job.target, rules, job.start, seed, shops.get(kind))
-        shops[kind] = chain.shop
+        kind = id(job.target.likelihood), job.target.penalties.slope
+        chain = MarkovChain(job.target, rules, job.start, seed, spaces.get(kind))
+        spaces[kind] = chain.space
         runs.append(chain.run(plan, control))
     return runs

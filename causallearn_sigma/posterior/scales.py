@@ -22,15 +22,15 @@ Examiner = Callable[[Likelihood, Flags], tuple[float, np.ndarray]]  # the score 
 
 
 class Scales:
-    def __init__(self, rows: Rows, graph: Flags, worth: float, examine: Examiner) -> None:
-        """Each row has some `worth` in independent rows."""
-        self.rows, self.graph, self.worth, self.examine = rows, graph, worth, examine
+    def __init__(self, rows: Rows, graph: Flags, row_weight: float, examine: Examiner) -> None:
+        """`row_weight` is the effective sample size of one row."""
+        self.rows, self.graph, self.row_weight, self.examine = rows, graph, row_weight, examine
         self.blank, self.kept = no_likelihood(len(rows.values)), _distinct(rows)
         names, everything = [MEASURED, RANKS], np.arange(len(rows.condition))
         names += [LOGARITHMS] * has_long_tails(rows)
         self.terms = {scale: terms_of(rows, scale) for scale in names}
         self.linear = {
-            scale: self.blank._replace(moments=moments_of(rows, terms, everything, worth))
+            scale: self.blank._replace(moments=moments_of(rows, terms, everything, row_weight))
             for scale, terms in self.terms.items()
         }
         self.fit = {
@@ -46,15 +46,15 @@ class Scales:
         return max((k for k in self.fit if k != RANKS or not keeps_shape), key=self.fit.__getitem__)
 
     def shaped(self, scale: str, freedom: Ints, weight: float = 1.0) -> Likelihood:
-        worth = weight / self.rows.inflation
-        sample = sample_of(self.rows, self.terms[scale], self.kept, worth, freedom)
+        row_weight = weight / self.rows.inflation
+        sample = sample_of(self.rows, self.terms[scale], self.kept, row_weight, freedom)
         return self.linear[scale]._replace(sample=sample)
 
     def on_sample(self, likelihood: Likelihood, scale: str) -> Likelihood:
         """Fit the lines to the rows that the curves are fitted to."""
         if len(self.kept) == len(self.rows.condition):
             return likelihood
-        moments = moments_of(self.rows, self.terms[scale], self.kept, self.worth)
+        moments = moments_of(self.rows, self.terms[scale], self.kept, self.row_weight)
         return likelihood._replace(moments=moments)
 
 

@@ -168,7 +168,7 @@ def to_document(posterior: Posterior, *, for_pickle: bool = False) -> dict[str, 
             "log_p": list(map(_float, tests.log_p.tolist())),
             "shapes": encode(tests.shapes and tuple(map(_shape_as_row, tests.shapes))),
             "drifts": list(map(_float, tests.drifts)),
-            "background": tests.background,
+            "background": tests.inflation_factor,
             "cleared": tests.cleared,
         },
         "model": {f.name: encode(getattr(solved.hypotheses, f.name)) for f in fields(Hypotheses)},
@@ -236,7 +236,7 @@ def read_solved(document: dict[str, Any]) -> Solved:
         log_p=np.array(list(map(float, tests["log_p"]))),
         shapes=_read_shapes(tests.get("shapes")),
         drifts=tuple(map(float, tests.get("drifts", ()))),
-        background=float(tests.get("background", 1)),
+        inflation_factor=float(tests.get("background", 1)),
         cleared=float(tests.get("cleared", 0)),
     )
     evidence = Evidence(

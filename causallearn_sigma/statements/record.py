@@ -49,7 +49,7 @@ class TestLog:
     uses_shapes: bool = False  # whether those are among the statements
     procedure: str = ""  # `sigma_cd`'s method; results from before the draws have none
     drifts: tuple[float, ...] = ()  # of each dataset's means; infinite where they were not compared
-    background: float = 1.0  # what the χ² of each pair was divided by
+    inflation_factor: float = 1.0  # what the χ² of each pair was divided by
     cleared: float = 0.0  # the least weight of the independence of variables that have no statement
 
 

@@ -27,7 +27,7 @@ RULES = {
     "few discrete columns get a larger alpha": (DISCRETE, WEIGHTS + "DISCRETE_FALSE_EDGES", 0),
     "several datasets get a milder threshold": (DATASETS, WEIGHTS + "RELIEF_SHARE", 0),
     "no shift counts by its power": (SCREENS, SHIFTS + "HALF_POWER", 0),
-    "a foreseen shift is a likelihood ratio": (SCREENS, SHIFTS + "FORESEEN_SHARE", 1e-300),
+    "a predicted shift is a likelihood ratio": (SCREENS, SHIFTS + "PREDICTED_SHARE", 1e-300),
     "a shift answers for several datasets": (DATASETS, SHIFTS + "VOTE_POWER", 0),
 }
 MECHANISMS = {
@@ -39,7 +39,7 @@ MECHANISMS = {
     ),
     "a start from unmixing": (LOOPS, "posterior.models.unmixed_arrows", lambda _: None),
     "the charge for gains beyond the tests": (MISLEADING, "posterior.odds.BORNE_MARGIN", np.inf),
-    "less trust in failed mechanisms": (MISLEADING, "posterior.models.FAILED_TRUST", 1.0),
+    "less power in failed mechanisms": (MISLEADING, "posterior.models.FAILED_POWER", 1.0),
     "more draws without shapes if they fail": (
         MISLEADING,
         "posterior.sampler.MOST_PLAIN_SHARE",

@@ -140,13 +140,13 @@ def graph_checks(models=100):
 
 
 def light_tunnel(folder):
-    """Fit on the reference rows; foretell the other conditions' means, and name what changed."""
+    """Fit on the reference rows; predict the other conditions' means, and name what changed."""
     case = families.public(folder, "light-tunnel", conditions=True)
     reference, inputs = case.data[0], [v for (v,) in case.targets[1:]]
     model, errors, sizes, first = discover(reference, exogenous=inputs).model, 0, 0, 0
     for table, target in zip(case.data[1:], inputs, strict=True):
-        foretold = model.predict({target: table[target].mean()})["mean"]
-        errors += (((foretold - table.mean()) / reference.std()).drop(target) ** 2).sum()
+        predicted = model.predict({target: table[target].mean()})["mean"]
+        errors += (((predicted - table.mean()) / reference.std()).drop(target) ** 2).sum()
         sizes += (((reference.mean() - table.mean()) / reference.std()).drop(target) ** 2).sum()
         first += model.root_causes(table).index[0] == target
     print(f"Light tunnel: R² {1 - errors / sizes:.3f}; ranked first in {first} of {len(inputs)}\n")

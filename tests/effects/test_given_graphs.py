@@ -114,8 +114,8 @@ def test_categories_have_contrasts_and_shares():
     model, means = fit_model(nx.DiGraph([("kind", "y")]), table), table.groupby("kind").y.mean()
     effect = model.effect("kind", "y", between=("blue", "green"))
     assert effect.estimate == pytest.approx(means.green - means.blue)
-    foretold = model.predict({"kind": "green"})["mean"]
-    assert (foretold["kind=green"], foretold.y) == pytest.approx((1, means.green), abs=0.02)
+    predicted = model.predict({"kind": "green"})["mean"]
+    assert (predicted["kind=green"], predicted.y) == pytest.approx((1, means.green), abs=0.02)
     assert set(model.sample(200, seed=0).kind) == set(kind)
     with pytest.raises(ValueError, match="between must name two values of 'kind'"):
         model.effect("kind", "y")

@@ -11,7 +11,7 @@ from scipy.special import gammaln, softmax
 
 from causallearn_sigma import Ancestor, sigma_cd
 from causallearn_sigma.posterior import drawing
-from causallearn_sigma.posterior.chains import MarkovChain, Plan, workshop
+from causallearn_sigma.posterior.chains import MarkovChain, Plan, workspace
 from causallearn_sigma.posterior.compiled.equivalents import SINK
 from causallearn_sigma.posterior.compiled.tallies import PRIOR_ROWS
 from causallearn_sigma.posterior.drawing import assessed
@@ -36,15 +36,15 @@ def graph_of(size, states):
     return graph
 
 
-def log_prior(graph, prices):
+def log_prior(graph, penalties):
     arrows, hidden = graph
     loops = nx.strongly_connected_components(nx.from_numpy_array(arrows, create_using=nx.DiGraph))
     edges = np.triu(1 * arrows + arrows.T + hidden)
     return -(
-        prices.arrow * arrows.sum()
-        + prices.hidden * hidden.sum() / 2
-        + prices.second * np.maximum(edges - 1, 0).sum()
-        + prices.looped * sum(len(own) for own in loops if len(own) > 1)
+        penalties.arrow * arrows.sum()
+        + penalties.hidden * hidden.sum() / 2
+        + penalties.second * np.maximum(edges - 1, 0).sum()
+        + penalties.looped * sum(len(own) for own in loops if len(own) > 1)
     )
 
 
@@ -70,7 +70,7 @@ def test_the_draws_match_exact_enumeration(size, kind, states):
     result = sigma_cd(small_table(size, 150, kind, 0), shapes=kind == "skewed")
     solved, (sampler, job) = result._solved, first_job(result, kind != "no rows")
     allowed = np.full((size, size), sum(1 << state for state in states), np.uint8)
-    target, shop = job.target._replace(allowed=allowed), workshop(job.target.likelihood, size)
+    target, space = job.target._replace(allowed=allowed), workspace(job.target.likelihood, size)
     assert bool(len(target.likelihood.sample.values)) == (kind == "skewed")
     graphs = [graph_of(size, own) for own in product(states, repeat=size * (size - 1) // 2)]
     weights = np.abs(solved.evidence.weight).clip(0, HEAVIEST_TEST)
@@ -78,8 +78,8 @@ def test_the_draws_match_exact_enumeration(size, kind, states):
     def log_weight(graph):
         if kind == "no rows":  # nothing here comes from the sampler's own code
             loss = weights[solved.contradicted(graph)].sum()
-            return log_prior(graph, target.prices) - loss * SCALE * target.per_loss
-        return MarkovChain(target, sampler.rules, graph, 0, shop).log_weight
+            return log_prior(graph, target.penalties) - loss * SCALE * target.per_loss
+        return MarkovChain(target, sampler.rules, graph, 0, space).log_weight
 
     exact = np.tensordot(softmax(list(map(log_weight, graphs))), np.array(graphs), 1)
     exact[1] = np.triu(exact[1])
@@ -100,8 +100,8 @@ def test_the_public_call_matches_the_enumeration_of_its_chains_targets(seed, kin
     ((sampler, jobs),), graphs = jobs, [graph_of(3, own) for own in product(range(8), repeat=3)]
     exact = []
     for job in jobs:
-        shop = workshop(job.target.likelihood, 3)
-        weights = [MarkovChain(job.target, sampler.rules, g, 0, shop).log_weight for g in graphs]
+        space = workspace(job.target.likelihood, 3)
+        weights = [MarkovChain(job.target, sampler.rules, g, 0, space).log_weight for g in graphs]
         exact.append(np.tensordot(softmax(weights), np.array(graphs), 1))
     order = result._solved.order
     exact = np.average(exact, 0, [job.draws for job in jobs])[:, order][:, :, order]
@@ -111,13 +111,15 @@ def test_the_public_call_matches_the_enumeration_of_its_chains_targets(seed, kin
 def test_a_loss_that_is_weighed_after_the_likelihood_counts_as_much():
     sampler, job = first_job(sigma_cd(small_table(3, 2000, "normal", 0)))
     graphs = [graph_of(3, states) for states in product(range(3), repeat=3)]
-    free = job.target.prices._replace(arrow=0.0, hidden=0.0, slope=0.0)
-    target = job.target._replace(prices=free, trust=0.001, per_loss=0.03 / SCALE, is_loss_last=True)
+    free = job.target.penalties._replace(arrow=0.0, hidden=0.0, slope=0.0)
+    target = job.target._replace(
+        penalties=free, power=0.001, per_loss=0.03 / SCALE, is_loss_last=True
+    )
     target = target._replace(allowed=target.allowed & 0b111)  # no edge, or one arrow
 
     def exact(target):
-        shop = workshop(target.likelihood, 3)
-        weights = [MarkovChain(target, sampler.rules, g, 0, shop).log_weight for g in graphs]
+        space = workspace(target.likelihood, 3)
+        weights = [MarkovChain(target, sampler.rules, g, 0, space).log_weight for g in graphs]
         return np.tensordot(softmax(weights), np.array(graphs), 1)[0]
 
     plan = Plan(2.0, 5, 300, 10_000, 1e9)
@@ -138,7 +140,7 @@ def test_a_higher_effort_gives_an_unsteady_table_more_chains(monkeypatch):
     assert counts[3] == 3 * counts[1] > 3 * counts[0]
 
 
-def test_equivalent_graphs_share_their_weight_by_the_price_of_a_sink():
+def test_equivalent_graphs_share_their_weight_by_the_penalty_of_a_sink():
     """The class is found by brute force: all acyclic graphs with the same links and colliders."""
     sampler, job = first_job(sigma_cd(small_table(5, 150, "normal", 0)))
     links = [(0, 1), (1, 2), (1, 3), (2, 3), (3, 4)]
@@ -216,8 +218,8 @@ def test_a_blocks_likelihood_is_that_of_a_general_optimizer(name, held):
         result._solved.order,
     )
     renumbered = graph[:, np.argsort(order)][:, :, np.argsort(order)]
-    free = job.target.prices._make(0 * price for price in job.target.prices)
-    target = job.target._replace(prices=free, trust=1.0)
+    free = job.target.penalties._make(0 * penalty for penalty in job.target.penalties)
+    target = job.target._replace(penalties=free, power=1.0)
     found = np.subtract(
         *(MarkovChain(target, sampler.rules, own, 0).score for own in (renumbered, graph & False))
     )
@@ -231,7 +233,7 @@ def test_a_table_of_counts_is_scored_by_its_marginal_likelihood():
     result = sigma_cd(table)
     sampler, job = first_job(result)
     target = job.target._replace(
-        prices=job.target.prices._make(0 * p for p in job.target.prices), trust=1.0
+        penalties=job.target.penalties._make(0 * p for p in job.target.penalties), power=1.0
     )
     counts = np.bincount(table @ [1, 2, 4], minlength=8)
     exact = (gammaln(counts + PRIOR_ROWS / 8) - gammaln(PRIOR_ROWS / 8)).sum()

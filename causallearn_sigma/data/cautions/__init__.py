@@ -27,7 +27,7 @@ def cautions(study: Study, *, grouped: bool) -> tuple[list[str], frozenset[Node]
     misshapen = [
         *formula_faults(stack),
         *constant_sums(stack.sample, stack.names),
-        # A copied row, or a target that other guides' cells hold, makes a heap too.
+        # A copied row, or a target that other guides' cells hold, makes a spike too.
         *(() if duplicates or study.shapeless else filling_faults(stack)),
         *shape_faults(stack),
     ]

@@ -11,7 +11,7 @@ from ..columns import CONTINUOUS
 from .stack import StackedColumns
 
 LEAST_SHARE, FEWEST_CELLS = 0.02, 8
-HEAP = 3.0  # times as common as the next value; less takes a favoured round number for a filling
+SPIKE = 3.0  # times as common as the next value; less takes a favoured round number for a filling
 FAVOURED = 5.0  # times as common as the other frequent values
 NEAR_MEAN = 0.1  # standard deviations, which allows for rounding and for looking at a sample
 FEWEST_LEVELS = 25  # a coarser count, as of years at school, may peak at its median by nature
@@ -36,7 +36,7 @@ def _is_filled(column: np.ndarray) -> bool:
     if len(levels) < (FEWEST_LEVELS if (levels % 1 == 0).all() else 3):
         return False
     (second, most), value = np.sort(counts)[-2:], levels[counts.argmax()]
-    if most < max(LEAST_SHARE * len(column), FEWEST_CELLS, HEAP * second):
+    if most < max(LEAST_SHARE * len(column), FEWEST_CELLS, SPIKE * second):
         return False
     rest = column[column != value] / np.abs(levels).max()
     value, below = value / np.abs(levels).max(), (levels < value) @ counts / len(rest)

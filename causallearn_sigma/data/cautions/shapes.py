@@ -18,7 +18,7 @@ MOST_SKEW = 0.8
 CUT_SHARES = np.geomspace(0.02, 0.35, 16)  # of a normal column, that a limit may have cut off
 # Kolmogorov's distance times the root of the rows: a fitted normal stays below it.
 FITS = 0.9
-HEAP_GAP, LEAST_HEAP = 4.0, 0.1  # standard deviations within the heaps; share of the rows
+MODE_GAP, LEAST_MODE = 4.0, 0.1  # standard deviations within the modes; share of the rows
 PLAIN_Z, FAINT_Z = 8.0, 3.5
 GROSS, FAR = 6.0, 3.5  # robust standard deviations
 LEAST_GROSS = 0.002  # of the rows
@@ -28,7 +28,7 @@ MOST_NAMED = 6
 def shape_faults(stack: StackedColumns) -> Iterator[tuple[list[Node], str]]:
     """Yield the columns of each kind of fault, and what to say of them, if anything."""
     if len(stack.datasets) > 1 or stack.datasets[0].strata is not None:
-        return  # conditions and batches make heaps of their own, which the mechanisms know of
+        return  # conditions and batches make modes of their own, which the mechanisms know of
     sample = stack.sample
     columns = {
         v: np.sort(standardized(sample[v, :, None])[:, 0])
@@ -44,13 +44,13 @@ def shape_faults(stack: StackedColumns) -> Iterator[tuple[list[Node], str]]:
         if (_is_cut(column) and not _starts_at_zero(sample[v])) or _is_cut(-column[::-1])
     ]
     yield cut, ""
-    if heaped := [
+    if bimodal := [
         stack.names[v] for v, column in odd.items() if _marks_two_kinds(column, sample, v)
     ]:
         yield (
-            heaped,
+            bimodal,
             (
-                f"The values of {listing(heaped, MOST_NAMED)} fall into two heaps, and other "
+                f"The values of {listing(bimodal, MOST_NAMED)} have two modes, and other "
                 "columns differ only between those. There may be two kinds of row, which is a "
                 "hidden cause, so the shape there is not used. If the kind is known, add it as a "
                 "column."
@@ -89,7 +89,7 @@ def _marks_two_kinds(ordered: np.ndarray, sample: np.ndarray, v: int) -> bool:
     split = int(between.argmax())
     share = (split + 1) / rows
     gap = (between[split] / share / (1 - share) / max(1 - between[split], 1e-12)) ** 0.5
-    if gap < HEAP_GAP or min(share, 1 - share) < LEAST_HEAP:
+    if gap < MODE_GAP or min(share, 1 - share) < LEAST_MODE:
         return False
     values = np.nan_to_num(standardized(sample.T))
     kind = values[:, v] > ordered[split] + 1e-12

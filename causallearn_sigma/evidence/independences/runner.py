@@ -77,7 +77,7 @@ class TestRunner:
         self.runtime = runtime
         self.entries: list[Entry] = []
         self.complete = True
-        self.background = 1.0  # what the χ² of each test of two variables is divided by
+        self.inflation_factor = 1.0  # what the χ² of each test of two variables is divided by
         self._asked: list[set[Query]] = [set() for _ in tables]
         self.columns = [
             {
@@ -171,7 +171,7 @@ class TestRunner:
         answers: list[Results] = [{} for _ in self.tables]
         results = runtime.map(_run, tasks, control, prefer="processes")
         for (s, batch), (log_p, rows) in zip(batches, results, strict=True):
-            log_p = log_p if self.tables[s].comparison else deflated(log_p, self.background)
+            log_p = log_p if self.tables[s].comparison else deflated(log_p, self.inflation_factor)
             pairs = zip(log_p.tolist(), rows.tolist(), strict=True)
             answers[s].update(zip(batch, pairs, strict=True))
             if pieces > 1:  # other processes cannot reach the bar

@@ -51,7 +51,7 @@ class Screening:
             if found is None and len(parents) > TOO_MANY_PAIRS and not test.is_oracle:
                 found = Residual.screen(test, table.dataset.self_weighted(), parents, control)  # type: ignore[arg-type]
                 self._parents[s] = {}  # it answers for no other test
-        return found and found._replace(log_p=deflated(found.log_p, self.runner.background))
+        return found and found._replace(log_p=deflated(found.log_p, self.runner.inflation_factor))
 
     @property
     def gaussian(self) -> set[int]:
@@ -85,7 +85,7 @@ class Screening:
         linear = [q for q in queries if gaussian.issuperset((q[0], q[1], *q[2]))]
         # As in the full test, where the trend has this share of alpha.
         log_p = np.minimum(found.lines.log_p(linear) - math.log(TREND_SHARE), 0)
-        pairs = zip(linear, deflated(log_p, self.runner.background).tolist(), strict=True)
+        pairs = zip(linear, deflated(log_p, self.runner.inflation_factor).tolist(), strict=True)
         return {q: (log_p, self.runner.tables[table].prepared.rows_used(q)) for q, log_p in pairs}
 
     def of_far(self, table: int, queries: Sequence[Query]) -> Results:

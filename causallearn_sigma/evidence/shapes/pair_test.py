@@ -33,7 +33,7 @@ from ...mechanisms.terms import natural_spline
 
 FEWEST_ROWS, MOST_ROWS = 100, 5000  # beyond the second, the check would fail on harmless misfit
 SPLINE_TERMS, ROWS_PER_TERM = 7, 15
-BEND_P = 0.001  # a column enters by its straight line, unless its bends pass this
+SPLINE_P = 0.001  # a column enters by its straight line, unless its spline terms pass this
 DETERMINED = 1e-6  # a share of variance, below which no noise is left to have a shape
 PASSES = np.log(0.01)  # residuals count as independent above this log p
 TRY_CYCLE = -6.0  # the log p below which both directions have failed
@@ -69,19 +69,19 @@ class AdditiveFits:
     def __init__(
         self, blocks: Sequence[np.ndarray], lines: Sequence[int], cells: Regression
     ) -> None:
-        """The first `lines[k]` terms of a column always enter. The rest are its bends."""
+        """The first `lines[k]` terms of a column always enter. The rest are its spline terms."""
         self.cells = cells
         self.terms = cells.residuals(np.concatenate(blocks)).astype(float, copy=False)
         self.gram = self.terms @ self.terms.T
         self.gram[np.diag_indices_from(self.gram)] += 1e-7 * self.terms.shape[1]
         self.owner = np.repeat(np.arange(len(blocks)), list(map(len, blocks)))
         self.first = np.searchsorted(self.owner, np.arange(len(blocks)))
-        self.is_bend = np.arange(len(self.owner)) >= (self.first + lines)[self.owner]
+        self.is_spline = np.arange(len(self.owner)) >= (self.first + lines)[self.owner]
 
     def left_of(self, response: int, without: int = -1) -> Leftover:
-        """Regress on all other columns but `without`, by their lines and whichever bends pay."""
+        """Regress on all other columns but `without`, by their lines and the splines that pay."""
         at, used = self.first[response], (self.owner != response) & (self.owner != without)
-        straight = used & ~self.is_bend
+        straight = used & ~self.is_spline
         line, count = self._fitted(at, straight), int(straight.sum())
         left, bent = self.terms[at] - line, self._bent(at, np.flatnonzero(used))
         kept = straight | (used & bent[self.owner])
@@ -95,34 +95,34 @@ class AdditiveFits:
 
     def straight_left_of(self, response: int, without: int = -1) -> np.ndarray:
         at, used = self.first[response], (self.owner != response) & (self.owner != without)
-        return self.terms[at] - self._fitted(at, used & ~self.is_bend)
+        return self.terms[at] - self._fitted(at, used & ~self.is_spline)
 
     def _fitted(self, at: int, kept: np.ndarray) -> np.ndarray:
         return _solve(self.gram[kept][:, kept], self.gram[kept, at]) @ self.terms[kept]
 
     def _bent(self, at: int, used: np.ndarray) -> np.ndarray:
-        """Return whether each column's bends pass Wald's test."""
+        """Return whether each column's spline terms pass Wald's test."""
         inverse, found = (
             _solve(self.gram[used][:, used], np.eye(len(used))),
             np.zeros(len(self.first), bool),
         )
         slopes = inverse @ self.gram[used, at]
         noise = (self.gram[at, at] - slopes @ self.gram[used, at]) / self.terms.shape[1]
-        owners, is_bend = self.owner[used], self.is_bend[used]
-        blocks = (owners[:, None] == owners) & is_bend & is_bend[:, None]
+        owners, is_spline = self.owner[used], self.is_spline[used]
+        blocks = (owners[:, None] == owners) & is_spline & is_spline[:, None]
         np.fill_diagonal(blocks, True)
-        gains = slopes * _solve(inverse * blocks, slopes) * is_bend
-        gain, count = (np.bincount(owners, by_term, len(found)) for by_term in (gains, is_bend))
-        return gain > chdtri(np.maximum(count, 1), BEND_P) * noise
+        gains = slopes * _solve(inverse * blocks, slopes) * is_spline
+        gain, count = (np.bincount(owners, by_term, len(found)) for by_term in (gains, is_spline))
+        return gain > chdtri(np.maximum(count, 1), SPLINE_P) * noise
 
     def _along(self, line: np.ndarray, kept: np.ndarray, left: np.ndarray) -> np.ndarray | None:
-        """Return what a bend of the whole straight fit adds, as in f(x + z), if that pays."""
+        """Return what a spline of the whole straight fit adds, as in f(x + z), if that pays."""
         scale, terms = (line @ line / len(line)) ** 0.5 + 1e-12, self.terms[kept]
         added = self.cells.residuals(natural_spline(line / scale, KNOTS)).astype(float, copy=False)
         added -= _solve(self.gram[kept][:, kept], terms @ added.T).T @ terms
         shared = added @ left
         slopes = _solve(added @ added.T + 1e-6 * np.eye(len(added)), shared)
-        pays = slopes @ shared > chdtri(len(added), BEND_P) * (left @ left) / len(left)
+        pays = slopes @ shared > chdtri(len(added), SPLINE_P) * (left @ left) / len(left)
         return slopes @ added if pays else None
 
 

@@ -256,7 +256,7 @@ class Shifts:
                 k: answer for k, answer in zip(asks, found, strict=True) if answer is not None
             }
 
-    def findings(self, voters: int, background: float) -> Findings:
+    def findings(self, voters: int, inflation_factor: float) -> Findings:
         known = self._answers, self._asked, self._near
-        found = shift_findings(self.conditions, self.scope, *known, voters, background)
+        found = shift_findings(self.conditions, self.scope, *known, voters, inflation_factor)
         return found._replace(complete=self.runner.complete)

@@ -60,7 +60,7 @@ def shift_findings(
     asked: Asked,
     near: Asked,
     voters: int,
-    background: float,
+    inflation_factor: float,
 ) -> Findings:
     """`voters` datasets are asked about each near pair, against one answer for a shift."""
     if not answers:
@@ -94,7 +94,7 @@ def shift_findings(
         moves[c],
         sees_target & is_soft[c],
         voters,
-        background,
+        inflation_factor,
     )
     weight = shift_weights(log_p, scope.alpha, expectation if scope.is_alpha_chosen else None)
     known = np.flatnonzero(conditions.wanted & ~conditions.is_unknown)

@@ -11,9 +11,9 @@ from ...statements.weights import DEPENDENCE_FACTOR, rounded, weigh_tests
 TYPICAL_MOVE = 1.5  # of a target that is not known or not measured, in standard deviations
 # "No shift" counts half where the target moved by this many of the variable's standard errors.
 HALF_POWER = 10.0
-# Where the variable follows the target in the baseline, the size of its shift can be foreseen.
-FORESEEN_SHARE = 0.8  # of real shifts; a hidden cause or a loop gives the others another size
-FORESIGHT_ERROR = 0.25  # as a share of that size
+# Where the variable follows the target in the baseline, the size of its shift can be predicted.
+PREDICTED_SHARE = 0.8  # of real shifts; a hidden cause or a loop gives the others another size
+PREDICTION_ERROR = 0.25  # as a share of that size
 RATIO_FACTOR = 4.0  # the weight of one unit of log-likelihood ratio
 VOTE_POWER = 0.75  # below 1, since more datasets do know more
 
@@ -29,7 +29,7 @@ class Expectation(NamedTuple):
     move: np.ndarray  # of the targets
     is_excused: np.ndarray  # a shift here may have a cause that no edge stands for
     voters: int  # datasets that each test a pair, and so would outvote a single shift
-    background: float  # by which the tests of pairs were deflated
+    inflation_factor: float  # by which the tests of pairs were deflated
 
 
 def shift_weights(log_p: np.ndarray, alpha: float, expected: Expectation | None) -> np.ndarray:
@@ -41,16 +41,16 @@ def shift_weights(log_p: np.ndarray, alpha: float, expected: Expectation | None)
     z = expected.level / expected.error
     size = z - expected.level_given_targets / expected.error
     doubt = np.maximum((expected.error_given_targets / expected.error) ** 2 - 1, 0)
-    variance = 1 + doubt + (FORESIGHT_ERROR * size) ** 2
+    variance = 1 + doubt + (PREDICTION_ERROR * size) ** 2
     # The long tails that the p-value allows for must not come back through the ratio.
     ratio = np.minimum((z * z - (z - size) ** 2 / variance - np.log(variance)) / 2, -log_p)
-    foreseen = (size * size > 4 * doubt) & ~np.isnan(log_p)
-    unforeseen = plain * np.where(plain > 0, power, 1)
+    predicted = (size * size > 4 * doubt) & ~np.isnan(log_p)
+    unpredicted = plain * np.where(plain > 0, power, 1)
     mixed = np.logaddexp(
-        np.log(FORESEEN_SHARE) + np.nan_to_num(ratio), np.log(1 - FORESEEN_SHARE) - unforeseen
+        np.log(PREDICTED_SHARE) + np.nan_to_num(ratio), np.log(1 - PREDICTED_SHARE) - unpredicted
     )
-    weight = np.where(foreseen, -RATIO_FACTOR * mixed, weight)
-    # Against a background, a pair's independence only says that its link does not stand out.
-    votes = (expected.voters * expected.background**0.5) ** VOTE_POWER
+    weight = np.where(predicted, -RATIO_FACTOR * mixed, weight)
+    # Under inflation, a pair's independence only says that its link does not stand out.
+    votes = (expected.voters * expected.inflation_factor**0.5) ** VOTE_POWER
     weight *= np.where(weight > 0, votes, 1)  # more for a shift would make edges of chance ones
     return rounded(np.nan_to_num(np.where(expected.is_excused & (weight < 0), 0, weight)))

@@ -1,6 +1,6 @@
 """A Metropolis-Hastings chain over graphs.
 
-A graph's log weight is `trust` × log-likelihood + log prior − `per_loss` × loss.
+A graph's log weight is `power` × log-likelihood + log prior − `per_loss` × loss.
 """
 
 from __future__ import annotations
@@ -32,14 +32,14 @@ from .graph import (
 from .loss import DISOBEYED, IS_CHANGED, Views, Windows, loss_change, settle, show
 from .moves import MOST_CHANGES, Neighbourhoods, propose
 from .references import refer
-from .scores import Likelihood, Prices, Workshop, block_key, block_score
+from .scores import Likelihood, Penalties, Workspace, block_key, block_score
 
 TURN, WORK, LOGGED = range(3)
 END_OF_DRAW = -1
 SMALL_FAMILY = 3  # parents
 ROWS_PER_WORK = 15  # a pass over so many takes as long as one pair of a block's members does
 # These decide how fast a chain is, and not what it draws.
-ROUGH_TRUST, LEAST_PASS, ROUGH_SECOND = 0.75, math.log(0.025), 4.5
+ROUGH_POWER, LEAST_PASS, ROUGH_SECOND = 0.75, math.log(0.025), 4.5
 ROUGH_PER_LOSS = 0.015 / SCALE
 
 
@@ -47,9 +47,9 @@ class Target(NamedTuple):
     """The distribution to draw from."""
 
     likelihood: Likelihood
-    prices: Prices
+    penalties: Penalties
     windows: Windows
-    trust: float
+    power: float
     per_loss: float
     allowed: np.ndarray  # [a, b]: a bit for each state that the pair may have
     is_acyclic: bool
@@ -68,7 +68,7 @@ class Position(NamedTuple):
     pending: Ints  # the nodes whose blocks a move may have changed
     changed: Ints  # and those whose blocks it has scored
     changes: Ints  # [k, 3]: two nodes, and the edges to flip
-    log: Ints  # the changes of an excursion, so that it can be undone
+    log: Ints  # the changes of an annealing, so that it can be undone
     random: Ints
     tallies: Ints  # TURN..LOGGED
 
@@ -104,10 +104,10 @@ def _work(sets: Ints, first: int, members: int, rows: int) -> int:
 
 
 @inner
-def _rescore(target: Target, at: Position, shop: Workshop, pending: int) -> tuple[float, int]:
+def _rescore(target: Target, at: Position, space: Workspace, pending: int) -> tuple[float, int]:
     """Score the blocks of the pending nodes. Return the gain, and the number of their members."""
     at.tallies[TURN] += 1
-    turn, members, memory, gain, changed = at.tallies[TURN], at.block.members, shop.memory, 0.0, 0
+    turn, members, memory, gain, changed = at.tallies[TURN], at.block.members, space.memory, 0.0, 0
     rows = target.likelihood.sample.values.shape[1]
     for entry in range(pending):
         v = at.pending[entry]
@@ -123,10 +123,10 @@ def _rescore(target: Target, at: Position, shop: Workshop, pending: int) -> tupl
                     at.changed[changed], at.following[1, u] = u, members[(k + 1) % count]
                     gain, at.scores[1, u], changed = gain - at.scores[0, u], 0.0, changed + 1
                 if memory.keys[slot] != key:
-                    parts = target.likelihood, target.prices, shop, at.sets
+                    parts = target.likelihood, target.penalties, space, at.sets
                     found = block_score(*parts, members[:count], at.block.loop)
                     memory.keys[slot], (memory.scores[slot], memory.more[slot]) = key, found
-                at.scores[1, members[0]] = target.trust * memory.scores[slot] + memory.more[slot]
+                at.scores[1, members[0]] = target.power * memory.scores[slot] + memory.more[slot]
                 gain += at.scores[1, members[0]]
                 at.tallies[WORK] += _work(at.sets, members[0], count, rows)
             v = at.following[0, v]
@@ -137,7 +137,7 @@ def _rescore(target: Target, at: Position, shop: Workshop, pending: int) -> tupl
 
 @inner
 def _score_changes(
-    target: Target, at: Position, shop: Workshop, changes: Ints
+    target: Target, at: Position, space: Workspace, changes: Ints
 ) -> tuple[float, int]:
     pending = 0
     for k in range(len(changes)):
@@ -145,7 +145,7 @@ def _score_changes(
         pending += changes[k, 2] & (FORWARD | CONFOUNDED) != 0
         at.pending[pending] = changes[k, 0]
         pending += changes[k, 2] & (BACKWARD | CONFOUNDED) != 0
-    return _rescore(target, at, shop, pending)
+    return _rescore(target, at, space, pending)
 
 
 @inner
@@ -169,11 +169,11 @@ def _rough_cost(target: Target, a: int, b: int, state: int) -> float:
 
 @inner
 def _log_pass(rough_gain: float) -> float:
-    return min(max(ROUGH_TRUST * rough_gain, LEAST_PASS), 0.0)
+    return min(max(ROUGH_POWER * rough_gain, LEAST_PASS), 0.0)
 
 
 @inner
-def _step(target: Target, at: Position, shop: Workshop, heat: float, centre: int) -> float:
+def _step(target: Target, at: Position, space: Workspace, temperature: float, centre: int) -> float:
     """Return the gain in log weight.
 
     Most proposals are hopeless. So one must first pass on a rough gain that needs no likelihood,
@@ -193,16 +193,16 @@ def _step(target: Target, at: Position, shop: Workshop, heat: float, centre: int
     per_loss = max(target.per_loss, ROUGH_PER_LOSS)
     hurdle, most = _log_uniform(at.random), DISOBEYED / 2
     if hurdle > LEAST_PASS:
-        most = (rough - hurdle * heat / ROUGH_TRUST) / per_loss
+        most = (rough - hurdle * temperature / ROUGH_POWER) / per_loss
     rise = 0 if target.is_loss_last else loss_change(target.windows, at.views, most)
     if rise <= most and _keeps_tiers(target, at, changes):
-        rough = (rough - rise * per_loss) / heat
-        gain, changed = _score_changes(target, at, shop, changes)
+        rough = (rough - rise * per_loss) / temperature
+        gain, changed = _score_changes(target, at, space, changes)
         gain -= rise * target.per_loss
-        odds = gain / heat + ratio + _log_pass(-rough) - _log_pass(rough)
+        odds = gain / temperature + ratio + _log_pass(-rough) - _log_pass(rough)
         passes = odds > _log_uniform(at.random)
         if passes and target.is_loss_last:
-            most = -_log_uniform(at.random) * heat / target.per_loss
+            most = -_log_uniform(at.random) * temperature / target.per_loss
             rise = loss_change(target.windows, at.views, most)
             passes, gain = rise <= most, gain - rise * target.per_loss
         if passes:
@@ -218,19 +218,19 @@ def _step(target: Target, at: Position, shop: Workshop, heat: float, centre: int
 
 
 @inner
-def _excursion(target: Target, at: Position, shop: Workshop, steps: int, hottest: float) -> None:
+def _anneal(target: Target, at: Position, space: Workspace, steps: int, hottest: float) -> None:
     """Heat one neighbourhood and let it cool, and go back unless the end is about as likely.
 
     This crosses the ridges that single moves do not. It is not exact, and so only for burn-in.
     """
     centre, gain = target.near.owner[below(at.random, len(target.near.owner))], 0.0
     for step in range(steps):
-        gain += _step(target, at, shop, hottest ** (1 - 1.3 * step / steps), centre)
+        gain += _step(target, at, space, hottest ** (1 - 1.3 * step / steps), centre)
     logged, at.tallies[LOGGED] = at.tallies[LOGGED], 0
     if logged and gain < _log_uniform(at.random):
         _flip_all(target, at, at.log[:logged])
         loss_change(target.windows, at.views, math.inf)
-        _accept(at, _score_changes(target, at, shop, at.log[:logged])[1])
+        _accept(at, _score_changes(target, at, space, at.log[:logged])[1])
 
 
 @inner
@@ -248,38 +248,38 @@ def _write(sets: Ints, out: Ints, written: int) -> int:
 
 
 @inner
-def _begin(target: Target, at: Position, shop: Workshop) -> None:
+def _begin(target: Target, at: Position, space: Workspace) -> None:
     for v in range(at.sets.shape[1]):
         at.pending[v] = v
     for window in range(len(at.views.losses)):
         at.views.losses[window, IS_CHANGED] = 1
     loss_change(target.windows, at.views, math.inf)
-    _accept(at, _rescore(target, at, shop, at.sets.shape[1])[1])
+    _accept(at, _rescore(target, at, space, at.sets.shape[1])[1])
 
 
 @Kernel
 def advance(
     target: Target,
     at: Position,
-    shop: Workshop,
+    space: Workspace,
     out: Ints,
     times: int,
     steps: int,
-    heat: float,
+    temperature: float,
     is_local: bool,
 ) -> int:
-    """Make draws so many steps apart, or local excursions of so many, at some heat.
+    """Make draws so many steps apart, or local annealings of so many, at some temperature.
 
     Each draw's edges go to `out`, and the length of that is returned. A chain begins with 0 steps.
     """
-    parts, written = (refer(target), refer(at), refer(shop)), 0
+    parts, written = (refer(target), refer(at), refer(space)), 0
     if not steps:
         _begin(*parts)
     for _ in range(times):
         if is_local:
-            _excursion(*parts, steps, heat)
+            _anneal(*parts, steps, temperature)
         else:
             for _ in range(steps):
-                _step(*parts, heat, -1)
+                _step(*parts, temperature, -1)
             written = _write(at.sets, out, written)
     return written

@@ -7,7 +7,7 @@ import math
 from ...mechanisms.treatments import SHIFTED, UNTOUCHED
 from ...solvers.compiled.jit import inner
 from ...solvers.problem import Ints
-from .equations import NODE, TIES, WIDTH, Equations, Moments, treat
+from .equations import NODE, SPOUSE_COUNT, WIDTH, Equations, Moments, treat
 
 LEAST_OWN_ROWS = 10  # for a condition to have a variance of its own
 
@@ -24,7 +24,7 @@ def _noise(data: Moments, work: Equations, j: int, row: int) -> float:
 def condition_gain(
     data: Moments, work: Equations, sets: Ints, j: int, variance: float, slope: float, stray: float
 ) -> float:
-    """A soft target may have a variance of its own, for the price of a `slope`.
+    """A soft target may have a variance of its own, for the penalty of a `slope`.
 
     Any other variable may have an intercept of its own, as by an off-target effect, for `stray`.
     """
@@ -36,7 +36,7 @@ def condition_gain(
         least = whole * (1 - math.exp(-2 * stray / rows))
         for c in range(len(data.counts)):
             first, inner_rows = data.first_row[c], data.counts[c] - 1
-            if treatment[c] == UNTOUCHED and not (data.is_open[c] or work.facts[j, TIES]):
+            if treatment[c] == UNTOUCHED and not (data.is_open[c] or work.facts[j, SPOUSE_COUNT]):
                 noise = 0.0
                 for i in range(work.facts[j, WIDTH]):
                     noise += work.weights[j, i] * data.means[work.terms[j, i], c]

@@ -23,7 +23,7 @@ MOST_COLUMNS = 72
 # Bit i of a form curves input i, and those from MOST_INPUTS on stand for products.
 OF_SUM, ANY_FORM = 1 << 60, (1 << 61) - 1
 PRODUCTS = OF_SUM - (1 << MOST_INPUTS)
-SLOPES_PER_TERM = 0.55  # of a slope's price, since the terms of a smooth curve are mostly small
+SLOPES_PER_TERM = 0.55  # of a slope's penalty, since the terms of a smooth curve are mostly small
 
 
 class Design(NamedTuple):

@@ -17,7 +17,7 @@ from .algebra import factor_row
 from .graph import PARENTS, SPOUSES, after, has
 
 MOST_EQUATIONS, MOST_TERMS = 129, 97  # in a block and an equation; odd, for the processor's cache
-NODE, WIDTH, LOOP, DISTRICT, TIES, FACTOR = range(6)  # what is noted of each equation
+NODE, WIDTH, LOOP, DISTRICT, SPOUSE_COUNT, FACTOR = range(6)  # what is noted of each equation
 
 
 class Moments(NamedTuple):
@@ -111,11 +111,11 @@ def _list_terms(first_term: Ints, sets: Ints, v: int, response: int, terms: Ints
 @inner
 def _find_districts(facts: Ints, sets: Ints, size: int) -> None:
     for j in range(size):
-        facts[j, DISTRICT], facts[j, TIES] = j, 0
+        facts[j, DISTRICT], facts[j, SPOUSE_COUNT] = j, 0
         for u in range(j):
             if has(sets, SPOUSES, facts[j, NODE], facts[u, NODE]):
-                facts[j, TIES] += 1
-                facts[u, TIES] += 1
+                facts[j, SPOUSE_COUNT] += 1
+                facts[u, SPOUSE_COUNT] += 1
                 old, new = facts[j, DISTRICT], facts[u, DISTRICT]
                 for k in range(j + 1):
                     if facts[k, DISTRICT] == old:

@@ -20,7 +20,7 @@ from .equations import (
     HELD,
     LOOP,
     NODE,
-    TIES,
+    SPOUSE_COUNT,
     UNTOUCHED,
     WIDTH,
     Equations,
@@ -29,7 +29,7 @@ from .equations import (
     shared_variance,
     times_noise,
 )
-from .hidden import Ties, tie_gain
+from .hidden import CorrelatedErrors, correlation_gain
 from .noise import add, fill
 
 MOST_SWEEPS, SETTLED = 8, 0.5  # a smaller gain in log-likelihood ends the fit
@@ -124,13 +124,15 @@ def _heed_loop(
 
 
 @inner
-def _refit(work: Equations, loops: Loops, ties: Ties, size: int, j: int, count: float) -> float:
+def _refit(
+    work: Equations, loops: Loops, errors: CorrelatedErrors, size: int, j: int, count: float
+) -> float:
     facts, slopes, width = work.facts, loops.vectors[0], work.facts[j, WIDTH] - 1
     for i in range(width):
         slopes[i] = work.pool[work.place[j, j] + width * (width + 1) + i]
-    for u in range(size if facts[j, TIES] else 0):
-        if u != j and ties.precision[j, u]:
-            share = ties.precision[j, u] / ties.precision[j, j]
+    for u in range(size if facts[j, SPOUSE_COUNT] else 0):
+        if u != j and errors.precision[j, u]:
+            share = errors.precision[j, u] / errors.precision[j, j]
             share *= math.sqrt(loops.variance[j] / loops.variance[u])
             for i in range(width):
                 slopes[i] += share * times_noise(work, j, i, u)
@@ -138,7 +140,7 @@ def _refit(work: Equations, loops: Loops, ties: Ties, size: int, j: int, count: 
     if facts[j, LOOP] >= 0:
         least = (work.pool[work.place[j, j] + width * (width + 2)] - explained) / work.shared[j, j]
         is_first = loops.variance[j] == 1.0 and least > 0
-        give = least if is_first else loops.variance[j] / ties.precision[j, j]
+        give = least if is_first else loops.variance[j] / errors.precision[j, j]
         change = _heed_loop(work, loops, size, j, count, give)
     for i in range(width):
         work.weights[j, i] = -slopes[i]
@@ -168,31 +170,33 @@ def is_stable(work: Equations, loops: Loops, size: int) -> bool:
 
 @inner
 def fit_linear(
-    data: Moments, work: Equations, loops: Loops, ties: Ties, sets: Ints, size: int
+    data: Moments, work: Equations, loops: Loops, errors: CorrelatedErrors, sets: Ints, size: int
 ) -> float:
-    facts, log_det, before, value, is_tied = work.facts, 0.0, -math.inf, 0.0, False
+    facts, log_det, before, value, is_confounded = work.facts, 0.0, -math.inf, 0.0, False
     _prepare(data, work, loops, size)
     for j in range(size):
-        is_tied |= facts[j, TIES] > 0
+        is_confounded |= facts[j, SPOUSE_COUNT] > 0
         for u in range(size):
-            ties.precision[j, u] = ties.correlations[j, u] = j == u
-    for _ in range(MOST_SWEEPS if is_tied or facts[0, LOOP] >= 0 else 1):
+            errors.precision[j, u] = errors.correlations[j, u] = j == u
+    for _ in range(MOST_SWEEPS if is_confounded or facts[0, LOOP] >= 0 else 1):
         for j in range(size):
-            log_det += _refit(work, loops, ties, size, j, data.total)
+            log_det += _refit(work, loops, errors, size, j, data.total)
         value = data.total * log_det
         for j in range(size):
             value -= 0.5 * work.shared[j, j] * math.log(loops.variance[j])
             if loops.held[j]:
                 value += loops.held[j] * math.log(max(loops.inverse[j, j], 1e-9))
-            for u in range(j if facts[j, TIES] else 0):
+            for u in range(j if facts[j, SPOUSE_COUNT] else 0):
                 if facts[u, DISTRICT] == facts[j, DISTRICT]:
                     spread = loops.variance[j] * loops.variance[u]
                     if len(data.counts) > 1:
                         spread = shared_variance(work, j, u) * shared_variance(work, u, j)
-                    ties.correlations[j, u] = covariance(work, j, u) / math.sqrt(max(spread, 1e-18))
-                    ties.correlations[u, j] = ties.correlations[j, u]
-        if is_tied:
-            value += tie_gain(ties, facts, work.shared, sets, size)
+                    errors.correlations[j, u] = covariance(work, j, u) / math.sqrt(
+                        max(spread, 1e-18)
+                    )
+                    errors.correlations[u, j] = errors.correlations[j, u]
+        if is_confounded:
+            value += correlation_gain(errors, facts, work.shared, sets, size)
         if abs(value - before) < SETTLED:
             break
         before = value

@@ -1,4 +1,4 @@
-"""A block's score: its log prior and its log-likelihood, less the price of its parameters."""
+"""A block's score: its log prior and its log-likelihood, less the penalty of its parameters."""
 
 from __future__ import annotations
 
@@ -12,19 +12,19 @@ from ...solvers.compiled.jit import inner
 from ...solvers.problem import Ints
 from .conditions import condition_gain
 from .curves import ANY_FORM, PRODUCTS, Design
-from .equations import LOOP, NODE, TIES, WIDTH, Equations, Moments, set_up
+from .equations import LOOP, NODE, SPOUSE_COUNT, WIDTH, Equations, Moments, set_up
 from .graph import CHILDREN, PARENTS, SPOUSES, after, has
-from .hidden import Ties, factor_gain
+from .hidden import CorrelatedErrors, factor_gain
 from .linear import Loops, fit_linear, is_stable
 from .shapes import ANY_SHAPE, Noises, Sample, shape_gain
 from .tallies import Categories, table_score
 
 OF_BLOCK, OF_FORM, OF_TABLE = range(3)  # what a remembered number is
-IMPOSSIBLE = 1e9  # the price of a block that is too large to fit
-UNSTABLE = 25.0  # the price of a loop whose best fit would not settle
+IMPOSSIBLE = 1e9  # the penalty of a block that is too large to fit
+UNSTABLE = 25.0  # the penalty of a loop whose best fit would not settle
 
 
-class Prices(NamedTuple):
+class Penalties(NamedTuple):
     """All are in log odds."""
 
     arrow: float
@@ -53,10 +53,10 @@ class Memory(NamedTuple):
     more: np.ndarray  # a form's gain by curves, or a block's log prior
 
 
-class Workshop(NamedTuple):
+class Workspace(NamedTuple):
     equations: Equations
     loops: Loops
-    ties: Ties
+    errors: CorrelatedErrors
     design: Design
     noises: Noises
     memory: Memory
@@ -66,7 +66,7 @@ class Workshop(NamedTuple):
     given: Ints  # [word]
     cells: np.ndarray  # [distinct row]
     counts: np.ndarray  # [cell]
-    owed: np.ndarray  # one number: the price of the parameters of the last fit
+    owed: np.ndarray  # one number: the penalty of the parameters of the last fit
     report: np.ndarray  # [node, 2 + row]: its two gains and its noise, if these are wanted
 
 
@@ -86,33 +86,35 @@ def _key(key: int, v: int, words: Ints) -> int:
 
 
 @inner
-def _prior(prices: Prices, sets: Ints, members: Ints, loop: Ints) -> float:
+def _prior(penalties: Penalties, sets: Ints, members: Ints, loop: Ints) -> float:
     cost = 0.0
     for v in members:
-        cost += prices.looped * (loop[v] >= 0)
+        cost += penalties.looped * (loop[v] >= 0)
         u = after(sets, PARENTS, v, -1)
         while u >= 0:
             cost += (
-                prices.arrow + prices.extra[u, v] + prices.second * has(sets, CHILDREN, v, u) / 2
+                penalties.arrow
+                + penalties.extra[u, v]
+                + penalties.second * has(sets, CHILDREN, v, u) / 2
             )
             u = after(sets, PARENTS, v, u)
         u = after(sets, SPOUSES, v, v)
         while u >= 0:
             has_arrow = has(sets, PARENTS, v, u) | has(sets, CHILDREN, v, u)
-            cost += prices.hidden + prices.second * has_arrow
-            cost += max(prices.extra[u, v], prices.extra[v, u])
+            cost += penalties.hidden + penalties.second * has_arrow
+            cost += max(penalties.extra[u, v], penalties.extra[v, u])
             u = after(sets, SPOUSES, v, u)
     return -cost
 
 
 @inner
-def _table(data: Categories, shop: Workshop, v: int, given: Ints) -> float:
+def _table(data: Categories, space: Workspace, v: int, given: Ints) -> float:
     key = _key(OF_TABLE, v, given)
-    slot = key & (len(shop.memory.keys) - 1)
-    if shop.memory.keys[slot] != key:
-        shop.memory.keys[slot] = key
-        shop.memory.scores[slot] = table_score(data, v, given, shop.cells, shop.counts)
-    return shop.memory.scores[slot]
+    slot = key & (len(space.memory.keys) - 1)
+    if space.memory.keys[slot] != key:
+        space.memory.keys[slot] = key
+        space.memory.scores[slot] = table_score(data, v, given, space.cells, space.counts)
+    return space.memory.scores[slot]
 
 
 @inner
@@ -140,13 +142,13 @@ def _add_parents(given: Ints, sets: Ints, members: Ints, loop: Ints, v: int) -> 
 
 @inner
 def _of_spouses(
-    data: Categories, shop: Workshop, sets: Ints, members: Ints, loop: Ints, v: int, u: int
+    data: Categories, space: Workspace, sets: Ints, members: Ints, loop: Ints, v: int, u: int
 ) -> float:
     """Return the gain by two nodes' dependence, given the parents of both.
 
     The pairs of a clique tell of the same cause, so together they count as a tree would.
     """
-    given, common = shop.given, 0
+    given, common = space.given, 0
     for word in range(len(given)):
         given[word] = 0
         common += count_bits(sets[SPOUSES, v, word] & sets[SPOUSES, u, word])
@@ -157,71 +159,78 @@ def _of_spouses(
             if has(sets, PARENTS, k, one) and (k == other or loop[k] == loop[other] >= 0):
                 return 0.0  # their tables have joined them already
         given[one >> 6] &= ~(1 << (one & 63))
-    apart = _table(data, shop, v, given)
+    apart = _table(data, space, v, given)
     given[u >> 6] |= 1 << (u & 63)
-    return (_table(data, shop, v, given) - apart) * 2 / (2 + common)
+    return (_table(data, space, v, given) - apart) * 2 / (2 + common)
 
 
 @inner
 def _of_categories(
-    data: Categories, prices: Prices, shop: Workshop, sets: Ints, members: Ints, loop: Ints
+    data: Categories, penalties: Penalties, space: Workspace, sets: Ints, members: Ints, loop: Ints
 ) -> float:
     """A loop joins all its members and their parents, and pays for each of those arrows."""
-    given, score, implied = shop.given, 0.0, 0
+    given, score, implied = space.given, 0.0, 0
     for v in members:
         for word in range(len(given)):
             given[word] = 0
         _add_parents(given, sets, members, loop, v)
-        score += _table(data, shop, v, given)
+        score += _table(data, space, v, given)
         for word in range(len(given)):
             implied += count_bits(given[word]) - count_bits(sets[PARENTS, v, word])
         for u in members:
             if u > v and has(sets, SPOUSES, v, u):
-                score += _of_spouses(data, shop, sets, members, loop, v, u)
-    shop.owed[0] = max(implied, 0) * prices.arrow
+                score += _of_spouses(data, space, sets, members, loop, v, u)
+    space.owed[0] = max(implied, 0) * penalties.arrow
     return score
 
 
 @inner
 def _fit(
     data: Likelihood,
-    prices: Prices,
-    shop: Workshop,
+    penalties: Penalties,
+    space: Workspace,
     sets: Ints,
     members: Ints,
     loop: Ints,
     shaped: bool,
 ) -> tuple[float, float]:
-    """Return the linear Gaussian log-likelihood and what shapes add. The price goes to `owed`."""
-    moments, work, noises = data.moments, shop.equations, shop.noises
-    shop.owed[0], size = 0.0, set_up(moments, work, sets, members, loop)
+    """Return the linear Gaussian log-likelihood and what shapes add. The penalty goes to `owed`."""
+    moments, work, noises = data.moments, space.equations, space.noises
+    space.owed[0], size = 0.0, set_up(moments, work, sets, members, loop)
     if size <= 0:
         return -math.inf if size else 0.0, 0.0
-    score, facts = fit_linear(moments, work, shop.loops, shop.ties, sets, size), work.facts
-    is_looped = is_tied = False
+    score, facts = fit_linear(moments, work, space.loops, space.errors, sets, size), work.facts
+    is_looped = is_confounded = False
     for j in range(size):
         v = facts[j, NODE]
-        is_looped, is_tied = is_looped or facts[j, LOOP] >= 0, is_tied or facts[j, TIES] > 0
-        shop.owed[0] += prices.slope * (facts[j, WIDTH] - 2 + facts[j, TIES] / 2)
+        is_looped, is_confounded = (
+            is_looped or facts[j, LOOP] >= 0,
+            is_confounded or facts[j, SPOUSE_COUNT] > 0,
+        )
+        space.owed[0] += penalties.slope * (facts[j, WIDTH] - 2 + facts[j, SPOUSE_COUNT] / 2)
         u = after(sets, PARENTS, v, -1)
         while u >= 0:
-            shop.owed[0] += prices.slope * (moments.context[u] >= 0)
+            space.owed[0] += penalties.slope * (moments.context[u] >= 0)
             u = after(sets, PARENTS, v, u)
         if len(moments.counts) > 1:
-            variance = shop.loops.variance[j]
-            score += condition_gain(moments, work, sets, j, variance, prices.slope, prices.stray)
-        noises.forms[j], noises.promises[j] = shop.forms[v], shop.curve_gains[v]
-    if is_looped and not is_stable(work, shop.loops, size):
-        shop.owed[0] += UNSTABLE
-    if is_tied:
-        found = factor_gain(shop.ties, facts, work.shared, sets, size, prices.slope, prices.hidden)
-        score, shop.owed[0] = score + found[0], shop.owed[0] - found[1]
+            variance = space.loops.variance[j]
+            score += condition_gain(
+                moments, work, sets, j, variance, penalties.slope, penalties.stray
+            )
+        noises.forms[j], noises.promises[j] = space.forms[v], space.curve_gains[v]
+    if is_looped and not is_stable(work, space.loops, size):
+        space.owed[0] += UNSTABLE
+    if is_confounded:
+        found = factor_gain(
+            space.errors, facts, work.shared, sets, size, penalties.slope, penalties.hidden
+        )
+        score, space.owed[0] = score + found[0], space.owed[0] - found[1]
     if not shaped:
         return score, 0.0
-    parts = moments, data.sample, work, shop.design, noises
-    gain = shape_gain(*parts, sets, shop.loops.inside, size, prices.slope)
-    for j in range(size if len(shop.report) else 0):
-        report = shop.report[facts[j, NODE]]
+    parts = moments, data.sample, work, space.design, noises
+    gain = shape_gain(*parts, sets, space.loops.inside, size, penalties.slope)
+    for j in range(size if len(space.report) else 0):
+        report = space.report[facts[j, NODE]]
         report[0], report[1] = noises.curve_gains[j], noises.noise_gains[j]
         for row in range(len(report) - 2):
             report[2 + row] = noises.values[j, row]
@@ -229,31 +238,33 @@ def _fit(
 
 
 @inner
-def _alone(data: Likelihood, prices: Prices, shop: Workshop, sets: Ints, alone: Ints) -> float:
+def _alone(
+    data: Likelihood, penalties: Penalties, space: Workspace, sets: Ints, alone: Ints
+) -> float:
     """Find a node's best form as if it were a block by itself, and return what that gains."""
-    v, memory = alone[0], shop.memory
+    v, memory = alone[0], space.memory
     key = _key(OF_FORM, v, sets[PARENTS, v])
     slot = key & (len(memory.keys) - 1)
     if memory.keys[slot] != key:
-        shop.forms[v] = ANY_FORM if data.sample.freedom[v] == ANY_SHAPE else PRODUCTS
-        memory.scores[slot] = _fit(data, prices, shop, sets, alone, shop.no_loop, True)[1]
-        memory.keys[slot], memory.forms[slot] = key, shop.noises.kept[0]
-        memory.more[slot] = shop.noises.curve_gains[0]
-    shop.forms[v], shop.curve_gains[v] = memory.forms[slot], memory.more[slot]
+        space.forms[v] = ANY_FORM if data.sample.freedom[v] == ANY_SHAPE else PRODUCTS
+        memory.scores[slot] = _fit(data, penalties, space, sets, alone, space.no_loop, True)[1]
+        memory.keys[slot], memory.forms[slot] = key, space.noises.kept[0]
+        memory.more[slot] = space.noises.curve_gains[0]
+    space.forms[v], space.curve_gains[v] = memory.forms[slot], memory.more[slot]
     return memory.scores[slot]
 
 
 @inner
 def _of_mechanisms(
-    data: Likelihood, prices: Prices, shop: Workshop, sets: Ints, members: Ints, loop: Ints
+    data: Likelihood, penalties: Penalties, space: Workspace, sets: Ints, members: Ints, loop: Ints
 ) -> float:
     gain, is_shaped = 0.0, False
     for k in range(len(members)):
-        shop.forms[members[k]], shop.curve_gains[members[k]] = 0, 0.0
+        space.forms[members[k]], space.curve_gains[members[k]] = 0, 0.0
         if data.sample.freedom[members[k]]:
-            gain, is_shaped = _alone(data, prices, shop, sets, members[k : k + 1]), True
-    is_known = len(members) == 1 and not len(shop.report)
-    linear, more = _fit(data, prices, shop, sets, members, loop, is_shaped and not is_known)
+            gain, is_shaped = _alone(data, penalties, space, sets, members[k : k + 1]), True
+    is_known = len(members) == 1 and not len(space.report)
+    linear, more = _fit(data, penalties, space, sets, members, loop, is_shaped and not is_known)
     return linear + (gain if is_known else more)
 
 
@@ -267,14 +278,14 @@ def block_key(sets: Ints, members: Ints) -> int:
 
 @inner
 def block_score(
-    data: Likelihood, prices: Prices, shop: Workshop, sets: Ints, members: Ints, loop: Ints
+    data: Likelihood, penalties: Penalties, space: Workspace, sets: Ints, members: Ints, loop: Ints
 ) -> tuple[float, float]:
-    """Return the log-likelihood, and the log prior less the price of the parameters."""
-    fit = shop.owed[0] = 0.0
+    """Return the log-likelihood, and the log prior less the penalty of the parameters."""
+    fit = space.owed[0] = 0.0
     if len(data.categories.weights):
-        fit = _of_categories(data.categories, prices, shop, sets, members, loop)
+        fit = _of_categories(data.categories, penalties, space, sets, members, loop)
     elif data.moments.total:
-        fit = _of_mechanisms(data, prices, shop, sets, members, loop)
+        fit = _of_mechanisms(data, penalties, space, sets, members, loop)
     return fit if fit > -IMPOSSIBLE else -IMPOSSIBLE, _prior(
-        prices, sets, members, loop
-    ) - shop.owed[0]
+        penalties, sets, members, loop
+    ) - space.owed[0]

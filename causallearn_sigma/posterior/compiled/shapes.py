@@ -15,7 +15,7 @@ from ...mechanisms.treatments import HELD, UNTOUCHED
 from ...solvers.compiled.jit import inner
 from ...solvers.problem import Ints
 from .curves import MOST_INPUTS, OF_SUM, Design, centre, fit_curves, multiply, shift
-from .equations import LOOP, NODE, TIES, WIDTH, Equations, Moments, treat
+from .equations import LOOP, NODE, SPOUSE_COUNT, WIDTH, Equations, Moments, treat
 from .graph import SPOUSES, has
 from .noise import add, dot, fill, negentropy
 
@@ -30,7 +30,7 @@ class Sample(NamedTuple):
     knots: np.ndarray  # [term, KNOTS]
     first_row: Ints  # [stratum]
     condition: Ints  # [stratum]
-    worth: float  # of a row, in independent rows
+    row_weight: float  # of a row, in independent rows
     freedom: Ints  # [node]: how far its mechanism may be from linear and Gaussian
 
 
@@ -101,10 +101,12 @@ def _project(noise: np.ndarray, design: Design, first: int, end: int) -> None:
 
 @inner
 def _next(facts: Ints, noises: Noises, size: int, way: int) -> int:
-    """Fewer ties go first, as in the linear fit, and then those with the most to gain."""
+    """Go by the fewest spouses, as the linear fit does, and then by the most to gain."""
     best, least = -1, math.inf
     for j in range(size):
-        rank = 1e9 * facts[j, TIES] + (way * j if facts[j, TIES] else -noises.promises[j])
+        rank = 1e9 * facts[j, SPOUSE_COUNT] + (
+            way * j if facts[j, SPOUSE_COUNT] else -noises.promises[j]
+        )
         if noises.noise_gains[j] < 0 and rank < least:
             best, least = j, rank
     return best
@@ -156,9 +158,9 @@ def _fit_in_turn(
         for i in range(causes):
             design.inputs[i], design.weights[i] = work.terms[j, i + 1], work.weights[j, i + 1]
         multiply(noise, design.values[first + 2 * j], design.used)
-        if facts[j, TIES]:
+        if facts[j, SPOUSE_COUNT]:
             lines, ratio = _hear_spouses(work, design, noises, sets, size, j, first)
-            gain += 0.5 * rows * sample.worth * ratio
+            gain += 0.5 * rows * sample.row_weight * ratio
         noises.noise_gains[j], curved = 0.0, lines
         freedom = sample.freedom[facts[j, NODE]] if rows else LINEAR
         if freedom:
@@ -167,13 +169,13 @@ def _fit_in_turn(
                 form = _open_form(facts, inside, noises.is_curved, size, j, form) if form else 0
             elif causes < lines <= MOST_INPUTS and freedom == ANY_SHAPE:
                 form |= (1 << lines) - (1 << causes) | OF_SUM * (form != 0)
-            found = fit_curves(design, curved, noise, form, rows * sample.worth, slope)
+            found = fit_curves(design, curved, noise, form, rows * sample.row_weight, slope)
             noises.curve_gains[j], noises.kept[j] = found
         if freedom == ANY_SHAPE:
             shape = negentropy(noise, design.used, rows, design.spare[0], noises.counts)
-            noises.noise_gains[j] = max(shape * sample.worth - NOISE_SLOPES * slope, 0.0)
+            noises.noise_gains[j] = max(shape * sample.row_weight - NOISE_SLOPES * slope, 0.0)
         gain += noises.curve_gains[j] + noises.noise_gains[j]
-        if facts[j, TIES]:
+        if facts[j, SPOUSE_COUNT]:
             whole = design.values[first + 2 * j + 1]
             multiply(whole, noise, design.used)
             for i in range(causes, lines):
@@ -202,7 +204,7 @@ def shape_gain(
         for i in range(1, work.facts[j, WIDTH]):
             add(noise, sample.values[work.terms[j, i]], work.weights[j, i])
         centre(design, noise)
-        ways = 2 if work.facts[j, TIES] else ways  # either spouse may go first
+        ways = 2 if work.facts[j, SPOUSE_COUNT] else ways  # either spouse may go first
     for way in range(ways):
         parts = data, sample, work, design, noises
         gain = max(gain, _fit_in_turn(*parts, sets, inside, size, slope, 1 - 2 * way))
