@@ -60,7 +60,7 @@ def _factors(block: FittedBlock, owners: list[int]) -> Iterator[dict[int, float]
     variables = sorted(set(owners))
     first = [owners.index(v) for v in variables]
     left, tied = block.correlation[np.ix_(first, first)], np.eye(len(first), dtype=bool)
-    a, b = np.searchsorted(variables, block.ties).T
+    a, b = np.searchsorted(variables, block.confounded).T
     tied[a, b] = tied[b, a] = True
     for _ in variables:
         k = int(np.where(tied.diagonal(), tied.sum(axis=0), np.inf).argmin())
