@@ -6,7 +6,7 @@ Any of it may raise with another numba. `jit.py` then compiles the same kernels 
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 from numba import types
@@ -29,6 +29,18 @@ def quick_inner(jit: Callable[..., Any], function: Callable[..., Any]) -> Any:
     return kernel
 
 
+def _leave_to_callers(library: Any) -> None:
+    """Keep a copy for linking, and emit no machine code.
+
+    The process would else run that code, which is not optimized, in place of the callers' own.
+    """
+    library._finalized = True
+    library._get_module_for_linking()
+    for function in library._final_module.functions:
+        if not function.is_declaration:
+            function.linkage = "available_externally"
+
+
 @cache
 def _only_for_linking() -> type:
     """Return a compiler that leaves optimizing to the kernel that links a function in.
@@ -41,7 +53,7 @@ def _only_for_linking() -> type:
         def compile_extra(self, func: Any) -> Any:
             library = self.state.targetctx.codegen().create_library(func.__name__)
             library.enable_object_caching()
-            library._optimize_final_module = lambda: None
+            library._optimize_final_module = partial(_leave_to_callers, library)
             self.state.library = library
             return super().compile_extra(func)
 
