@@ -7,7 +7,8 @@ from collections.abc import Iterable
 from typing import Any
 
 from .citests.catalogue import DEFAULT_TEST
-from .evidence.request import Request, read_request
+from .data.intake import Description
+from .evidence.request import Knowledge, Request, Testing, read_request
 from .evidence.rounds import gather
 from .graphs.nodes import Node, check_nodes
 from .results.posterior import Posterior
@@ -130,8 +131,8 @@ def sigma_cd(
         `"auto"` proves what the work budget allows. `"optimum"`, `"signs"` and `"all"` take as
         long as they need; `"none"` only searches.
     effort
-        Scales the work budgets, and how long and how often chains that disagree run. With 4, the
-        probabilities of a small table depend about half as much on the seed.
+        Scales the work budgets, and the number of chains. With 4, the probabilities depend about
+        half as much on the seed.
     time_limit
         Seconds after which the best answer so far is returned, marked as unproved.
     seed, n_jobs
@@ -166,15 +167,55 @@ def sigma_cd(
     >>> print(*sigma_cd(table, exogenous=["a"]).edges)
     a --> b
     """
-    request, runtime = read_request(locals())  # tables → datasets
+    runtime = start_runtime(time_limit, n_jobs, show_progress, verbose)
+    request = read_request(  # tables → datasets
+        dataset,
+        Description(
+            targets, regime, node_names, kinds, control, batch, groups, sample_weight, counts
+        ),
+        Testing(
+            independence_test_method,
+            test_options,
+            ARGUMENTS,
+            method,
+            alpha,
+            depth,
+            selection,
+            missing,
+            shifts,
+            shapes,
+        ),
+        Knowledge(separation, acyclic, confounders, background_knowledge, tiers, exogenous),
+        Settings(solver, prove, effort, seed),
+        runtime,
+    )
     with runtime.local_threads():
         return answer(request, runtime)
 
 
+ARGUMENTS = tuple(inspect.signature(sigma_cd).parameters)[:-1]
+
+
 def request_like_sigma_cd(*arguments: Any, **options: Any) -> tuple[Request, Runtime]:
+    """Read a call for `compare` or `bootstrap`, which take the arguments of `sigma_cd`."""
     bound = inspect.signature(sigma_cd).bind(*arguments, **options)
     bound.apply_defaults()
-    return read_request(bound.arguments)
+    given = bound.arguments
+
+    def take(*names: str) -> list[Any]:
+        return [given[name] for name in names]
+
+    runtime = start_runtime(*take("time_limit", "n_jobs", "show_progress", "verbose"))
+    test, test_options = take("independence_test_method", "test_options")
+    request = read_request(
+        given["dataset"],
+        Description(*take(*Description._fields)),
+        Testing(test, test_options, ARGUMENTS, *take(*Testing._fields[3:])),
+        Knowledge(*take(*Knowledge._fields)),
+        Settings(*take("solver", "prove", "effort", "seed")),
+        runtime,
+    )
+    return request, runtime
 
 
 def answer(request: Request, runtime: Runtime) -> Result:

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..citests.catalogue import (
     DEFAULT_TEST,
@@ -24,9 +24,35 @@ from ..searching.hypotheses import Hypotheses
 from ..statements.knowledge import read_knowledge
 from ..statements.order import read_columns, read_tiers
 from ..statements.statement import Context
-from ..support.options import METHODS, EvidenceOptions, Settings, start_runtime
+from ..support.options import METHODS, EvidenceOptions, Settings
 from ..support.runtime import Runtime
 from .foreign_options import without_foreign_options
+
+
+class Testing(NamedTuple):
+    """The arguments that say which tests to run, as the user gave them."""
+
+    test: Any
+    options: Mapping[str, Any]
+    known_names: Collection[str]  # of the call's arguments, which an option may be a slip for
+    method: str | None
+    alpha: float | None
+    depth: int | None
+    selection: int
+    missing: str | None
+    shifts: bool | None
+    shapes: bool | None
+
+
+class Knowledge(NamedTuple):
+    """And those that say which graphs are allowed."""
+
+    separation: str
+    acyclic: bool
+    confounders: bool
+    background_knowledge: Any
+    tiers: Any
+    exogenous: Any
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,40 +65,36 @@ class Request:
     settings: Settings
 
 
-def read_request(arguments: Mapping[str, Any]) -> tuple[Request, Runtime]:
-    """Read all the arguments of `sigma_cd`, by name."""
-
-    def take(*names: str) -> list[Any]:
-        return [arguments[name] for name in names]
-
-    runtime = start_runtime(*take("time_limit", "n_jobs", "show_progress", "verbose"))
-    settings = Settings(*take("solver", "prove", "effort", "seed"))
-    test, options = arguments["independence_test_method"], dict(arguments["test_options"])
+def read_request(
+    dataset: Any,
+    description: Description,
+    testing: Testing,
+    knowledge: Knowledge,
+    settings: Settings,
+    runtime: Runtime,
+) -> Request:
+    test, options, method = testing.test, dict(testing.options), testing.method
     if "indep_test" in options and not (isinstance(test, str) and test == DEFAULT_TEST):
         raise TypeError("Give the test once: indep_test is an alias of independence_test_method.")
-    spellings = {*arguments, "indep_test"} - {"test_options"}
     test = options.pop("indep_test", test)
-    method = arguments["method"]
     if method not in (None, *METHODS) and takes_option(test, "method"):  # as before it was ours
         method, options["method"] = None, method
     options = without_foreign_options(options, factory_options(test, options))
-    test = choose_test(test, options, sorted(spellings))
-    alpha, depth, selection, missing, shifts = take(
-        "alpha", "depth", "selection", "missing", "shifts"
-    )
+    test = choose_test(test, options, sorted({*testing.known_names, "indep_test"}))
+    missing, shapes = testing.missing, testing.shapes
     if missing is None:
         missing = "testwise" if test.gaps_by_default else "error"
-    evidence_options = EvidenceOptions.of(method, alpha, depth, selection, missing, shifts)
-    shapes = arguments["shapes"]
+    evidence_options = EvidenceOptions.of(
+        method, testing.alpha, testing.depth, testing.selection, missing, testing.shifts
+    )
     if shapes is None:
         shapes = test.name == DEFAULT_TEST and not evidence_options.apart
     evidence_options = replace(evidence_options, shapes=shapes)
     if shapes and test.is_oracle:
         raise ValueError("shapes: an oracle has no data whose noise has a shape. Leave shapes out.")
     testwise = evidence_options.missing == "testwise" or test.takes_gaps
-    description = Description(*take(*Description._fields))
     for name in WEIGHINGS:
-        if arguments[name] is not None and (test.name != DEFAULT_TEST or test.user_test):
+        if getattr(description, name) is not None and (test.name != DEFAULT_TEST or test.user_test):
             raise ValueError(
                 f"{name}: {test.title} counts every row once. Use the default test"
                 + (
@@ -83,7 +105,7 @@ def read_request(arguments: Mapping[str, Any]) -> tuple[Request, Runtime]:
             )
     with runtime.local_threads():
         study = read_data(
-            arguments["dataset"],
+            dataset,
             description,
             allow_gaps=testwise,
             names_only=test.is_oracle,
@@ -93,24 +115,24 @@ def read_request(arguments: Mapping[str, Any]) -> tuple[Request, Runtime]:
         )
     test = settle_test(test, study, testwise=testwise)
     hypotheses = Hypotheses(
-        arguments["separation"],
-        arguments["acyclic"],
-        arguments["confounders"],
-        read_knowledge(arguments["background_knowledge"], study.variables),
+        knowledge.separation,
+        knowledge.acyclic,
+        knowledge.confounders,
+        read_knowledge(knowledge.background_knowledge, study.variables),
         tuple(
             (Context(d.label), d.intervention.targets)
             for d in study.datasets
             if isinstance(d.intervention, Soft)
         ),
-        read_tiers(arguments["tiers"], study.variables),
-        read_columns(arguments["exogenous"], study.variables, "exogenous"),
+        read_tiers(knowledge.tiers, study.variables),
+        read_columns(knowledge.exogenous, study.variables, "exogenous"),
     )
     hypotheses.check_names(study.variables)
-    if arguments["missing"] is None and test.gaps_by_default and study.incomplete:
+    if testing.missing is None and test.gaps_by_default and study.incomplete:
         warnings.warn(
             f"Values are missing in {listing(study.incomplete)}, so each test uses only the rows "
             "that are complete for it. Pass missing='testwise' to accept that.",
             stacklevel=3,
         )
     recipe = Recipe.of(study, description)
-    return Request(study, recipe, test, evidence_options, hypotheses, settings), runtime
+    return Request(study, recipe, test, evidence_options, hypotheses, settings)
