@@ -83,7 +83,7 @@ def find_guesses(
     thinned = [d.thinned(MOST_ROWS) for d in _usual(datasets)]
     values = np.vstack([d.select(variables) for d in thinned]).T
     kinds = [datasets[0].kinds[name].kind for name in variables]
-    order = _by_content(values, kinds)
+    order = by_content(values, kinds)
     variables, back = [variables[v] for v in order], np.argsort(order, kind="stable")
     terms = _terms(thinned, values[order], [kinds[v] for v in order], drifts)
     data = _regressions(terms, variables, allowed[np.ix_(order, order)], alpha)
@@ -135,7 +135,7 @@ def _inflation_factor(terms: Terms, parents: Flags) -> float:
     return float(np.median(chi2[far]) / chdtri(1, 0.5))
 
 
-def _by_content(values: np.ndarray, kinds: Sequence[str]) -> list[int]:
+def by_content(values: np.ndarray, kinds: Sequence[str]) -> list[int]:
     """Order the variables by their values, so that no name, unit or order matters."""
 
     def key(v: int) -> list[float]:

@@ -21,7 +21,7 @@ from ..statements.statement import Context, Selection, Shift
 from ..statements.weights import are_few_and_discrete, chosen_alpha
 from ..support.options import EvidenceOptions
 from ..support.runtime import Runtime
-from .first_guess import find_guesses
+from .first_guess import by_content, find_guesses
 from .independences.runner import refuse_too_many
 from .independences.source import Independences
 from .independences.tested_tables import tested_tables
@@ -35,19 +35,25 @@ from .shifts.source import Shifts
 # The plan does not follow `seed`, so that all seeds solve one problem and their losses compare.
 PLAN_SEED = 0
 ROWS_A_CONDITION = 20  # with fewer, the draws of a wide screen lean on the search
+ROWS_TO_ORDER = 5000
 ALL_SETS_UP_TO = 5  # variables; beyond, a first guess chooses better tests
 # Discrete tests miss faint paths, so a graph can fit them by claims that were never tested.
 DISCRETE_ROUNDS = 3
 
 
-def _nodes_of(study: Study, selection: int) -> tuple[Node, ...]:
+def _nodes_of(study: Study, selection: int, *, by_name: bool) -> tuple[Node, ...]:
     contexts = [Context(d.label) for d in study.datasets if d.is_context]
     if len(study.variables) + len(contexts) + selection > MAX_NODES:
         raise ValueError(
             f"{len(study.variables)} variables, {len(contexts)} unknown conditions and "
             f"{selection} selection nodes are more than the limit of {MAX_NODES}. Drop some."
         )
-    return *sorted(study.variables, key=str), *contexts, *map(Selection, range(1, selection + 1))
+    variables = sorted(study.variables, key=str)
+    if not by_name:  # so that new names change nothing
+        values = np.vstack([d.thinned(ROWS_TO_ORDER).select(variables) for d in study.datasets]).T
+        order = by_content(values, [study.datasets[0].kinds[v].kind for v in variables])
+        variables = [variables[k] for k in order]
+    return *variables, *contexts, *map(Selection, range(1, selection + 1))
 
 
 class Gatherer:
@@ -58,12 +64,18 @@ class Gatherer:
         options: EvidenceOptions,
         seed: int,
         runtime: Runtime,
+        *,
+        by_name: bool = False,
     ) -> None:
         labels = [d.label for d in study.datasets]
         if not options.apart and not test.user_test:
             study = replace(study, datasets=tuple(sorted(study.datasets, key=by_label)))
         self.study, self.test, self.options, self.runtime = study, test, options, runtime
-        nodes, variables = _nodes_of(study, options.selection), len(study.variables)
+        by_name = by_name or options.apart or test.is_oracle
+        nodes, variables = (
+            _nodes_of(study, options.selection, by_name=by_name),
+            len(study.variables),
+        )
         self.depth = options.depth
         if self.depth == -1 or (self.depth is None and variables <= ALL_SETS_UP_TO):
             self.depth = variables

@@ -12,6 +12,7 @@ import pandas as pd
 from ..citests.residual import Residual
 from ..searching.hypotheses import Hypotheses, build_problem
 from ..solvers.connections import Connections, reach
+from ..solvers.engine import in_windows
 from ..solvers.problem import BIDIRECTED, DIRECTED, EDGE_ROWS, Flags
 from ..statements import plan
 from ..statements.record import Evidence
@@ -86,7 +87,9 @@ def implied_tests(request: Request, edges: Flags, alpha: float, runtime: Runtime
     test = copy(request.test)
     if isinstance(test, Residual):
         test.more_terms = MORE_TERMS
-    gatherer = Gatherer(study, test, request.evidence_options, request.settings.seed, runtime)
+    gatherer = Gatherer(
+        study, test, request.evidence_options, request.settings.seed, runtime, by_name=True
+    )
     nodes, size = gatherer.scope.nodes, gatherer.scope.variables
     order = [study.variables.index(v) for v in nodes[:size]]
     graph = np.zeros((EDGE_ROWS, len(nodes), len(nodes)), bool)
@@ -94,7 +97,9 @@ def implied_tests(request: Request, edges: Flags, alpha: float, runtime: Runtime
     checks, gatherer.graph = gatherer.scope.checks(graph), graph
     cut = {nodes.index(v) for d in study.datasets for v in d.perfect_targets if v in nodes}
     pairs = (p for p in plan.pairs(size, size) if not checks.adjacent[p] or cut.intersection(p))
-    gatherer.independences.runner.ask((checks.separator(*pair), FAR_DATASETS) for pair in pairs)
+    queries = ((checks.separator(*pair), FAR_DATASETS) for pair in pairs)
+    shortcut = gatherer.independences.screen(graph).of_far if in_windows(size) else None
+    gatherer.independences.runner.ask(queries, shortcut=shortcut)
     for shifts in gatherer.shifts:
         shifts.check(graph)
     evidence = gatherer.evidence()

@@ -14,7 +14,8 @@ from ..searching.solved import Solved
 from ..solvers.problem import BIDIRECTED, DIRECTED, Flags
 from ..solvers.solution import Solution
 from ..statements.record import Evidence
-from ..statements.statement import Statement
+from ..statements.statement import Statement, is_variable
+from ..support.options import POSTERIOR
 from .posterior import Posterior
 
 
@@ -124,5 +125,9 @@ def statement_table(statements: Sequence[Statement]) -> pd.DataFrame:
 def table_of_tests(evidence: Evidence) -> pd.DataFrame:
     tests = evidence.tests
     table = statement_table(evidence.statements() if tests else ())
+    if tests and tests.procedure == POSTERIOR:  # its plan has an order of its own, not the names'
+        ends = zip(table["x"], table["y"], strict=True)
+        pairs = [sorted(pair, key=str) if is_variable(pair[1]) else pair for pair in ends]
+        table["x"], table["y"] = (pd.Series([pair[k] for pair in pairs]) for k in range(2))
     table.insert(0, "dataset", [tests.labels[k] for k in tests.dataset] if tests else [])
     return table.assign(log_p=tests.log_p if tests else [], rows=tests.rows if tests else [])

@@ -297,6 +297,17 @@ def test_columns_outside_the_graph_need_not_be_readable():
     assert check.p_value == check_graph(CHAIN.graph, table).p_value
 
 
+def test_a_wide_graph_is_checked_as_a_narrow_one_is():
+    values = np.random.default_rng(0).normal(size=(70, 500))
+    for v in range(1, 70):
+        values[v] += 0.6 * values[v - 1]
+    table, arrows = pd.DataFrame(values.T), [(v, v + 1) for v in range(69)]
+    assert check_graph(MixedGraph(range(70), arrows), table).p_value > 0.001
+    table[69] += 0.5 * table[3]
+    found = check_graph(MixedGraph(range(70), arrows), table).table.iloc[0]
+    assert {found.x, found.y} == {3, 69}
+
+
 def test_a_heap_of_zeros_does_not_turn_a_slope_around():
     rng = np.random.default_rng(0)
     x = (rng.random(6000) < 0.3) * rng.normal(3, 0.5, 6000)

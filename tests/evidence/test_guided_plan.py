@@ -14,7 +14,6 @@ from causallearn_sigma.statements.plan import GraphChecks
 from causallearn_sigma.support.runtime import Runtime
 
 from .. import reference
-from ..benchmarks import families
 from ..examples import (
     adjacencies,
     as_array,
@@ -198,10 +197,9 @@ def test_an_observed_hidden_cause_is_shown_only_where_the_graph_fits():
     assert [mark[:3] for mark in marks] == [("a", "o->", "b")]
 
 
-def test_a_pair_that_no_test_separates_is_linked_even_if_a_best_graph_separates_it():
-    result = sigma_cd(families.FAMILIES["distorted"](1003).data[0])
-    possible = result.edge_table.query("confidence >= 0")
-    wanted = set(map(frozenset, zip(possible.source, possible.target, strict=True)))
-    wanted -= {frozenset((s.x, s.y)) for s in result.statements if s.weight >= 0}
-    assert any(result.best_graph.is_separable(*pair) for pair in wanted)
-    assert wanted <= {frozenset(mark[:3:2]) for mark in result._solved.marks(None)}
+def test_a_pair_that_no_test_separates_is_linked_even_if_a_best_graph_separates_it(monkeypatch):
+    steps = list(itertools.pairwise("abcdefg"))
+    result = sigma_cd(linear_system(a={}, **{b: {a: 0.8} for a, b in steps}).sample(2000, seed=0))
+    monkeypatch.setattr(type(result.best_graph), "is_separable", lambda *_, **__: True)
+    marks = result._solved.marks(None)
+    assert {mark[:3] for mark in marks} == {(a, "o-o", b) for a, b in steps}

@@ -81,8 +81,12 @@ def test_a_hidden_cause_that_pc_reads_as_a_direct_one_is_a_disagreement():
 
 def test_a_test_object_serves_all_three():
     table = collider_table()
-    own, named = (compare(table, test).graphs for test in (CIT(table.to_numpy()), "fisherz"))
+    tests = CIT(table.to_numpy()), "fisherz"
+    own, named = (compare(table, test, method="paper").graphs for test in tests)
     assert own == named
+    # By default, only a test that is named lets the rows weigh the graphs, and so moves marks.
+    own, named = (compare(table, test).graphs["sigma_cd"] for test in tests)
+    assert ((own.graph != 0) == (named.graph != 0)).all()
 
 
 def test_threads_do_not_mix_up_their_tests():

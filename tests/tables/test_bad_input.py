@@ -138,7 +138,7 @@ CASES = [
     (T, {"indep_test": "mc_fisherz"}, "Use 'mv_fisherz'"),
     (T, {"indep_test": "fastkci", "alpha": 1e-5}, "resolves no p below"),
     (T, {"indep_test": lambda data: 0.5}, "A factory must return a test"),
-    (T, {"indep_test": lambda data: lambda x, y, z: np.nan}, "a and b.*no p-value"),
+    (T, {"indep_test": lambda data: lambda x, y, z: np.nan}, "[a-d] and [a-d].*no p-value"),
     ([T, T], {"targets": [[], []], "indep_test": cit.CIT(T.to_numpy())}, "one for each of the 2"),
     (T, {"indep_test": cit.CIT(T[:50].to_numpy())}, r"shape \(50, 4\)"),
     (T, {"acylic": True}, "Did you mean 'acyclic'"),
