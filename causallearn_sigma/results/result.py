@@ -122,7 +122,10 @@ class Result:
 
     @cached_property
     def best_graph(self) -> MixedGraph:
-        """One graph of least loss, with no edge that could be dropped at no cost."""
+        """The paper's answer: one graph of least loss, with no edge that could be dropped for free.
+
+        It rests on the tests alone, so it can differ from `G`, which also weighs the mechanisms.
+        """
         return self._solved.named(self._solved.solution.edges, self.nodes)
 
     @cached_property
@@ -240,18 +243,19 @@ class Result:
 
     @property
     def directed(self) -> pd.DataFrame:
-        """The confidence that the row is a direct cause of the column."""
+        """The paper's confidence, from the tests alone, that the row directly causes the column."""
         return self._grid("directed")[0]
 
     @property
     def bidirected(self) -> pd.DataFrame:
-        """The confidence that the row and the column have a hidden common cause."""
+        """The paper's confidence that the row and the column have a hidden common cause."""
         return self._grid("bidirected")[0]
 
     @property
     def edge_table(self) -> pd.DataFrame:
         """Every possible edge, with its confidence, status and probability.
 
+        The confidence is the paper's, from the tests alone; a likely edge may have a negative one.
         `link_probability` is that of any edge between its ends, and `rests_on_shape` marks the
         arrows that lean on the shape of the noise. `sign`, `effect` and `strength` say what an
         arrow does if it is there: its mean slope in the columns' units, and in standard deviations.

@@ -87,8 +87,9 @@ def _fit(posterior: Posterior) -> str:
         rivals.append(solved.contradicted(draws.graph(draws.typical[0]), as_linear=True))
     violated = min(rivals, key=lambda flags: solved.relative_misfit(flags & counts))
     grade = GRADES[int(np.searchsorted(limits, solved.relative_misfit(violated & counts)))]
-    broken, weighed = int((violated & counts).sum()), int((evidence.weight != 0).sum())
-    unseen = int(violated.sum()) - broken
+    is_test = (evidence.weight != 0) & ~evidence.is_shape
+    broken, weighed = int((violated & counts & is_test).sum()), int(is_test.sum())
+    unseen = int((violated & ~counts).sum())
     aside = f", besides {unseen:,} that miss an indirect path" * (unseen > 0)
     warning = (
         " Warning: no graph explains these tests well, so trust no single edge. Look for too few "
