@@ -9,8 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..mechanisms.bases import centred, orthonormal
-from ..mechanisms.proposals import Proposals
-from ..mechanisms.terms import Basis
+from ..mechanisms.proposals import finest_regressors
 from .regression import Regression
 
 CHANCE_Z = 2.0  # from which neighbours are taken to go together; less only costs time
@@ -31,10 +30,8 @@ def finer_terms(regression: Regression, a: np.ndarray, b: np.ndarray) -> np.ndar
         chance = np.count_nonzero(sizes) ** 0.5
         if shared > max(CHANCE_Z * chance, LEAST_SHARE * abs(products[i, j])):
             line = table.main_terms(v).astype(float)
-            terms = Proposals(line, np.full(1, np.nan)).finest(
-                0, np.vstack([ends, ends.sum(axis=0)])
-            )
-            found.append(orthonormal(centred(Basis(np.zeros(1, np.int64), terms)(line)), 1e-12))
+            terms = finest_regressors(line, np.vstack([ends, ends.sum(axis=0)]), slice(None))
+            found.append(orthonormal(centred(terms), 1e-12))
             if sum(map(len, found)) * ROWS_PER_FINER_TERM > regression.freedom:
                 found.pop()
     return np.vstack(found)

@@ -147,13 +147,18 @@ class Estimation:
         share /= adjusted[0].probability
         doubted = [own for own in readings[len(adjusted) :] if not own.agrees_with(adjusted[0])]
         has_shape = self.asked.encoding.kinds[self.asked.cause] == CONTINUOUS
-        if (has_shape and share < 1 - SURELY_HIDDEN) or any(r.probability > 0.5 for r in doubted):
+        if (has_shape and share < 1 - SURELY_HIDDEN) or any(map(self._overrules, doubted)):
             return None
         scaled = [own._replace(probability=own.probability * min(share, 1)) for own in adjusted]
         chosen = _chosen(adjusted)
         return Verdict(
             scaled + readings[len(adjusted) :], chosen and scaled[adjusted.index(chosen)]
         )
+
+    def _overrules(self, reading: Reading) -> bool:
+        """An instrument that only the draws name may as well be a faint confounder."""
+        is_named = self.graphs.is_exogenous[list(reading.estimator.instruments)].all()
+        return reading.probability > (0.5 if is_named else SURELY_HIDDEN)
 
 
 def _sure(estimator: Estimator, size: EffectSize) -> Verdict:

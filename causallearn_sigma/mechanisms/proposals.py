@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtr
 
+from ..solvers.problem import Ints
 from .terms import STEP, Basis, Curve, Jump, Levels, Logarithm, Product, Surface, Term
 
 KNOTS = 6, 18  # of a smooth curve, and of a fine one
@@ -100,19 +101,11 @@ class Proposals:
         """`pull` is each row's residual times its weight."""
         yield from self.fixed
         for j in self.bending:
-            yield self._jump(j, pull), math.log(min(len(self.distinct[j]) - 1, PLACES_TO_JUMP))
+            yield self.jump(j, pull), math.log(min(len(self.distinct[j]) - 1, PLACES_TO_JUMP))
         if len(self.parents) > 1:
             yield from self._pairs(pull)
 
-    def finest(self, j: int, pulls: np.ndarray) -> tuple[Term, ...]:
-        """Return a parent's levels or, if they are too many, a fine curve and each pull's jump."""
-        own = [term for term, _ in self.fixed if j in term.inputs]
-        if levels := [term for term in own if isinstance(term, Levels)]:
-            return (*levels,)
-        curves = [term for term in own if isinstance(term, Curve)]
-        return (curves[-1], *(self._jump(j, pull) for pull in pulls)) if curves else ()
-
-    def _jump(self, j: int, pull: np.ndarray) -> Jump:
+    def jump(self, j: int, pull: np.ndarray) -> Jump:
         """Return the jump that explains most beside a smooth curve, by running sums."""
         order, distinct = self.orders[j], self.distinct[j]
         ranks = np.linspace(-1, 1, len(order))
@@ -142,3 +135,15 @@ class Proposals:
             knots = tuple(knots_of(self.distinct[j], SURFACE_KNOTS) for j in pair)
             if min(map(len, knots)) > 1 and max(map(len, knots)) > 2:
                 yield Surface(pair, knots), cost
+
+
+def finest_regressors(line: np.ndarray, pulls: np.ndarray, rows: Ints | slice) -> np.ndarray:
+    """Return a column's levels or, if they are too many, a fine curve and each pull's jump.
+
+    `line` is `[1, row]`, and the pulls are those of some of its `rows`.
+    """
+    proposals = Proposals(line[:, rows], np.full(1, np.nan))
+    terms = [term for term, _ in proposals.fixed][-1:]
+    if terms and not isinstance(terms[0], Levels):
+        terms += [proposals.jump(0, pull) for pull in pulls]
+    return Basis(np.zeros(1, np.int64), tuple(terms))(line)

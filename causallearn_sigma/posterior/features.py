@@ -52,52 +52,57 @@ class Chances:
         )
 
     def of(self, feature: Feature) -> float:
-        holds, lone = self._read(feature)
-        return float(self.draws.blended(holds.mean(), lone))
+        """The added draw has the edges whose own chance exceeds one uniform number."""
+        chances, count = [0.0, 1.0], len(self.draws.present)
+        self._read(feature, np.zeros(0), chances)
+        levels = np.unique(chances)
+        holds = self._read(feature, levels[:-1], [])
+        return float(self.draws.blended(holds[:count].mean(), holds[count:] @ np.diff(levels)))
 
     def holds(self, feature: Feature) -> Flags:
-        return self._read(feature)[0]
+        return self._read(feature, np.zeros(0), [])
 
-    def _read(self, feature: Feature) -> tuple[Any, float]:
-        """Return whether each draw has a feature, and its chance by the pairs' own evidence."""
-        knowledge = self.solved.hypotheses.knowledge
-        holds, lone = self._parts(feature)
-        if holds.all() or not holds.any():
-            lone = 1.0 if feature in knowledge else 0.0 if ~feature in knowledge else lone
-        return holds, lone
+    def _read(self, feature: Feature, levels: np.ndarray, chances: list[float]) -> Flags:
+        """Return whether a feature holds in each draw, and in the added one at each level.
 
-    def _parts(self, feature: Feature) -> tuple[Any, float]:
+        The chances at which that may change are noted.
+        """
         draws, is_acyclic = self.draws, self.solved.hypotheses.forbids_cycles
+
+        def read(part: Feature) -> Flags:
+            return self._read(part, levels, chances)
+
+        def with_added(holds: Any, chance: float) -> Flags:
+            chances.append(chance)
+            return np.append(holds, chance > levels)
+
+        always = np.ones(len(draws.present) + len(levels), bool)
+        if feature in self.solved.hypotheses.knowledge:
+            return always
+        if ~feature in self.solved.hypotheses.knowledge:
+            return ~always
         if isinstance(feature, Not):
-            holds, lone = self._read(feature.part)
-            return ~holds, 1 - lone
-        if isinstance(feature, AllOf | AnyOf):
-            is_all = isinstance(feature, AllOf)
-            neutral = np.full(len(draws.present), is_all), float(is_all)
-            each, lones = zip(neutral, *map(self._read, feature.parts), strict=True)
-            is_split = any(~part in feature.parts for part in feature.parts)
-            lone = float(not is_all) if is_split else min(lones) if is_all else max(lones)
-            return (np.all if is_all else np.any)(each, axis=0), lone
+            return ~read(feature.part)
+        if isinstance(feature, AllOf):
+            return np.all([always, *map(read, feature.parts)], axis=0)
+        if isinstance(feature, AnyOf):
+            return np.any([~always, *map(read, feature.parts)], axis=0)
         if isinstance(feature, HasCycle):
             holds = np.any([draws.having_path(v, v) for v in range(draws.size)], axis=0)
-            return holds, 0.0 if is_acyclic else self._lone_paths.diagonal().max()
+            return with_added(holds, 0.0 if is_acyclic else self._lone_paths.diagonal().max())
         assert isinstance(feature, PairFeature)
         if isinstance(feature, SameLoop):
-            holds, lone = self._read(
-                Ancestor(feature.a, feature.b) & Ancestor(feature.b, feature.a)
-            )
-            return holds, 0.0 if is_acyclic else lone
+            both = Ancestor(feature.a, feature.b) & Ancestor(feature.b, feature.a)
+            return ~always if is_acyclic else read(both)
         soft: Any = self.solved.soft_conditions
-        if (
-            feature.a in soft or feature.b in soft
-        ):  # which has no node, and the targets it was given
+        if feature.a in soft or feature.b in soft:  # which has no node, only its targets
             targets = soft.get(feature.a, ()) if isinstance(feature, Direct | Ancestor) else ()
             if feature.b in targets:
-                return self._parts(AllOf(()))
+                return always
             through = targets if isinstance(feature, Ancestor) else ()
-            return self._parts(AnyOf(tuple(Ancestor(v, feature.b) for v in through)))
+            return read(AnyOf(tuple(Ancestor(v, feature.b) for v in through)))
         a, b = self.solved.position[feature.a], self.solved.position[feature.b]
         if isinstance(feature, Ancestor):
-            return draws.having_path(a, b), self._lone_paths[a, b]
+            return with_added(draws.having_path(a, b), self._lone_paths[a, b])
         kind = DIRECTED if isinstance(feature, Direct) else BIDIRECTED
-        return draws.having(kind, a, b), draws.lone[kind, a, b]
+        return with_added(draws.having(kind, a, b), draws.lone[kind, a, b])

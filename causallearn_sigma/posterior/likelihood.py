@@ -6,8 +6,8 @@ from collections.abc import Iterator
 
 import numpy as np
 from scipy.sparse import csr_matrix
-from scipy.special import ndtr
 
+from ..mechanisms.proposals import knots_of
 from ..mechanisms.rows import Rows
 from ..mechanisms.treatments import HELD
 from ..solvers.problem import Ints
@@ -20,8 +20,6 @@ from .compiled.tallies import Categories
 from .terms import NodeTerms
 
 MOST_SWEEPS = 200
-KNOT_REACH = 1.7  # in standard deviations, were the column normal
-KNOT_SHARES = ndtr(np.linspace(-KNOT_REACH, KNOT_REACH, KNOTS))
 
 
 def whole(values: object) -> Ints:
@@ -133,18 +131,12 @@ def _batch_levels(
 
 def sample_of(rows: Rows, terms: NodeTerms, kept: Ints, row_weight: float, freedom: Ints) -> Sample:
     sample, values = rows.at(kept), np.ascontiguousarray(terms.values[:, kept])
-    knots = np.quantile(values, KNOT_SHARES, axis=1).T
-    widths = np.diff(terms.first)
-    # An indicator has no curve.
-    is_level = np.repeat([True, *(widths > 1)], [1, *widths])
-    knots[
-        is_level
-        | (
-            (values == values[:, :1])
-            | (values == values.max(axis=1)[:, None])
-            | (values == values.min(axis=1)[:, None])
-        ).all(axis=1)
-    ] = 0
+    widths, knots = np.diff(terms.first), np.zeros((len(values), KNOTS))
+    for term in terms.first[:-1][widths == 1]:
+        if len(distinct := np.unique(values[term])) > KNOTS:
+            knots[term] = knots_of(distinct, KNOTS)
+        elif len(distinct) > 2:  # an indicator has no curve
+            knots[term] = np.linspace(distinct[0], distinct[-1], KNOTS)
     kept_share = 1 - (len(sample.starts) - 1) / len(kept)
     return Sample(
         values,

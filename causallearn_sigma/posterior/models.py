@@ -13,7 +13,7 @@ from ..data.columns import CONTINUOUS
 from ..data.shapes import has_few_ties
 from ..mechanisms.rows import Rows
 from ..mechanisms.treatments import HELD
-from ..solvers.problem import DIRECTED, Flags
+from ..solvers.problem import BIDIRECTED, DIRECTED, Flags
 from ..support.threads import each
 from .compiled.scores import IMPOSSIBLE, Likelihood
 from .compiled.shapes import ANY_SHAPE, WITH_PRODUCTS
@@ -28,8 +28,6 @@ from .slopes import has_changed_slope
 from .terms import MEASURED, RANKS
 from .unmixing import unmixed_arrows
 
-# The weight of the loss, beside a likelihood that is trusted fully and beside none.
-LEAST_LOSS_WEIGHT, LOSS_WEIGHT_ALONE = 0.004, 0.25
 # A fit of curves and shapes errs in proportion to what they gain. With this gain for each variable,
 # in log-likelihood, the rows count half.
 HALF_POWER_GAIN = 30.0
@@ -39,14 +37,16 @@ USUAL_MISFIT, FAILED_POWER = 0.35, 0.1
 FEWEST_SHAPE_ROWS = 100
 MOST_LEVELS = 4  # in a typical column of a table of counts; more are read as ratings
 # Tables of counts expect interactions that few systems have. Where conditions have a row or so
-# each, no mechanism can be checked, and much of a probability comes from the pair's own evidence.
-COUNTS_POWER, MEANS_POWER, MEANS_DOUBT = 0.2, 0.35, 0.3
+# each, no mechanism can be checked.
+COUNTS_POWER, MEANS_POWER = 0.2, 0.35
+ENOUGH_FREEDOM = 8  # of a line through the conditions; with less, it fits any noise
 
 
 class Model(NamedTuple):
     likelihood: Likelihood
     power: float  # the power that the likelihood is raised to
     seen: float = 1.0  # the share of the rows that it rests on; only the tests speak for the rest
+    adequacy: float = 1.0  # below 1 if mechanisms fail their check, as the tests' own then do
 
     @property
     def rows(self) -> float:
@@ -62,8 +62,16 @@ class Assessment(NamedTuple):
     mechanisms: str = ""
     check: Callable[[Flags], np.ndarray] | None = None  # finds `misfit` under a graph
     misfit: np.ndarray | None = None  # [node]: whether its mechanism fits badly, or NaN
-    doubt: float = 0.0  # see `Draws`
+    has_rows: bool = True  # within the conditions
     start: Flags | None = None  # a rival to the search's graph, from unmixing the noises
+
+    @property
+    def model(self) -> Model:
+        return self.models[0]
+
+    @property
+    def plain(self) -> Model:
+        return self.models[-1]
 
     @property
     def failed_share(self) -> float:
@@ -72,11 +80,12 @@ class Assessment(NamedTuple):
         return float(checked.mean()) if len(checked) else 0.0
 
     def checked(self, graph: Flags) -> Assessment:
-        """Trust the mechanisms less, the more of them fail their check under a graph."""
+        """If too many mechanisms fail their check, trust them and the tests less."""
         assert self.check
         found = self._replace(misfit=self.check(graph))
         excess = max(found.failed_share - USUAL_MISFIT, 0) / (1 - USUAL_MISFIT)
-        models = [model._replace(power=model.power * FAILED_POWER**excess) for model in self.models]
+        left = FAILED_POWER**excess
+        models = [model._replace(power=model.power * left, adequacy=left) for model in self.models]
         return found._replace(models=models)
 
 
@@ -87,10 +96,6 @@ class Shaping(NamedTuple):
     believed: Flags  # [node]: its shape may be used
     is_open: Flags  # [a, b]: the knowledge allows both directions
     lawful: Callable[[Flags], Flags | None]  # makes a graph obey the knowledge, if it can
-
-
-def loss_weight(power: float) -> float:
-    return LEAST_LOSS_WEIGHT + LOSS_WEIGHT_ALONE * (1 - power) ** 3
 
 
 def without_rows(size: int, reason: str) -> Assessment:
@@ -117,13 +122,14 @@ def assess(
     within = len(rows.condition) - len(rows.starts) + 1
     has_rows = within >= len(rows.treatment)
     scale = scales.best() if has_rows else MEASURED
+    of_means = MEANS_POWER * np.clip((len(rows.treatment) - 3) / ENOUGH_FREEDOM, 0.1, 1)
     found = found._replace(
-        models=[Model(scales.linear[scale], 1.0 if has_rows else MEANS_POWER)],
-        gains=linear_gains(scales.linear[scale].moments, graph[DIRECTED]),
+        models=[Model(scales.linear[scale], 1.0 if has_rows else of_means)],
+        gains=linear_gains(scales.linear[scale].moments, graph[DIRECTED] | graph[BIDIRECTED]),
         mechanisms=_named("linear", scale),
     )
     if not has_rows:
-        return found._replace(extra=found.extra - knockout_odds(rows), doubt=MEANS_DOUBT)
+        return found._replace(extra=found.extra - knockout_odds(rows), has_rows=False)
     if within < FEWEST_SHAPE_ROWS:
         return found
     return _with_shapes(found, scales, shaping, hints)
@@ -133,6 +139,7 @@ def _with_shapes(found: Assessment, scales: Scales, shaping: Shaping, hints: Fla
     """Measure what a linear Gaussian fit misses. Fit that too where it is allowed."""
     rows, graph, scale = scales.rows, scales.graph, scales.best(keeps_shape=True)
     has_shape = shaping.believed & _has_shape(rows)
+    has_shape[list(scales.rough)] = False
 
     def gains_on(scale: str, graph: Flags) -> tuple[float, np.ndarray]:
         score, report = scales.examine(scales.shaped(scale, has_shape * ANY_SHAPE), graph)

@@ -110,10 +110,9 @@ def misfit_gains(solved: Solved, gains: np.ndarray) -> np.ndarray:
     ends = evidence.x[is_separated], evidence.y[is_separated]
     np.fmax.at(most, ends, -evidence.tests.log_p[is_separated])
     borne_out = BORNE_FACTOR * np.fmax(most, most.T) + BORNE_MARGIN
-    # The gains are from plain regressions, which fail in a loop or beside a hidden cause.
-    best = solved.solution.edges
-    loop = loop_labels(best[DIRECTED])
-    is_plain = (np.bincount(loop)[loop] == 1) & ~(best[BIDIRECTED] | best[BIDIRECTED].T).any(axis=0)
+    # The gains are from plain regressions, which fail in a loop.
+    loop = loop_labels(solved.solution.edges[DIRECTED])
+    is_plain = np.bincount(loop)[loop] == 1
     excess = np.nan_to_num(np.minimum(gains, gains.T) - borne_out).clip(0)
     return excess * np.outer(is_plain, is_plain)
 

@@ -13,7 +13,7 @@ from .compiled.scores import Penalties
 
 # In log odds. An arrow costs what the best graph's density says, less DENSER for the faint edges
 # that it lacks. A hidden cause costs more, the more variables there are to have seen it among.
-DENSER, LEAST_ARROW, MOST_HIDDEN = 0.4, 2.4, 3.0
+DENSER, LEAST_ARROW, MOST_HIDDEN = 0.4, 2.9, 3.0
 # It costs more again where it may bend and have any shape, and so mimic any arrow. A higher penalty
 # shows more true arrows, but also more hidden causes as sure arrows.
 FLEXIBLE_HIDDEN = 0.5

@@ -12,44 +12,42 @@ from ..solvers.array_text import as_text, from_text
 from ..solvers.problem import BIDIRECTED, DIRECTED, EDGE_ROWS, Flags, Ints
 
 LOG_STEP = 1 / 1024  # to which `lone` is kept
+SETTLED, LEAST_GAIN = 0.85, 0.1  # the probability from which `G` shows an arrow; and that by shapes
+
+
+def _needs_shape(shaped: np.ndarray, plain: np.ndarray) -> Flags:
+    return (plain < SETTLED) & (shaped - plain > LEAST_GAIN)
 
 
 @dataclass(frozen=True, eq=False)
 class Draws:
     """Nodes are positions in the evidence's nodes.
 
-    A finite number of draws cannot vouch for the last percent, nor rank the edges that none has.
-    So the share `doubt` of each probability comes from the evidence on that pair alone.
+    A finite number of draws can neither vouch for certainty, nor rank the edges that none has.
+    So, as in Laplace's rule of succession, one more is added, from the evidence on each pair alone.
     """
 
     edges: Ints  # those that any draw has, as positions in an array [kind, a, b]; hidden a < b
     present: Flags  # [draw, edge]
-    is_plain: Flags  # [draw]: made without the shape of the noise
+    by_shape: Flags  # [edge]: it would not be settled without the shape of the noise
     lone_steps: np.ndarray  # [kind, a, b]: see `lone`
-    doubt: float
+    lone_weight: float  # the share of the added draw
     notes: tuple[str, ...]
 
     @classmethod
     def of(
-        cls,
-        graphs: list[Ints],
-        is_plain: Flags,
-        lone: np.ndarray,
-        doubt: float,
-        notes: tuple[str, ...],
+        cls, graphs: list[Ints], plain: list[Ints] | None, lone: np.ndarray, notes: tuple[str, ...]
     ) -> Draws:
+        """`plain` are graphs drawn without shapes, for comparison alone."""
         edges, which = np.unique(np.concatenate(graphs), return_inverse=True)
         present = np.zeros((len(graphs), len(edges)), bool)
         present[np.repeat(np.arange(len(graphs)), list(map(len, graphs))), which] = True
+        plain = plain or graphs
+        without = np.bincount(np.concatenate(plain), minlength=lone.size)[edges] / len(plain)
         steps = np.ceil(-np.log(np.maximum(lone, 1e-27)) / LOG_STEP)
-        return cls(
-            edges,
-            present,
-            is_plain,
-            np.where(lone > 0, steps, 65535).astype(np.uint16),
-            doubt,
-            notes,
-        )
+        steps = np.where(lone > 0, steps, 65535).astype(np.uint16)
+        by_shape = _needs_shape(present.mean(axis=0), without)
+        return cls(edges, present, by_shape, steps, 1 / (len(graphs) + 1), notes)
 
     @property
     def size(self) -> int:
@@ -62,14 +60,13 @@ class Draws:
 
     def blended(self, share: Any, lone: Any) -> Any:
         """Return a probability from a share of the draws. It is 0 or 1 only if both parts are."""
-        return np.round(share + self.doubt * (lone - share), 15)
+        return np.round(share + self.lone_weight * (lone - share), 15)
 
-    def shares(self, chosen: Any = slice(None)) -> np.ndarray:
-        """Return `[kind, a, b]`: the share of these draws that have each edge."""
-        shares = np.zeros((EDGE_ROWS, self.size, self.size))
-        shares.flat[self.edges] = self.present[chosen].mean(axis=0)
-        shares[BIDIRECTED] += shares[BIDIRECTED].T
-        return shares
+    def as_matrices(self, by_edge: np.ndarray) -> np.ndarray:
+        matrices = np.zeros((EDGE_ROWS, self.size, self.size), by_edge.dtype)
+        matrices.flat[self.edges] = by_edge
+        matrices[BIDIRECTED] += matrices[BIDIRECTED].T
+        return matrices
 
     def having(self, kind: int, a: int, b: int) -> Flags:
         """Return whether each draw has an edge."""
@@ -77,10 +74,7 @@ class Draws:
         return self.present @ (self.edges == (kind * self.size + a) * self.size + b)
 
     def graph(self, draw: int) -> Flags:
-        graph = np.zeros((EDGE_ROWS, self.size, self.size), bool)
-        graph.flat[self.edges[self.present[draw]]] = True
-        graph[BIDIRECTED] |= graph[BIDIRECTED].T
-        return graph
+        return self.as_matrices(self.present[draw])
 
     @cached_property
     def typical(self) -> Ints:
@@ -90,7 +84,7 @@ class Draws:
     @cached_property
     def probabilities(self) -> np.ndarray:
         """`[kind, a, b]`."""
-        return self.blended(self.shares(), self.lone)
+        return self.blended(self.as_matrices(self.present.mean(axis=0)), self.lone)
 
     @cached_property
     def links(self) -> np.ndarray:
@@ -134,20 +128,25 @@ class Draws:
             "count": len(self.present),
             "edges": self.edges.tolist(),
             "present": as_text(np.packbits(self.present.T)),
-            "plain": np.flatnonzero(self.is_plain).tolist(),
+            "by_shape": np.flatnonzero(self.by_shape).tolist(),
             "lone": as_text(self.lone_steps.astype("<u2")),
-            "doubt": self.doubt,
+            "doubt": self.lone_weight,
             "notes": list(self.notes),
         }
 
     @classmethod
     def from_document(cls, saved: dict[str, Any], size: int) -> Draws:
         edges, count = np.array(saved["edges"], np.int64), saved["count"]
-        present = np.unpackbits(from_text(saved["present"], "u1"), count=len(edges) * count)
+        bits = np.unpackbits(from_text(saved["present"], "u1"), count=len(edges) * count)
+        present = bits.reshape(len(edges), count).T.astype(bool)
+        by_shape = np.isin(np.arange(len(edges)), saved.get("by_shape", ()))
+        # Up to version 6, some of the draws themselves were made without shapes.
+        if 0 < len(plain := saved.get("plain", ())) < count:
+            by_shape = _needs_shape(np.delete(present, plain, 0).mean(0), present[plain].mean(0))
         return cls(
             edges,
-            present.reshape(len(edges), count).T.astype(bool),
-            np.isin(np.arange(count), saved["plain"]),
+            present,
+            by_shape,
             from_text(saved["lone"], "<u2").reshape(EDGE_ROWS, size, size),
             float(saved["doubt"]),
             tuple(saved["notes"]),

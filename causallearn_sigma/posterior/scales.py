@@ -12,6 +12,8 @@ from ..mechanisms.rows import Rows
 from ..solvers.problem import Flags, Ints
 from .compiled.scores import Likelihood
 from .likelihood import moments_of, no_likelihood, sample_of
+from .priors import links_of
+from .rough_effects import rough_terms
 from .terms import LOGARITHMS, MEASURED, RANKS, has_long_tails, terms_of
 
 SHAPE_ROWS = 2500  # more see fainter shapes, and slow each fit
@@ -28,7 +30,8 @@ class Scales:
         self.blank, self.kept = no_likelihood(len(rows.values)), _distinct(rows)
         names, everything = [MEASURED, RANKS], np.arange(len(rows.condition))
         names += [LOGARITHMS] * has_long_tails(rows)
-        self.terms = {scale: terms_of(rows, scale) for scale in names}
+        self.rough = rough_terms(rows, links_of(graph))
+        self.terms = {scale: terms_of(rows, scale, self.rough) for scale in names}
         self.linear = {
             scale: self.blank._replace(moments=moments_of(rows, terms, everything, row_weight))
             for scale, terms in self.terms.items()

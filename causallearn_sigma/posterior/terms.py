@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from ..data.columns import CONTINUOUS, NOMINAL, ORDINAL
 from ..data.scales import normal_scores
-from ..mechanisms.bases import fenced, level_terms, wants_logarithm
+from ..mechanisms.bases import fenced, level_terms, orthonormal, wants_logarithm
 from ..mechanisms.rows import Rows
 from ..mechanisms.treatments import HELD
 from ..solvers.problem import Ints
@@ -42,7 +43,9 @@ def has_long_tails(rows: Rows) -> bool:
     )
 
 
-def terms_of(rows: Rows, scale: str) -> NodeTerms:
+def terms_of(rows: Rows, scale: str, more: Mapping[int, np.ndarray]) -> NodeTerms:
+    """Some nodes have `more` terms after their own."""
+
     def block(column: np.ndarray, kind: str | None, treatment: Ints) -> np.ndarray:
         is_held = (treatment == HELD)[rows.condition]
         return _terms(column, kind, scale, is_held) if kind else np.zeros((0, len(column)))
@@ -50,6 +53,8 @@ def terms_of(rows: Rows, scale: str) -> NodeTerms:
     blocks = each(block, rows.values, rows.kinds, rows.treatment.T, length=len(rows.condition))
     if ORDINAL in rows.kinds:
         blocks = _with_even_levels_as_trends(blocks, rows)
+    for v, own in more.items():
+        blocks[v] = orthonormal(np.vstack([blocks[v], own]), 1e-3)
     values = np.vstack([np.ones(len(rows.condition)), *blocks])
     first = np.cumsum([1, *map(len, blocks)])
     return NodeTerms(_filled(values, rows) if rows.missing.any() else values, first)

@@ -17,7 +17,7 @@ from ..effects.model import FittedModel
 from ..graphs.nodes import Node
 from ..mechanisms.equations import Mechanisms
 from ..posterior.features import Chances
-from ..posterior.record import Draws
+from ..posterior.record import SETTLED, Draws
 from ..searching.marks import Mark
 from ..searching.search import finish
 from ..searching.solved import Solved
@@ -26,8 +26,7 @@ from ..support.options import POSTERIOR, start_runtime
 from ..support.runtime import Runtime
 from .shape_support import rests_on_shape
 
-# `G` links a pair from the first probability, and shows an edge's kind from the second.
-LINKED, SETTLED = 0.5, 0.85
+LINKED = 0.5  # the probability from which `G` links a pair
 SETTLED_HIDDEN = 0.9  # a hidden cause also patches a poor fit, and so is wrong more often
 RULED_OUT = 0.1  # the share of a link's probability, below which the opposite arrow leaves a head
 NO_PROBABILITIES = (
@@ -123,13 +122,8 @@ class Posterior:
         """The likely arrows that would not be settled without the shape of the noise."""
         if not self.solved.shows_probabilities:
             return rests_on_shape(self.solved)
-        if self.draws.is_plain.all():
-            return np.zeros_like(self.directed, bool)
-        plain, shaped = (
-            self.among_variables(self.draws.shares(chosen)[DIRECTED])
-            for chosen in (self.draws.is_plain, ~self.draws.is_plain)
-        )
-        return (self.directed >= LINKED) & (plain < SETTLED) & (shaped - plain > RULED_OUT)
+        by_shape = self.draws.as_matrices(self.draws.by_shape)[DIRECTED]
+        return (self.directed >= LINKED) & self.among_variables(by_shape)
 
     @cached_property
     def fitted(self) -> Mechanisms | None:

@@ -37,7 +37,7 @@ from .strategy import choose_strategy
 from .whole_solution import WholeSolution
 
 DRAFT_SHARE = 0.15  # of the search's work and time, for each round of a guided plan
-SKETCH_EFFORT = 0.15  # more gives the draws a better start
+SKETCH_EFFORT = 0.03  # the draws do no better from a longer search
 SEARCH_TIME_SHARE = 0.9
 
 

@@ -27,7 +27,6 @@ BENCHMARKS = {
     "startup": "resources",
     "stopping": "resources",
     "parallel": "resources",
-    "ablations": "ablations",
     "search_ablations": "ablations",
     "soft": "experiments",
     "selection": "experiments",

@@ -2,17 +2,21 @@
 
 It scores the probabilities of arrows in four groups of families. With `--name` the rows are kept
 under that name, and `--against` prints the differences from such a run. Tune with `--tuning`.
+`--without` switches off some of the rules below.
 """
 
 import argparse
 import warnings
+from contextlib import ExitStack
 from functools import partial
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
 from sklearn.metrics import average_precision_score
 
+from .accuracy import PUBLIC
 from .common import Journal, discover, timed
 from .families import FAMILIES, public
 from .scoring import stated_and_true
@@ -32,19 +36,32 @@ SIMULATED = {
         *("screen, five rows", "screen, two-cycles", "weak, 5 randomized", "feedback", "genes, 10"),
     ],
 }
-PUBLIC = {
-    "NetSim": ["netsim-1", "netsim-2"],
-    "fMRI with feedback": ["fmri-network1_amp", "fmri-network5_cont", "fmri-network8_amp_amp"],
-    "light tunnel": ["light-tunnel"],
-    "SynTReN": ["syntren-1", "syntren-2"],
-    "Tetrad linear": [f"tetrad-linear-{k}" for k in (1, 2, 3)],
-    **{name: [name] for name in ("ecoli70", "magic-niab", "child", "alarm")},
+# The names in the package that are replaced.
+RULES = {
+    "reweighing": {
+        "evidence.independences.weighing.default_weights": lambda weight, *_: weight,
+        "statements.weights.DISCRETE_FALSE_EDGES": 0,
+        "evidence.shifts.weights.PREDICTED_SHARE": 1e-300,
+        "evidence.shifts.weights.VOTE_POWER": 0,
+    },
+    "check": {"posterior.models.USUAL_MISFIT": 1 - 1e-9},
+    "charge": {"posterior.odds.BORNE_MARGIN": np.inf},
+    "shape-statements": {"posterior.distribution.SHAPE_WEIGHT": 0},
+    "knockouts": {"posterior.models.knockout_odds": lambda _: 0},
+    "rough-effects": {"posterior.scales.rough_terms": lambda *_: {}},
+    "design": {"posterior.design.AGAINST_CAUSES": 0},
+    "reagents": {"posterior.reagents.MOST_ODDS": 0},
+    "equivalents": {"posterior.distribution.turned": lambda _, graphs, seed: graphs},
+    "starts": {
+        "posterior.starts.with_loops": lambda _, arrows, *rest: arrows,
+        "posterior.models.unmixed_arrows": lambda _: None,
+    },
 }
 
 
 def cases(folder, seeds):
     """Yield each case's group, family and own name, and what makes it."""
-    for name, files in PUBLIC.items() if folder else ():
+    for name, (files, _) in PUBLIC.items() if folder else ():
         yield from ((("public", name, file), partial(public, folder, file)) for file in files)
     if folder:
         yield ("screens", "tunnel, conditions", 0), partial(public, folder, "light-tunnel", True)
@@ -55,10 +72,13 @@ def cases(folder, seeds):
             yield from (((group, name, s), partial((FAMILIES | UNTIDY)[name], s)) for s in seeds)
 
 
-def measure(make_case):
+def measure(make_case, without):
     warnings.simplefilter("ignore")
     case = make_case()
-    result, seconds = timed(discover, case.data, targets=case.targets)
+    with ExitStack() as stack:
+        for name, value in (item for rule in without for item in RULES[rule].items()):
+            stack.enter_context(patch(f"causallearn_sigma.{name}", value))
+        result, seconds = timed(discover, case.data, targets=case.targets)
     stated, true = np.array(stated_and_true(case.truth, result)).T
     return {
         "AP": average_precision_score(true, stated),
@@ -90,11 +110,13 @@ def line(name, own, other):
     return [name, *cells]
 
 
-def scoreboard(folder=None, name="", against=None, *, tuning=False, families=False):
+def scoreboard(folder=None, name="", against=None, *, tuning=False, families=False, without=()):
     first, journal = FIRST_TUNING_SEED * tuning, Journal(f"scoreboard{name}")
     makers = dict(cases(folder, range(first, first + SEEDS)))
     waiting = [key for key in makers if key not in journal.rows]
-    rows = Parallel(-1, return_as="generator")(delayed(measure)(makers[key]) for key in waiting)
+    rows = Parallel(-1, return_as="generator")(
+        delayed(measure)(makers[key], without) for key in waiting
+    )
     for key, row in zip(waiting, rows, strict=True):
         journal.add(key, row)
     table = table_of(journal, list(makers))
@@ -113,4 +135,5 @@ if __name__ == "__main__":
     parser.add_argument("--against")
     parser.add_argument("--tuning", action="store_true", help="use the tuning seeds")
     parser.add_argument("--families", action="store_true", help="print a line for each")
+    parser.add_argument("--without", nargs="+", default=(), choices=RULES)
     scoreboard(**vars(parser.parse_args()))

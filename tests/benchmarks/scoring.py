@@ -55,4 +55,4 @@ def scores_of_result(truth, result):
 def stated_and_true(truth, result):
     """Return each ordered pair's probability of a direct edge, and whether there is one."""
     causes, stated = set(truth.directed), result.probabilities.stack()
-    return [[round(p, 4), pair in causes] for pair, p in stated.items() if pair[0] != pair[1]]
+    return [[round(p, 9), pair in causes] for pair, p in stated.items() if pair[0] != pair[1]]

@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-import pandas as pd
 import pytest
 from causallearn.search.ConstraintBased.FCI import fci
 from causallearn.search.ConstraintBased.PC import pc
@@ -12,6 +11,7 @@ from scipy import stats
 
 from causallearn_sigma import RankFisherZ, sigma_cd
 
+from ..benchmarks import families
 from ..examples import assert_same_answer, collider_table, edge_texts
 
 TABLE = collider_table()
@@ -133,7 +133,7 @@ def test_depth_bounds_the_conditioning_sets():
 
 
 def test_a_slow_test_gets_a_smaller_plan():
-    wide = pd.concat([TABLE, collider_table(seed=1).add_suffix("2")], axis=1)[:100]
+    wide = families.linear(0, 8).data[0][:100]
     fast, slow = (sigma_cd(wide, name, prove="none", effort=0.01) for name in ("fisherz", "kci"))
     assert len(slow.tests) < len(fast.tests) < math.comb(8, 2) * 2**6 / 10
     assert "first guess" in str(slow)

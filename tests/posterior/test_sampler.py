@@ -1,6 +1,6 @@
 """The chains against exact enumeration, and their scores against the definitions."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from itertools import combinations, product
 
 import networkx as nx
@@ -10,22 +10,28 @@ from scipy.optimize import minimize
 from scipy.special import gammaln, softmax
 
 from causallearn_sigma import Ancestor, sigma_cd
-from causallearn_sigma.posterior import drawing
-from causallearn_sigma.posterior.chains import MarkovChain, Plan, workspace
+from causallearn_sigma.mechanisms.terms import natural_spline
+from causallearn_sigma.posterior.chains import MarkovChain, Plan, turned
+from causallearn_sigma.posterior.compiled.curves import _add_spline_slope, _spline
 from causallearn_sigma.posterior.compiled.equivalents import SINK
 from causallearn_sigma.posterior.compiled.tallies import PRIOR_ROWS
+from causallearn_sigma.posterior.distribution import HEAVIEST_TEST, Distribution
 from causallearn_sigma.posterior.drawing import assessed
-from causallearn_sigma.posterior.sampler import HEAVIEST_TEST, Sampler
+from causallearn_sigma.posterior.sampler import Sampler
+from causallearn_sigma.posterior.workspace import workspace
 from causallearn_sigma.solvers.problem import SCALE
 from causallearn_sigma.support.runtime import Runtime, TaskControl
 
 from ..benchmarks import families
 
+LONG = Plan(5, 3_000_000, 10_000)
 
-def first_job(result, rows=True):
-    sampler = Sampler(result._solved, Runtime())
-    found = assessed(sampler, result._posterior.study if rows else None)
-    return sampler, next(sampler.jobs(found, np.zeros((sampler.size, sampler.size))))
+
+def target_of(result, rows=True):
+    distribution = Distribution(result._solved, Runtime())
+    found = assessed(distribution, result._posterior.study if rows else None, Runtime())
+    sampler = Sampler(distribution, [distribution.best], 0 * found.extra, Runtime())
+    return distribution, sampler.aimed(distribution.target(found.model, found.extra))
 
 
 def graph_of(size, states):
@@ -68,9 +74,9 @@ def small_table(size, rows, kind, seed):
 )
 def test_the_draws_match_exact_enumeration(size, kind, states):
     result = sigma_cd(small_table(size, 150, kind, 0), shapes=kind == "skewed")
-    solved, (sampler, job) = result._solved, first_job(result, kind != "no rows")
+    solved, (distribution, usual) = result._solved, target_of(result, kind != "no rows")
     allowed = np.full((size, size), sum(1 << state for state in states), np.uint8)
-    target, space = job.target._replace(allowed=allowed), workspace(job.target.likelihood, size)
+    target, space = usual._replace(allowed=allowed), workspace(usual.likelihood, size)
     assert bool(len(target.likelihood.sample.values)) == (kind == "skewed")
     graphs = [graph_of(size, own) for own in product(states, repeat=size * (size - 1) // 2)]
     weights = np.abs(solved.evidence.weight).clip(0, HEAVIEST_TEST)
@@ -79,70 +85,114 @@ def test_the_draws_match_exact_enumeration(size, kind, states):
         if kind == "no rows":  # nothing here comes from the sampler's own code
             loss = weights[solved.contradicted(graph)].sum()
             return log_prior(graph, target.penalties) - loss * SCALE * target.per_loss
-        return MarkovChain(target, sampler.rules, graph, 0, space).log_weight
+        return MarkovChain(target, distribution.rules, graph, 0, space).log_weight
 
     exact = np.tensordot(softmax(list(map(log_weight, graphs))), np.array(graphs), 1)
     exact[1] = np.triu(exact[1])
-    run = MarkovChain(target, sampler.rules, graphs[0], 1).run(
-        Plan(2.0, 5, 300, 10_000, 1e9), TaskControl()
-    )
-    found = np.bincount(np.concatenate(run.draws), minlength=exact.size) / len(run.draws)
+    draws = MarkovChain(target, distribution.rules, graphs[0], 1).run(LONG, 2.0, TaskControl())
+    found = np.bincount(np.concatenate(draws), minlength=exact.size) / len(draws)
     assert ((exact > 0.03) & (exact < 0.97)).sum() > 2
     assert np.abs(found - exact.ravel()).max() < 0.03
 
 
-@pytest.mark.parametrize("kind", ["normal", "binary"])
-@pytest.mark.parametrize("seed", range(3))
-def test_the_public_call_matches_the_enumeration_of_its_chains_targets(seed, kind, monkeypatch):
-    jobs, run = [], drawing._run_chains
-    monkeypatch.setattr(drawing, "_run_chains", lambda *own: jobs.append(own) or run(*own))
-    result = sigma_cd(small_table(3, 150, kind, seed))
-    ((sampler, jobs),), graphs = jobs, [graph_of(3, own) for own in product(range(8), repeat=3)]
-    exact = []
-    for job in jobs:
-        space = workspace(job.target.likelihood, 3)
-        weights = [MarkovChain(job.target, sampler.rules, g, 0, space).log_weight for g in graphs]
-        exact.append(np.tensordot(softmax(weights), np.array(graphs), 1))
-    order = result._solved.order
-    exact = np.average(exact, 0, [job.draws for job in jobs])[:, order][:, :, order]
-    assert np.abs([result.probabilities, result.hidden_probabilities] - exact).max() < 0.1
+def looped_study(size, seed):
+    """A two-cycle with a hidden cause below it, untouched and with each end of the cycle held."""
+    rng, slopes, tables = np.random.default_rng(seed), np.zeros((size, size)), []
+    slopes[-2, -3], slopes[-3, -2], slopes[-3, 0] = 0.4, -0.3, 0.4 * (size > 3)
+    for held in ([], [size - 3], [size - 2]):
+        is_free = ~np.isin(np.arange(size), held)[:, None]
+        noise = rng.normal(size=(size, 80))
+        noise[-2:] += 0.7 * rng.normal(size=80) * is_free[-2:]
+        tables.append(np.linalg.solve(np.eye(size) - slopes * is_free, noise).T)
+    return {"dataset": tables, "targets": [[], [size - 3], [size - 2]]}
+
+
+def shared_out(graphs, weights):
+    """Acyclic graphs with the same links and colliders share their weight by their sinks."""
+    classes, weights = defaultdict(list), weights.copy()
+    for k, (arrows, hidden) in enumerate(graphs):
+        if not hidden.any() and nx.is_directed_acyclic_graph(nx.DiGraph(arrows)):
+            links = arrows | arrows.T
+            colliders = (arrows @ arrows.T) & ~links & ~np.eye(len(links), dtype=bool)
+            classes[links.tobytes(), colliders.tobytes()].append(k)
+    for members in classes.values():
+        sinks = np.array([(~graphs[k][0].any(axis=1)).sum() for k in members])
+        weights[members] = weights[members].sum() * softmax(-SINK * sinks)
+    return weights
+
+
+CALLS = {
+    "normal": lambda seed: {"dataset": small_table(3, 150, "normal", seed)},
+    "skewed": lambda seed: {"dataset": small_table(3, 150, "skewed", seed)},
+    "binary": lambda seed: {"dataset": small_table(3, 150, "binary", seed)},
+    "interventions": lambda seed: looped_study(3, seed),
+    "four, with loops": lambda seed: looped_study(4, seed) | {"confounders": False},
+    "four, with hidden causes too": lambda seed: looped_study(4, seed) | {"exogenous": ["X1"]},
+}
+
+
+@pytest.mark.parametrize("name", CALLS)
+@pytest.mark.parametrize("seed", range(2))
+def test_the_public_call_matches_exact_enumeration(seed, name, monkeypatch):
+    calls, chains = [], Sampler.chains
+    monkeypatch.setattr(Sampler, "chains", lambda *own: calls.append(own) or chains(*own))
+    result = sigma_cd(**CALLS[name](seed), effort=4)
+    size, order, exact = len(result.nodes), result._solved.order, 0
+    allowed = (calls[0][1].allowed[pair] for pair in combinations(range(size), 2))
+    states = product(*([k for k in range(8) if own >> k & 1] for own in allowed))
+    graphs = [graph_of(size, own) for own in states]
+    for sampler, target, share in calls:
+        weights = softmax(sampler.distribution.log_weights(target, graphs))
+        if name in ("normal", "skewed", "binary"):
+            has_shapes = (
+                len(target.likelihood.sample.values) or result._solved.evidence.is_shape.any()
+            )
+            is_plain = target is not calls[0][1] or not has_shapes
+            weights = shared_out(graphs, weights) if is_plain else weights
+        exact += share * np.tensordot(weights, np.array(graphs), 1)[:, order][:, :, order]
+    assert ((exact > 0.05) & (exact < 0.95)).any()
+    assert np.abs([result.probabilities, result.hidden_probabilities] - exact).max() < 0.06
+
+
+def test_the_chains_curves_are_the_mechanisms_splines():
+    x, knots = np.linspace(-4, 4, 801), np.array([-2.0, -0.7, 0.1, 0.4, 1.9])
+    for k, expected in enumerate(natural_spline(x, knots)):
+        term, slope = np.zeros((2, len(x)))
+        getattr(_spline, "py_func", _spline)(term, x, knots[k:])
+        getattr(_add_spline_slope, "py_func", _add_spline_slope)(slope, x, knots[k:], 1.0)
+        assert term == pytest.approx(expected, abs=1e-9)
+        assert slope == pytest.approx(np.gradient(expected, x), abs=1e-3)
 
 
 def test_a_loss_that_is_weighed_after_the_likelihood_counts_as_much():
-    sampler, job = first_job(sigma_cd(small_table(3, 2000, "normal", 0)))
+    distribution, usual = target_of(sigma_cd(small_table(3, 2000, "normal", 0)))
     graphs = [graph_of(3, states) for states in product(range(3), repeat=3)]
-    free = job.target.penalties._replace(arrow=0.0, hidden=0.0, slope=0.0)
-    target = job.target._replace(
-        penalties=free, power=0.001, per_loss=0.03 / SCALE, is_loss_last=True
-    )
+    free = usual.penalties._replace(arrow=0.0, hidden=0.0, slope=0.0)
+    target = usual._replace(penalties=free, power=0.001, per_loss=0.03 / SCALE, is_loss_last=True)
     target = target._replace(allowed=target.allowed & 0b111)  # no edge, or one arrow
 
     def exact(target):
         space = workspace(target.likelihood, 3)
-        weights = [MarkovChain(target, sampler.rules, g, 0, space).log_weight for g in graphs]
+        weights = [MarkovChain(target, distribution.rules, g, 0, space).log_weight for g in graphs]
         return np.tensordot(softmax(weights), np.array(graphs), 1)[0]
 
-    plan = Plan(2.0, 5, 300, 10_000, 1e9)
-    draws = MarkovChain(target, sampler.rules, graphs[0], 1).run(plan, TaskControl()).draws
+    draws = MarkovChain(target, distribution.rules, graphs[0], 1).run(LONG, 2.0, TaskControl())
     found = np.bincount(np.concatenate(draws), minlength=9)[:9].reshape(3, 3) / len(draws)
     assert np.abs(found - exact(target)).max() < 0.02
     assert np.abs(found - exact(target._replace(per_loss=0.0))).max() > 0.05
 
 
-def test_a_higher_effort_gives_an_unsteady_table_more_chains(monkeypatch):
-    counts, run = [], Sampler.run
-    monkeypatch.setattr(
-        Sampler, "run", lambda self, jobs, *rest: counts.append(len(jobs)) or run(self, jobs, *rest)
-    )
-    monkeypatch.setattr(drawing, "UNSTEADY", 0)
-    for effort in 1, 3:
-        sigma_cd(small_table(3, 150, "normal", 0), effort=effort)
-    assert counts[3] == 3 * counts[1] > 3 * counts[0]
+def test_a_higher_effort_runs_more_chains(monkeypatch):
+    found, chains = [], Sampler.chains
+    monkeypatch.setattr(Sampler, "chains", lambda *own: found.append(chains(*own)) or found[-1])
+    for effort in 1, 4:
+        sigma_cd(small_table(5, 150, "normal", 0), effort=effort)
+    assert len(found[1]) >= 2 * len(found[0])
 
 
 def test_equivalent_graphs_share_their_weight_by_the_penalty_of_a_sink():
     """The class is found by brute force: all acyclic graphs with the same links and colliders."""
-    sampler, job = first_job(sigma_cd(small_table(5, 150, "normal", 0)))
+    _, usual = target_of(sigma_cd(small_table(5, 150, "normal", 0)))
     links = [(0, 1), (1, 2), (1, 3), (2, 3), (3, 4)]
 
     def is_equivalent(arrows):
@@ -155,8 +205,7 @@ def test_equivalent_graphs_share_their_weight_by_the_penalty_of_a_sink():
     graphs = list(filter(is_equivalent, map(list, product(*([k, k[::-1]] for k in links)))))
     exact = softmax([SINK * len({a for a, _ in own}) for own in graphs])
     edges = [np.sort(np.array(own) @ [5, 1]) for own in graphs]
-    chain = MarkovChain(job.target, sampler.rules, job.start, 0)
-    found = Counter(tuple(np.sort(own)) for own in chain.equivalents([edges[0]] * 4000))
+    found = Counter(tuple(np.sort(own)) for own in turned(usual, [edges[0]] * 4000, 0))
     assert len(graphs) > 5
     assert [found[tuple(own)] / 4000 for own in edges] == pytest.approx(exact, abs=0.03)
 
@@ -212,16 +261,19 @@ def test_a_blocks_likelihood_is_that_of_a_general_optimizer(name, held):
         values = np.linalg.solve(np.eye(4) - slopes * is_free, noise).T
         tables.append(values - values.mean(axis=0))
     result = sigma_cd(tables, targets=held, node_names="abcd", shapes=False, shifts=False)
-    sampler, job = first_job(result)
+    distribution, usual = target_of(result)
     graph, order = (
         np.array([slopes.T != 0, np.outer(loads, loads) & ~np.eye(4, dtype=bool)]),
         result._solved.order,
     )
     renumbered = graph[:, np.argsort(order)][:, :, np.argsort(order)]
-    free = job.target.penalties._make(0 * penalty for penalty in job.target.penalties)
-    target = job.target._replace(penalties=free, power=1.0)
+    free = usual.penalties._make(0 * penalty for penalty in usual.penalties)
+    target = usual._replace(penalties=free, power=1.0)
     found = np.subtract(
-        *(MarkovChain(target, sampler.rules, own, 0).score for own in (renumbered, graph & False))
+        *(
+            MarkovChain(target, distribution.rules, own, 0).score
+            for own in (renumbered, graph & False)
+        )
     )
     exact = np.subtract(*(greatest_likelihood(tables, held, own) for own in (graph, graph & False)))
     assert exact > 100
@@ -231,16 +283,16 @@ def test_a_blocks_likelihood_is_that_of_a_general_optimizer(name, held):
 def test_a_table_of_counts_is_scored_by_its_marginal_likelihood():
     table = small_table(3, 300, "binary", 1)
     result = sigma_cd(table)
-    sampler, job = first_job(result)
-    target = job.target._replace(
-        penalties=job.target.penalties._make(0 * p for p in job.target.penalties), power=1.0
+    distribution, usual = target_of(result)
+    target = usual._replace(
+        penalties=usual.penalties._make(0 * p for p in usual.penalties), power=1.0
     )
     counts = np.bincount(table @ [1, 2, 4], minlength=8)
     exact = (gammaln(counts + PRIOR_ROWS / 8) - gammaln(PRIOR_ROWS / 8)).sum()
     exact += gammaln(PRIOR_ROWS) - gammaln(PRIOR_ROWS + 300)
 
     def score(*states):
-        return MarkovChain(target, sampler.rules, graph_of(3, states), 0).score
+        return MarkovChain(target, distribution.rules, graph_of(3, states), 0).score
 
     for states in ((1, 1, 1), (2, 1, 1), (1, 2, 1)):  # each fits any table
         assert score(*states) == pytest.approx(exact)
@@ -250,12 +302,12 @@ def test_a_table_of_counts_is_scored_by_its_marginal_likelihood():
 @pytest.mark.parametrize("size", [15, 70])
 def test_a_chains_running_score_is_that_of_its_graph(size):
     result = sigma_cd(families.shaped(0, size, 300).data[0], effort=0.2)
-    sampler, job = first_job(result)
-    chain = MarkovChain(job.target, sampler.rules, job.start, 0)
-    run = chain.run(Plan(2.0, 20, 200, 20, 1e9), TaskControl())
-    assert (run.last != job.start).any()
+    distribution, usual = target_of(result)
+    chain = MarkovChain(usual, distribution.rules, distribution.best, 0)
+    chain.run(Plan(20, 4000, 20), 2.0, TaskControl())
+    assert (chain.graph != distribution.best).any()
     assert chain.log_weight == pytest.approx(
-        MarkovChain(job.target, sampler.rules, run.last, 0).log_weight
+        MarkovChain(usual, distribution.rules, chain.graph, 0).log_weight
     )
 
 

@@ -1,4 +1,6 @@
 import pickle
+import re
+from itertools import permutations
 from pathlib import Path
 
 import numpy as np
@@ -13,9 +15,11 @@ from causallearn_sigma import (
     Confounded,
     Direct,
     HasCycle,
+    MixedGraph,
     SameLoop,
     Statement,
     Unknown,
+    check_graph,
     load,
     neural,
     sigma_cd,
@@ -25,6 +29,7 @@ from causallearn_sigma.statements import weights
 from causallearn_sigma.support.wording import percent
 
 from ..benchmarks import families
+from ..benchmarks.levels import NULLS
 from ..benchmarks.reliability import reliability
 from ..examples import CHAIN, chain, collider_table, edge_texts, knockout_study
 
@@ -85,11 +90,53 @@ def test_a_features_probability_is_its_share_of_the_draws():
         ~HasCycle(),
     ):
         share = np.mean([feature.holds(graph) for graph in graphs])
-        assert result.probability(feature) == pytest.approx(share, abs=0.021)
+        assert result.probability(feature) == pytest.approx(share, abs=1 / len(graphs))
         assert result.probability(~feature) == pytest.approx(1 - result.probability(feature))
     assert result.probability(Ancestor("a", "d")) == pytest.approx(
         result.ancestor_probabilities.loc["a", "d"]
     )
+
+
+def test_the_probabilities_of_a_split_add_up():
+    result = sigma_cd(collider_table(60))
+    features = Direct("a", "c"), Ancestor("b", "d"), Confounded("c", "d"), HasCycle()
+    for whole, by in permutations(features, 2):
+        parts = result.probability(whole & by) + result.probability(whole & ~by)
+        assert parts == pytest.approx(result.probability(whole), abs=1e-12)
+
+
+def test_the_fit_is_of_the_tests_that_the_summary_counts():
+    result = sigma_cd(families.shaped(0, size=5).data[0])
+    counts = re.search(r"Evidence: (\d+) .*contradicts \d+ of (\d+)", str(result), re.DOTALL)
+    assert int(counts[1]) == int(counts[2]) < len(result.statements)
+
+
+def test_new_names_change_nothing():
+    table = families.FAMILIES["distorted"](0, size=7).data[0]
+    renamed = table.set_axis(table.columns[::-1], axis=1)
+    first, second = (sigma_cd(own).probabilities.to_numpy() for own in (table, renamed))
+    np.testing.assert_allclose(first, second, atol=1e-9)
+
+
+@pytest.mark.parametrize("cause", ["a jump at age 65", "a fast cycle", "20 numbered sites"])
+def test_two_effects_of_a_rough_cause_are_not_linked(cause):
+    rng, graph = np.random.default_rng(0), MixedGraph("xyz", ["zx", "zy"])
+    tables = [
+        pd.DataFrame(np.transpose(NULLS[cause](rng, 2000)), columns=[*"xyz"]) for _ in range(6)
+    ]
+    links = np.array([sigma_cd(table).link_probabilities for table in tables])
+    assert np.median(links[:, 0, 1]) < 0.1
+    assert links[:, 0, 1].max() < 0.85 < links[:, :2, 2].min()
+    assert sum(check_graph(graph, table).rejected for table in tables) <= 2
+
+
+@pytest.mark.parametrize("effect", [lambda z, w: z + 0.35 * z * z, lambda z, w: z + w + z * w])
+def test_what_a_line_misses_is_no_link_between_two_effects(effect):
+    """The discrete column leaves the chains only lines."""
+    z, w, a, b, coin = np.random.default_rng(0).normal(size=(5, 3000))
+    z += coin > 0
+    table = pd.DataFrame({"x": effect(z, w) + a, "y": effect(z, w) + b, "z": z, "w": w})
+    assert sigma_cd(table.assign(g=coin > 0)).link_probabilities.x.y < 0.5
 
 
 def test_an_unknown_target_gets_its_probability():
@@ -220,7 +267,7 @@ def test_a_poor_fit_is_told(seed):
 def test_counting_dependences_more_keeps_faint_edges(monkeypatch):
     def true_links():
         found = 0
-        for case in (families.weak(seed, size=12) for seed in range(40, 46)):
+        for case in (families.weak(seed, size=12) for seed in range(40, 52)):
             best = sigma_cd(case.data[0], shapes=False, prove="none", effort=0.2).best_graph
             links = {frozenset(edge) for edge in (*best.directed, *best.bidirected)}
             found += len(links & set(map(frozenset, case.truth.directed)))

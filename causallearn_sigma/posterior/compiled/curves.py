@@ -1,7 +1,7 @@
 """Non-linear mechanisms: what curves of its inputs take out of an equation's noise.
 
 A mechanism's *form* is either a curve for each of some inputs, with products of pairs, or one
-curve of their weighted sum. Curves are sums of smooth hinges, and so go on straight at both ends.
+curve of their weighted sum. Curves are the natural cubic splines of `mechanisms/terms.py`.
 """
 
 from __future__ import annotations
@@ -16,8 +16,8 @@ from ...solvers.problem import Ints
 from .algebra import backward, factor_row, forward_row
 from .noise import add, dot, fill, mean
 
-KNOTS, SUM_KNOTS = 5, 4  # more follow a wilder curve, and need more rows
-SOFTNESS = 0.6  # of a hinge, in standard deviations, squared
+TERMS = 5  # more follow a wilder curve, and need more rows
+KNOTS = TERMS + 2
 MOST_INPUTS, MOST_MULTIPLIED = 24, 5  # beyond these a mechanism is linear, or has no products
 MOST_COLUMNS = 72
 # Bit i of a form curves input i, and those from MOST_INPUTS on stand for products.
@@ -56,16 +56,27 @@ def centre(design: Design, column: np.ndarray) -> None:
 
 
 @over_rows
-def _hinge(target: np.ndarray, x: np.ndarray, knot: float) -> None:
+def _spline(target: np.ndarray, x: np.ndarray, knots: np.ndarray) -> None:
+    """Turn the slope from 0 to 1 over the first three knots."""
+    low, middle, high = knots[0], knots[1], knots[2]
+    rising, falling = (
+        1 / (3 * (high - low) * (middle - low)),
+        1 / (3 * (middle - low) * (high - middle)),
+    )
     for row in range(len(x)):
-        target[row] = math.sqrt((x[row] - knot) * (x[row] - knot) + SOFTNESS)
+        inside = min(x[row], high)
+        a, b = max(inside - low, 0.0), max(inside - middle, 0.0)
+        target[row] = rising * a * a * a - falling * b * b * b + (x[row] - inside)
 
 
 @over_rows
-def _add_hinge_slope(target: np.ndarray, x: np.ndarray, knot: float, weight: float) -> None:
+def _add_spline_slope(target: np.ndarray, x: np.ndarray, knots: np.ndarray, weight: float) -> None:
+    low, middle, high = knots[0], knots[1], knots[2]
+    rising, falling = 1 / ((high - low) * (middle - low)), 1 / ((middle - low) * (high - middle))
     for row in range(len(x)):
-        offset = x[row] - knot
-        target[row] += weight * offset / math.sqrt(offset * offset + SOFTNESS)
+        inside = min(x[row], high)
+        a, b = max(inside - low, 0.0), max(inside - middle, 0.0)
+        target[row] += weight * (rising * a * a - falling * b * b)
 
 
 @over_rows
@@ -105,18 +116,18 @@ def _curve_of_sum(design: Design, lines: int, noise: np.ndarray) -> float:
     for i in range(lines):
         add(total, design.values[design.inputs[i]], design.weights[i])
     shift(total, 0.0, math.sqrt(len(total) / max(dot(total, total), 1e-12)))
-    for k in range(SUM_KNOTS):
-        _hinge(design.columns[lines + k], total, k - (SUM_KNOTS - 1) / 2)
+    for k in range(TERMS):
+        _spline(design.columns[lines + k], total, design.knots[-1, k:])
         explained += _enter(design, noise, lines + k)
-    for k in range(lines + SUM_KNOTS):
+    for k in range(lines + TERMS):
         design.slopes[1, k] = design.slopes[0, k]
-    backward(design.factor, 0, MOST_COLUMNS, lines + SUM_KNOTS, design.slopes[1])
+    backward(design.factor, 0, MOST_COLUMNS, lines + TERMS, design.slopes[1])
     fill(slope, 0.0)
-    for k in range(SUM_KNOTS):
-        _add_hinge_slope(slope, total, k - (SUM_KNOTS - 1) / 2, design.slopes[1, lines + k])
+    for k in range(TERMS):
+        _add_spline_slope(slope, total, design.knots[-1, k:], design.slopes[1, lines + k])
     for i in range(lines):
-        multiply(design.columns[lines + SUM_KNOTS + i], slope, design.values[design.inputs[i]])
-        explained += _enter(design, noise, lines + SUM_KNOTS + i)
+        multiply(design.columns[lines + TERMS + i], slope, design.values[design.inputs[i]])
+        explained += _enter(design, noise, lines + TERMS + i)
     return explained
 
 
@@ -134,12 +145,12 @@ def _additive(
     for other in range(-1, lines if lines <= MOST_MULTIPLIED else 0):
         for i in range(lines if other < 0 else other):
             x, knots = design.values[design.inputs[i]], design.knots[design.inputs[i]]
-            part, count, explained = i, KNOTS * (knots[0] < knots[KNOTS - 1]), 0.0
+            part, count, explained = i, TERMS * (knots[0] < knots[KNOTS - 1]), 0.0
             if other >= 0:
                 part, count = MOST_INPUTS + other * MOST_MULTIPLIED + i, 1
             for k in range(count if (form >> part) & 1 and size + count <= MOST_COLUMNS else 0):
                 if other < 0:
-                    _hinge(design.columns[size + k], x, knots[k])
+                    _spline(design.columns[size + k], x, knots[k:])
                 else:
                     multiply(design.columns[size], x, design.values[design.inputs[other]])
                 explained += _enter(design, noise, size + k)
@@ -168,9 +179,9 @@ def fit_curves(
     gain, kept = _additive(design, lines, noise, form, rows, slope)
     if form & OF_SUM and lines > 1:
         net = _gain(_curve_of_sum(design, lines, noise), dot(noise, noise), rows)
-        net -= (1 + SLOPES_PER_TERM * SUM_KNOTS) * slope + 0.5 * lines
+        net -= (1 + SLOPES_PER_TERM * TERMS) * slope + 0.5 * lines
         if net > gain:
             gain, kept = net, OF_SUM
-            _keep_curves(design, lines, 2 * lines + SUM_KNOTS)
+            _keep_curves(design, lines, 2 * lines + TERMS)
     add(noise, design.spare[2], -1.0)
     return gain, kept

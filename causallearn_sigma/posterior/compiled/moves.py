@@ -153,6 +153,8 @@ def propose(
     if centre >= 0:
         a = partner_of(random, near, centre) if draw % 3 else centre
         b = partner_of(random, near, a)
+        if draw < 7:  # where two directions meet, a far root must come near before either gives way
+            return _move_root(sets, changes, b), 0.0
     elif draw < 2:
         return _move_root(sets, changes, below(random, sets.shape[1])), 0.0
     elif draw < 5 and len(near.members):
