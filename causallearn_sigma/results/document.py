@@ -6,7 +6,8 @@ variables, nodes    the labels in the user's order, and all nodes in the solver'
 statements, tests   one list a column; a set is a hexadecimal bit mask over the nodes, or a list of
                     positions; "inf", "-inf" and "nan" are strings
 reading             how the data were read; kept for `refit`, as are tests.shapes and tests.drifts
-draws               the graphs, each pair's probability by its own tests, and notes on mechanisms
+draws               the graphs, the edges that rest on shapes, each pair's probability by its own
+                    tests, and notes on mechanisms
 mechanisms          the fitted equations, as records with a version of their own
 guesses, deferred   the first guesses; the starts of a search that was put off, and any solution
 shifts              what a statement's y past the nodes stands for
@@ -43,7 +44,7 @@ from ..statements.statement import Context, Noise, Selection, Shift, Statement
 from ..support.options import Settings
 from .posterior import Posterior
 
-FORMAT, VERSION = "causallearn-sigma result", 6
+FORMAT, VERSION = "causallearn-sigma result", 7
 _TEST_FACTS = (
     "method",
     "oracle",

@@ -121,7 +121,7 @@ def test_version_2_still_opens():
         (lambda text: "", "damaged"),
         (lambda text: text.replace('"optimal":true', '"optimal":false'), "damaged.*checksum"),
         (lambda text: text.replace('"version":1', '"version":"1"'), "damaged"),
-        (lambda text: text.replace('"version":1', '"version":7'), "version 7.*Upgrade"),
+        (lambda text: text.replace('"version":1', '"version":8'), "version 8.*Upgrade"),
         (lambda text: "[1]", "not a saved result"),
     ],
 )
@@ -184,6 +184,12 @@ def test_version_6_still_opens_with_every_kind_of_term_and_family():
     expected = {"cost": 2.94207, "visits": 0.769742, "ill": 0.734695, "y": -0.519391}
     expected |= {"z": 1.072945, "w": 0.073114, "v": 0.942134}
     assert means[list(expected)].to_dict() == pytest.approx(expected, abs=1e-5)
+
+
+def test_version_7_still_opens_with_the_arrows_that_rest_on_shapes():
+    saved = load(SAMPLE.with_name("result-v7.json"))
+    assert edge_texts(saved.G) == ["a --> b", "b --> c"]
+    assert saved.edge_table.query("probability > 0.5").rests_on_shape.tolist() == [True, True]
 
 
 def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch):
