@@ -40,6 +40,7 @@ def workspace(data: Likelihood, size: int, *, reports: bool = False) -> Workspac
             np.empty(POOL),
             integers(conditions),
             integers(conditions + 1),
+            np.empty(MOST_TERMS**2),
         ),
         Loops(
             np.zeros(square),

@@ -126,11 +126,14 @@ def test_labels_say_what_was_done():
     assert Context("aspirin") not in told._solved.evidence.nodes
 
 
-def test_a_reagent_that_leaves_its_targets_amount_alone_still_shows_its_effects():
+@pytest.mark.parametrize(("lowered", "spread"), [(0, 1), (1, 1), (1, 0.3)])
+def test_a_reagent_that_hardly_lowers_its_target_still_shows_its_effects(lowered, spread):
     rng = np.random.default_rng(0)
     table = as_screen(rng, 100, size=3, controls=200, moved=-3)
     table = pd.concat([table, chain(rng, 100, moved={0: -3}).assign(gene="kinase")])
-    result = sigma_cd(table.assign(kinase=rng.normal(size=600)), regime="gene", control="none")
+    amount = rng.normal(size=600)
+    amount[500:] = spread * amount[500:] - lowered
+    result = sigma_cd(table.assign(kinase=amount), regime="gene", control="none")
     assert edge_texts(result.G) == ["kinase --> x0", "x0 --> x1", "x1 --> x2"]
 
 

@@ -49,6 +49,7 @@ class Equations(NamedTuple):
     pool: np.ndarray
     treatment: Ints  # [condition]: UNTOUCHED between uses
     treated: Ints  # the conditions that are not
+    spare: np.ndarray  # for one more fit of an equation
 
 
 @inner
