@@ -96,7 +96,10 @@ class LoggedResponse(Link):
         return self.sizes
 
     def _link(self, predictor: np.ndarray) -> LogLink:
-        return LogLink(self.zero, float(predictor[self.weights > 0].max() + 1))
+        """The fit hardly minds a mean far above its row, as where a parent has a long tail."""
+        used = self.weights > 0
+        largest = np.log(self.sizes[used].max() + 1e-12)
+        return LogLink(self.zero, float(min(predictor[used].max() + 1, largest)))
 
     def family(self, predictor: np.ndarray, *, in_ranges: bool) -> Family:
         ratios = self.sizes * np.exp(-predictor.clip(-200))

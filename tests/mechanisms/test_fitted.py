@@ -173,3 +173,15 @@ def test_a_sum_stays_a_sum_although_its_noise_grows_with_it(seed):
     table = pd.DataFrame({"a": a, "b": b, "y": (0.2 + a + b) * rng.normal(1, 0.05, 3000)})
     found = fit_model("dag { a -> y; b -> y }", table).predict({"a": 3})["mean"].y
     assert found == pytest.approx(3.7, rel=0.03)
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("power", [0.8, 1])
+def test_a_few_far_values_of_a_cause_do_not_blow_up_a_multiplied_effect(power, seed):
+    rng = np.random.default_rng(seed)
+    x = rng.lognormal(0, 0.8, 7000)
+    x[:3] *= 60
+    model = of_y(pd.DataFrame({"x": x, "y": x**power * rng.lognormal(-0.125, 0.5, 7000)}))
+    slope = np.mean(power * x ** (power - 1))
+    assert model.effects("x", "y").total[0] == pytest.approx(slope, rel=0.1)
+    assert model.predict({"x": 3})["mean"]["y"] == pytest.approx(3**power, rel=0.1)
