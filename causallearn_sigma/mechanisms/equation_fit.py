@@ -30,7 +30,13 @@ class EquationFit:
         self.predictor: np.ndarray | None = None
         self.take(Selected())
 
+    @property
+    def _start(self) -> np.ndarray | None:
+        """Lines alone can fit a long-tailed parent so badly that a step from there goes astray."""
+        return None if self.link.has_fair_start else self.predictor
+
     def take(self, selected: Selected) -> None:
+        self.predictor = self._start
         self.selected, self.basis = selected, self.basis._replace(terms=selected.terms)
         self.regressors = self.basis(self.parents)
         self.centre = self.regressors @ self.link.shares
@@ -71,7 +77,7 @@ class EquationFit:
 
     def select(self, design: RowDesign, used: Ints, *, is_joint: bool) -> Selected:
         """Choose terms on these rows, from where the fit now stands."""
-        response, precision = self.link.working(self.predictor)
+        response, precision = self.link.working(self._start)
         weights = design.weights if precision is None else design.weights * precision
         rows = replace(design.rows.at(used), weights=weights[used])
         parents, response = self.parents[:, used], response[used]

@@ -22,6 +22,7 @@ class Link:
     """The identity. `weights` are those of the rows that follow the usual mechanism."""
 
     is_iterated = False
+    has_fair_start = False  # whether its first working response already shows the mean's shape
     least_noise = 1e-12  # the variance of the working response, at a precision of 1
 
     def __init__(self, values: np.ndarray, weights: np.ndarray) -> None:
@@ -118,13 +119,17 @@ class LoggedMean(LoggedResponse):
 
     is_iterated = True
 
+    def __init__(self, values: np.ndarray, weights: np.ndarray, zero: float) -> None:
+        super().__init__(values, weights, zero)
+        self.has_fair_start = bool(self.sizes[weights > 0].all())
+
     def _variance(self, means: np.ndarray) -> np.ndarray:
-        return means if (self.sizes[self.weights > 0] == 0).any() else means * means
+        return means * means if self.has_fair_start else means
 
     def working(self, predictor: np.ndarray | None) -> Working:
         if predictor is None:
-            start = np.maximum(self.sizes, self.sizes @ self.shares / 10)
-            return np.log(start), np.ones(len(start))
+            least = 1e-12 if self.has_fair_start else self.sizes @ self.shares / 10
+            return np.log(np.maximum(self.sizes, least)), np.ones(len(self.sizes))
         means = np.exp(predictor.clip(-30, 30))
         precision = np.maximum(means * means / self._variance(means), LEAST_PRECISION)
         return predictor + (self.sizes - means) * means / self._variance(
