@@ -73,6 +73,8 @@ def moments_of(rows: Rows, terms: NodeTerms, kept: Ints, row_weight: float) -> M
 
     parts = each(rows_of, range(conditions), means, length=within.size // conditions)
     node, condition = np.nonzero(rows.treatment.T)
+    # A control that strayed from unknown conditions would mimic their targets.
+    cannot_stray = rows.is_open | (~rows.treatment.any(axis=1) & (rows.context >= 0).any())
     return Moments(
         whole(terms.first),
         products,
@@ -84,7 +86,7 @@ def moments_of(rows: Rows, terms: NodeTerms, kept: Ints, row_weight: float) -> M
         whole(np.searchsorted(node, np.arange(len(terms.first)))),
         whole(np.column_stack([condition, rows.treatment[condition, node]])),
         whole(rows.context),
-        whole(rows.is_open),
+        whole(cannot_stray),
     )
 
 

@@ -33,7 +33,7 @@ class Moments(NamedTuple):
     first_change: Ints  # [node]: its part of `changes`
     changes: Ints  # [k, 2]: a condition, and SHIFTED or HELD
     context: Ints  # [node]: the condition with unknown targets that it stands for, or -1
-    is_open: Ints  # [condition]: whether a node of the graph answers for all that it moves
+    is_open: Ints  # [condition]: whether the graph must answer for all that it moves
 
 
 class Equations(NamedTuple):
