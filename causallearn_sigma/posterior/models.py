@@ -17,7 +17,6 @@ from ..solvers.problem import BIDIRECTED, DIRECTED, Flags
 from ..support.threads import each
 from .compiled.scores import IMPOSSIBLE, Likelihood
 from .compiled.shapes import ANY_SHAPE, WITH_PRODUCTS
-from .design import penalty_of_design
 from .knockouts import knockout_odds
 from .likelihood import categories_of, no_likelihood
 from .misfit import misfit_of
@@ -113,7 +112,7 @@ def assess(
     scales = Scales(rows, graph, 1 / rows.inflation / inflation_factor, examine)
     is_discrete = np.array([kind not in (CONTINUOUS, None) for kind in rows.kinds])
     hints = joint_causes(scales.terms[MEASURED], scales.kept, is_discrete, links_of(graph))
-    found = Assessment([], _penalty_of_gaps(rows) + penalty_of_design(rows), hints=hints)
+    found = Assessment([], _penalty_of_gaps(rows), hints=hints)
     if _is_table_of_counts(rows):
         counts = scales.blank._replace(categories=categories_of(rows, scales.row_weight))
         return found._replace(models=[Model(counts, COUNTS_POWER)], mechanisms="tables of counts")

@@ -49,7 +49,6 @@ RULES = {
     "shape-statements": {"posterior.distribution.SHAPE_WEIGHT": 0},
     "knockouts": {"posterior.models.knockout_odds": lambda _: 0},
     "rough-effects": {"posterior.scales.rough_terms": lambda *_: {}},
-    "design": {"posterior.design.AGAINST_CAUSES": 0},
     "reagents": {"posterior.reagents.MOST_ODDS": 0},
     "equivalents": {"posterior.distribution.turned": lambda _, graphs, seed: graphs},
     "starts": {
