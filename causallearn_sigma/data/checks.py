@@ -11,7 +11,7 @@ from scipy.linalg.lapack import dpotrf
 
 from ..graphs.nodes import Node, listing
 from ..support.threads import each, pieces
-from .compositions import constant_sums
+from .compositions import parts_of_a_whole
 from .datasets import MIN_ROWS, Dataset
 from .labels import refuse_all
 from .scales import COLLINEAR, covariance, standardized
@@ -93,13 +93,17 @@ def refuse_collinear(values: np.ndarray, names: Sequence[Node], title: str, how:
 
 def refuse_linear_functions(dataset: Dataset) -> None:
     values = dataset.values
-    parts = each(standardized, (values[:, k] for k in pieces(values.shape[1])), length=len(values))
+    scaled = each(standardized, (values[:, k] for k in pieces(values.shape[1])), length=len(values))
     try:
-        refuse_collinear(np.hstack(parts), dataset.columns, dataset.title, "a linear function")
+        refuse_collinear(np.hstack(scaled), dataset.columns, dataset.title, "a linear function")
     except ValueError:
         # Dropping one of a set of shares would leave the others just as dependent.
-        for _, note in constant_sums(dataset.values.T, dataset.columns):
-            raise ValueError(note) from None
+        if len(parts := parts_of_a_whole(dataset.values.T)):
+            raise ValueError(
+                f"Columns {listing((dataset.columns[v] for v in parts), 8)} have a constant sum. "
+                "Shares of a whole depend on each other by arithmetic alone, which only a default "
+                "call of sigma_cd() allows for. Use that, or pass the amounts themselves."
+            ) from None
         raise
 
 

@@ -32,6 +32,7 @@ class Column(NamedTuple):
     label: str | None = None  # an example, if its values are only codes for labels in no order
     declared: bool = False  # by the argument `kinds`
     levels: tuple[str, ...] = ()  # what the codes 0, 1, ... stand for, if its values are codes
+    recorded_as: str | None = None  # its kind before factors were taken out of it
 
 
 def read_variable(

@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from ..graphs.nodes import Node, listing
+from .datasets import Study
 
 MOST_LEFT = 0.01  # of the parts' variances, in their sum; rounding leaves less
-FEWEST_PARTS, MOST_ROWS, ROWS_PER_COLUMN, MOST_NAMED = 3, 2000, 2, 8
+FEWEST_PARTS, MOST_ROWS, ROWS_PER_COLUMN = 3, 2000, 2
 
 
-def constant_sums(columns: np.ndarray, names: Sequence[Node]) -> Iterator[tuple[list[Node], str]]:
-    """Yield at most one set of columns, and what to say of it. `columns` is `[variable, row]`."""
+def parts_of_a_whole(columns: np.ndarray) -> np.ndarray:
+    """Return the positions in `[variable, row]` of one set with a constant sum, or none."""
     columns = columns[:, :MOST_ROWS]
     usable = np.flatnonzero(
         [
@@ -23,21 +23,21 @@ def constant_sums(columns: np.ndarray, names: Sequence[Node]) -> Iterator[tuple[
     )
     values = columns[usable][:, ~np.isnan(columns[usable]).any(axis=0)]
     if len(usable) < FEWEST_PARTS or values.shape[1] < ROWS_PER_COLUMN * len(usable):
-        return
+        return usable[:0]
     values = values / values.max(initial=1e-300)
     spread = np.maximum(values.std(axis=1), 1e-100)
     direction = np.linalg.eigh(np.cov(values / spread[:, None]))[1][:, 0]
     weights = direction / spread / (direction / spread)[np.abs(direction).argmax()]
     parts = np.flatnonzero(np.abs(weights - 1) < 0.5)
     left = values[parts].sum(axis=0).var() / (spread[parts] ** 2).sum()
-    if len(parts) >= FEWEST_PARTS and left < MOST_LEFT:
-        shares = [names[v] for v in usable[parts]]
-        whole = np.nanmedian(columns[usable[parts]].sum(axis=0))
-        yield (
-            shares,
-            f"Columns {listing(shares, MOST_NAMED)} have a constant sum, {whole:.4g}. Shares of a "
-            "whole depend on each other by arithmetic alone, which gives false edges even if one "
-            "is dropped. Use the amounts themselves, or log-ratios to a steady part r: "
-            "numpy.log(shares.drop(columns=r).div(shares[r], axis=0)). Those all share r, so read "
-            "no arrow into a set of them that are all linked.",
-        )
+    return usable[parts if len(parts) >= FEWEST_PARTS and left < MOST_LEFT else parts[:0]]
+
+
+def without_one_share(study: Study) -> Study:
+    """Return a study for checks that refuse a column which the others determine."""
+    first = max(study.datasets, key=lambda d: len(d.values))
+    if not len(first.values) or not len(parts := parts_of_a_whole(first.values.T)):
+        return study
+    last = first.columns[parts[-1]]
+    datasets = (d.with_columns([v for v in d.columns if v != last]) for d in study.datasets)
+    return replace(study, datasets=tuple(datasets))

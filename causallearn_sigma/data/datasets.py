@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -11,11 +11,12 @@ import numpy as np
 
 from ..graphs.nodes import Node
 from .columns import BINARY, Column
+from .imputed import Factor, Imputed
 from .targets import Intervention, Soft, Unknown
 
 MIN_ROWS = 10  # for a test within one dataset
 # The fields that have a part for each row.
-BY_ROW = "values", "batch", "strata", "imposed", "groups", "weights", "positions"
+BY_ROW = "values", "batch", "strata", "imposed", "groups", "weights", "positions", "imputations"
 SMALL_STRATUM = 10  # rows, below which thinning would leave too few to compare
 MEMORIES_IN_BLOCK, FEWEST_BLOCKS = 3, 10
 
@@ -41,6 +42,7 @@ class Dataset:
     weights: np.ndarray | None = None  # how many independent rows each is worth
     is_counted: bool = False  # whether those are counts, and no survey weights
     positions: np.ndarray | None = None  # of the rows in the table as it was passed
+    imputations: np.ndarray | None = None  # [row, imputation, node]: see `Imputed`
 
     @property
     def is_context(self) -> bool:
@@ -209,6 +211,12 @@ class Study:
     datasets: tuple[Dataset, ...]
     notes: tuple[str, ...] = ()  # on how the data were read, which the summary repeats
     shapeless: frozenset[Node] = frozenset()  # columns whose shape would mislead
+    imputed: Imputed = field(default_factory=Imputed)
+
+    @property
+    def factors(self) -> tuple[Factor, ...]:
+        """They come last among the variables."""
+        return tuple(v for v in self.variables if isinstance(v, Factor))
 
     @property
     def incomplete(self) -> list[Node]:
@@ -228,7 +236,17 @@ class Study:
                 "conditions. Add it, or leave those conditions out."
             )
         datasets = (d.with_columns([v for v in d.columns if v in kept]) for d in self.datasets)
-        return replace(self, variables=tuple(kept), datasets=tuple(datasets))
+        at = [k for k, v in enumerate(self.imputed.nodes) if v in kept]
+        imputed = self.imputed._replace(
+            nodes=tuple(self.imputed.nodes[k] for k in at),
+            is_present=self.imputed.is_present[:, at],
+        )
+        kinds = {v: self.datasets[0].kinds[v] for v in kept}
+        datasets = (
+            replace(d, kinds=kinds, imputations=d.imputations[..., at] if at else None)  # type: ignore[index]
+            for d in datasets
+        )
+        return replace(self, variables=tuple(kept), datasets=tuple(datasets), imputed=imputed)
 
     def noting(self, *notes: str) -> Study:
         return replace(self, notes=(*self.notes, *notes))

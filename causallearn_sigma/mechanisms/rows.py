@@ -16,7 +16,7 @@ from .treatments import HELD, SHIFTED
 
 DAMPED = 0.5  # of its usual variance
 MOST_ROWS = 200_000  # the tests use them all
-BY_ROW = "values", "condition", "batch", "weights", "cluster", "position"
+BY_ROW = "values", "condition", "batch", "weights", "cluster", "position", "imputations"
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,9 +37,17 @@ class Rows:
     cluster: Ints | None = None  # the group, or the stretch of a series, whose rows are related
     labels: Sequence[Node] = ()  # of the conditions
     position: Ints | None = None  # in the table as it was passed
+    imputed: Sequence[int] = ()  # the nodes whose values are drawn
+    imputations: np.ndarray | None = None  # [imputation, one of those, row]
 
     @classmethod
-    def of(cls, study: Study, nodes: Sequence[Node], drifts: Mapping[Node, float]) -> Rows:
+    def of(
+        cls,
+        study: Study,
+        nodes: Sequence[Node],
+        drifts: Mapping[Node, float],
+        most: int = MOST_ROWS,
+    ) -> Rows:
         datasets = sorted((d for d in study.datasets if len(d.values)), key=by_label)
         sizes, labels = [len(d.values) for d in datasets], [d.label for d in datasets]
         condition, batch = (
@@ -56,6 +64,7 @@ class Rows:
         usual = max(settings, key=settings.count)
         lacking = np.array([len(d.columns) - len(d.stuck) < len(study.variables) for d in datasets])
         positions = [d.positions for d in datasets if d.positions is not None]
+        drawn = joined([d.imputations for d in datasets])
         rows = cls(
             values,
             [kinds[v].kind if v in kinds else None for v in nodes],
@@ -76,11 +85,13 @@ class Rows:
             None if (cluster := _clusters(datasets)) is None else cluster[order],
             labels,
             None if len(positions) < len(datasets) else np.concatenate(positions)[order],
+            [nodes.index(v) for v in study.imputed.nodes],
+            None if drawn is None else drawn[order].transpose(1, 2, 0),
         )
         is_used = ~np.isnan(values).all(axis=0)  # an empty row would be filled in with noise
         is_used |= np.bincount(condition, is_used)[condition] == 0
         rows = rows.at(np.flatnonzero(is_used))
-        return rows.at(rows.thinned(MOST_ROWS))._with_damped_targets_held()
+        return rows.at(rows.thinned(most))._with_damped_targets_held()
 
     def _with_damped_targets_held(self) -> Rows:
         """A soft target that hardly varies no longer follows its causes by the usual slopes."""
@@ -129,6 +140,13 @@ class Rows:
         return replace(
             self, **{k: array[..., chosen] for k, array in parts.items() if array is not None}
         )
+
+    def imputation(self, number: int) -> Rows:
+        """Return these rows with another draw of the columns that nobody recorded."""
+        assert self.imputations is not None
+        values = self.values.copy()
+        values[list(self.imputed)] = self.imputations[number]
+        return replace(self, values=values)
 
     def pooled(self) -> Rows:
         """Return these rows as one stratum."""

@@ -20,6 +20,7 @@ LAYERS = (
     "mechanisms",
     "citests searching",
     "pictures posterior",
+    "factors",
     "effects",
     "evidence results",
     "discovery",

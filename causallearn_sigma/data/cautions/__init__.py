@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from ...graphs.nodes import Node
-from ..compositions import constant_sums
 from ..datasets import Study
 from .duplicates import duplicate_notes
 from .fillings import filling_faults
@@ -26,7 +25,6 @@ def cautions(study: Study, *, grouped: bool) -> tuple[list[str], frozenset[Node]
     duplicates = [] if is_counted else list(duplicate_notes(stack))
     misshapen = [
         *formula_faults(stack),
-        *constant_sums(stack.sample, stack.names),
         # A copied row, or a target that other guides' cells hold, makes a spike too.
         *(() if duplicates or study.shapeless else filling_faults(stack)),
         *shape_faults(stack),

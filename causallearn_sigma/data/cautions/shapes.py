@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from ...graphs.nodes import Node, listing
+from ...graphs.nodes import Node
 from ..columns import CONTINUOUS
 from ..scales import standardized
 from ..shapes import has_few_ties
@@ -18,11 +18,8 @@ MOST_SKEW = 0.8
 CUT_SHARES = np.geomspace(0.02, 0.35, 16)  # of a normal column, that a limit may have cut off
 # Kolmogorov's distance times the root of the rows: a fitted normal stays below it.
 FITS = 0.9
-MODE_GAP, LEAST_MODE = 4.0, 0.1  # standard deviations within the modes; share of the rows
-PLAIN_Z, FAINT_Z = 8.0, 3.5
 GROSS, FAR = 6.0, 3.5  # robust standard deviations
 LEAST_GROSS = 0.002  # of the rows
-MOST_NAMED = 6
 
 
 def shape_faults(stack: StackedColumns) -> Iterator[tuple[list[Node], str]]:
@@ -44,18 +41,6 @@ def shape_faults(stack: StackedColumns) -> Iterator[tuple[list[Node], str]]:
         if (_is_cut(column) and not _starts_at_zero(sample[v])) or _is_cut(-column[::-1])
     ]
     yield cut, ""
-    if bimodal := [
-        stack.names[v] for v, column in odd.items() if _marks_two_kinds(column, sample, v)
-    ]:
-        yield (
-            bimodal,
-            (
-                f"The values of {listing(bimodal, MOST_NAMED)} have two modes, and other "
-                "columns differ only between those. There may be two kinds of row, which is a "
-                "hidden cause, so the shape there is not used. If the kind is known, add it as a "
-                "column."
-            ),
-        )
     yield [stack.names[v] for v, column in columns.items() if _has_gross_errors(column)], ""
 
 
@@ -81,27 +66,6 @@ def _is_cut(ordered: np.ndarray) -> bool:
     few = len(ordered) // 30
     is_sharp = ordered[few] - ordered[0] < 1.7 * (ordered[2 * few] - ordered[few])
     return distance < 1.25 * FITS and cut < CUT_SHARES[-1] and is_sharp
-
-
-def _marks_two_kinds(ordered: np.ndarray, sample: np.ndarray, v: int) -> bool:
-    rows, below = len(ordered), np.arange(1, len(ordered))
-    between = np.cumsum(ordered)[:-1] ** 2 / below / (rows - below)  # as a share of the variance
-    split = int(between.argmax())
-    share = (split + 1) / rows
-    gap = (between[split] / share / (1 - share) / max(1 - between[split], 1e-12)) ** 0.5
-    if gap < MODE_GAP or min(share, 1 - share) < LEAST_MODE:
-        return False
-    values = np.nan_to_num(standardized(sample.T))
-    kind = values[:, v] > ordered[split] + 1e-12
-    within = values - np.where(kind[:, None], values[kind].mean(axis=0), values[~kind].mean(axis=0))
-    spread = np.linalg.norm(within, axis=0) + 1e-9
-    # Near the gap a row's kind is in doubt, and there the column does tell of the others.
-    is_clear = np.abs(values[:, v] - ordered[split]) > spread[v] / rows**0.5
-    z_within = (
-        np.delete(np.abs((within[:, v] * is_clear) @ within) / spread / spread[v], v) * rows**0.5
-    )
-    z_between = np.delete(np.abs(values[kind].sum(axis=0)), v) / (rows * share * (1 - share)) ** 0.5
-    return bool(z_between.max() > PLAIN_Z and z_within.max() < FAINT_Z)
 
 
 def _has_gross_errors(ordered: np.ndarray) -> bool:

@@ -17,7 +17,9 @@ HOTTEST, COLDEST = 1.2, 0.1  # temperatures, in the penalty of one term
 MOST_TERMS = 58  # in one regression
 
 
-def anneal(data: Regressions, seed: int, control: TaskControl) -> tuple[np.ndarray, Flags]:
+def anneal(
+    data: Regressions, seed: int, control: TaskControl, sweeps: int = SWEEPS
+) -> tuple[np.ndarray, Flags]:
     """Return each node's BIC in the graph found, and that graph as `[parent, child]`."""
     data = Regressions(*map(np.array, data))  # writable, as compiled; joblib may map them read-only
     rng, size = np.random.default_rng(seed), len(data.partners)
@@ -33,7 +35,7 @@ def anneal(data: Regressions, seed: int, control: TaskControl) -> tuple[np.ndarr
     )
     move_nodes(data, chain, np.arange(size, dtype=np.int64), -1.0)
     unit = float(np.median(data.penalty)) if len(data.penalty) else 0.0
-    for heat in [*np.geomspace(HOTTEST, COLDEST, SWEEPS), 1e-6, 1e-6]:
+    for heat in [*np.geomspace(HOTTEST, COLDEST, sweeps), 1e-6, 1e-6]:
         if control.expired:
             break
         move_nodes(data, chain, rng.permutation(size).astype(np.int64), unit * heat)

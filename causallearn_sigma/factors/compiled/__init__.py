@@ -1,0 +1,1 @@
+"""The kernel that fits a sparse linear system with factors."""
