@@ -22,7 +22,7 @@ def warm() -> None:
         compile_one(Runtime(show_progress=True))
         if kernel.cache_folder is None:
             sys.exit(f"The solver cannot be kept. {NO_CACHE}")
-    sigma_cd(random_mscm(3, seed=0).sample(50, seed=0))  # which compiles the sampler
+    sigma_cd(random_mscm(3, seed=0).sample(50, seed=0))  # which compiles the samplers
     print(f"The compiled solver is in {kernel.cache_folder}")
 
 

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 from .citests.catalogue import DEFAULT_TEST
 from .data.intake import Description
 from .evidence.request import Knowledge, Request, Testing, read_request
 from .evidence.rounds import gather
+from .factors.finding import Augmented, augment
 from .graphs.nodes import Node, check_nodes
 from .results.posterior import Posterior
 from .results.result import Result
@@ -36,6 +38,7 @@ def sigma_cd(
     groups: Any = None,
     sample_weight: Any = None,
     counts: Any = None,
+    constructs: Any = None,
     tiers: Any = None,
     exogenous: Any = None,
     separation: str = "sigma",
@@ -97,6 +100,9 @@ def sigma_cd(
     sample_weight, counts
         The column of survey weights, or that of the number of rows that each row stands for. Only
         the default test takes them.
+    constructs
+        Which items measure what, as in `{"anxiety": ["q1", "q2", "q3"]}`. Each construct takes
+        the place of its three or more items, and their measurement error is allowed for.
     tiers
         Groups of columns, the earliest first: no later group causes an earlier one, directly or
         not. Columns that are not listed are free.
@@ -104,7 +110,8 @@ def sigma_cd(
         Inputs, settings and randomized treatments. Nothing in the table causes them, and they
         share no hidden cause with the other columns. Two that are related get a `<->`.
     separation, acyclic, confounders
-        The model class: `"sigma"` or `"d"`, and whether to allow cycles and hidden causes.
+        The model class: `"sigma"` or `"d"`, and whether to allow cycles and hidden causes,
+        factors among them.
     selection
         The number of selection nodes to allow.
     missing
@@ -171,7 +178,16 @@ def sigma_cd(
     request = read_request(  # tables → datasets
         dataset,
         Description(
-            targets, regime, node_names, kinds, control, batch, groups, sample_weight, counts
+            targets,
+            regime,
+            node_names,
+            kinds,
+            control,
+            batch,
+            groups,
+            sample_weight,
+            counts,
+            constructs,
         ),
         Testing(
             independence_test_method,
@@ -219,12 +235,16 @@ def request_like_sigma_cd(*arguments: Any, **options: Any) -> tuple[Request, Run
 
 
 def answer(request: Request, runtime: Runtime) -> Result:
-    evidence, starts, guesses = gather(request, runtime)  # datasets → statements
     variables, hypotheses, settings = request.study.variables, request.hypotheses, request.settings
+    augmented = Augmented.plain(request.study)
+    if request.seeks_factors:  # datasets → the same with factors
+        augmented = augment(request.study, hypotheses.exogenous, hypotheses.unconfounded, runtime)
+    tested = augmented.tested if request.test.takes_amounts else request.study
+    evidence, starts, guesses = gather(replace(request, study=tested), runtime)  # → statements
     found = variables, evidence, hypotheses, starts, settings, runtime
     solved = search(*found, guesses=guesses, may_defer=True)  # → solution
     # A test of the user's own may mean something by the rows that no mechanism of ours does.
-    study = None if request.test.is_oracle else request.study
+    study = None if request.test.is_oracle else augmented
     recipe = request.recipe if study and not request.test.is_users_own else None
     return Result(Posterior.of(solved, study, recipe, runtime))  # → draws
 

@@ -15,6 +15,7 @@ from .discovery import request_like_sigma_cd
 from .effects.identifier import Graphs
 from .effects.model import FittedModel
 from .evidence.graph_check import GraphCheck, implied_tests
+from .factors.constructs import with_constructs
 from .graphs.mixed import MixedGraph, as_mixed_graph
 from .graphs.nodes import Node, listing, suggestion
 from .mechanisms.fitting import fit, rows_of
@@ -37,8 +38,9 @@ def fit_model(
     show_progress : bool, default True
         Show a progress bar on long work.
     **description
-        `targets`, `regime`, `control`, `batch`, `groups`, `sample_weight`, `counts`, `kinds` and
-        `node_names`, as for `sigma_cd`. Each equation uses the rows that are complete for it.
+        `targets`, `regime`, `control`, `batch`, `groups`, `sample_weight`, `counts`, `kinds`,
+        `constructs` and `node_names`, as for `sigma_cd`. Each equation uses the rows that are
+        complete for it.
 
     Returns
     -------
@@ -67,7 +69,9 @@ def fit_model(
     read = Description(**description)
     mixed = _read_graph(graph)
     data, others = only_columns(data, mixed.nodes, description)
-    study, edges = _matched(mixed, read_data(data, read, allow_constants=True), others)
+    study = read_data(data, read, allow_constants=True)
+    recipe, study = Recipe.of(study, read), with_constructs(study, read.constructs)
+    study, edges = _matched(mixed, study, others)
     if (rows := sum(len(d.values) for d in study.datasets)) < MIN_ROWS:
         raise ValueError(f"data has {rows} rows, and a fit needs at least {MIN_ROWS}. Add rows.")
     if study.incomplete:
@@ -83,7 +87,7 @@ def fit_model(
     paths = reach(edges[DIRECTED]) * (1 - np.eye(size))
     present, tiers = np.ones((1, len(listed)), bool), np.zeros(size, np.int64)
     graphs = Graphs(listed, present, paths, tiers, tiers > 0, True)
-    return FittedModel(fitted, graphs, Recipe.of(study, read), study)
+    return FittedModel(fitted, graphs, recipe.measuring(study), study)
 
 
 def check_graph(

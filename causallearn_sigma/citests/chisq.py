@@ -31,7 +31,7 @@ MOST_CELLS_PER_ROW = 20
 
 
 class ChiSq(Adapter):
-    name, cit_class, takes_labels = "chisq", "Chisq_or_Gsq", True
+    name, cit_class, takes_labels, takes_amounts = "chisq", "Chisq_or_Gsq", True, False
 
     @classmethod
     def options_of(cls, built: Any) -> Mapping[str, Any] | None:

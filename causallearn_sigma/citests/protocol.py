@@ -49,7 +49,8 @@ class IndependenceTest(ABC):
     option_names: ClassVar[tuple[str, ...]] = ()
     cit_class: ClassVar[str] = ""  # the name of its class for causal-learn
     cost: ClassVar[Cost] = Cost.SCAN
-    takes_labels: ClassVar[bool] = False  # nominal columns; every test takes the other kinds
+    takes_labels: ClassVar[bool] = False  # nominal columns
+    takes_amounts: ClassVar[bool] = True  # continuous columns
     takes_gaps: ClassVar[bool] = False  # missing values, whatever `missing` says
     gaps_by_default: ClassVar[bool] = False  # the same, unless it says "error"
     compares: ClassVar[bool] = False  # a condition with its baseline; else the change test does

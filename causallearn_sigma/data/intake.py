@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import pandas as pd
 
-from ..graphs.nodes import Node, listing
+from ..graphs.nodes import Node, listing, one_or_several
 from .cautions import cautions
 from .datasets import Study
 from .knockdowns import with_knockdowns_soft
@@ -33,6 +33,7 @@ class Description(NamedTuple):
     groups: Any = None
     sample_weight: Any = None
     counts: Any = None
+    constructs: Any = None  # `with_constructs` reads these, once the items are read
 
 
 def read_data(
@@ -56,7 +57,7 @@ def read_data(
     study = read_study(
         data,
         *description[:4],
-        **{name: getattr(description, name) for name in Description._fields[4:]},
+        **{name: getattr(description, name) for name in Description._fields[4:-1]},
         allow_gaps=allow_gaps,
         names_only=names_only,
         splits_guides=softens,
@@ -78,6 +79,8 @@ def only_columns(
     They may be dates or remarks, which could not be read. `options` may name columns to keep.
     """
     names = set(map(str, wanted))
+    for name, items in own.items() if isinstance(own := options.get("constructs"), Mapping) else ():
+        names = names - {str(name)} | set(map(str, one_or_several(items)))
     is_plain = all(options.get(name) is None for name in ("regime", "targets", "node_names"))
     if not (is_plain and isinstance(data, pd.DataFrame) and names <= set(map(str, data.columns))):
         return data, []
@@ -94,6 +97,7 @@ class Recipe(NamedTuple):
     row_labels: tuple[Any, ...]  # as in ROW_LABELS
     node_names: tuple[Node, ...] | None
     kinds: tuple[tuple[Node, str], ...]
+    constructs: tuple[tuple[Any, ...], ...] = ()  # each a `Construct` in plain tuples
 
     @classmethod
     def of(cls, study: Study, description: Description) -> Recipe:
@@ -118,6 +122,11 @@ class Recipe(NamedTuple):
             ),
         )
 
+    def measuring(self, study: Study) -> Recipe:
+        """Add how the study's constructs are measured."""
+        plain = ((*own[:2], tuple(map(tuple, own.items))) for own in study.imputed.constructs)
+        return self._replace(constructs=tuple(plain))
+
     def description(self, given: Mapping[str, Any]) -> Description:
         labels = dict(zip(ROW_LABELS, self.row_labels, strict=False))  # format 4 has no weights
         for name in (name for name in labels if labels[name] is not None and name not in given):
@@ -133,8 +142,9 @@ class Recipe(NamedTuple):
             else list(names)
             for label, _, what, names in self.datasets
         }
+        items = {name: [item[0] for item in own] for name, _, own in self.constructs}
         return Description(targets, None, self.node_names, dict(self.kinds))._replace(
-            **{**labels, **given}
+            **{"constructs": items or None, **labels, **given}
         )
 
     def check(self, study: Study) -> None:
@@ -153,6 +163,7 @@ def read_again(
     given: Mapping[str, Any],
     recipe: Recipe | None,
     variables: tuple[Node, ...],
+    with_constructs: Callable[[Study, Any], Study],
     *,
     spare: bool = False,
 ) -> Study:
@@ -164,6 +175,7 @@ def read_again(
     if spare and recipe and len(recipe.datasets) == 1:
         data = only_columns(data, variables, {**description._asdict(), "targets": None})[0]
     study = read_data(data, description, allow_constants=spare)
+    study = with_constructs(study, description.constructs)
     if spare and set(variables) < set(study.variables):
         study = study.of_variables(variables)
     if differing := set(study.variables) ^ set(variables):

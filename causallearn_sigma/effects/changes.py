@@ -30,7 +30,8 @@ def _log_ratio(value: np.ndarray, variance: float, width: float) -> np.ndarray:
 
 def _scores(equation: Equation, batch: Batch) -> np.ndarray:
     """Return `[draw, row]`. A discrete value leaves its noise anywhere in an interval."""
-    low, high = equation.family.noise(equation.predictor(batch.parents), batch.values, batch.wider)
+    wider = batch.wider * batch.blur
+    low, high = equation.family.noise(equation.predictor(batch.parents), batch.values, wider)
     if not (is_open := high - low > 1e-3).any():
         return low[None]
     order = np.lexsort((batch.wider, high, low))  # so that the order of the rows does not matter

@@ -7,6 +7,7 @@ import textwrap
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
+from ..data.imputed import Factor
 from ..graphs.nodes import Node
 from ..support.wording import percent
 from .estimation import WORTH_SAYING, Verdict
@@ -107,6 +108,7 @@ def effect_of(verdict: Verdict, asked: EffectQuery, level: float, is_given: bool
         low, high = min(answer.low for answer in likely), max(answer.high for answer in likely)
     forward = [own for own in (chosen, *readings) if own and own.estimator.method != NO_PATH]
     sets = forward[0].estimator[1:] if forward else ((), ())
+    names = tuple(str(v) if isinstance(v, Factor) else v for v in names)
     given, movers = (tuple(names[v] for v in sorted(nodes)) for nodes in sets)
     numbers = estimate, low, high, level, verdict.identified
     method, ends = chosen.estimator.method if chosen else None, (sentences.x, sentences.y)

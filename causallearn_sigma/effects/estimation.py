@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -73,8 +75,10 @@ class Verdict(NamedTuple):
 class Estimation:
     """`unseen` is the standard deviation of an effect too faint for a drawn graph to have."""
 
-    def __init__(self, graphs: Graphs, asked: EffectQuery, unseen: float) -> None:
-        self.graphs, self.asked, self.unseen = graphs, asked, unseen
+    def __init__(
+        self, graphs: Graphs, asked: EffectQuery, unseen: float, is_present: Flags
+    ) -> None:
+        self.graphs, self.asked, self.unseen, self.is_present = graphs, asked, unseen, is_present
         x, y, treatment = asked.cause, asked.outcome, asked.rows.treatment
         self.is_set = (treatment == HELD).all(axis=0)  # from outside, in all the data
         self.settings = frozenset(np.flatnonzero(self.is_set).tolist()) - {x, y}
@@ -84,7 +88,28 @@ class Estimation:
             ~(treatment[:, is_between] == HELD).any(axis=1),
             treatment[:, ~self.is_set].sum(axis=1) == 0,
         )
-        self._size = cache(self._estimate)
+        self._size = cache(self._pooled)
+
+    def _pooled(self, estimator: Estimator) -> EffectSize | None:
+        """Add what a regression differs by between the imputations, by Rubin's rule."""
+        size, asked = self._estimate(estimator), self.asked
+        nodes = estimator.given | estimator.instruments | {asked.cause, asked.outcome}
+        is_drawn = np.isin(asked.rows.imputed, list(nodes))
+        if not (size and is_drawn.any()) or estimator.method == NO_PATH:
+            return size
+        numbers = np.flatnonzero(self.is_present[:, is_drawn].all(axis=1)).tolist()
+        roles = self.used, estimator.given | self.settings, estimator.instruments
+        usual, *others = (
+            regression_effect(replace(asked, rows=rows), *roles)
+            for rows in chain([asked.rows], map(asked.rows.imputation, numbers))
+        )
+        if not usual or len(estimates := [own.estimate for own in others if own]) < 2:
+            return size
+        between = np.var(estimates, ddof=1) * (1 + 1 / len(estimates))
+        error = (size.error**2 + between) ** 0.5
+        freedom = min(size.freedom, (len(estimates) - 1) * (error**2 / max(between, 1e-300)) ** 2)
+        estimate = size.estimate + float(np.mean(estimates)) - usual.estimate
+        return size._replace(estimate=estimate, error=error, freedom=freedom)
 
     def _estimate(self, estimator: Estimator) -> EffectSize | None:
         from .doubly_robust import adjusted_effect  # scikit-learn is slow to import

@@ -27,22 +27,30 @@ def _among_variables(solved: Solved, draws: Draws, count: int) -> tuple[Ints, Fl
     a, b = position[np.array(ends)]
     a, b = np.where(kind == DIRECTED, [a, b], np.sort([a, b], axis=0))
     # The golden ratio spreads even the first few over all the chains.
-    chosen = (np.arange(1, count) * (5**0.5 - 1) / 2 % 1 * len(draws.present)).astype(int)
-    present = draws.present[[draws.typical[0], *chosen]]
-    is_kept = (np.minimum(a, b) >= 0) & present.any(axis=0)
-    return np.column_stack([kind, a, b])[is_kept], present[:, is_kept]
+    others = (np.arange(1, count) * (5**0.5 - 1) / 2 % 1 * len(draws.present)).astype(int)
+    chosen = np.append(draws.typical[0], others)
+    edges, present = np.column_stack([kind, a, b]), draws.present[chosen]
+    if factors := draws.factors:  # which follow the variables
+        size, count = len(solved.order), len(factors.names)
+        ends = np.append(solved.order, draws.size + np.arange(count))
+        a, b = np.nonzero(np.arange(size + count) != np.arange(size, size + count)[:, None])
+        a, b = a[(b < size) | (b > a + size)], b[(b < size) | (b > a + size)]
+        edges = np.vstack([edges, np.column_stack([b >= size, a + size, b])])
+        present = np.hstack([present, factors.edges[chosen][:, a, ends[b]]])
+    is_kept = (edges.min(axis=1) >= 0) & present.any(axis=0)
+    return edges[is_kept], present[:, is_kept]
 
 
 def fit_to_draws(solved: Solved, draws: Draws, study: Study) -> Mechanisms:
     edges, present = _among_variables(solved, draws, FITTED_GRAPHS)
     # A sparse graph drops faint arrows, and their sum may be large. Where the order is known they
     # can do no harm, so all but the likeliest graph get them, except beside a hidden cause.
-    tiers, (kind, a, b) = tier_numbers(solved.hypotheses.tiers, solved.variables), edges.T
+    tiers, (kind, a, b) = tier_numbers(solved.hypotheses.tiers, study.variables), edges.T
     for k in np.flatnonzero((kind == DIRECTED) & (tiers[a] > 0) & (tiers[a] < tiers[b])):
         is_tie = (kind != DIRECTED) & (a == min(a[k], b[k])) & (b == max(a[k], b[k]))
         present[1:, k] |= ~present[1:, is_tie].any(axis=1)
     targets = {
-        node.condition: draws.probabilities[DIRECTED, k, solved.order] > 0.5
+        node.condition: np.flatnonzero(draws.probabilities[DIRECTED, k, solved.order] > 0.5)
         for node, k in solved.position.items()
         if isinstance(node, Context)
     }
@@ -63,6 +71,10 @@ def fit_to_draws(solved: Solved, draws: Draws, study: Study) -> Mechanisms:
 
 def graphs_of(solved: Solved, draws: Draws, paths: np.ndarray) -> Graphs:
     known, variables = solved.hypotheses, solved.variables
+    if factors := draws.factors:
+        acts, variables = factors.acts.mean(axis=0)[:, solved.order], (*variables, *factors.names)
+        paths = np.vstack([paths, (acts + acts @ paths).clip(0, 1)])
+        paths = np.pad(paths, ((0, 0), (0, len(acts))))
     edges, present = _among_variables(solved, draws, IDENTIFIED_GRAPHS)
     is_exogenous = np.array([v in known.exogenous for v in variables])
     return Graphs(edges, present, paths, tier_numbers(known.tiers, variables), is_exogenous, False)

@@ -12,7 +12,10 @@ import pandas as pd
 from scipy.special import ndtri
 
 from ..data.datasets import Study
+from ..data.imputed import Factor
 from ..data.intake import Description, Recipe, read_again
+from ..factors.constructs import with_constructs
+from ..factors.finding import augment
 from ..graphs.nodes import Node, listing
 from ..mechanisms import document as documents
 from ..mechanisms.encoding import Encoding
@@ -20,9 +23,11 @@ from ..mechanisms.equations import Mechanisms
 from ..mechanisms.fitting import rows_of
 from ..mscm.model import MSCM, ConvergenceError
 from ..support.options import check_positive, check_whole
+from ..support.runtime import Runtime
 from .as_mscm import as_mscm
 from .effect import Effect, effect_of
 from .estimation import Estimation
+from .factor_scores import with_factor_scores
 from .identifier import Graphs
 from .new_rows import read_rows
 from .predictions import mean_and_ends, predictions, warn_of_extrapolation, warn_of_open_effects
@@ -52,7 +57,7 @@ class FittedModel:
     @property
     def nodes(self) -> tuple[Node, ...]:
         """The variables."""
-        return self._fitted.encoding.variables
+        return tuple(v for v in self._fitted.encoding.variables if not isinstance(v, Factor))
 
     def __repr__(self) -> str:
         count = len(self._fitted.graphs)
@@ -62,7 +67,8 @@ class FittedModel:
 
     def __getstate__(self) -> tuple[Any, ...]:
         recipe = self._recipe and tuple(self._recipe)
-        return documents.as_document(self._fitted), self.nodes, tuple(self._graphs), recipe
+        variables = self._fitted.encoding.variables
+        return documents.as_document(self._fitted), variables, tuple(self._graphs), recipe
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
         document, nodes, graphs, recipe = state
@@ -145,11 +151,11 @@ class FittedModel:
 
     def _standardized_totals(self) -> pd.DataFrame:
         encoding, names = self._fitted.encoding, pd.Index(self.nodes, tupleize_cols=False)
-        first = encoding.first_columns
+        first, is_number = encoding.first_columns[: len(names)], encoding.is_number[: len(names)]
         totals = np.vstack(
             [summary[0][:, first] for _, summary in self._totals.summaries(first, 0.9)]
         )
-        is_number = np.outer(encoding.is_number, encoding.is_number)
+        is_number = np.outer(is_number, is_number)
         is_number &= open_shares(self._fitted, first)[:, first] <= MOST_OPEN
         return pd.DataFrame(np.where(is_number, totals, np.nan), names, names)
 
@@ -213,7 +219,7 @@ class FittedModel:
         check_positive("level", level, below=1)
         study = self._rows(data, description)
         rows = rows_of(study)
-        encoding = Encoding.of(self.nodes, study.datasets[0].kinds, rows.values)
+        encoding = Encoding.of(study.variables, study.datasets[0].kinds, rows.values)
         x, y = encoding.position(cause, "cause"), _numeric_outcome(encoding, outcome)
         if x == y:
             raise ValueError(f"cause and outcome are both {cause!r}. Name two variables.")
@@ -223,7 +229,8 @@ class FittedModel:
         unseen = (
             resolution(self._fitted)[self._fitted.encoding.first_columns[y]] * np.abs(step).max()
         )
-        verdict = Estimation(self._graphs, asked, unseen).verdict(lambda: self._by_equations(asked))
+        estimation = Estimation(self._graphs, asked, unseen, study.imputed.is_present)
+        verdict = estimation.verdict(lambda: self._by_equations(asked))
         return effect_of(verdict, asked, level, self._graphs.is_given)
 
     def _by_equations(self, asked: EffectQuery) -> EffectSize | None:
@@ -250,8 +257,9 @@ class FittedModel:
         ]:
             raise TypeError(f"effect() got an unexpected argument {wrong[0]!r}.")
         if data is not None:
-            return read_again(
-                data, description, self._recipe, self.nodes, spare=self._graphs.is_given
+            known = self._recipe, self.nodes, with_constructs
+            return self._with_factors(
+                read_again(data, description, *known, spare=self._graphs.is_given)
             )
         if self._study is None:
             raise ValueError(
@@ -259,6 +267,17 @@ class FittedModel:
                 "of the first call, or use effects()."
             )
         return self._study
+
+    def _with_factors(self, study: Study) -> Study:
+        if (variables := self._fitted.encoding.variables) == study.variables:
+            return study
+        inputs = [variables[v] for v in np.flatnonzero(self._graphs.is_exogenous)]
+        if (study := augment(study, inputs, (), Runtime()).recorded).variables != variables:
+            raise ValueError(
+                "data: these rows do not show the model's hidden factors. Pass the data of the "
+                "first call, or call sigma_cd() again."
+            )
+        return study
 
     def _between(self, encoding: Encoding, x: int, between: Any) -> tuple[float, float] | None:
         levels = encoding.levels[x]
@@ -383,7 +402,7 @@ class FittedModel:
 
     @cached_property
     def mscm(self) -> MSCM:
-        """The likeliest graph with its fitted mechanisms. Labels are their codes there."""
+        """The likeliest graph with its fitted mechanisms. Labels are codes, and factors nodes."""
         return as_mscm(self._fitted, 0)
 
     def root_causes(self, rows: Any, *, outcome: Any = None) -> pd.DataFrame:
@@ -394,7 +413,8 @@ class FittedModel:
         Parameters
         ----------
         rows : DataFrame, Series, dict or array
-            One row or more, with the model's variables. Gaps and new labels are allowed.
+            One row or more, with the model's variables, or a construct's items in its place. Gaps
+            and new labels are allowed.
         outcome : node, optional
             A symptom. The variables are then ranked by how much of its change they explain.
 
@@ -404,6 +424,7 @@ class FittedModel:
             By variable, the `probability` of a change in level or spread, and the `size` by which
             its mean is off what its causes predict. With `outcome`, also the `contribution`: the
             part of the outcome's change that starts at that variable, in the outcome's units.
+            A hidden factor has a row if it has likely changed.
 
         Raises
         ------
@@ -425,7 +446,9 @@ class FittedModel:
         labels = self._recipe.row_labels if self._recipe else ()
         encoding = self._fitted.encoding
         symptom = None if outcome is None else _numeric_outcome(encoding, outcome)
-        return root_causes(self._fitted, read_rows(rows, encoding, labels), symptom)
+        constructs = self._recipe.constructs if self._recipe else ()
+        values, errors = read_rows(rows, encoding, labels, constructs)
+        return root_causes(self._fitted, with_factor_scores(self._fitted, values), errors, symptom)
 
 
 def _numeric_outcome(encoding: Encoding, outcome: Any) -> int:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -12,7 +12,8 @@ import pandas as pd
 
 from ..data.columns import ORDINAL
 from ..data.frames import as_frame
-from ..graphs.nodes import listing
+from ..data.imputed import Factor, Item
+from ..graphs.nodes import Node, listing
 from ..mechanisms.encoding import Encoding
 from ..mechanisms.equations import Equation, Mechanisms
 from .simulation import in_order
@@ -25,17 +26,29 @@ MISFIT, MISFIT_BEYOND = 0.05, 0.5
 FAR, FARTHEST = 1e9, 1e100  # a value where there was no other; one whose square is still a float
 
 
-def read_rows(rows: Any, encoding: Encoding, labels: tuple[Any, ...]) -> np.ndarray:
-    """Return `[variable, row]`. `labels` may name columns that were no variables."""
+def read_rows(
+    rows: Any, encoding: Encoding, labels: tuple[Any, ...], constructs: Sequence[Any] = ()
+) -> tuple[np.ndarray, dict[int, np.ndarray]]:
+    """Return `[variable, row]`, and the error variances of the constructs that items measure.
+
+    `labels` may name columns that were no variables.
+    """
     if isinstance(rows, pd.Series) or (
         isinstance(rows, Mapping) and not any(map(np.ndim, rows.values()))
     ):
         rows = pd.DataFrame([dict(rows)])
     rows = pd.DataFrame(rows) if isinstance(rows, Mapping) else rows
     frame, has_names = as_frame(rows[None] if getattr(rows, "ndim", 2) == 1 else rows, "rows")
-    names = encoding.variables
+    names = [v for v in encoding.variables if not isinstance(v, Factor)]
     if not has_names and frame.shape[1] == len(names):
         frame = frame.set_axis(pd.Index(names, tupleize_cols=False), axis=1)
+    errors = {}
+    for name, mean, items in (own for own in constructs if own[0] in names):
+        items = [Item(*item) for item in items]
+        if name not in frame.columns or name in (item.name for item in items):
+            scores, errors[names.index(name)] = _measured(frame, items)
+            frame = frame.drop(columns=[item.name for item in items])
+            frame[name] = mean + scores
     if absent := [v for v in names if v not in frame.columns]:
         raise ValueError(f"rows lacks {listing(absent)}. Give every variable, as NaN if unknown.")
     if frame.empty:
@@ -44,26 +57,38 @@ def read_rows(rows: Any, encoding: Encoding, labels: tuple[Any, ...]) -> np.ndar
         warnings.warn(
             f"rows: the model has no variable {listing(others)}, so it is not used.", stacklevel=3
         )
-    values = np.full((len(names), len(frame)), np.nan)
-    for v, name in enumerate(names):
-        column = frame[name]
-        if column.dtype.kind in "biuf" and not encoding.labels[v]:
-            values[v] = column.to_numpy(float, na_value=np.nan)
-        else:
-            codes, found = pd.factorize(column)
-            values[v] = np.append([_number(encoding, v, entry) for entry in found], np.nan)[codes]
-        if np.isinf(values[v]).any():
-            raise ValueError(f"rows: {name!r} is infinite. Correct the value, or make it NaN.")
+    values = [_numbers(frame[v], v, own) for v, own in zip(names, encoding.labels, strict=False)]
+    return np.array(values), errors
+
+
+def _numbers(column: pd.Series, name: Node, labels: tuple[str, ...]) -> np.ndarray:
+    def number(entry: Any) -> float:
+        if labels:
+            return labels.index(str(entry)) if str(entry) in labels else NEW_LABEL
+        if not isinstance(entry, Real | np.bool_):
+            raise ValueError(f"rows: give {name!r} numbers, not {entry!r}.")
+        return float(entry)
+
+    if column.dtype.kind in "biuf" and not labels:
+        values = column.to_numpy(float, na_value=np.nan)
+    else:
+        codes, found = pd.factorize(column)
+        values = np.append(list(map(number, found)), np.nan)[codes]
+    if np.isinf(values).any():
+        raise ValueError(f"rows: {name!r} is infinite. Correct the value, or make it NaN.")
     return values
 
 
-def _number(encoding: Encoding, v: int, entry: Any) -> float:
-    labels = encoding.labels[v]
-    if labels:
-        return labels.index(str(entry)) if str(entry) in labels else NEW_LABEL
-    if not isinstance(entry, Real | np.bool_):
-        raise ValueError(f"rows: give {encoding.variables[v]!r} numbers, not {entry!r}.")
-    return float(entry)
+def _measured(frame: pd.DataFrame, items: Sequence[Item]) -> tuple[np.ndarray, np.ndarray]:
+    """Return Bartlett's scores, which are unbiased, and the variance of their errors."""
+    if absent := [item.name for item in items if item.name not in frame.columns]:
+        raise ValueError(f"rows lacks {listing(absent)}. Give every item, as NaN if unknown.")
+    values = np.array([_numbers(frame[item.name], *item[:2]) for item in items]).T
+    values[(values == NEW_LABEL) & [bool(item.levels) for item in items]] = np.nan
+    means, loadings, noises = np.array([item[2:] for item in items]).T
+    precision = ~np.isnan(values) @ (loadings**2 / noises)
+    variance = 1 / np.where(precision > 0, precision, np.nan)
+    return np.nan_to_num(values - means) @ (loadings / noises) * variance, np.nan_to_num(variance)
 
 
 class Batch(NamedTuple):
@@ -73,12 +98,16 @@ class Batch(NamedTuple):
     parents: np.ndarray
     wider: np.ndarray  # [row]: the factor on its noise, for parents that are missing or far out
     is_new: np.ndarray  # [row]: a discrete value that the mechanism cannot give
+    blur: np.ndarray  # [row]: a further factor, for errors of measurement, which average out
 
 
 class NewRows:
     """Arrays are `[column, row]`, and standardized."""
 
-    def __init__(self, fitted: Mechanisms, rows: np.ndarray) -> None:
+    def __init__(
+        self, fitted: Mechanisms, rows: np.ndarray, errors: Mapping[int, np.ndarray] = {}
+    ) -> None:
+        """`errors` are the variances with which some variables are measured."""
         self.fitted, encoding = fitted, fitted.encoding
         with np.errstate(over="ignore"):
             self.values = encoding.table(rows).clip(-FARTHEST, FARTHEST)
@@ -88,6 +117,10 @@ class NewRows:
         has_scale = (encoding.is_number[encoding.owner] & (low < high))[:, None]
         self.beyond = np.where(self.is_new & ~has_scale, FAR, np.nan_to_num(beyond))
         self.filled, self.vague = np.nan_to_num(self.values), np.zeros_like(self.values)
+        self.errors = np.zeros_like(self.values)
+        for v, variances in errors.items():
+            column = encoding.first_columns[v]
+            self.errors[column] = variances / encoding.scale[column] ** 2
         if np.isnan(self.values).any():
             self._fill()
 
@@ -125,6 +158,8 @@ class NewRows:
     def batch(self, equation: Equation) -> Batch:
         column, seen = equation.column, ~np.isnan(self.values[equation.column])
         spread = equation.scatter.spread if np.ptp(self.fitted.encoding.limits[column]) else 1.0
+        parents, slopes = equation.basis.parents, equation.linearized.swings.sum(axis=0)
         wider = np.sqrt(1 + self.doubts(equation).sum(axis=0) / spread**2).clip(1, FARTHEST**0.5)
-        parts = self.values[column], self.filled[equation.basis.parents], wider, self.is_new[column]
+        blur = np.sqrt(1 + (self.errors[column] + slopes**2 @ self.errors[parents]) / spread**2)
+        parts = self.values[column], self.filled[parents], wider, self.is_new[column], blur
         return Batch(*(part[..., seen] for part in parts))

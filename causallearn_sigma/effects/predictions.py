@@ -8,6 +8,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from ..data.imputed import Factor
 from ..graphs.nodes import Node, listing
 from ..mechanisms.encoding import Encoding
 from ..mechanisms.equations import Mechanisms
@@ -33,6 +34,8 @@ def predictions(
     warn_of_extrapolation(encoding, [*held.items(), *reached], 4)
     rows, tails = dict[Node, tuple[float, float, float]](), [0.5 - level / 2, 0.5 + level / 2]
     for v, name in enumerate(encoding.variables):
+        if isinstance(name, Factor):
+            continue
         columns, levels = encoding.columns(v), encoding.levels[v]
         expected, own = means[columns], dict[Node, np.ndarray]()
         if not encoding.is_number[v]:

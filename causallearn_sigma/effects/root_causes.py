@@ -13,30 +13,36 @@ from scipy.sparse import csc_matrix, identity
 from scipy.sparse.linalg import spsolve
 from scipy.special import expit, softmax
 
+from ..data.imputed import Factor
 from ..mechanisms.equations import Equation, Mechanisms
 from ..mechanisms.families import Positive
 from .changes import log_bayes_factor
 from .new_rows import Batch, NewRows
 
 EXPECTED_CHANGES = 0.3  # before the rows are seen; more raises more false alarms
+OCCAM = 2.0  # in log odds: what a graph pays for the size of each change that it needs
 HARDLY_MOVED = 0.3  # in standard deviations
 
 
-def root_causes(fitted: Mechanisms, rows: np.ndarray, outcome: int | None) -> pd.DataFrame:
+def root_causes(
+    fitted: Mechanisms, rows: np.ndarray, errors: dict[int, np.ndarray], outcome: int | None
+) -> pd.DataFrame:
     """The graphs are weighed anew: one that needs fewer changes explains the rows better."""
-    encoding, new, first = fitted.encoding, NewRows(fitted, rows), fitted.encoding.first_columns
+    encoding, first = fitted.encoding, fitted.encoding.first_columns
+    new = NewRows(fitted, rows, errors)
     factors, sizes = np.full((2, len(fitted.graphs), len(new.values)), [[[0.0]], [[np.nan]]])
     for block, graphs in zip(fitted.blocks, fitted.users(), strict=True):
         # Slopes that the rows cannot tell apart predict the same for rows like them.
         noticed = block.errors - block.errors @ block.unidentified.T @ block.unidentified
-        for equation, errors in block.split(noticed):
+        for equation, own in block.split(noticed):
             if len((batch := new.batch(equation)).values):
-                factors[graphs, equation.column] = log_bayes_factor(fitted, equation, errors, batch)
+                factors[graphs, equation.column] = log_bayes_factor(fitted, equation, own, batch)
                 sizes[graphs, equation.column] = _own_change(equation, batch, len(block.equations))
     # Any one of a category's labels may have changed.
     odds = np.logaddexp.reduceat(factors, first, axis=1) - np.log(np.bincount(encoding.owner))
-    odds += np.log(EXPECTED_CHANGES / len(first))
-    weights, is_seen = softmax(np.logaddexp(odds, 0).sum(axis=1)), ~np.isnan(sizes[0, first])
+    odds += (prior := np.log(EXPECTED_CHANGES / len(first)))
+    weights = softmax((prior - OCCAM) * expit(odds).sum(axis=1))
+    is_seen = ~np.isnan(sizes[0, first])
     chances = np.where(is_seen, weights @ expit(odds), np.nan).clip(0, 1)
     units = np.where(encoding.is_number, encoding.scale[first], np.nan)
     table = {"probability": chances, "size": (weights @ sizes)[first] * units}
@@ -47,8 +53,13 @@ def root_causes(fitted: Mechanisms, rows: np.ndarray, outcome: int | None) -> pd
         parts = np.add.reduceat(weights @ (own * reach), first)
         table["contribution"] = parts * encoding.scale[first[outcome]] + 0.0
         keys.append(-np.abs(parts))
-    index = pd.Index(encoding.variables, name="variable", tupleize_cols=False)
-    return pd.DataFrame(table, index).iloc[np.lexsort(keys)]
+    is_factor, order = (
+        np.array([isinstance(v, Factor) for v in encoding.variables]),
+        np.lexsort(keys),
+    )
+    names = [str(v) if isinstance(v, Factor) else v for v in encoding.variables]
+    index = pd.Index(names, name="variable", tupleize_cols=False)
+    return pd.DataFrame(table, index).iloc[order[(~is_factor | (chances >= 0.5))[order]]]
 
 
 def _own_change(equation: Equation, batch: Batch, joined: int) -> float:

@@ -92,6 +92,8 @@ class Gatherer:
             options.alpha is None,
         )
         self.independences = Independences(tables, test, self.scope, runtime)
+        self.inflation_factor = 1.0
+        self.independences.runner.inflation_factor = study.imputed.inflation
         self.shifts = list(self._shift_sources())
         whole = [(t.dataset, t.fixed) for t in tables if t.stands_alone]
         targets = {v for d in study.datasets if len(d.values) >= FEWEST_ROWS for v in d.targets}
@@ -213,7 +215,8 @@ class Gatherer:
             self._drifts(only_known=True),
             allow_inflation_factor=bool(self.pools),
         )
-        self.independences.runner.inflation_factor = inflation_factor
+        self.inflation_factor = inflation_factor
+        self.independences.runner.inflation_factor *= inflation_factor
         guesses = np.zeros((len(found), EDGE_ROWS, size, size), bool)
         guesses[:, DIRECTED, : self.scope.variables, : self.scope.variables] = found
         return list(guesses)
@@ -226,10 +229,7 @@ class Gatherer:
     def evidence(self) -> Evidence:
         """Return the statements so far."""
         test, study, independences = self.test, self.study, self.independences
-        inflation_factor, drifts = (
-            independences.runner.inflation_factor,
-            self._drifts(only_known=False),
-        )
+        inflation_factor, drifts = self.inflation_factor, self._drifts(only_known=False)
         parts = [independences.findings(self.graph)]
         parts += [source.findings(independences.voters, inflation_factor) for source in self.shifts]
         found = merged(parts, len(self.scope.nodes))

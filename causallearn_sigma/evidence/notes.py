@@ -26,7 +26,8 @@ MOST_UNEXPLAINED = 0.5  # the share of variables that may shift whichever others
 def notes_on_data(study: Study, test: IndependenceTest) -> Iterator[str]:
     by_kind = defaultdict(list)
     for name in study.variables:
-        by_kind[test.reading(study.datasets[0].kinds[name])].append(name)
+        column = study.datasets[0].kinds[name]
+        by_kind[test.reading(column._replace(kind=column.recorded_as or column.kind))].append(name)
     if len(by_kind) == 1 and None not in by_kind:
         yield f"Columns: all {next(iter(by_kind))}"
     elif None not in by_kind:

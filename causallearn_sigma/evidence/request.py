@@ -15,10 +15,12 @@ from ..citests.catalogue import (
     takes_option,
 )
 from ..citests.protocol import IndependenceTest
+from ..data.compositions import without_one_share
 from ..data.datasets import Study
 from ..data.intake import Description, Recipe, read_data
 from ..data.targets import Soft
 from ..data.weights import WEIGHINGS
+from ..factors.constructs import with_constructs
 from ..graphs.nodes import listing
 from ..searching.hypotheses import Hypotheses
 from ..statements.knowledge import read_knowledge
@@ -63,6 +65,7 @@ class Request:
     evidence_options: EvidenceOptions
     hypotheses: Hypotheses
     settings: Settings
+    seeks_factors: bool = False
 
 
 def read_request(
@@ -113,7 +116,15 @@ def read_request(
             reorders=not test.user_test,  # the user's own code may know rows by position
             softens=not evidence_options.apart,
         )
-    test = settle_test(test, study, testwise=testwise)
+    seeks_factors = bool(
+        knowledge.confounders
+        and not (evidence_options.apart or testing.selection or test.is_oracle or test.is_users_own)
+    )
+    recipe = Recipe.of(study, description)
+    study = with_constructs(study, description.constructs, runtime)
+    test = settle_test(
+        test, without_one_share(study) if seeks_factors else study, testwise=testwise
+    )
     hypotheses = Hypotheses(
         knowledge.separation,
         knowledge.acyclic,
@@ -134,5 +145,6 @@ def read_request(
             "that are complete for it. Pass missing='testwise' to accept that.",
             stacklevel=3,
         )
-    recipe = Recipe.of(study, description)
-    return Request(study, recipe, test, evidence_options, hypotheses, settings)
+    return Request(
+        study, recipe.measuring(study), test, evidence_options, hypotheses, settings, seeks_factors
+    )

@@ -15,7 +15,9 @@ TOKEN = re.compile(rf"{QUOTED}|\[(?:{QUOTED}|[^\]])*\]|[<@]?--?[>@]?|[\w.]+|\S",
 HEAD = re.compile(r"\s*(?:strict\s+)?(dag|mag|pdag|pag|digraph|graph)\b[^{]*(\{.*\})\s*", re.DOTALL)
 
 
-def as_dagitty(nodes: Sequence[Node], edges: Sequence[MarkedEdge]) -> str:
+def as_dagitty(
+    nodes: Sequence[Node], edges: Sequence[MarkedEdge], latent: Sequence[Node] = ()
+) -> str:
     def quoted(name: Node) -> str:
         text = str(name)
         is_plain = re.fullmatch(r"[A-Za-z0-9_.]+", text)
@@ -23,7 +25,7 @@ def as_dagitty(nodes: Sequence[Node], edges: Sequence[MarkedEdge]) -> str:
 
     kind = "pag" if any("o" in edge for _, edge, _ in edges) else "dag"
     lines = [
-        *map(quoted, nodes),
+        *(quoted(v) + " [latent]" * (v in latent) for v in nodes),
         *(f"{quoted(a)} {EDGES[edge]} {quoted(b)}" for a, edge, b in edges),
     ]
     return "".join(f"{line}\n" for line in (f"{kind} {{", *lines, "}"))

@@ -18,6 +18,7 @@ from ..support.runtime import Runtime
 from .encoding import Encoding
 from .equations import Mechanisms
 from .fitter import BlockKey, Fitter
+from .imputation_errors import ImputationErrors
 from .rows import Rows
 from .treatments import HELD, SHIFTED
 
@@ -30,7 +31,7 @@ MOST_WORK, ROWS_PER_WORK = 700, 10_000
 FEWEST_GRAPHS, FEWEST_VARIABLES = (8, 20), 4000
 
 
-def rows_of(study: Study, unknown: Mapping[Node, Flags] | None = None) -> Rows:
+def rows_of(study: Study, unknown: Mapping[Node, Ints] | None = None) -> Rows:
     """An unknown intervention may shift any variable, and cut off its likely targets."""
     rows = Rows.of(study, study.variables, {})
     treatment = rows.treatment.copy()
@@ -75,6 +76,10 @@ def fit(
         for key in numbers:
             blocks.append(fitter.block(key))
             control.advance(1)
+    if rows.imputed:
+        blocks = list(
+            map(ImputationErrors(encoding, rows, study.imputed.is_present).added_to, blocks)
+        )
     return Mechanisms(encoding, tuple(blocks), tuple(members), fitter.drift, float(rows.inflation))
 
 

@@ -6,8 +6,10 @@ from collections import Counter
 from collections.abc import Collection, Sequence
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
 
+from ..data.imputed import Factor
 from ..graphs.nodes import Node, listing, node_set
 from ..searching.marks import Mark
 from ..support.options import check_whole
@@ -19,16 +21,16 @@ MOST_LONE = 8  # more variables without an edge are only counted
 
 def neighbourhood(
     nodes: Sequence[Node], marks: Sequence[Mark], around: Any, steps: int, wanted: Collection[Node]
-) -> tuple[Sequence[Node], Sequence[Mark], str]:
-    """Return the nodes and marks to draw, and a title if they are not all."""
+) -> tuple[Sequence[Node], str]:
+    """Return the variables to draw, and a title if they are not all."""
     check_whole("steps", steps, 0)
     degree = Counter(end for mark in marks for end in (mark.source, mark.target))
     degree.update(iter(wanted))
     if around is None and 0 < len(degree) <= MOST_DRAWN and len(nodes) - len(degree) > MOST_LONE:
         title = f"The {len(degree)} of {len(nodes)} variables that have an edge"
-        return [v for v in nodes if degree[v]], marks, title
+        return [v for v in nodes if degree[v]], title
     if around is None and len(nodes) <= MOST_DRAWN:
-        return nodes, marks, ""
+        return nodes, ""
     centre = node_set(
         [max(nodes, key=degree.__getitem__)] if around is None else around, nodes, "around"
     )
@@ -39,11 +41,16 @@ def neighbourhood(
         kept |= {v for m in marks if kept & {m.source, m.target} for v in (m.source, m.target)}
     names = listing((v for v in nodes if v in centre), 3)
     title = f"Around {names}: {len(kept)} of {len(nodes)} variables"
-    return (
-        [v for v in nodes if v in kept],
-        [m for m in marks if kept >= {m.source, m.target}],
-        title,
-    )
+    return [v for v in nodes if v in kept], title
+
+
+def _with_factors_above(pos: Any, factors: Sequence[Node]) -> dict[Node, Any]:
+    points = np.array(list(dict(pos).values()), float)
+    low, high = points.min(axis=0), points.max(axis=0)
+    step = (high - low).max() / 3
+    places = np.linspace(-1, 1, len(factors) + 2)[1:-1] * 1.5 * step + (low[0] + high[0]) / 2
+    above = {v: (x, high[1] + step) for v, x in zip(factors, places, strict=True)}
+    return dict(pos) | {v: pos.get(str(v), place) for v, place in above.items()}
 
 
 def draw_around(
@@ -68,5 +75,16 @@ def draw_around(
     }
     if around is None and roles and len(nodes) > MOST_DRAWN:
         around = list(roles)
-    nodes, marks, title = neighbourhood(nodes, marks, around, steps, roles)
+    factors = [v for v in nodes if isinstance(v, Factor)]
+    among = [v for v in nodes if v not in factors], [m for m in marks if m.source not in factors]
+    wanted = [*roles, *(m.target for m in marks if m.source in factors and m.edge == "-->")]
+    nodes, title = neighbourhood(
+        *among, around, steps, roles if len(nodes) > MOST_DRAWN else wanted
+    )
+    kept = {*nodes, *(m.source for m in marks if m.source in factors and m.target in nodes)}
+    nodes = [*nodes, *(v for v in factors if v in kept)]
+    marks = [mark for mark in marks if kept >= {mark.source, mark.target}]
+    roles |= dict.fromkeys(factors, "hidden factor")
+    if pos is not None and factors:
+        pos = _with_factors_above(pos, factors)
     return draw_marks(nodes, marks, ax, pos, title=title, roles=roles, **look)

@@ -14,6 +14,7 @@ from matplotlib.legend_handler import HandlerBase
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from ..data.imputed import Factor
 from ..searching.marks import Mark
 from ..support.wording import percent, signed
 
@@ -26,12 +27,14 @@ SIGNS = {
     "?": (OPEN[1], "sign undetermined (?)"),
 }
 ROLES = {"treatment": ("#FFE9A8", 2.2, "-"), "outcome": ("#BFE3F7", 2.2, (0, (1, 0.8)))}
+ROLES["hidden factor"] = "#FBEAF3", 1.1, (0, (3, 1.5))
 MEANINGS = {
     "-->": "direct cause",
     "<->": "hidden common cause",
     "o->": "cause, or hidden common cause",
     "o-o": "linked, direction undetermined",
 }
+OF_FACTOR = "effect of a hidden factor"
 LIKELY_READING = 0.5  # of an edge with circles, from which its arrow's effect is shown
 
 
@@ -77,6 +80,9 @@ def _by_confidence(mark: Mark, strongest: float) -> Style:
 
 
 def _by_probability(mark: Mark) -> Style:
+    if isinstance(mark.source, Factor) and mark.edge == "-->":  # many, so they keep quiet
+        width = 0.5 + 1.5 * min(mark.strength or 0, 1)
+        return Style("-->", CONFOUNDER[1], width, meaning=OF_FACTOR)
     label, meaning = percent(mark.probability_link or mark.probability or 0), MEANINGS[mark.edge]
     style = Style(mark.edge, _colours(mark)[0], 1.0, True, label, meaning=meaning)
     if mark.strength is None or mark.effect is None or (mark.probability or 0) < LIKELY_READING:
@@ -121,7 +127,7 @@ def _legend_entries(styles: Sequence[Style], roles: Sequence[str]) -> dict[str, 
     signs = [sign for sign in SIGNS if any(style.sign == sign for style in styles)]
     entries: dict[str, Any] = {}
     for style in sorted(styles, key=lambda style: (style.edge[0] == "o", style.meaning)):
-        colour = OPEN[0] if signs and style.edge != "<->" else style.colour
+        colour = OPEN[0] if signs and style.colour not in CONFOUNDER else style.colour
         entries[style.meaning] = style._replace(colour=colour, width=1.3, sign="")
     entries |= {SIGNS[sign][1]: Style("-->", SIGNS[sign][0], 1.8, sign=sign) for sign in signs}
     return entries | {role: Patch(**box_of(role)) for role in ROLES if role in roles}

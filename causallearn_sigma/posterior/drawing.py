@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
 from ..data.datasets import Study
+from ..data.imputed import IMPUTATIONS, Imputed
 from ..graphs.nodes import listing
 from ..mechanisms.rows import Rows
 from ..searching.knowledge_check import note_on_knowledge
@@ -15,9 +17,11 @@ from ..searching.solved import Solved
 from ..solvers.problem import DIRECTED
 from ..support.runtime import Runtime
 from .distribution import Distribution
+from .factor_draws import FactorDraws
+from .imputations import stand_ins, variants
 from .models import USUAL_MISFIT, Assessment, Shaping, assess, without_rows
 from .odds import link_odds, lone_chances, misfit_gains, total_effects
-from .priors import arrow_penalty, exogenous_odds, links_of, slope_penalty
+from .priors import exogenous_odds, links_of, slope_penalty
 from .reagents import reagent_odds
 from .record import Draws
 from .sampler import DRAWS, Chain, Sampler, errors, spaced
@@ -29,32 +33,49 @@ MOST_NAMED = 5
 
 def draw(solved: Solved, study: Study | None, runtime: Runtime) -> Draws:
     """Without a study, graphs are drawn by their loss alone."""
-    distribution = Distribution(solved, runtime)
-    found = assessed(distribution, study, runtime)
-    odds = link_odds(solved, distribution.best, found.model.rows, found.gains)
-    lone = lone_chances(solved, odds - found.extra)
-    if found.gains is not None:
-        penalty = arrow_penalty(distribution.best) + slope_penalty(found.model.rows)
-        odds = np.maximum(odds, found.gains * found.model.power - penalty)
+    distribution = Distribution(solved, runtime, study)
+    found, measured = assessed(distribution, study, runtime), distribution.among_measured
+    gains, imputed = found.gains, study.imputed if study else Imputed()
+    odds = link_odds(
+        solved,
+        measured(distribution.best),
+        found.model.rows,
+        gains if gains is None else measured(gains),
+    )
+    lone, odds = lone_chances(solved, odds - measured(found.extra)), distribution.padded(odds)
+    if gains is not None:
+        penalty = distribution.arrow_penalty + slope_penalty(found.model.rows)
+        odds = np.maximum(odds, gains * found.model.power - penalty)
+    odds = distribution.padded(measured(odds - found.extra), -np.inf)
     starts = starts_of(distribution, found, runtime.control)
-    sampler = Sampler(distribution, starts, odds - found.extra, runtime)
+    others = stand_ins(distribution, imputed, range(IMPUTATIONS))
+    sampler = Sampler(distribution, starts, others, odds, runtime)
     if found.check:  # under a graph that the mechanisms have chosen, which the search's is not
         starts[0] = sampler.likely_graph(distribution.target(found.model, found.extra))
         found = found.checked(starts[0])
     is_mixed = _doubts_shapes(distribution, found)
-    target = distribution.target(found.model, found.extra)
-    chains, plain = sampler.chains(target, 0.5 if is_mixed else 1), None
+    under = partial(variants, distribution, found, starts=starts, imputed=imputed)
+    targets = list(under(found.model))
+    chains, plain = sampler.chains(targets, 0.5 if is_mixed else 1), None
     graphs = _joined(chains)
     if len(found.models) > 1 or solved.evidence.is_shape.any():
         target = distribution.target(found.plain, found.extra, shapes=False)
-        others = sampler.chains(target, 0.5) if is_mixed else sampler.few_chains(target)
-        plain = distribution.among_equivalents(target, _joined(others))
+        more = (
+            sampler.chains(list(under(found.plain, shapes=False)), 0.5)
+            if is_mixed
+            else sampler.few_chains(target)
+        )
+        plain = distribution.among_equivalents(target, _joined(more))
         if is_mixed:
             count = min(len(graphs), len(plain))
             graphs = spaced(graphs, count) + spaced(plain, count)
     else:
-        graphs = distribution.among_equivalents(target, graphs)
-    notes, rough = list(_on_mechanisms(solved, found)), (errors(chains) > ROUGH_ERROR).sum()
+        graphs = distribution.among_equivalents(targets[0].target, graphs)
+    factors, notes = None, list(_on_mechanisms(solved, found))
+    rough = (errors(chains) > ROUGH_ERROR).sum() if len(targets) == 1 else 0
+    if study and study.factors:
+        factors, graphs = FactorDraws.split(study.factors, graphs, distribution.measured)
+        plain = plain and FactorDraws.split(study.factors, plain, distribution.measured)[1]
     if len(graphs) < DRAWS:
         notes.append("The time limit cut the draws short, so the probabilities are rough.")
     elif rough > max(ROUGH_SHARE * len(graphs[-1]), 1):
@@ -66,7 +87,7 @@ def draw(solved: Solved, study: Study | None, runtime: Runtime) -> Draws:
         warnings.warn(note, stacklevel=6)
         notes.append(note)
     runtime.log(f"drew {len(graphs):,} graphs in {len(chains)} chains")
-    return Draws.of(graphs, plain, lone, tuple(notes))
+    return Draws.of(graphs, plain, lone, tuple(notes), factors)
 
 
 def _joined(chains: list[Chain]) -> Chain:
@@ -93,9 +114,9 @@ def assessed(distribution: Distribution, study: Study | None, runtime: Runtime) 
         return without_rows(
             distribution.size, "the rows are not at hand" if study is None else "time ran out"
         )
-    nodes = solved.evidence.nodes
+    nodes, measured = distribution.nodes, distribution.among_measured
     rows = Rows.of(study, nodes, dict(zip(tests.labels, tests.drifts, strict=False)))
-    believed = np.array([v not in study.shapeless for v in nodes])
+    believed = np.array([v not in study.shapeless.union(study.factors) for v in nodes])
     found = assess(
         rows,
         distribution.best,
@@ -103,13 +124,15 @@ def assessed(distribution: Distribution, study: Study | None, runtime: Runtime) 
         Shaping(tests.uses_shapes, believed, distribution.is_open, distribution.lawful),
         distribution.examine,
     )
-    odds = reagent_odds(rows, solved.solution.confidence[DIRECTED]) + exogenous_odds(solved)
+    odds = reagent_odds(rows, distribution.padded(solved.solution.confidence[DIRECTED]))
+    odds += distribution.padded(exogenous_odds(solved))
+    odds += distribution.loadings.odds(measured(distribution.best))
     if found.gains is not None and found.has_rows:
-        odds -= found.model.power * misfit_gains(solved, found.gains)
+        odds -= found.model.power * distribution.padded(misfit_gains(solved, measured(found.gains)))
     if found.gains is not None and found.hints is not None and solved.hypotheses.exogenous:
         is_input = np.array([v in solved.hypotheses.exogenous for v in nodes])
         allowed, model = is_input[:, None] & ~distribution.fixed[0, DIRECTED], found.plain
-        penalty = arrow_penalty(distribution.best) + slope_penalty(model.rows)
+        penalty = distribution.arrow_penalty + slope_penalty(model.rows)
         direct = total_effects(model.likelihood.moments, allowed, penalty)
         found = found._replace(hints=found.hints | direct)
     return found._replace(extra=found.extra - odds)

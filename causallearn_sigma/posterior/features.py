@@ -105,4 +105,5 @@ class Chances:
         if isinstance(feature, Ancestor):
             return with_added(draws.having_path(a, b), self._lone_paths[a, b])
         kind = DIRECTED if isinstance(feature, Direct) else BIDIRECTED
-        return with_added(draws.having(kind, a, b), draws.lone[kind, a, b])
+        shared = draws.factors.sharing(a, b) if draws.factors and kind == BIDIRECTED else False
+        return with_added(draws.having(kind, a, b) | shared, draws.lone[kind, a, b])

@@ -46,6 +46,7 @@ class Model(NamedTuple):
     power: float  # the power that the likelihood is raised to
     seen: float = 1.0  # the share of the rows that it rests on; only the tests speak for the rest
     adequacy: float = 1.0  # below 1 if mechanisms fail their check, as the tests' own then do
+    under: Callable[[Scales], Likelihood] | None = None  # makes it anew, for another imputation
 
     @property
     def rows(self) -> float:
@@ -63,6 +64,7 @@ class Assessment(NamedTuple):
     misfit: np.ndarray | None = None  # [node]: whether its mechanism fits badly, or NaN
     has_rows: bool = True  # within the conditions
     start: Flags | None = None  # a rival to the search's graph, from unmixing the noises
+    scales: Scales | None = None
 
     @property
     def model(self) -> Model:
@@ -112,7 +114,7 @@ def assess(
     scales = Scales(rows, graph, 1 / rows.inflation / inflation_factor, examine)
     is_discrete = np.array([kind not in (CONTINUOUS, None) for kind in rows.kinds])
     hints = joint_causes(scales.terms[MEASURED], scales.kept, is_discrete, links_of(graph))
-    found = Assessment([], _penalty_of_gaps(rows), hints=hints)
+    found = Assessment([], _penalty_of_gaps(rows), hints=hints, scales=scales)
     if _is_table_of_counts(rows):
         counts = scales.blank._replace(categories=categories_of(rows, scales.row_weight))
         return found._replace(models=[Model(counts, COUNTS_POWER)], mechanisms="tables of counts")
@@ -122,9 +124,10 @@ def assess(
     has_rows = within >= len(rows.treatment)
     scale = scales.best() if has_rows else MEASURED
     of_means = MEANS_POWER * np.clip((len(rows.treatment) - 3) / ENOUGH_FREEDOM, 0.1, 1)
+    power = 1.0 if has_rows else of_means
     found = found._replace(
-        models=[Model(scales.linear[scale], 1.0 if has_rows else of_means)],
-        gains=linear_gains(scales.linear[scale].moments, graph[DIRECTED] | graph[BIDIRECTED]),
+        models=[Model(scales.linear(scale), power, under=lambda own: own.linear(scale))],
+        gains=linear_gains(scales.linear(scale).moments, graph[DIRECTED] | graph[BIDIRECTED]),
         mechanisms=_named("linear", scale),
     )
     if not has_rows:
@@ -166,11 +169,14 @@ def _with_shapes(found: Assessment, scales: Scales, shaping: Shaping, hints: Fla
     freedom = np.maximum(is_whole * ANY_SHAPE, hints.any(axis=0) * WITH_PRODUCTS)
     if not (shaping.is_wanted and freedom.any()):
         return found._replace(models=[plain])
-    flexible = scales.shaped(scale, freedom, (1 + of_curves) / (1 + of_curves + of_noise))
-    seen = 1.0
-    if gains[:, 0].max() > PLAIN_GAIN:
+    has_curves = gains[:, 0].max() > PLAIN_GAIN
+    seen = len(scales.kept) / len(rows.condition) if has_curves else 1.0
+
+    def flexible(own: Scales) -> Likelihood:
+        shaped = own.shaped(scale, freedom, (1 + of_curves) / (1 + of_curves + of_noise))
         # A curve cancels what a line through other parents gains only on the very same rows.
-        flexible, seen = scales.on_sample(flexible, scale), len(scales.kept) / len(rows.condition)
+        return own.on_sample(shaped, scale) if has_curves else shaped
+
     checked = scales.shaped(scale, freedom)
 
     def check(chosen: Flags) -> np.ndarray:
@@ -179,7 +185,7 @@ def _with_shapes(found: Assessment, scales: Scales, shaping: Shaping, hints: Fla
         return np.where(is_doubted, 1, misfit_of(report, checked, chosen))
 
     return found._replace(
-        models=[Model(flexible, plain.power, seen), plain],
+        models=[Model(flexible(scales), plain.power, seen, under=flexible), plain],
         mechanisms=_named("curves, with added noise of any shape", scale),
         check=check,
     )

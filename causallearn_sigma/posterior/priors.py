@@ -76,6 +76,6 @@ def penalties_of(
 ) -> Penalties:
     """Each parameter costs what it does in BIC, on so many rows."""
     arrow, slope = arrow_penalty(graph), slope_penalty(rows)
-    hidden = arrow + hidden_penalty(len(extra)) + FLEXIBLE_HIDDEN * is_flexible
+    hidden = arrow + hidden_penalty(len(graph[0])) + FLEXIBLE_HIDDEN * is_flexible
     each: list[Any] = [arrow, hidden, np.ascontiguousarray(extra), SECOND_EDGE, LOOPED, slope]
     return Penalties._make([*(penalty / softening for penalty in each), STRAY])

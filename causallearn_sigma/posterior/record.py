@@ -10,6 +10,7 @@ import numpy as np
 
 from ..solvers.array_text import as_text, from_text
 from ..solvers.problem import BIDIRECTED, DIRECTED, EDGE_ROWS, Flags, Ints
+from .factor_draws import FactorDraws
 
 LOG_STEP = 1 / 1024  # to which `lone` is kept
 SETTLED, LEAST_GAIN = 0.85, 0.1  # the probability from which `G` shows an arrow; and that by shapes
@@ -33,10 +34,16 @@ class Draws:
     lone_steps: np.ndarray  # [kind, a, b]: see `lone`
     lone_weight: float  # the share of the added draw
     notes: tuple[str, ...]
+    factors: FactorDraws | None = None  # the edges above leave them out
 
     @classmethod
     def of(
-        cls, graphs: list[Ints], plain: list[Ints] | None, lone: np.ndarray, notes: tuple[str, ...]
+        cls,
+        graphs: list[Ints],
+        plain: list[Ints] | None,
+        lone: np.ndarray,
+        notes: tuple[str, ...],
+        factors: FactorDraws | None = None,
     ) -> Draws:
         """`plain` are graphs drawn without shapes, for comparison alone."""
         edges, which = np.unique(np.concatenate(graphs), return_inverse=True)
@@ -47,7 +54,7 @@ class Draws:
         steps = np.ceil(-np.log(np.maximum(lone, 1e-27)) / LOG_STEP)
         steps = np.where(lone > 0, steps, 65535).astype(np.uint16)
         by_shape = _needs_shape(present.mean(axis=0), without)
-        return cls(edges, present, by_shape, steps, 1 / (len(graphs) + 1), notes)
+        return cls(edges, present, by_shape, steps, 1 / (len(graphs) + 1), notes, factors)
 
     @property
     def size(self) -> int:
@@ -89,13 +96,36 @@ class Draws:
     @cached_property
     def links(self) -> np.ndarray:
         """`[a, b]`: the probability of an edge of any kind."""
+        return self.blended(self._linked(self.present), self._lone_links)
+
+    @property
+    def _lone_links(self) -> np.ndarray:
+        return np.minimum(self.lone[DIRECTED] + self.lone[DIRECTED].T + self.lone[BIDIRECTED], 1)
+
+    def _linked(self, present: Flags) -> np.ndarray:
         ends = np.sort(np.unravel_index(self.edges, self.lone.shape)[1:], axis=0)
         pairs, which = np.unique(ends[0] * self.size + ends[1], return_inverse=True)
         linked, shares = np.zeros((len(pairs), len(self.present)), bool), np.zeros((self.size,) * 2)
-        np.logical_or.at(linked, which, self.present.T)
+        np.logical_or.at(linked, which, present.T)
         shares.flat[pairs] = linked.mean(axis=1)
-        lone = self.lone[DIRECTED] + self.lone[DIRECTED].T + self.lone[BIDIRECTED]
-        return self.blended(shares + shares.T, np.minimum(lone, 1))
+        return shares + shares.T
+
+    @cached_property
+    def with_factors(self) -> tuple[np.ndarray, np.ndarray]:
+        """`[a, b]`: the probability of a hidden cause, and of a link, if factors count as one."""
+        if not self.factors:
+            return self.probabilities[BIDIRECTED], self.links
+        _, a, b = np.unravel_index(self.edges, self.lone.shape)
+        nodes, shared = np.arange(self.size), np.zeros((self.size, self.size))
+        for v in nodes:
+            shared[v, :v] = self.factors.sharing([v], nodes[:v]).mean(axis=0)
+        besides = self.present & ~self.factors.sharing(a, b)
+        hidden = self.as_matrices(besides.mean(axis=0))[BIDIRECTED]
+        shared += shared.T
+        return (
+            self.blended(shared + hidden, self.lone[BIDIRECTED]),
+            self.blended(shared + self._linked(besides), self._lone_links),
+        )
 
     @cached_property
     def _paths(self) -> np.ndarray:
@@ -132,6 +162,7 @@ class Draws:
             "lone": as_text(self.lone_steps.astype("<u2")),
             "doubt": self.lone_weight,
             "notes": list(self.notes),
+            "factors": self.factors and self.factors.as_document(),
         }
 
     @classmethod
@@ -150,4 +181,5 @@ class Draws:
             from_text(saved["lone"], "<u2").reshape(EDGE_ROWS, size, size),
             float(saved["doubt"]),
             tuple(saved["notes"]),
+            FactorDraws.from_document(own, count, size) if (own := saved.get("factors")) else None,
         )

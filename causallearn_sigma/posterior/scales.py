@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from copy import copy
 
 import numpy as np
 import pandas as pd
 
 from ..data.columns import CONTINUOUS
+from ..data.scales import standardized
 from ..mechanisms.rows import Rows
 from ..solvers.problem import Flags, Ints
 from .compiled.scores import Likelihood
@@ -28,21 +30,35 @@ class Scales:
         """`row_weight` is the effective sample size of one row."""
         self.rows, self.graph, self.row_weight, self.examine = rows, graph, row_weight, examine
         self.blank, self.kept = no_likelihood(len(rows.values)), _distinct(rows)
-        names, everything = [MEASURED, RANKS], np.arange(len(rows.condition))
-        names += [LOGARITHMS] * has_long_tails(rows)
-        self.rough = rough_terms(rows, links_of(graph))
+        names = [MEASURED, RANKS] + [LOGARITHMS] * has_long_tails(rows)
+        is_recorded = np.isin(np.arange(len(rows.values)), rows.imputed, invert=True)
+        self.rough = rough_terms(rows, links_of(graph) & np.outer(is_recorded, is_recorded))
         self.terms = {scale: terms_of(rows, scale, self.rough) for scale in names}
-        self.linear = {
-            scale: self.blank._replace(moments=moments_of(rows, terms, everything, row_weight))
-            for scale, terms in self.terms.items()
-        }
+        self._linear: dict[str, Likelihood] = {}
         self.fit = {
             scale: examine(model, graph)[0] - examine(model, graph & False)[0]
-            for scale, model in self.linear.items()
+            for scale, model in zip(names, map(self.linear, names), strict=True)
         }
         self.fit[RANKS] -= RANK_MARGIN
         if self.fit.get(LOGARITHMS, np.inf) < (1 + LOG_MARGIN) * self.fit[MEASURED]:
             del self.fit[LOGARITHMS]
+
+    def linear(self, scale: str) -> Likelihood:
+        if scale not in self._linear:
+            everything = np.arange(len(self.rows.condition))
+            moments = moments_of(self.rows, self.terms[scale], everything, self.row_weight)
+            self._linear[scale] = self.blank._replace(moments=moments)
+        return self._linear[scale]
+
+    def imputation(self, number: int) -> Scales:
+        """Return the same with another draw of the columns that nobody recorded."""
+        assert self.rows.imputations is not None
+        other, drawn = copy(self), standardized(self.rows.imputations[number].T).T
+        other.terms, other._linear = {}, {}
+        for scale, terms in self.terms.items():
+            other.terms[scale] = terms._replace(values=terms.values.copy())
+            other.terms[scale].values[terms.first[list(self.rows.imputed)]] = np.nan_to_num(drawn)
+        return other
 
     def best(self, *, keeps_shape: bool = False) -> str:
         """Ranks make every column normal, and so leave no shape to read."""
@@ -51,7 +67,7 @@ class Scales:
     def shaped(self, scale: str, freedom: Ints, weight: float = 1.0) -> Likelihood:
         row_weight = weight / self.rows.inflation
         sample = sample_of(self.rows, self.terms[scale], self.kept, row_weight, freedom)
-        return self.linear[scale]._replace(sample=sample)
+        return self.linear(scale)._replace(sample=sample)
 
     def on_sample(self, likelihood: Likelihood, scale: str) -> Likelihood:
         """Fit the lines to the rows that the curves are fitted to."""

@@ -9,7 +9,7 @@ from ..support.runtime import TaskControl
 from .distribution import Distribution
 from .feedback import with_loops
 from .models import Assessment
-from .priors import arrow_penalty, slope_penalty
+from .priors import slope_penalty
 
 
 def starts_of(distribution: Distribution, found: Assessment, control: TaskControl) -> list[Flags]:
@@ -19,14 +19,15 @@ def starts_of(distribution: Distribution, found: Assessment, control: TaskContro
     that mimic it. But it sees hidden causes, which a guess does not, so both kinds are kept.
     """
     solved, (lacks, has), model = distribution.solved, distribution.fixed, found.model
-    starts = [distribution.best, *(graph & ~lacks for graph in solved.solution.starts[1:])]
+    widened = distribution.loadings.added_to
+    starts = [distribution.best, *(widened(graph) & ~lacks for graph in solved.solution.starts[1:])]
     if not model.power:
         return starts
     target, moments = distribution.target(model, found.extra), found.plain.likelihood.moments
-    costs = arrow_penalty(distribution.best) + slope_penalty(model.rows) + found.extra
+    costs = distribution.arrow_penalty + slope_penalty(model.rows) + found.extra
     costs = np.where(lacks[DIRECTED] | has[DIRECTED], np.inf, costs / model.power)
     looped: dict[bytes, Flags] = {}
-    for k, guess in zip(range(0, len(starts), 2), solved.guesses, strict=False):
+    for k, guess in zip(range(0, len(starts), 2), map(widened, solved.guesses), strict=False):
         if (has & ~guess).any():
             continue
         rivals = [starts[k], guess := guess & ~lacks]

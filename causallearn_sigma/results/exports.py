@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..data.imputed import Factor
+from ..graphs import dagitty
 from ..graphs.mixed import MixedGraph
 from ..graphs.nodes import Node, listing
 from ..searching.marks import Mark, effect_text
@@ -26,6 +28,7 @@ def as_networkx(
             "probability, export result.likely_graph(0.5).",
             stacklevel=3,
         )
+    factors, (nodes, marks) = _factors(nodes), _named(nodes, marks)
     confirmed = {(m.source, m.target, m.edge): m for m in marks if m.confidence is not None}
     edges = ([(a, b) for a, b, edge in confirmed if edge == kind] for kind in ("-->", "<->"))
     graph = MixedGraph(nodes, *edges).to_networkx(hidden_as_nodes=hidden_as_nodes)
@@ -40,7 +43,26 @@ def as_networkx(
             attributes.update(probability=mark.probability)
         if mark.strength is not None:
             attributes.update(sign=mark.sign, effect=mark.effect, strength=mark.strength)
+    for name in factors:
+        graph.nodes[name]["observed"] = "no"
     return graph
+
+
+def _factors(nodes: Sequence[Node]) -> list[str]:
+    return [str(v) for v in nodes if isinstance(v, Factor)]
+
+
+def _named(nodes: Sequence[Node], marks: Sequence[Mark]) -> tuple[list[Node], list[Mark]]:
+    def named(v: Node) -> Node:
+        return str(v) if isinstance(v, Factor) else v
+
+    renamed = [m._replace(source=named(m.source), target=named(m.target)) for m in marks]
+    return list(map(named, nodes)), renamed
+
+
+def as_dagitty(nodes: Sequence[Node], marks: Sequence[Mark]) -> str:
+    latent = [v for v in nodes if isinstance(v, Factor)]
+    return dagitty.as_dagitty(nodes, [mark[:3] for mark in marks], latent)
 
 
 def as_dot(nodes: Sequence[Node], marks: Sequence[Mark]) -> str:
@@ -49,7 +71,10 @@ def as_dot(nodes: Sequence[Node], marks: Sequence[Mark]) -> str:
         return '"' + text.replace("&", "&amp;") + '"'
 
     shapes = {"-": "none", "<": "normal", ">": "normal", "o": "odot"}
-    lines = [f"{k} [label={quoted(node)}];" for k, node in enumerate(nodes)]
+    lines = [
+        f"{k} [label={quoted(node)}{', style=dashed' * isinstance(node, Factor)}];"
+        for k, node in enumerate(nodes)
+    ]
     at = {node: k for k, node in enumerate(nodes)}
     for mark in marks:
         style, tail, head = "dashed" if mark.edge == "<->" else "solid", mark.edge[0], mark.edge[2]
@@ -71,6 +96,7 @@ def as_graphml(
     left_out = {"source", "edge", "target", *["confidence", "status"] * (not with_confidences)}
     graph = nx.MultiDiGraph()
     graph.add_nodes_from((str(v), {"name": str(v)}) for v in nodes)
+    graph.add_nodes_from(_factors(nodes), observed="no")
     for k, mark in enumerate(marks):
         facts = {"mark": mark.edge, "interaction": mark.edge, **mark._asdict()}
         # Java reads no "nan" or "inf", which is how Python writes those.

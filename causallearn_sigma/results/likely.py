@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from ..graphs.dagitty import as_dagitty
 from ..graphs.general_graph import CyclicGeneralGraph
 from ..graphs.nodes import Node
 from ..searching.marks import Mark, chances_text
@@ -41,6 +41,11 @@ class LikelyGraph:
     threshold: float
     _marks: tuple[Mark, ...]
     _tiers: tuple[tuple[Node, ...], ...] = ()
+    _with_factors: tuple[Sequence[Node], Sequence[Mark]] | None = None  # each as one node
+
+    @property
+    def _shown(self) -> tuple[Sequence[Node], Sequence[Mark]]:
+        return self._with_factors or (self.nodes, self._marks)
 
     @property
     def expected_false_edges(self) -> float:
@@ -76,19 +81,19 @@ class LikelyGraph:
         hidden_as_nodes : bool, default False
             Give each hidden cause a node, as in `MixedGraph.to_networkx`.
         """
-        return exports.as_networkx(self.nodes, self._marks, hidden_as_nodes=hidden_as_nodes)
+        return exports.as_networkx(*self._shown, hidden_as_nodes=hidden_as_nodes)
 
     def to_dot(self) -> str:
         """Return the graph as Graphviz text."""
-        return exports.as_dot(self.nodes, self._marks)
+        return exports.as_dot(*self._shown)
 
     def to_graphml(self) -> str:
         """Return the graph as GraphML text, as `Result.to_graphml` does."""
-        return exports.as_graphml(self.nodes, self._marks)
+        return exports.as_graphml(*self._shown)
 
     def to_dagitty(self) -> str:
         """Return the graph as dagitty text."""
-        return as_dagitty(self.nodes, [mark[:3] for mark in self._marks])
+        return exports.as_dagitty(*self._shown)
 
     def draw(
         self,
@@ -111,9 +116,7 @@ class LikelyGraph:
         from ..pictures.neighbourhood import draw_around
 
         view = {"around": around, "steps": steps, "treatment": treatment, "outcome": outcome}
-        return draw_around(
-            self.nodes, self._marks, ax, pos=pos, legend=legend, tiers=self._tiers, **view
-        )
+        return draw_around(*self._shown, ax, pos=pos, legend=legend, tiers=self._tiers, **view)
 
     def __repr__(self) -> str:
         heading = (

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from ..data.intake import Recipe
 from ..effects.arrows import Arrow, arrows_of
 from ..effects.from_draws import fit_to_draws, graphs_of
 from ..effects.model import FittedModel
+from ..factors.finding import Augmented
 from ..graphs.nodes import Node
 from ..mechanisms.equations import Mechanisms
 from ..posterior.features import Chances
@@ -24,6 +26,7 @@ from ..searching.solved import Solved
 from ..solvers.problem import BIDIRECTED, DIRECTED, Flags
 from ..support.options import POSTERIOR, start_runtime
 from ..support.runtime import Runtime
+from .factors import FactorView
 from .shape_support import rests_on_shape
 
 LINKED = 0.5  # the probability from which `G` links a pair
@@ -45,6 +48,11 @@ FROM_EARLIER_RELEASE = (
 )
 
 
+class Shown(NamedTuple):
+    nodes: tuple[Node, ...]
+    marks: list[Mark]
+
+
 class UnavailableError(ValueError, AttributeError):
     """An AttributeError too, so that tools which list an object's attributes pass over it."""
 
@@ -54,18 +62,23 @@ class Posterior:
     """Where `G` does not need the draws, they are made when a probability is first asked for."""
 
     solved: Solved
-    study: Study | None = None  # the rows, which are never saved
+    rows: Augmented | None = None  # which are never saved
     recipe: Recipe | None = None
     drawn: Draws | None = None
     stored: Mechanisms | None = None  # of a result that was saved
 
     @classmethod
     def of(
-        cls, solved: Solved, study: Study | None, recipe: Recipe | None, runtime: Runtime
+        cls, solved: Solved, rows: Augmented | None, recipe: Recipe | None, runtime: Runtime
     ) -> Posterior:
         """Without a recipe the rows serve only the effects, and do not weigh the graphs."""
-        draws = _draw(solved, recipe and study, runtime) if solved.shows_probabilities else None
-        return cls(solved, study, recipe, draws)
+        study = rows.weighed if rows and recipe else None
+        draws = _draw(solved, study, runtime) if solved.shows_probabilities else None
+        return cls(solved, rows, recipe, draws)
+
+    @property
+    def study(self) -> Study | None:
+        return self.rows.recorded if self.rows else None
 
     @cached_property
     def finished(self) -> Solved:
@@ -111,11 +124,36 @@ class Posterior:
 
     @cached_property
     def hidden(self) -> np.ndarray:
-        return self.among_variables(self.draws.probabilities[BIDIRECTED])
+        return self.among_variables(self.draws.with_factors[0])
 
     @cached_property
     def linked(self) -> np.ndarray:
-        return self.among_variables(self.draws.links)
+        return self.among_variables(self.draws.with_factors[1])
+
+    @cached_property
+    def factors(self) -> FactorView | None:
+        draws = self.draws.factors if self.solved.shows_probabilities else None
+        return FactorView(draws, self.solved.variables, self.solved.order) if draws else None
+
+    @property
+    def loadings(self) -> np.ndarray:
+        assert self.factors and self.fitted
+        return self.factors.loadings(self.arrows, self.fitted.encoding)
+
+    @cached_property
+    def apart(self) -> Posterior:
+        """The same with only the edges that no factor accounts for."""
+        return replace(self, drawn=replace(self.draws, factors=None)) if self.factors else self
+
+    def shown(self, min_confidence: float | None = None, *, told: bool = False) -> Shown:
+        """Return the nodes and edges of pictures and exports: `G`, with each factor as a node."""
+        if not self.factors or min_confidence is not None:
+            return Shown(
+                self.solved.variables, self.with_effects(self.marks(min_confidence, told=told))
+            )
+        marks = self.apart._marks_by(self.finished) if told else self.apart.marks()
+        nodes = (*self.solved.variables, *self.factors.likely)
+        return Shown(nodes, self.with_effects([*marks, *self.factors.marks()]))
 
     @cached_property
     def by_shape(self) -> Flags:
@@ -150,7 +188,8 @@ class Posterior:
         """The marks of the confidences stay as they are."""
         if not self.solved.shows_probabilities:
             return list(marks)
-        at, found = {v: k for k, v in enumerate(self.solved.variables)}, []
+        names = (*self.solved.variables, *(self.draws.factors.names if self.draws.factors else ()))
+        at, found = {v: k for k, v in enumerate(names)}, []
         for mark in marks:
             arrow = mark.edge != "<->" and self.arrows.get((at[mark.source], at[mark.target]))
             found.append(mark._replace(**arrow._asdict()) if arrow else mark)

@@ -14,6 +14,7 @@ from typing import Any
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 
+from ..data.imputed import Factor
 from ..graphs.nodes import Node
 from ..pictures.neighbourhood import draw_around
 from ..pictures.styles import MEANINGS
@@ -42,6 +43,10 @@ OF_DRAWS = (
     "where one holds, by a likelihood of its mechanisms, under a sparse prior that was tuned on "
     "simulations. Probabilities are read from those draws, and effects are averaged over "
     "mechanisms that were fitted to a sample of them."
+)
+OF_FACTORS = (
+    "A factor is an unrecorded cause of several variables. Each number is its direct effect, in "
+    "standard deviations. The edges below are those that remain beside the factors."
 )
 OF_CONFIDENCES = " An edge's confidence is the least loss without it, less the least loss with it."
 
@@ -122,11 +127,10 @@ def _options(posterior: Posterior) -> Iterator[tuple[str, Any]]:
 
 
 def as_page(posterior: Posterior, summary: str, treatment: Node, outcome: Node) -> str:
-    solved, marks = posterior.solved, posterior.with_effects(posterior.marks())
+    solved, (nodes, shown) = posterior.solved, posterior.shown()
+    marks = [mark for mark in shown if not isinstance(mark.source, Factor)]
     figure, tiers = Figure(), posterior.tiers
-    draw_around(
-        solved.variables, marks, figure=figure, treatment=treatment, outcome=outcome, tiers=tiers
-    )
+    draw_around(nodes, shown, figure=figure, treatment=treatment, outcome=outcome, tiers=tiers)
     title, *lines = summary.partition("\nG has ")[0].splitlines()
     sections = {"Graph": _svg(figure)}
     if treatment is not None and outcome is not None and posterior.study and not solved.selectors:
@@ -141,6 +145,13 @@ def as_page(posterior: Posterior, summary: str, treatment: Node, outcome: Node) 
     method = METHOD.format(__version__) + (
         OF_DRAWS if solved.shows_probabilities else OF_CONFIDENCES
     )
+    if posterior.factors and posterior.factors.likely:
+        table = posterior.factors.table(posterior.loadings)
+        rows = (
+            (v, *(f"{x:+.2f}" if abs(x) >= 0.05 else "" for x in row))
+            for v, *row in table.itertuples()
+        )
+        sections["Hidden factors"] = _paragraphs([OF_FACTORS]) + _table(["variable", *table], rows)
     sections |= {
         "Edges": _edges(posterior, marks) if marks else _paragraphs(summary.splitlines()[-1:]),
         "Data, warnings and fit": _paragraphs(lines),

@@ -15,13 +15,14 @@ import pandas as pd
 
 from ..data.intake import Description, Recipe, read_again
 from ..effects.model import FittedModel
-from ..graphs.dagitty import as_dagitty
+from ..factors.constructs import with_constructs
+from ..factors.finding import Augmented, augment
 from ..graphs.features import Direct, Feature
 from ..graphs.general_graph import CyclicGeneralGraph
 from ..graphs.mixed import MixedGraph
 from ..graphs.nodes import Node
 from ..searching.hypotheses import to_formula
-from ..searching.marks import Confidence, Mark
+from ..searching.marks import Confidence
 from ..searching.questions import Questions
 from ..searching.solved import Solved
 from ..solvers.problem import ANCESTOR, BIDIRECTED, DIRECTED
@@ -125,6 +126,7 @@ class Result:
         """The paper's answer: one graph of least loss, with no edge that could be dropped for free.
 
         It rests on the tests alone, so it can differ from `G`, which also weighs the mechanisms.
+        The tests are given any factors, which it therefore leaves out.
         """
         return self._solved.named(self._solved.solution.edges, self.nodes)
 
@@ -148,8 +150,8 @@ class Result:
             Return a plain `DiGraph`, as DoWhy takes, in which each hidden cause is a parent of its
             two ends that has `observed="no"`.
         """
-        marks = self._marks(min_confidence, told=True)
-        return exports.as_networkx(self.nodes, marks, hidden_as_nodes=hidden_as_nodes)
+        shown = self._posterior.shown(min_confidence, told=True)
+        return exports.as_networkx(*shown, hidden_as_nodes=hidden_as_nodes)
 
     def to_dot(self, min_confidence: float | None = None) -> str:
         """Return `G` as Graphviz text, in which every name stays plain text.
@@ -159,7 +161,7 @@ class Result:
         min_confidence : float, optional
             Use the edges that are confirmed or ruled out with this confidence, and not `G`'s.
         """
-        return exports.as_dot(self.nodes, self._marks(min_confidence))
+        return exports.as_dot(*self._posterior.shown(min_confidence))
 
     def to_graphml(self) -> str:
         """Return every edge of `G` as GraphML text, which Cytoscape, Gephi and networkx read.
@@ -167,11 +169,11 @@ class Result:
         Each edge has its `mark`, such as `o->`, its probabilities, `sign`, `effect` and `strength`.
         """
         told = not self._posterior.solved.shows_probabilities
-        return exports.as_graphml(self.nodes, self._marks(told=told), with_confidences=told)
+        return exports.as_graphml(*self._posterior.shown(told=told), with_confidences=told)
 
     def to_dagitty(self) -> str:
         """Return `G` as dagitty text: a `dag`, or a `pag` if it has circles."""
-        return as_dagitty(self.nodes, [mark[:3] for mark in self._posterior.marks()])
+        return exports.as_dagitty(*self._posterior.shown())
 
     # The probabilities
 
@@ -185,8 +187,21 @@ class Result:
 
     @property
     def hidden_probabilities(self) -> pd.DataFrame:
-        """The probability that the row and the column have a hidden common cause."""
+        """The probability that the row and the column have a hidden common cause.
+
+        A factor that acts on both is one, and so are two factors that are related.
+        """
         return tabulation.square(self.nodes, self._posterior.hidden)
+
+    @property
+    def factors(self) -> pd.DataFrame:
+        """The loadings of the likely factors: the hidden causes that several variables share.
+
+        Each is a direct effect in standard deviations. Without a factor there are no columns.
+        """
+        if factors := self._posterior.factors:
+            return factors.table(self._posterior.loadings)
+        return pd.DataFrame(index=pd.Index(self.nodes, tupleize_cols=False))
 
     @property
     def link_probabilities(self) -> pd.DataFrame:
@@ -226,13 +241,12 @@ class Result:
         """
         if threshold != 1 or isinstance(threshold, bool):
             check_positive("threshold", threshold, below=1)
-        marks = self._posterior.likely_marks(threshold, self._solved)
-        return LikelyGraph(
-            self.nodes,
-            float(threshold),
-            tuple(self._posterior.with_effects(marks)),
-            self._posterior.tiers,
-        )
+        posterior, shown = self._posterior, None
+        marks = posterior.with_effects(posterior.likely_marks(threshold, self._solved))
+        if factors := posterior.factors:
+            own = posterior.apart.likely_marks(threshold, self._solved) + factors.marks(threshold)
+            shown = (*self.nodes, *factors.likely), posterior.with_effects(own)
+        return LikelyGraph(self.nodes, float(threshold), tuple(marks), posterior.tiers, shown)
 
     @property
     def model(self) -> FittedModel:
@@ -385,19 +399,23 @@ class Result:
             With `data`, also any of `regime`, `batch`, `groups`, `sample_weight` and `counts` that
             had a value for each row.
         """
-        solved, study, recipe = (
-            self._posterior.solved,
-            self._posterior.study,
-            self._posterior.recipe,
-        )
+        solved, rows, recipe = self._posterior.solved, self._posterior.rows, self._posterior.recipe
+        study = rows.original if rows else None
         if data is not None:
             given = {name: changes.pop(name) for name in Description._fields if name in changes}
-            study = read_again(data, given, recipe, self.nodes)
+            study = read_again(data, given, recipe, self.nodes, with_constructs)
             recipe = recipe or Recipe.of(study, Description(**given))
         if study is None and solved.shows_probabilities and recipe:
             warnings.warn(WITHOUT_ROWS, stacklevel=2)
         solved, runtime = Questions(solved).refit(changes, has_rows=data is not None)
-        return Result(Posterior.of(solved, study, recipe, runtime))
+        rows, known = Augmented.plain(study) if study else None, solved.hypotheses
+        if study and recipe and solved.shows_probabilities and not solved.selectors:
+            rows = (
+                augment(study, known.exogenous, known.unconfounded, runtime)
+                if known.confounders
+                else rows
+            )
+        return Result(Posterior.of(solved, rows, recipe, runtime))
 
     # Pictures and files
 
@@ -437,9 +455,9 @@ class Result:
         """
         from ..pictures.neighbourhood import draw_around
 
-        marks, tiers = self._marks(min_confidence), self._posterior.tiers
+        shown, tiers = self._posterior.shown(min_confidence), self._posterior.tiers
         view = {"around": around, "steps": steps, "treatment": treatment, "outcome": outcome}
-        return draw_around(self.nodes, marks, ax, pos=pos, legend=legend, tiers=tiers, **view)
+        return draw_around(*shown, ax, pos=pos, legend=legend, tiers=tiers, **view)
 
     def heatmap(self, kind: str = "directed", ax: Axes | None = None) -> Axes:
         """Draw a table of probabilities, effects or confidences.
@@ -492,9 +510,6 @@ class Result:
             The file, which is replaced only once the new one is whole.
         """
         write_file(to_document(self._posterior), path)
-
-    def _marks(self, min_confidence: float | None = None, *, told: bool = False) -> list[Mark]:
-        return self._posterior.with_effects(self._posterior.marks(min_confidence, told=told))
 
     def _grid(self, name: str) -> tuple[pd.DataFrame, pd.DataFrame]:
         if name == "ancestors":

@@ -93,7 +93,7 @@ def _fit(posterior: Posterior) -> str:
     aside = f", besides {unseen:,} that miss an indirect path" * (unseen > 0)
     warning = (
         " Warning: no graph explains these tests well, so trust no single edge. Look for too few "
-        "rows, a hidden cause of many variables, or columns that repeat each other."
+        "rows, a hidden cause that acts through curves, or columns that repeat each other."
     )
     text = f"Fit: {grade}. {graph} contradicts {broken:,} of {count_text(weighed, 'test')}{aside}."
     return text + warning * (grade == "poor")
@@ -182,7 +182,7 @@ def _selection(posterior: Posterior, drivers: Callable[[], pd.DataFrame]) -> Ite
 def _edges(posterior: Posterior) -> Iterator[str]:
     """List the edges of `G`, the surest first."""
     at, rows = {v: k for k, v in enumerate(posterior.solved.variables)}, []
-    marks = sorted(posterior.marks(), key=lambda m: (m.confidence is None, -_strength(m)))
+    marks = sorted(posterior.apart.marks(), key=lambda m: (m.confidence is None, -_strength(m)))
     for mark in posterior.with_effects(marks[:MOST_EDGES]):
         if mark.probability is None:
             value, more = (
@@ -210,15 +210,17 @@ def _strength(mark: Mark) -> float:
 
 
 def as_text(posterior: Posterior, drivers: Callable[[], pd.DataFrame]) -> str:
-    solved, marks = posterior.solved, posterior.marks()
+    solved, marks, factors = posterior.solved, posterior.apart.marks(), posterior.factors
     tests, conditions = (
         solved.evidence.tests,
         [*_targets(posterior), *_selection(posterior, drivers)],
     )
     lines = [*_heading(posterior), *(posterior.draws.notes if solved.shows_probabilities else ())]
-    if not marks and tests and tests.complete and not tests.oracle:
+    conditions += factors.lines(posterior.loadings) if factors else ()
+    if not marks and not factors and tests and tests.complete and not tests.oracle:
         return "\n".join([*lines, *conditions, NO_EDGE])
-    count = f"G has {count_text(len(marks), 'edge')}"
+    count = f"G has {count_text(total := len(posterior.marks()), 'edge')}"
+    count += f". Apart from the factors' it has {len(marks)}" * (total != len(marks))
     if marks and solved.shows_probabilities:
         count += ", each with its probability"
         count += " and the effect of one unit of the left on the right" * bool(posterior.arrows)
@@ -230,8 +232,8 @@ def as_html(posterior: Posterior, text: str) -> str:
 
     from ..pictures.neighbourhood import draw_around
 
-    figure, picture, marks = Figure(), io.BytesIO(), posterior.with_effects(posterior.marks())
-    draw_around(posterior.solved.variables, marks, figure=figure, tiers=posterior.tiers)
+    figure, picture = Figure(), io.BytesIO()
+    draw_around(*posterior.shown(), figure=figure, tiers=posterior.tiers)
     figure.savefig(picture, format="png", dpi=100, bbox_inches="tight")
     source = f"data:image/png;base64,{base64.b64encode(picture.getvalue()).decode()}"
     return f'<img src="{source}" alt="The causal graph"><pre>{html.escape(text)}</pre>'

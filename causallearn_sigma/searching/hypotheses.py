@@ -72,6 +72,20 @@ class Hypotheses:
         only_edges = all(isinstance(edge, Direct | Confounded) for edge in edges)
         return bool(self.acyclic) or not only_edges or self.orders_paths(nodes)
 
+    @property
+    def unconfounded(self) -> list[tuple[Node, Node]]:
+        """The pairs on whose hidden cause the knowledge has a say, other than to require it."""
+
+        def pairs(feature: Feature) -> Iterator[tuple[Node, Node]]:
+            if isinstance(feature, Confounded):
+                yield feature.a, feature.b
+            for part in (feature.part,) if isinstance(feature, features.Not) else ():
+                yield from pairs(part)
+            for part in feature.parts if isinstance(feature, AllOf | AnyOf) else ():
+                yield from pairs(part)
+
+        return [pair for f in self.knowledge if not isinstance(f, Confounded) for pair in pairs(f)]
+
     def check_names(self, variables: tuple[Node, ...]) -> None:
         position = {node: k for k, node in enumerate(variables)}
         for feature in self.knowledge:

@@ -1,6 +1,6 @@
 """What a change is judged by: `python -m tests.benchmarks.scoreboard [FOLDER]`.
 
-It scores the probabilities of arrows in four groups of families. With `--name` the rows are kept
+It scores the probabilities of arrows in five groups of families. With `--name` the rows are kept
 under that name, and `--against` prints the differences from such a run. Tune with `--tuning`.
 `--without` switches off some of the rules below.
 """
@@ -19,6 +19,7 @@ from sklearn.metrics import average_precision_score
 from .accuracy import PUBLIC
 from .common import Journal, discover, timed
 from .families import FAMILIES, public
+from .hidden import HIDDEN
 from .scoring import stated_and_true
 from .screens import DREAM, dream
 from .tables import print_table
@@ -31,6 +32,7 @@ SIMULATED = {
         *("linear Gaussian", "distorted", "weak", "dense", "mixed", "discrete, small", "counts"),
     ],
     "untidy": [*UNTIDY, "sensors", "signals"],
+    "hidden": list(HIDDEN),
     "screens": [
         *("knockouts, tanh", "screen, batches", "screen, knockdowns", "screen, no control"),
         *("screen, five rows", "screen, two-cycles", "weak, 5 randomized", "feedback", "genes, 10"),
@@ -68,7 +70,9 @@ def cases(folder, seeds):
             yield ("screens", "DREAM4", file), partial(dream, folder, file, False)
     for group, names in SIMULATED.items():
         for name in names:
-            yield from (((group, name, s), partial((FAMILIES | UNTIDY)[name], s)) for s in seeds)
+            yield from (
+                ((group, name, s), partial((FAMILIES | UNTIDY | HIDDEN)[name], s)) for s in seeds
+            )
 
 
 def measure(make_case, without):

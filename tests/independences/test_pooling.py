@@ -53,6 +53,9 @@ def test_a_faint_factor_behind_all_variables_is_not_a_dense_graph():
     table = pd.DataFrame(values, columns=names).assign(gene=np.repeat(names, 200))
     result = sigma_cd(table, regime="gene")
     assert [edge for edge in edge_texts(result.G) if "-->" in edge] == ["g0 --> g1"]
+    assert result.factors["factor 1"].drop("g1").between(0.2, 0.4).all()
+    result = sigma_cd(table, regime="gene", confounders=False)
+    assert [edge for edge in edge_texts(result.G) if "-->" in edge] == ["g0 --> g1"]
     assert len(result.edges) <= 3  # alpha is chosen to let an edge or two through
     assert "faintly related" in str(result)
 

@@ -86,9 +86,10 @@ def test_a_detection_limit_gives_no_direction(seed, sign):
 @pytest.mark.parametrize("seed", SEEDS)
 def test_two_kinds_of_row_are_named_and_give_no_direction(seed):
     x, y, z = noises(seed, 3, 2000)
-    with pytest.warns(UserWarning, match="'x' have two modes"):
-        result = sigma_cd(table_of(x=x + 5 * (z > 0), y=y + 2 * (z > 0)))
-    assert edge_texts(result.G) == ["x o-o y"]
+    result = sigma_cd(table_of(x=x + 5 * (z > 0), y=y + 2 * (z > 0)))
+    assert "of 2 kinds" in str(result)
+    assert result.probabilities.to_numpy().max() < 0.6
+    assert result.hidden_probabilities.loc["x", "y"] > 0.3
 
 
 @pytest.mark.parametrize("seed", SEEDS)

@@ -9,7 +9,8 @@ import pytest
 from scipy.optimize import minimize
 from scipy.special import gammaln, softmax
 
-from causallearn_sigma import Ancestor, sigma_cd
+from causallearn_sigma import Ancestor, discovery, sigma_cd
+from causallearn_sigma.factors.finding import Augmented
 from causallearn_sigma.mechanisms.terms import natural_spline
 from causallearn_sigma.posterior.chains import MarkovChain, Plan, turned
 from causallearn_sigma.posterior.compiled.curves import _add_spline_slope, _spline
@@ -29,8 +30,10 @@ LONG = Plan(5, 3_000_000, 10_000)
 
 def target_of(result, rows=True):
     distribution = Distribution(result._solved, Runtime())
-    found = assessed(distribution, result._posterior.study if rows else None, Runtime())
-    sampler = Sampler(distribution, [distribution.best], 0 * found.extra, Runtime())
+    found = assessed(distribution, result._posterior.rows.original if rows else None, Runtime())
+    sampler = Sampler(
+        distribution, [distribution.best], distribution.best, 0 * found.extra, Runtime()
+    )
     return distribution, sampler.aimed(distribution.target(found.model, found.extra))
 
 
@@ -72,7 +75,8 @@ def small_table(size, rows, kind, seed):
         (4, "no rows", (0, 1, 2, 3)),
     ],
 )
-def test_the_draws_match_exact_enumeration(size, kind, states):
+def test_the_draws_match_exact_enumeration(size, kind, states, monkeypatch):
+    monkeypatch.setattr(discovery, "augment", lambda study, *_: Augmented.plain(study))
     result = sigma_cd(small_table(size, 150, kind, 0), shapes=kind == "skewed")
     solved, (distribution, usual) = result._solved, target_of(result, kind != "no rows")
     allowed = np.full((size, size), sum(1 << state for state in states), np.uint8)
@@ -135,7 +139,13 @@ CALLS = {
 @pytest.mark.parametrize("seed", range(2))
 def test_the_public_call_matches_exact_enumeration(seed, name, monkeypatch):
     calls, chains = [], Sampler.chains
-    monkeypatch.setattr(Sampler, "chains", lambda *own: calls.append(own) or chains(*own))
+
+    def noted(sampler, variants, share):
+        ((target, _),) = variants
+        calls.append((sampler, target, share))
+        return chains(sampler, variants, share)
+
+    monkeypatch.setattr(Sampler, "chains", noted)
     result = sigma_cd(**CALLS[name](seed), effort=4)
     size, order, exact = len(result.nodes), result._solved.order, 0
     allowed = (calls[0][1].allowed[pair] for pair in combinations(range(size), 2))

@@ -125,16 +125,11 @@ def test_an_age_appears_once(rng):
     assert not sigma_cd(table, background_knowledge=knowledge).edges
 
 
-def test_shares_are_named_and_log_ratios_give_no_arrow(rng):
+def test_shares_give_no_edge_and_their_log_ratios_no_arrow(rng):
     amounts = pd.DataFrame(rng.lognormal(0, 0.5, (500, 8)), columns=list("abcdefgh"))
     shares = amounts.div(amounts.sum(axis=1), axis=0)
-    with (
-        pytest.warns(UserWarning),
-        pytest.raises(ValueError, match=r"constant sum, 1\..*log-ratios"),
-    ):
-        sigma_cd(shares)
-    with pytest.warns(UserWarning, match=r"constant sum, 100\..*log-ratios"):
-        sigma_cd((100 * shares).round())
+    assert not quietly(shares).edges
+    assert not quietly((100 * shares).round()).edges
     assert not likely_arrows(quietly(np.log(shares.drop(columns="h").div(shares["h"], axis=0))))
     assert not quietly(amounts).edges
 

@@ -16,10 +16,14 @@ from ...solvers.compiled.jit import inner
 from ...solvers.problem import Ints
 from .curves import MOST_INPUTS, OF_SUM, Design, centre, fit_curves, multiply, shift
 from .equations import LOOP, NODE, SPOUSE_COUNT, WIDTH, Equations, Moments, treat
-from .graph import SPOUSES, has
+from .graph import PARENTS, SPOUSES, has
 from .noise import add, dot, fill, negentropy
+from .pairs import shared_shape
 
 LINEAR, WITH_PRODUCTS, ANY_SHAPE = range(3)
+# Log odds for a hidden cause that leaves normal errors, as measuring does. They make up for its
+# prior and for the statements on shapes, which take the better of two readings for the cause.
+NORMAL_ERRORS = 6.0
 NOISE_SLOPES = 2.0  # a noise that is not Gaussian costs as much as so many slopes
 
 
@@ -185,6 +189,34 @@ def _fit_in_turn(
 
 
 @inner
+def _as_one_cause(
+    data: Moments,
+    sample: Sample,
+    work: Equations,
+    design: Design,
+    noises: Noises,
+    sets: Ints,
+    slope: float,
+) -> float:
+    first = len(sample.values)
+    for j in range(2):
+        rows = _use_rows(data, sample, work, sets, j, design.used)
+        v, other = work.facts[j, NODE], work.facts[1 - j, NODE]
+        if (
+            sample.freedom[v] != ANY_SHAPE
+            or rows < len(design.used)
+            or has(sets, PARENTS, v, other)
+        ):
+            return -math.inf
+    pair = design.values[first], design.values[first + 2]
+    of_sum, of_rest = shared_shape(*pair, design.used, design.spare, noises.counts)
+    gain = of_sum * sample.row_weight - NOISE_SLOPES * slope
+    if gain <= 0 or of_rest * sample.row_weight > NOISE_SLOPES * slope:
+        return -math.inf
+    return gain + NORMAL_ERRORS * min(gain / slope / NOISE_SLOPES, 1.0)
+
+
+@inner
 def shape_gain(
     data: Moments,
     sample: Sample,
@@ -208,4 +240,6 @@ def shape_gain(
     for way in range(ways):
         parts = data, sample, work, design, noises
         gain = max(gain, _fit_in_turn(*parts, sets, inside, size, slope, 1 - 2 * way))
+    if size == 2 and ways == 2:
+        gain = max(gain, _as_one_cause(data, sample, work, design, noises, sets, slope))
     return gain
