@@ -7,7 +7,7 @@ statements, tests   one list a column; a set is a hexadecimal bit mask over the 
                     positions; "inf", "-inf" and "nan" are strings
 reading             how the data were read; kept for `refit`, as are tests.shapes and tests.drifts
 draws               the graphs, the edges that rest on shapes, each pair's probability by its own
-                    tests, and notes on mechanisms
+                    tests, notes on mechanisms, and the factors' names and edges
 mechanisms          the fitted equations, as records with a version of their own
 guesses, deferred   the first guesses; the starts of a search that was put off, and any solution
 shifts              what a statement's y past the nodes stands for
@@ -44,7 +44,7 @@ from ..statements.statement import Context, Noise, Selection, Shift, Statement
 from ..support.options import Settings
 from .posterior import Posterior
 
-FORMAT, VERSION = "causallearn-sigma result", 7
+FORMAT, VERSION = "causallearn-sigma result", 8
 _TEST_FACTS = (
     "method",
     "oracle",
@@ -210,7 +210,7 @@ def read_document(document: dict[str, Any]) -> Posterior:
     starts = [_graph(edges, size) for edges in deferred["starts"]] if deferred else None
     recipe = recipe and Recipe(*_decode(recipe))
     fitted = (saved := document.get("mechanisms")) and mechanisms.from_document(
-        saved, solved.variables
+        saved, (*solved.variables, *(draws.factors.names if draws and draws.factors else ()))
     )
     guesses = [_graph(edges, size) for edges in document.get("guesses", ())]
     posterior = Posterior(

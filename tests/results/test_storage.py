@@ -121,7 +121,7 @@ def test_version_2_still_opens():
         (lambda text: "", "damaged"),
         (lambda text: text.replace('"optimal":true', '"optimal":false'), "damaged.*checksum"),
         (lambda text: text.replace('"version":1', '"version":"1"'), "damaged"),
-        (lambda text: text.replace('"version":1', '"version":8'), "version 8.*Upgrade"),
+        (lambda text: text.replace('"version":1', '"version":9'), "version 9.*Upgrade"),
         (lambda text: "[1]", "not a saved result"),
     ],
 )
@@ -190,6 +190,14 @@ def test_version_7_still_opens_with_the_arrows_that_rest_on_shapes():
     saved = load(SAMPLE.with_name("result-v7.json"))
     assert edge_texts(saved.G) == ["a --> b", "b --> c"]
     assert saved.edge_table.query("probability > 0.5").rests_on_shape.tolist() == [True, True]
+
+
+def test_version_8_still_opens_with_its_factor_and_its_construct():
+    saved = load(SAMPLE.with_name("result-v8.json"))
+    assert saved.factors["factor 1"][list("efgh")].between(0.5, 0.75).all()
+    assert saved.hidden_probabilities.loc["e", "f"] > 0.9
+    row = dict.fromkeys("abcdefgh", 0) | dict.fromkeys(["q1", "q2", "q3"], 8)
+    assert saved.model.root_causes(row).index[0] == "mood"
 
 
 def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch):
