@@ -11,6 +11,7 @@ from .structure import Structure
 if TYPE_CHECKING:
     import networkx as nx
 
+KINDS, COLOURS = {"-->": "directed", "<->": "bidirected"}, {"g": "---", "r": "<->"}
 Parts = tuple[list[Node], list[Pair], list[Pair]]
 
 
@@ -53,7 +54,15 @@ def networkx_edges(graph: nx.DiGraph) -> Parts:
     if not graph.is_directed():
         raise ValueError("The networkx graph is undirected. Pass a DiGraph or a MultiDiGraph.")
     edges: dict[str, list[Pair]] = {"directed": [], "bidirected": []}
-    for a, b, kind in graph.edges(data="kind", default="directed"):
+    for a, b, facts in graph.edges(data=True):
+        # Our own GraphML has marks, and causal-learn's `nx_graph` colours.
+        is_paired = facts.get("color") in COLOURS and len(facts) == 1 and graph.has_edge(b, a)
+        mark = facts.get("mark", COLOURS[facts["color"]] if is_paired else "-->")
+        if mark not in KINDS:
+            raise ValueError(
+                f"The edge {a} {mark} {b} stands for several causal graphs. Orient it."
+            )
+        kind = facts.get("kind", KINDS[mark])
         if kind not in edges:
             raise ValueError(
                 f"The edge from {a!r} to {b!r} has kind {kind!r}. Use 'directed' or 'bidirected'."

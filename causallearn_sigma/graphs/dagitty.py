@@ -10,9 +10,16 @@ from .general_graph import MarkedEdge
 from .nodes import Node, Pair
 
 EDGES = {"-->": "->", "<->": "<->", "o->": "@->", "o-o": "@-@"}
-QUOTED = r'"(?:[^"\\]|\\.)*"'
-TOKEN = re.compile(rf"{QUOTED}|\[(?:{QUOTED}|[^\]])*\]|[<@]?--?[>@]?|[\w.]+|\S", re.DOTALL)
-HEAD = re.compile(r"\s*(?:strict\s+)?(dag|mag|pdag|pag|digraph|graph)\b[^{]*(\{.*\})\s*", re.DOTALL)
+# In dagitty's grammar a backslash escapes only a quote or a line's end, and else stands for itself.
+QUOTED = r'"(?:\\"|[^"\\]|\\(?!"))*"'
+NAME = rf"{QUOTED}(?:\s*\+\s*{QUOTED})*|[\w.]+|-\d[\w.]*"
+TOKEN = re.compile(rf"\[(?:{QUOTED}|[^\]])*\]|<->|<-@?|@-[>@-]|--@?|->|{NAME}|\S")
+ATTRIBUTE = re.compile(rf"({NAME})(?:\s*=\s*({NAME}))?")
+HEAD = re.compile(
+    r"\s*(?:strict\s+)?(dag|mag|pdag|pag|digraph|graph)\b[^{]*(\{.*\})\s*",
+    re.DOTALL | re.IGNORECASE,
+)
+HIDDEN, SELECTED = {"latent", "unobserved", "u", "l"}, {"selected", "s"}
 
 
 def as_dagitty(
@@ -20,8 +27,14 @@ def as_dagitty(
 ) -> str:
     def quoted(name: Node) -> str:
         text = str(name)
-        is_plain = re.fullmatch(r"[A-Za-z0-9_.]+", text)
-        return text if is_plain else '"' + re.sub(r'(["\\])', r"\\\1", text) + '"'
+        if re.search(r"\\$|[\x00-\x1f\x7f]", text) or text == "graph":
+            raise ValueError(
+                f"dagitty cannot read the name {text!r}: none may be 'graph', end in a backslash "
+                "or hold a control character. Rename the column."
+            )
+        return (
+            text if re.fullmatch(r"[A-Za-z0-9_.]+", text) else '"' + text.replace('"', r"\"") + '"'
+        )
 
     kind = "pag" if any("o" in edge for _, edge, _ in edges) else "dag"
     lines = [
@@ -31,12 +44,22 @@ def as_dagitty(
     return "".join(f"{line}\n" for line in (f"{kind} {{", *lines, "}"))
 
 
+def _unquoted(token: str) -> str:
+    parts = (part[1:-1] for part in re.findall(QUOTED, token))
+    return re.sub(r'\\[\r\n]+|\\(")', r"\1", "".join(parts)) if token[0] == '"' else token
+
+
 class DagittyReader:
     """Reads statements such as `a -> {b c} <- d` and `u [latent]`."""
 
     def __init__(self, text: str) -> None:
         if not (isinstance(text, str) and (match := HEAD.fullmatch(text))):
             raise ValueError("text is not in dagitty's format, which looks like 'dag { a -> b }'.")
+        if (kind := match[1].lower()) in ("mag", "pag"):
+            raise ValueError(
+                f"text is a {kind}, which stands for several causal graphs: its arrows show "
+                "ancestry. Choose one, and write it as a dag."
+            )
         self.nodes: dict[str, None] = {}
         self.latent: list[str] = []
         self.directed: list[Pair] = []
@@ -50,11 +73,12 @@ class DagittyReader:
         """Read one name, or statements in braces. Return the names."""
         token = self._tokens.pop()
         if token != "{":
-            if not re.fullmatch(rf"{QUOTED}|[\w.]+", token, re.DOTALL):
+            if not re.fullmatch(NAME, token):
                 found = repr(token) if token else "its end"
                 raise ValueError(f"text has {found} where a name should be. Quote odd names.")
-            name = re.sub(r"\\(.)", r"\1", token[1:-1]) if token[0] == '"' else token
-            self.nodes[name] = None
+            if self._tokens[-1] == "{" and token == "subgraph":
+                return self._end()
+            self.nodes[name := _unquoted(token)] = None
             return [name]
         names: list[str] = []
         while self._tokens[-1] != "}":
@@ -62,6 +86,8 @@ class DagittyReader:
                 self._tokens.pop()
             elif self._tokens[-2:-1] == ["="]:  # such as the bounding box
                 del self._tokens[max(len(self._tokens) - 3, 1) :]
+            elif self._tokens[-1] == "graph" and self._tokens[-2].startswith("["):
+                del self._tokens[-2:]
             else:
                 names += self._statement()
         self._tokens.pop()
@@ -70,15 +96,18 @@ class DagittyReader:
     def _statement(self) -> list[str]:
         left = names = self._end()
         is_lone = True
-        while "-" in self._tokens[-1][:2] and self._tokens[-1][0] not in '"[':
+        while re.fullmatch(r"[<@]?--?[>@]?", self._tokens[-1]):
             edge, right = self._tokens.pop(), self._end()
             self._join(left, edge, right)
             left, names, is_lone = right, names + right, False
         if self._tokens[-1].startswith("["):
-            words = re.findall(r"\w+", re.sub(QUOTED, "", self._tokens.pop()))
-            self.latent += names * (
-                is_lone and not {"latent", "unobserved", "u", "l"}.isdisjoint(words)
-            )
+            keys = {_unquoted(key) for key, _ in ATTRIBUTE.findall(self._tokens.pop())}
+            self.latent += names * (is_lone and not HIDDEN.isdisjoint(keys))
+            if is_lone and not SELECTED.isdisjoint(keys):
+                raise ValueError(
+                    f"text marks {names[0]!r} as selected, and under selection the rows misstate "
+                    "the effects. Remove that node, and pass sample_weight if you know its chances."
+                )
         return names
 
     def _join(self, left: Iterable[str], edge: str, right: Iterable[str]) -> None:

@@ -242,7 +242,9 @@ def as_mixed_graph(graph: Any, argument: str) -> MixedGraph:
     if hasattr(graph, "get_graph_edges"):
         return MixedGraph.from_general_graph(graph)
     if hasattr(graph, "is_multigraph"):
-        return MixedGraph.from_networkx(graph)
+        hidden = [v for v, mark in graph.nodes(data="observed") if mark in ("no", False)]
+        whole = MixedGraph.from_networkx(graph)
+        return whole.latent_projection(hidden) if hidden else whole
     raise TypeError(
         f"{argument} must be a MixedGraph, a GeneralGraph or a networkx graph, not {graph!r}."
     )

@@ -59,7 +59,7 @@ def test_dagitty_text_goes_both_ways(odd):
         graph = MixedGraph(names, *edges)
         assert MixedGraph.from_dagitty(graph.to_dagitty()) == graph
     assert odd.to_dagitty().startswith("pag {")
-    with pytest.raises(ValueError, match="@-> t stands for several"):
+    with pytest.raises(ValueError, match="pag, which stands for several"):
         MixedGraph.from_dagitty(odd.to_dagitty())
     drawn = """dag { bb="-1,0,1,1"
         x [exposure,pos="0.1,-0.2"]; "u 1" [latent,pos="1,1"] y [outcome]
