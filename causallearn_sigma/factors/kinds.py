@@ -138,5 +138,6 @@ def log_odds_of_kinds(
     odds = _with_shapes(given, having, np.append(np.zeros(count, bool), is_smooth) & ~is_moved)
     odds += having.rows * (count / 2 + entropy) - FIRST_FACTOR * count
     odds -= _with_shapes(columns, without, is_smooth)
-    # Between two columns, a steep effect with a cause unseen makes the very same clusters.
-    return odds if is_moved[count:].sum() > 2 else min(odds, -1.0), without
+    # Between two columns, a steep effect with a cause unseen makes the very same clusters, so
+    # kinds stay less likely than not.
+    return odds if is_moved[count:].sum() > 2 else min(odds, -0.6), without

@@ -53,7 +53,8 @@ def test_a_faint_factor_behind_all_variables_is_not_a_dense_graph():
     table = pd.DataFrame(values, columns=names).assign(gene=np.repeat(names, 200))
     result = sigma_cd(table, regime="gene")
     assert [edge for edge in edge_texts(result.G) if "-->" in edge] == ["g0 --> g1"]
-    assert result.factors["factor 1"].drop("g1").between(0.2, 0.4).all()
+    loadings = result.factors["factor 1"].drop("g1")  # whose share all comes by way of g0
+    assert loadings.mean() == pytest.approx(0.35 / table.g2.std(), abs=0.04) and loadings.min() > 0
     result = sigma_cd(table, regime="gene", confounders=False)
     assert [edge for edge in edge_texts(result.G) if "-->" in edge] == ["g0 --> g1"]
     assert len(result.edges) <= 3  # alpha is chosen to let an edge or two through
