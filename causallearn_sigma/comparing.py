@@ -64,7 +64,9 @@ def compare(data: Any, *arguments: Any, truth: Any = None, **options: Any) -> Co
     request, runtime = request_like_sigma_cd(
         data, *arguments, **{"show_progress": False, **options}
     )
-    true_graph = None if truth is None else read_truth(truth, request.study.variables)
+    true_graph = (
+        None if truth is None else read_truth(truth, request.study.variables, request.study.header)
+    )
     notes: list[str] = []
     dataset = _observational_part(request, notes)
     names = [str(v) for v in dataset.columns]

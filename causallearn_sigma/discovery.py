@@ -39,6 +39,7 @@ def sigma_cd(
     sample_weight: Any = None,
     counts: Any = None,
     constructs: Any = None,
+    repair: bool = True,
     tiers: Any = None,
     exogenous: Any = None,
     separation: str = "sigma",
@@ -103,6 +104,10 @@ def sigma_cd(
     constructs
         Which items measure what, as in `{"anxiety": ["q1", "q2", "q3"]}`. Each construct takes
         the place of its three or more items, and their measurement error is allowed for.
+    repair
+        Whether to mend the table: codes for missing values, copied rows, spellings, and columns
+        that cannot be variables. `result.repairs` says what was done. The paper's procedure and a
+        test of your own always take the values as they are.
     tiers
         Groups of columns, the earliest first: no later group causes an earlier one, directly or
         not. Columns that are not listed are free.
@@ -188,6 +193,7 @@ def sigma_cd(
             sample_weight,
             counts,
             constructs,
+            repair,
         ),
         Testing(
             independence_test_method,
@@ -212,7 +218,9 @@ def sigma_cd(
 ARGUMENTS = tuple(inspect.signature(sigma_cd).parameters)[:-1]
 
 
-def request_like_sigma_cd(*arguments: Any, **options: Any) -> tuple[Request, Runtime]:
+def request_like_sigma_cd(
+    *arguments: Any, _wanted: Iterable[Node] | None = None, **options: Any
+) -> tuple[Request, Runtime]:
     """Read a call for `compare` or `bootstrap`, which take the arguments of `sigma_cd`."""
     bound = inspect.signature(sigma_cd).bind(*arguments, **options)
     bound.apply_defaults()
@@ -230,6 +238,7 @@ def request_like_sigma_cd(*arguments: Any, **options: Any) -> tuple[Request, Run
         Knowledge(*take(*Knowledge._fields)),
         Settings(*take("solver", "prove", "effort", "seed")),
         runtime,
+        _wanted,
     )
     return request, runtime
 

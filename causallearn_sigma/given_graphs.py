@@ -10,7 +10,8 @@ import numpy as np
 
 from .citests.catalogue import DEFAULT_TEST
 from .data.datasets import MIN_ROWS, Study
-from .data.intake import Description, Recipe, only_columns, read_data
+from .data.intake import Description, Recipe, read_data
+from .data.repair import CONSTANT, MASKING, SET_ASIDE
 from .discovery import request_like_sigma_cd
 from .effects.identifier import Graphs
 from .effects.model import FittedModel
@@ -39,8 +40,8 @@ def fit_model(
         Show a progress bar on long work.
     **description
         `targets`, `regime`, `control`, `batch`, `groups`, `sample_weight`, `counts`, `kinds`,
-        `constructs` and `node_names`, as for `sigma_cd`. Each equation uses the rows that are
-        complete for it.
+        `constructs`, `repair` and `node_names`, as for `sigma_cd`. Each equation uses the rows
+        that are complete for it.
 
     Returns
     -------
@@ -67,16 +68,16 @@ def fit_model(
             f"fit_model() takes no {wrong[0]!r}. {suggestion(wrong[0], Description._fields)}"
         )
     read = Description(**description)
-    mixed = _read_graph(graph)
-    data, others = only_columns(data, mixed.nodes, description)
-    study = read_data(data, read, allow_constants=True)
+    mixed = as_mixed_graph(graph, "graph")
+    study = read_data(data, read, allow_constants=True, wanted=mixed.nodes)
     recipe, study = Recipe.of(study, read), with_constructs(study, read.constructs)
-    study, edges = _matched(mixed, study, others)
+    study, edges = _matched(mixed, study)
     if (rows := sum(len(d.values) for d in study.datasets)) < MIN_ROWS:
         raise ValueError(f"data has {rows} rows, and a fit needs at least {MIN_ROWS}. Add rows.")
-    if study.incomplete:
+    masked = {own.column for own in study.repairs if own.problem in MASKING}
+    if gappy := [v for v in study.incomplete if v not in masked]:
         warnings.warn(
-            f"Values are missing in {listing(study.incomplete)}, so each equation uses the rows "
+            f"Values are missing in {listing(gappy)}, so each equation uses the rows "
             "that are complete for it. This assumes that the gaps depend only on recorded values.",
             stacklevel=2,
         )
@@ -131,37 +132,39 @@ def check_graph(
     True
     """
     check_positive("alpha", alpha, below=1)
-    mixed = _read_graph(graph)
-    data, others = only_columns(data, mixed.nodes, options)
+    mixed = as_mixed_graph(graph, "graph")
     request, runtime = request_like_sigma_cd(
-        data, independence_test_method, **{"shapes": False, **options}
+        data, independence_test_method, _wanted=mixed.nodes, **{"shapes": False, **options}
     )
-    study, edges = _matched(mixed, request.study, others)
+    study, edges = _matched(mixed, request.study)
     return implied_tests(replace(request, study=study), edges, alpha, runtime)
 
 
-def _read_graph(graph: Any) -> MixedGraph:
-    mixed = as_mixed_graph(graph, "graph")
-    marks = graph.nodes(data="observed") if hasattr(graph, "is_multigraph") else ()
-    hidden = [v for v, mark in marks if mark in ("no", False)]
-    return mixed.latent_projection(hidden) if hidden else mixed
-
-
-def _matched(mixed: MixedGraph, study: Study, unread: list[Node]) -> tuple[Study, Flags]:
+def _matched(mixed: MixedGraph, study: Study) -> tuple[Study, Flags]:
     """Return the study of the graph's variables, and its edges among those as `[kind, a, b]`."""
+    constant = {str(own.column) for own in study.repairs if own.problem == CONSTANT}
+    mixed = mixed.intervene(flat := [v for v in mixed.nodes if str(v) in constant])
+    mixed = MixedGraph(
+        mixed.nodes, [e for e in mixed.directed if e[0] not in flat], mixed.bidirected
+    )
+    mixed = mixed.latent_projection(flat) if flat else mixed
     by_text = {str(v): v for v in study.variables}  # causal-learn's names are always text
     for node in mixed.nodes:
         if str(node) not in by_text:
             raise ValueError(
-                f"graph: {node!r} is not a column of the data. {suggestion(node, study.variables)} "
+                f"graph: {node!r} is not a column of the data. {suggestion(node, study.header)} "
                 f"If it was not measured, pass MixedGraph(...).latent_projection([{node!r}])."
             )
     named: set[Node] = {by_text[str(v)] for v in mixed.nodes}
-    if others := unread + [v for v in study.variables if v not in named]:
+    mended = {own.column for own in study.repairs if own.problem in SET_ASIDE}
+    for repair in study.repairs:  # there is no summary to tell of them
+        warnings.warn(f"Repair: {repair.action}", stacklevel=3)
+    if others := [v for v in study.header if v not in named and v not in mended]:
         warnings.warn(
             f"The graph has no node for {listing(others)}, so those columns are not used.",
             stacklevel=3,
         )
+    if len(named) < len(study.variables):
         study = study.of_variables([v for v in study.variables if v in named])
     at = {str(v): k for k, v in enumerate(study.variables)}
     edges = np.zeros((EDGE_ROWS, len(at), len(at)), bool)

@@ -126,7 +126,9 @@ def bootstrap(dataset: Any, *arguments: Any, resamples: int = 100, **options: An
             control.advance(1)
     if not findings:
         raise ValueError(f"No resample could be used. The first: {skipped[0]}")
-    confirmed, ruled_out, linked = np.mean(findings, axis=0)
+    shares = np.mean(findings, axis=0)
+    of_formulas = np.tile([[1], [0], [1]], len(result.edge_table) - shares.shape[1])
+    confirmed, ruled_out, linked = np.hstack([shares, of_formulas])
     table = result.edge_table.assign(confirmed=confirmed, ruled_out=ruled_out, linked=linked)
     return Bootstrap(result, table, len(findings), tuple(skipped))
 

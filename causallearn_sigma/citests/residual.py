@@ -66,7 +66,7 @@ class Residual(IndependenceTest):
         return replace(dataset, values=self.user_test.values_seen(dataset), kinds=kinds)
 
     def check(self, datasets: Sequence[Dataset], *, testwise: bool) -> None:
-        checks.refuse_identifiers(datasets)
+        checks.refuse_identifiers([d for d in datasets if d.groups is None])
         super().check(datasets, testwise=testwise)
 
     def reading(self, column: Column) -> str:

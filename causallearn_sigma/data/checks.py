@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -14,9 +13,9 @@ from ..support.threads import each, pieces
 from .compositions import parts_of_a_whole
 from .datasets import MIN_ROWS, Dataset
 from .labels import refuse_all
+from .repairs.subjects import numbers_the_rows
 from .scales import COLLINEAR, covariance, standardized
 
-KEY_NAME = re.compile(r"(^|[\W_])(?i:id|key|index)$|[a-z](Id|ID)$")
 SPARE_ROWS = 4  # a test needs this many more rows than it has conditioning variables
 
 
@@ -134,22 +133,11 @@ def refuse_labels(dataset: Dataset) -> None:
 
 
 def refuse_identifiers(datasets: Sequence[Dataset]) -> None:
-    """Refuse whole numbers that never repeat, if they count the rows or are named like a key."""
-    faults = {}
-    for dataset in datasets:
-        for name, column in zip(dataset.columns, dataset.values.T, strict=True):
-            if (
-                len(column) < 2 * MIN_ROWS
-                or dataset.kinds[name].declared
-                or (column[:99] % 1).any()
-            ):
-                continue
-            counts_rows = (np.diff(np.sort(column)) == 1).all()
-            if counts_rows or (
-                KEY_NAME.search(str(name)) and len(np.unique(column)) == len(column)
-            ):
-                faults[name] = (
-                    f"Column {name!r} of {dataset.title} numbers the rows, so it looks like an "
-                    "identifier or a date. Drop it, or list it in kinds as 'continuous'."
-                )
+    faults = {
+        name: f"Column {name!r} of {dataset.title} numbers the rows, so it looks like an "
+        "identifier or a date. Drop it, or list it in kinds as 'continuous'."
+        for dataset in datasets
+        for name, column in zip(dataset.columns, dataset.values.T, strict=True)
+        if not dataset.kinds[name].declared and numbers_the_rows(name, column)
+    }
     refuse_all(list(faults.values()))

@@ -11,6 +11,7 @@ import pandas as pd
 
 from ..graphs.nodes import Node, plain
 from .labels import refuse_lookalikes
+from .repair import DATES, IDENTIFIER, UnusableError
 
 CONTINUOUS, ORDINAL, BINARY, NOMINAL = KINDS = "continuous", "ordinal", "binary", "nominal"
 PLAIN_MARKS = {"", "*", "?"}  # of a missing value, even among words
@@ -19,7 +20,8 @@ DECIMAL_COMMA = re.compile(r"[+-]?[\d., \u00a0\u202f]*\d,\d[\d.]*([eE][+-]?\d+)?
 DASH = re.compile(r"[\u2010-\u2015\u2212\ufe63\uff0d]")
 NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf(inity)?|nan)", re.IGNORECASE)
 DATE = re.compile(
-    r"(\d{4}-\d\d(-\d\d)?|\d{4}/\d\d?/\d\d?|\d\d?([./-])\d\d?\3(\d\d){1,2})([ T]\d.*)?"
+    r"(\d{4}-\d\d(-\d\d)?|\d{4}/\d\d?/\d\d?|\d\d?([./-])\d\d?\3(\d\d){1,2}"
+    r"|\d\d?[ -][A-Z][a-z]{2,8}[ -](\d\d){1,2}|[A-Z][a-z]{2,8} \d\d?, \d{4})([ T]\d.*)?"
 )
 MOST_ORDINAL_LEVELS = 10  # a column of numbers with more is read as continuous
 FEW_LABELS = 12  # so many are never taken for identifiers
@@ -42,6 +44,7 @@ def read_variable(
     declared: str | None,
     *,
     allow_gaps: bool,
+    is_mended: bool = False,
 ) -> tuple[Column, list[np.ndarray]]:
     """Return a variable's column in each dataset as floats. Labels get the same code in all."""
     where = [f"Column {name!r} of {title}" for title in titles]
@@ -52,6 +55,8 @@ def read_variable(
         ]
     else:
         column, values = _read_entries(columns, where, declared, allow_gaps=allow_gaps)
+        if not is_mended:
+            refuse_lookalikes(column.levels, f"{where[0]}: the labels")
     if declared is None:
         return column, values
     levels = len(pd.Series(np.concatenate(values)).dropna().unique())
@@ -111,7 +116,6 @@ def _read_entries(
     if declared != NOMINAL:
         _refuse_misread_text(words, place, has_numbers=has_numbers)
         _refuse_other_text(words, np.concatenate(numbers), codes, place)
-    refuse_lookalikes(levels, f"{place}: the labels")
     # Two labels are a 0/1 variable, whichever is which; more have no order.
     column = Column(NOMINAL, [*words, *levels][0]) if len(levels) > 2 else Column(BINARY)
     values = np.where(codes < 0, np.nan, codes)
@@ -142,8 +146,11 @@ def kind_of_numbers(values: np.ndarray) -> str:
 def _parse(column: pd.Series, place: str) -> tuple[np.ndarray, list[str]]:
     """Return a column's numbers, and the distinct entries that are neither numbers nor missing."""
     if column.dtype.kind in "cmM" or isinstance(column.dtype, pd.PeriodDtype):
-        raise ValueError(
-            f"{place} has type {column.dtype}. Convert it to real numbers, or drop it."
+        message = f"{place} has type {column.dtype}. Convert it to real numbers, or drop it."
+        raise (
+            ValueError(message)
+            if column.dtype.kind in "cm"
+            else UnusableError(message, DATES, "holds dates")
         )
     if column.dtype.kind in "biuf":
         return column.to_numpy(float, na_value=np.nan), []
@@ -206,7 +213,8 @@ def _refuse_other_text(
         return
     remedy = "Drop it, or list it in kinds as 'nominal' if these are categories."
     if all(DATE.fullmatch(word.strip()) for word in words):
-        raise ValueError(f"{place} holds dates, such as {words[0]!r}. {remedy}")
+        message = f"{place} holds dates, such as {words[0]!r}. {remedy}"
+        raise UnusableError(message, DATES, "holds dates")
     # Whole numbers beside the likes of "136A" are codes. Other numbers beside text are amounts.
     are_codes = not (seen % 1).any() and all(re.fullmatch(r"[A-Z\d]*\d[A-Z\d]*", w) for w in words)
     amounts = [
@@ -218,9 +226,11 @@ def _refuse_other_text(
             "with pandas.to_numeric(), or list the column in kinds as 'nominal'."
         )
     if levels > rows / 2:
-        raise ValueError(
+        raise UnusableError(
             f"{place} has {levels:,} different labels in {rows:,} rows, such as {words[0]!r}, so "
             "it is an identifier or free text. Drop it, or make it the index."
             + " If it names subjects with several rows, pass it as groups."
-            * bool(levels < rows)
+            * bool(levels < rows),
+            IDENTIFIER,
+            "is an identifier or free text",
         )

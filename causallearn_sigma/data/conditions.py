@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping, Sequence
+from collections import Counter
+from collections.abc import Callable, Collection, Mapping, Sequence
 from numbers import Integral
 from typing import Any, NamedTuple
 
@@ -13,7 +14,8 @@ from ..graphs.nodes import Node, listing, plain, suggestion
 from ..solvers.limits import MAX_CONDITIONS
 from .frames import as_frame
 from .guides import GuideSets, guide_sets, guide_table, labels_of_table
-from .labels import refuse_lookalikes
+from .labels import refuse_lookalikes, respelling, spellings
+from .repair import Repair
 from .row_labels import Source, labels_by_row, values_by_row, without_columns
 from .screens import entries_of_labels
 from .targets import Intervention, Soft, Unknown, as_tuple
@@ -30,6 +32,7 @@ class Tables(NamedTuple):
     codes: Codes
     guides: GuideSets | None = None  # then `codes` has each row's combination, as "regime"
     unused: int = 0  # rows without any weight
+    repairs: tuple[Repair, ...] = ()
 
 
 def frames_by_condition(
@@ -38,10 +41,12 @@ def frames_by_condition(
     node_names: list[Node] | None,
     by_row: Mapping[str, Any],
     stated: Collection[Node] | None = (),
+    spelled: Collection[Node] | None = None,
 ) -> Tables:
     """`by_row` has the arguments, such as `batch`, that name a column which is no variable.
 
     `stated` are the labels with an entry in `targets`. With None, every label stays a condition.
+    Unless `spelled` is None, spellings are mended, towards those and the columns' names.
     """
     several = isinstance(data, Mapping) or (
         isinstance(data, list | tuple) and any(len(getattr(t, "shape", ())) == 2 for t in data[:1])
@@ -57,13 +62,27 @@ def frames_by_condition(
     sources = {k: Source(tables[k], frame, titles[k]) for k, (frame, _) in read.items()}
     named = [has_names for _, has_names in read.values()]
     taken: dict[Node, list[Node]] = {label: [] for label in tables}
+    repairs: list[Repair] = []
+
+    def mended(labels: np.ndarray, argument: str) -> np.ndarray:
+        if spelled is None:
+            return labels
+        counts = pd.Series(labels).value_counts(sort=False).to_dict()
+        preferred = {*spelled, *next(iter(sources.values())).frame.columns}
+        if usual := spellings(counts, preferred):
+            repairs.append(respelling(None, usual, sum(counts[v] for v in usual), argument))
+            labels = pd.Series(labels).map(lambda label: usual.get(label, label)).to_numpy(object)
+        return labels
+
     codes = {
-        k: _codes(sources, given, k, taken) for k, given in by_row.items() if given is not None
+        k: _codes(sources, given, k, taken, mended)
+        for k, given in by_row.items()
+        if given is not None
     }
     labels = None
     if regime is not None and (of_guides := guide_table(sources[0], regime)) is None:
         labels, used = labels_by_row(sources[0], regime, "regime")
-        taken[0] += used
+        labels, taken[0] = mended(labels, "regime"), taken[0] + used
     frames = {
         label: without_columns(source, taken[label], has_names=has_names)
         for (label, source), has_names in zip(sources.items(), named, strict=True)
@@ -76,15 +95,35 @@ def frames_by_condition(
     if any(named) and not all(named) and node_names is None:
         raise ValueError("dataset mixes arrays and DataFrames. Pass one kind, or give node_names.")
     frames = frames if node_names is None else _rename(frames, node_names, named)
+    if spelled is not None:
+        frames = _with_names_alike(frames, repairs)
     if regime is None:
-        return _weighted(Tables(frames, titles, codes))
+        return _weighted(Tables(frames, titles, codes, repairs=tuple(repairs)))
     if labels is None:
         labels = labels_of_table(sources[0], of_guides, frames[0].columns)
-    return _weighted(_split(frames[0], labels, codes, stated))
+    return _weighted(_split(frames[0], labels, codes, stated))._replace(repairs=tuple(repairs))
+
+
+def _with_names_alike(
+    frames: dict[Node, pd.DataFrame], repairs: list[Repair]
+) -> dict[Node, pd.DataFrame]:
+    """Datasets may spell a column in different ways. Within one, t and T are two columns."""
+    headers = list(dict.fromkeys(tuple(frame.columns) for frame in frames.values()))
+    usual = spellings(Counter(v for header in headers for v in header), headers[0])
+    usual = {v: own for v, own in usual.items() if not any(v in h and own in h for h in headers)}
+    if usual:
+        repairs.append(respelling(None, usual, len(usual), "the column names"))
+    return {
+        label: frame.rename(columns=usual) if usual else frame for label, frame in frames.items()
+    }
 
 
 def _codes(
-    sources: Mapping[Node, Source], column: Any, argument: str, taken: dict[Node, list[Node]]
+    sources: Mapping[Node, Source],
+    column: Any,
+    argument: str,
+    taken: dict[Node, list[Node]],
+    mended: Callable[[np.ndarray, str], np.ndarray],
 ) -> dict[Node, np.ndarray]:
     """Return the rows' weights, or their labels as numbers. Their column is added to `taken`."""
     found = {}
@@ -96,7 +135,7 @@ def _codes(
             found[label] = read_weights(found[label], source.frame.index, argument, source.title)
     if argument in WEIGHINGS:
         return found
-    numbers, labels = pd.factorize(np.concatenate(list(found.values())))
+    numbers, labels = pd.factorize(mended(np.concatenate(list(found.values())), argument))
     # So that the codes do not follow the order of the rows.
     rank = np.argsort(np.argsort(list(map(str, labels)), kind="stable"), kind="stable")
     ends = np.cumsum(list(map(len, found.values())))

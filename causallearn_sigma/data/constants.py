@@ -16,8 +16,10 @@ BY_CHANCE = 1e-4  # a run of one value that is less likely than this has a cause
 MOST_NAMED = 3
 
 
-def constants_everywhere(datasets: Sequence[Dataset], variables: Sequence[Node]) -> Iterator[str]:
-    """Yield a fault for each column that has one value in all rows, and is not always a target."""
+def constants_everywhere(
+    datasets: Sequence[Dataset], variables: Sequence[Node]
+) -> Iterator[tuple[Node, str]]:
+    """Yield each column that has one value in all rows and is not always a target, and a fault."""
     varying = (
         datasets[0].measured - datasets[0].constants.keys()
         if datasets and len(datasets[0].values)
@@ -30,8 +32,11 @@ def constants_everywhere(datasets: Sequence[Dataset], variables: Sequence[Node])
         if len(values) == 1 and None not in values and _rows(free) >= MIN_ROWS:
             where = free[0].title if len(having) == 1 else "every dataset"
             yield (
-                f"Column {name!r} of {where} is constant. If it was held at that value, list it in "
-                "targets; otherwise drop it."
+                name,
+                (
+                    f"Column {name!r} of {where} is constant. If it was held at that value, "
+                    "list it in targets; otherwise drop it."
+                ),
             )
 
 

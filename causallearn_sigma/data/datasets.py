@@ -10,13 +10,24 @@ from typing import Any
 import numpy as np
 
 from ..graphs.nodes import Node
-from .columns import BINARY, Column
+from .columns import BINARY, Column, kind_of_numbers
 from .imputed import Factor, Imputed
+from .repair import Repair
 from .targets import Intervention, Soft, Unknown
 
 MIN_ROWS = 10  # for a test within one dataset
 # The fields that have a part for each row.
-BY_ROW = "values", "batch", "strata", "imposed", "groups", "weights", "positions", "imputations"
+BY_ROW = (
+    "values",
+    "batch",
+    "strata",
+    "imposed",
+    "groups",
+    "weights",
+    "positions",
+    "imputations",
+    "spare",
+)
 SMALL_STRATUM = 10  # rows, below which thinning would leave too few to compare
 MEMORIES_IN_BLOCK, FEWEST_BLOCKS = 3, 10
 
@@ -43,6 +54,7 @@ class Dataset:
     is_counted: bool = False  # whether those are counts, and no survey weights
     positions: np.ndarray | None = None  # of the rows in the table as it was passed
     imputations: np.ndarray | None = None  # [row, imputation, node]: see `Imputed`
+    spare: np.ndarray | None = None  # [row, column]: see `Study.spare`
 
     @property
     def is_context(self) -> bool:
@@ -212,6 +224,9 @@ class Study:
     notes: tuple[str, ...] = ()  # on how the data were read, which the summary repeats
     shapeless: frozenset[Node] = frozenset()  # columns whose shape would mislead
     imputed: Imputed = field(default_factory=Imputed)
+    repairs: tuple[Repair, ...] = ()
+    header: tuple[Node, ...] = ()  # the variables and the columns that are set aside, in order
+    spare: Mapping[Node, Column] = field(default_factory=dict)  # those that only the model has
 
     @property
     def factors(self) -> tuple[Factor, ...]:
@@ -247,6 +262,37 @@ class Study:
             for d in datasets
         )
         return replace(self, variables=tuple(kept), datasets=tuple(datasets), imputed=imputed)
+
+    def repaired(self, *repairs: Repair) -> Study:
+        return replace(self, repairs=(*self.repairs, *repairs))
+
+    def with_kinds_anew(self, repairs: Sequence[Repair]) -> Study:
+        """Without its codes, a column may turn out to have only two values, or a few."""
+        kinds = dict(self.datasets[0].kinds)
+        for v in {own.column for own in repairs if not kinds[own.column].declared}:
+            values = np.concatenate([d.select([v])[:, 0] for d in self.datasets])
+            kinds[v] = kinds[v]._replace(kind=kind_of_numbers(values))
+        return replace(self, datasets=tuple(replace(d, kinds=kinds) for d in self.datasets))
+
+    def with_spare(self) -> Study:
+        """Return the study that a model is fitted to. The factors stay last."""
+        if not self.spare:
+            return self
+        kinds, count = (
+            {**self.datasets[0].kinds, **self.spare},
+            len(self.variables) - len(self.factors),
+        )
+        datasets = tuple(
+            replace(
+                d,
+                columns=(*d.columns, *self.spare),
+                values=np.c_[d.values, d.spare],
+                kinds=kinds,
+            )
+            for d in self.datasets
+        )
+        variables = (*self.variables[:count], *self.spare, *self.factors)
+        return replace(self, variables=variables, datasets=datasets, spare={})
 
     def noting(self, *notes: str) -> Study:
         return replace(self, notes=(*self.notes, *notes))

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..graphs.nodes import listing, plain
+from ..graphs.nodes import Node, listing, plain
 
 
 def as_frame(table: Any, title: str) -> tuple[pd.DataFrame, bool]:
@@ -41,7 +42,12 @@ def as_frame(table: Any, title: str) -> tuple[pd.DataFrame, bool]:
 
 
 def is_anndata(table: Any) -> bool:
-    return hasattr(table, "obs") and hasattr(table, "var_names")
+    return hasattr(table, "X") and hasattr(table, "var_names")
+
+
+def obs_of(table: Any) -> pd.DataFrame:
+    """Return an AnnData's `obs`. Its `raw` has none."""
+    return table.obs if hasattr(table, "obs") else pd.DataFrame(index=table.obs_names)
 
 
 def _from_anndata(table: Any, title: str) -> pd.DataFrame:
@@ -55,7 +61,7 @@ def _from_anndata(table: Any, title: str) -> pd.DataFrame:
         raise ValueError(f"{title} has no X. Choose a layer, as in adata.X = adata.layers[name].")
     values = table.X if hasattr(table.X, "toarray") else table.X[:]  # which may lie on disk
     values = values.toarray() if hasattr(values, "toarray") else np.asarray(values)
-    return pd.DataFrame(values, table.obs.index, names, copy=False)
+    return pd.DataFrame(values, obs_of(table).index, names, copy=False)
 
 
 def _without_arrow_categories(frame: pd.DataFrame) -> pd.DataFrame:
@@ -91,17 +97,11 @@ def _check_header(frame: pd.DataFrame, title: str) -> None:
         name = frame.columns[frame.columns.duplicated()][0]
         raise ValueError(f"{title} has more than one column named {name!r}. Rename or drop one.")
     unnamed = [name for name in names if isinstance(name, str) and name.startswith("Unnamed: ")]
-    if len(unnamed) > 1 and len(unnamed) >= len(names) - 1:
+    filled = [name for name in unnamed if frame[name].notna().any()]
+    if len(filled) > 1 and len(unnamed) >= len(names) - 1:
         raise ValueError(
             f"{title} has no column names, only {listing(names, 3)}: a title line was probably "
             "read as the header. Load it with skiprows=."
-        )
-    if unnamed:
-        name = unnamed[0]
-        remedy = "index_col=0" if name == "Unnamed: 0" else "usecols="
-        raise ValueError(
-            f"Column {name!r} of {title} had no header, and is probably a saved index or a stray "
-            f"separator. Load the file with {remedy}, or drop or name the column."
         )
     if len(names) == 1:
         first = " ".join(map(str, [names[0], *frame.iloc[:1, 0]]))
@@ -111,6 +111,15 @@ def _check_header(frame: pd.DataFrame, title: str) -> None:
                     f"{title} has one column, {names[0]!r}, that seems to hold whole lines. "
                     f"Load the file with sep={separator!r}, and skiprows= if it has a title line."
                 )
+
+
+def refuse_unnamed(names: Iterable[Node], title: str) -> None:
+    for name in (v for v in names if isinstance(v, str) and v.startswith("Unnamed: ")):
+        remedy = "index_col=0" if name == "Unnamed: 0" else "usecols="
+        raise ValueError(
+            f"Column {name!r} of {title} had no header, and is probably a saved index or a stray "
+            f"separator. Load the file with {remedy}, or drop or name the column."
+        )
 
 
 def check_rows(frame: pd.DataFrame, title: str) -> None:

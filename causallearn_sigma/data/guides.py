@@ -17,7 +17,7 @@ from scipy.sparse import csr_matrix, hstack
 from ..graphs.nodes import Node
 from .columns import CONTINUOUS, NOMINAL
 from .datasets import Dataset, joined
-from .frames import as_frame, is_anndata
+from .frames import as_frame, is_anndata, obs_of
 from .row_labels import Source, aligned
 from .screens import NO_GUIDE, parts_of
 
@@ -37,7 +37,7 @@ class GuideSets(NamedTuple):
 
 def guide_table(source: Source, regime: Any) -> Any:
     """Return the table of 0 and 1 that `regime` is or names, or None if it gives labels."""
-    if is_anndata(source.table) and isinstance(regime, str) and regime not in source.table.obs:
+    if is_anndata(source.table) and isinstance(regime, str) and regime not in obs_of(source.table):
         regime = getattr(source.table, "obsm", {}).get(regime)
     return regime if len(getattr(regime, "shape", ())) == 2 and regime.shape[1] > 1 else None
 
@@ -45,12 +45,17 @@ def guide_table(source: Source, regime: Any) -> Any:
 def labels_of_table(source: Source, table: Any, variables: Sequence[Node]) -> np.ndarray:
     """Return labels such as "A+B". Columns without names are the variables', in order."""
     table, names = aligned(source, table, "regime"), list(variables)
-    if isinstance(table, pd.DataFrame) and hasattr(table, "sparse"):
+    # pandas reads a sparse column's fill value as 0, though for floats it is NaN.
+    if isinstance(table, pd.DataFrame) and all(
+        getattr(t, "fill_value", 1) == 0 for t in table.dtypes
+    ):
         table, names = table.sparse.to_coo(), list(table.columns)
     elif not hasattr(table, "tocsr"):
         frame, has_names = as_frame(table, "regime")
         names = list(frame.columns) if has_names else names
+        is_sparse = [isinstance(dtype, pd.SparseDtype) for dtype in frame.dtypes]
         table = frame.apply(pd.to_numeric, errors="coerce").to_numpy(float, na_value=np.nan)
+        table = np.where(np.isnan(table) & is_sparse, 0, table)
     if table.shape[1] != len(names):
         raise ValueError(
             f"regime has {table.shape[1]} columns without names, for {len(names)} variables. Pass "

@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-import pandas as pd
-
 from ..graphs.nodes import Node, listing, one_or_several
-from .cautions import cautions
+from ..support.options import check_flag
 from .datasets import Study
 from .knockdowns import with_knockdowns_soft
 from .reading import read_study
+from .repair import MODELLED, SET_ASIDE, Repair
+from .repairs.shapes import misshapen
+from .repairs.stack import StackedColumns
 from .rows import with_rows_read
 from .targets import Soft, Unknown
 
@@ -34,6 +34,7 @@ class Description(NamedTuple):
     sample_weight: Any = None
     counts: Any = None
     constructs: Any = None  # `with_constructs` reads these, once the items are read
+    repair: bool = True
 
 
 def read_data(
@@ -46,48 +47,38 @@ def read_data(
     reorders: bool = True,
     softens: bool = True,
     allow_constants: bool = False,
+    wanted: Iterable[Node] | None = None,
 ) -> Study:
-    """Read the data and warn of its faults.
+    """Read the data, and mend them.
 
     `corrects` says whether a series will be allowed for, `reorders` whether rows may be put in
     another order, and `softens` whether conditions may be read anew: a target that still
     follows its causes as soft, and many combinations of guides as single guides. A given graph
     can `allow_constants`: columns with one value or none, which may change in new rows.
+    Only its nodes are `wanted`.
     """
+    check_flag("repair", description.repair)
+    names = None if wanted is None else set(map(str, wanted))
+    for items in (
+        description.constructs.values() if isinstance(description.constructs, Mapping) else ()
+    ):
+        names = names and names.union(map(str, one_or_several(items)))
     study = read_study(
         data,
         *description[:4],
-        **{name: getattr(description, name) for name in Description._fields[4:-1]},
+        **{name: getattr(description, name) for name in Description._fields[4:-2]},
         allow_gaps=allow_gaps,
         names_only=names_only,
         splits_guides=softens,
         allow_constants=allow_constants,
+        repair=description.repair and not names_only,
+        wanted=names,
     )
     study = with_rows_read(study, corrects=corrects, reorders=reorders)
     study = with_knockdowns_soft(study) if softens else study
-    faults, shapeless = cautions(study, grouped=description.groups is not None)
-    for fault in faults:
-        warnings.warn(fault, stacklevel=4)
-    return replace(study, shapeless=study.shapeless | shapeless).noting(*faults)
-
-
-def only_columns(
-    data: Any, wanted: Iterable[Node], options: Mapping[str, Any]
-) -> tuple[Any, list[Node]]:
-    """Return a plain table without the columns that are not wanted, and their names.
-
-    They may be dates or remarks, which could not be read. `options` may name columns to keep.
-    """
-    names = set(map(str, wanted))
-    for name, items in own.items() if isinstance(own := options.get("constructs"), Mapping) else ():
-        names = names - {str(name)} | set(map(str, one_or_several(items)))
-    is_plain = all(options.get(name) is None for name in ("regime", "targets", "node_names"))
-    if not (is_plain and isinstance(data, pd.DataFrame) and names <= set(map(str, data.columns))):
-        return data, []
-    names |= {str(label) for label in map(options.get, ROW_LABELS) if isinstance(label, str | int)}
-    names |= set(map(str, kinds)) if isinstance(kinds := options.get("kinds"), Mapping) else set()
-    others = [v for v in data.columns if str(v) not in names]
-    return data.drop(columns=others), others
+    if names_only or not (stack := StackedColumns(study)).rows:
+        return study
+    return replace(study, shapeless=study.shapeless.union(misshapen(stack)))
 
 
 class Recipe(NamedTuple):
@@ -98,6 +89,8 @@ class Recipe(NamedTuple):
     node_names: tuple[Node, ...] | None
     kinds: tuple[tuple[Node, str], ...]
     constructs: tuple[tuple[Any, ...], ...] = ()  # each a `Construct` in plain tuples
+    repairs: tuple[tuple[Any, ...], ...] | None = None  # None if the data were taken as they were
+    header: tuple[Node, ...] = ()
 
     @classmethod
     def of(cls, study: Study, description: Description) -> Recipe:
@@ -116,16 +109,30 @@ class Recipe(NamedTuple):
                 label if label is None or isinstance(label, str | int | tuple) else BY_ROW
                 for label in labels
             ),
-            None if description.node_names is None else study.variables,
+            None if description.node_names is None else study.header,
             tuple(
                 (v, column.kind) for v, column in study.datasets[0].kinds.items() if column.declared
             ),
+            (),
+            tuple(map(tuple, study.repairs)) if description.repair else None,
         )
 
     def measuring(self, study: Study) -> Recipe:
-        """Add how the study's constructs are measured."""
+        """Add how the study's constructs are measured, and the header that has them."""
         plain = ((*own[:2], tuple(map(tuple, own.items))) for own in study.imputed.constructs)
-        return self._replace(constructs=tuple(plain))
+        return self._replace(constructs=tuple(plain), header=study.header)
+
+    @property
+    def mended(self) -> list[Repair]:
+        return [Repair(*own) for own in self.repairs or ()]
+
+    @property
+    def aside(self) -> dict[Node, Repair]:
+        return {own.column: own for own in self.mended if own.problem in SET_ASIDE}
+
+    @property
+    def spare(self) -> tuple[Node, ...]:
+        return tuple(own.column for own in self.mended if own.problem in MODELLED)
 
     def description(self, given: Mapping[str, Any]) -> Description:
         labels = dict(zip(ROW_LABELS, self.row_labels, strict=False))  # format 4 has no weights
@@ -144,7 +151,7 @@ class Recipe(NamedTuple):
         }
         items = {name: [item[0] for item in own] for name, _, own in self.constructs}
         return Description(targets, None, self.node_names, dict(self.kinds))._replace(
-            **{"constructs": items or None, **labels, **given}
+            **{"constructs": items or None, "repair": self.repairs is not None, **labels, **given}
         )
 
     def check(self, study: Study) -> None:
@@ -172,9 +179,7 @@ def read_again(
     `given` are the arguments that are passed again.
     """
     description = recipe.description(given) if recipe else Description(**given)
-    if spare and recipe and len(recipe.datasets) == 1:
-        data = only_columns(data, variables, {**description._asdict(), "targets": None})[0]
-    study = read_data(data, description, allow_constants=spare)
+    study = read_data(data, description, allow_constants=spare, wanted=variables if spare else None)
     study = with_constructs(study, description.constructs)
     if spare and set(variables) < set(study.variables):
         study = study.of_variables(variables)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -13,17 +13,19 @@ import pandas as pd
 from ..graphs.nodes import Node, listing, plain
 from ..solvers.limits import MAX_NODES
 from .checks import refuse_matrix
-from .columns import CONTINUOUS, KINDS, Column, kind_of_numbers, read_variable
+from .column_reader import ColumnReader
+from .columns import CONTINUOUS, KINDS, Column
 from .conditions import Codes, find_variable, frames_by_condition, read_intervention, target_entries
 from .constants import constants_everywhere, with_constants_read
 from .datasets import Dataset, Study
-from .frames import check_rows
+from .frames import check_rows, refuse_unnamed
 from .guides import note_on_guides, without_other_guides
 from .labels import refuse_all, refuse_lookalikes
+from .repairs.mending import mended, refuse_too_few
+from .repairs.subjects import may_name_subjects
 from .screens import note_on_strangers
+from .targets import as_tuple
 from .weights import COUNTS, SAMPLE_WEIGHT, notes_on_weights
-
-Numbers = dict[Node, dict[Node, np.ndarray]]  # by dataset, and then by variable
 
 
 def read_study(
@@ -38,36 +40,59 @@ def read_study(
     names_only: bool = False,
     splits_guides: bool = True,
     allow_constants: bool = False,
+    repair: bool = False,
+    wanted: Collection[str] | None = None,
     **by_row: Any,
 ) -> Study:
     """Read the arguments of `sigma_cd` that describe data. With `names_only`, no value is read.
 
-    `by_row` are `batch`, `groups` and the weights.
+    `by_row` are `batch`, `groups` and the weights. If only some columns are `wanted`, by their
+    names as text, others are read only where they are targets or may name subjects.
     """
     names = None if node_names is None else list(node_names)
     stated = (targets if isinstance(targets, Mapping) else ()) if splits_guides else None
-    frames, titles, codes, guides, unused = frames_by_condition(data, regime, names, by_row, stated)
+    spelled = [*(targets if isinstance(targets, Mapping) else ()), *as_tuple(control)]
+    tables = frames_by_condition(data, regime, names, by_row, stated, spelled if repair else None)
+    frames, titles, codes, guides, unused, repairs = tables
     levels = _crossed({name: codes[name] for name in ("batch", "groups") if name in codes})
     weights = codes.get(COUNTS) or codes.get(SAMPLE_WEIGHT) or {}
-    variables = _variables(frames)
+    header = tuple(dict.fromkeys(plain(v) for own in _headers(frames) for v in own))
     for label, frame in frames.items():
-        if not (allow_gaps or names_only):
+        if not (allow_gaps or names_only or repair):
             check_rows(frame, titles[label])
     entries, strangers = target_entries(
-        targets, control, list(frames), variables, by_regime=regime is not None
+        targets, control, list(frames), header, by_regime=regime is not None
     )
     interventions = [
-        read_intervention(entry, variables, titles[label])
+        read_intervention(entry, header, titles[label])
         for label, entry in zip(frames, entries, strict=True)
     ]
-    declared, faults = _declared(declared_kinds, variables), list[str]()
+    declared, faults, variables = _declared(declared_kinds, header), list[str](), header
+    needed = {
+        v
+        for own in interventions
+        for v in getattr(own, "targets", own if isinstance(own, frozenset) else ())
+    }
+    if wanted is not None:
+        needed |= {v for v in header if str(v) in wanted}
+        variables = tuple(v for v in header if v in needed or (repair and may_name_subjects(v)))
+        variables = header if len(variables) < 2 else variables  # for the caller to say what lacks
+        frames = {k: f.loc[:, [v in variables for v in f.columns]] for k, f in frames.items()}
+    _check_variables(variables, frames)
+    if not repair:
+        refuse_unnamed(variables, next(iter(titles.values())))
     if names_only:
         kinds = dict.fromkeys(variables, Column(CONTINUOUS))
         numbers = {k: dict.fromkeys(frame.columns, np.zeros(1)) for k, frame in frames.items()}
     else:
-        kinds, numbers, faults = _read_columns(
-            frames, titles, variables, declared, allow_gaps, allow_constants
+        reader = ColumnReader(
+            frames, titles, allow_gaps, allow_constants, needed if repair else None
         )
+        kinds = reader.read(variables, declared)
+        numbers, faults, repairs = reader.numbers, reader.faults, (*repairs, *reader.repairs)
+        variables = tuple(v for v in variables if v not in reader.aside)
+        if len(variables) < 2:
+            refuse_too_few(variables, repairs)
     datasets = []
     for (label, frame), intervention in zip(frames.items(), interventions, strict=True):
         by_name = numbers.pop(label)
@@ -89,10 +114,13 @@ def read_study(
             )
         datasets += [dataset] if measured else []
     if not allow_constants:
-        faults += constants_everywhere(datasets, variables)
+        constants = dict(constants_everywhere(datasets, variables))
+        aimed = {v for d in datasets for v in d.targets}
+        faults += (fault for v, fault in constants.items() if v in aimed or not repair)
     refuse_all(faults)
     refuse_matrix(datasets[0])
-    study = Study(variables, tuple(datasets)).noting(*notes_on_weights(datasets, unused))
+    study = Study(variables, tuple(datasets), repairs=repairs, header=header)
+    study = study.noting(*notes_on_weights(datasets, unused))
     if guides and not names_only:
         combinations = np.concatenate(list(codes["regime"].values()))
         datasets = without_other_guides(datasets, guides, combinations)
@@ -102,6 +130,7 @@ def read_study(
     if strangers:
         warnings.warn(note_on_strangers(strangers), stacklevel=5)
         study = study.noting(note_on_strangers(strangers))
+    study = mended(study, needed, keeps_constants=allow_constants) if repair else study
     return study if names_only else with_constants_read(study)
 
 
@@ -115,9 +144,11 @@ def _crossed(codes: Codes) -> dict[Node, np.ndarray]:
     return dict(zip(codes["batch"], np.split(levels, ends[:-1]), strict=True))
 
 
-def _variables(frames: Mapping[Node, pd.DataFrame]) -> tuple[Node, ...]:
-    headers = list(dict.fromkeys(tuple(frame.columns.tolist()) for frame in frames.values()))
-    variables = tuple(dict.fromkeys(plain(name) for header in headers for name in header))
+def _headers(frames: Mapping[Node, pd.DataFrame]) -> list[tuple[Node, ...]]:
+    return list(dict.fromkeys(tuple(frame.columns.tolist()) for frame in frames.values()))
+
+
+def _check_variables(variables: tuple[Node, ...], frames: Mapping[Node, pd.DataFrame]) -> None:
     if len(variables) > MAX_NODES:
         raise ValueError(
             f"dataset has {len(variables)} variables, and the limit is {MAX_NODES}. Keep the "
@@ -125,55 +156,7 @@ def _variables(frames: Mapping[Node, pd.DataFrame]) -> tuple[Node, ...]:
         )
     if len(variables) < 2:
         raise ValueError(f"dataset needs at least two variables, but has {len(variables)}.")
-    refuse_lookalikes(variables, "The column names", list(map(set, headers)))
-    return variables
-
-
-def _read_columns(
-    frames: Mapping[Node, pd.DataFrame],
-    titles: Mapping[Node, str],
-    variables: tuple[Node, ...],
-    declared: Mapping[Node, str],
-    allow_gaps: bool,
-    allow_constants: bool,
-) -> tuple[dict[Node, Column], Numbers, list[str]]:
-    """Return how each variable was read, its values in the datasets that have any, and faults."""
-    numbers = {label: _plain_numbers(frame) for label, frame in frames.items()}
-    headers = {label: set(frame.columns.tolist()) for label, frame in frames.items()}
-    kinds, faults = {}, []
-    for name in variables:
-        having = [label for label in frames if name in headers[label]]
-        if name not in declared and all(name in numbers[label] for label in having):
-            kinds[name] = Column(
-                kind_of_numbers(np.concatenate([numbers[k][name] for k in having]))
-            )
-            continue
-        raw = [frames[label].iloc[:, frames[label].columns.get_loc(name)] for label in having]
-        for label in having:
-            numbers[label].pop(name, None)
-        try:
-            kinds[name], columns = read_variable(
-                name, raw, [titles[k] for k in having], declared.get(name), allow_gaps=allow_gaps
-            )
-        except ValueError as error:
-            faults.append(str(error))
-            continue
-        is_empty = all(np.isnan(column).all() for column in columns) and any(map(len, columns))
-        if is_empty and not allow_constants:
-            faults.append(f"Column {name!r} has no values at all. Drop it.")
-        for label, column in zip(having, columns, strict=True):
-            if not len(column) or not np.isnan(column).all():  # else not measured in this dataset
-                numbers[label][name] = column
-    return kinds, numbers, faults
-
-
-def _plain_numbers(frame: pd.DataFrame) -> dict[Node, np.ndarray]:
-    """Return the columns that need no parsing, all at once: a screen has very many."""
-    is_plain = np.array([isinstance(t, np.dtype) and t.kind in "biuf" for t in frame.dtypes], bool)
-    block = (frame if is_plain.all() else frame.iloc[:, is_plain]).to_numpy(float).T
-    usable = ~np.isinf(block).any(axis=1) & ~np.isnan(block).all(axis=1)
-    columns = zip(frame.columns[is_plain].tolist(), block, usable, strict=True)
-    return {name: column for name, column, is_usable in columns if is_usable}
+    refuse_lookalikes(variables, "The column names", list(map(set, _headers(frames))))
 
 
 def _declared(kinds: Any, variables: tuple[Node, ...]) -> dict[Node, str]:

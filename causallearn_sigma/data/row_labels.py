@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..graphs.nodes import Node, plain, suggestion
-from .frames import as_frame, check_rows, is_anndata
+from .frames import as_frame, check_rows, is_anndata, obs_of
 
 
 class Source(NamedTuple):
@@ -28,12 +28,13 @@ def values_by_row(source: Source, column: Any, argument: str) -> tuple[np.ndarra
     elif column not in frame.columns and column in frame.index.names:
         values = frame.index.get_level_values(column)
     elif is_anndata(source.table) and column not in frame.columns:
-        if column not in source.table.obs:
+        if column not in (obs := obs_of(source.table)):
             raise ValueError(
-                f"{argument}: {column!r} is not a column of obs. "
-                + suggestion(column, source.table.obs.columns)
+                f"{argument}: {column!r} is not a column of obs. {suggestion(column, obs.columns)}"
+                if hasattr(source.table, "obs")
+                else f"{argument}: adata.raw has no obs. Pass adata.raw.to_adata()."
             )
-        values = source.table.obs[column]
+        values = obs[column]
     else:
         taken = [_find_column(source, column, argument)]
         values = frame[taken[0]]

@@ -41,7 +41,11 @@ def in_own_order(dataset: Dataset, tables: int = 1, *, reorders: bool) -> tuple[
     dataset = replace(dataset, positions=np.arange(len(dataset.values)))
     if dataset.strata is not None:
         dataset = dataset.with_rows(np.argsort(dataset.strata, kind="stable"))
-    order = RowOrder() if dataset.is_counted else read_order(dataset.values, dataset.strata, tables)
+    order = (
+        RowOrder()
+        if dataset.is_counted or dataset.inflation > 1
+        else read_order(dataset.values, dataset.strata, tables)
+    )
     if order.memory:
         return replace(dataset, memory=order.memory, inflation=order.inflation), order
     return dataset.with_rows(_by_content(dataset)) if reorders else dataset, order
@@ -113,7 +117,7 @@ def _holds_its_past(dataset: Dataset) -> bool:
 
 def _on_groups(datasets: Sequence[Dataset]) -> Iterator[tuple[str, bool]]:
     groups = joined([d.groups for d in datasets])
-    if groups is None:
+    if groups is None or datasets[0].strata is None:  # the repairs tell of those
         return
     sizes = np.bincount(groups)
     if (sizes <= 1).all():

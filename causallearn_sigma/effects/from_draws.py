@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
+
 import numpy as np
 
 from ..data.datasets import Study
+from ..graphs.nodes import Node
 from ..mechanisms.equations import Mechanisms
 from ..mechanisms.fitting import fit, rows_of
 from ..mechanisms.treatments import SHIFTED
@@ -16,33 +19,40 @@ from ..statements.statement import Context
 from ..support.options import start_runtime
 from .identifier import Graphs
 
+Spare = Mapping[Node, Sequence[Node]]  # the columns that only the model has, with their parents
 FITTED_GRAPHS, IDENTIFIED_GRAPHS = 60, 200  # more follow the draws closer, and take longer
 
 
-def _among_variables(solved: Solved, draws: Draws, count: int) -> tuple[Ints, Flags]:
+def _among_variables(solved: Solved, draws: Draws, spare: Spare, count: int) -> tuple[Ints, Flags]:
     """Return the edges, by the variables' positions, and which of so many graphs have each."""
     position = np.full(draws.size, -1)
     position[solved.order] = np.arange(len(solved.order))
-    kind, *ends = np.unravel_index(draws.edges, draws.lone_steps.shape)
-    a, b = position[np.array(ends)]
+    kind, *pairs = np.unravel_index(draws.edges, draws.lone_steps.shape)
+    a, b = position[np.array(pairs)]
     a, b = np.where(kind == DIRECTED, [a, b], np.sort([a, b], axis=0))
     # The golden ratio spreads even the first few over all the chains.
     others = (np.arange(1, count) * (5**0.5 - 1) / 2 % 1 * len(draws.present)).astype(int)
     chosen = np.append(draws.typical[0], others)
     edges, present = np.column_stack([kind, a, b]), draws.present[chosen]
-    if factors := draws.factors:  # which follow the variables
+    at = {v: k for k, v in enumerate((*solved.variables, *spare))}
+    fixed = [(DIRECTED, at[u], at[v]) for v, parents in spare.items() for u in parents]
+    edges = np.vstack([edges, np.array(fixed, np.int64).reshape(-1, 3)])
+    present = np.pad(present, ((0, 0), (0, len(fixed))), constant_values=True)
+    if factors := draws.factors:  # which come last
         size, count = len(solved.order), len(factors.names)
         ends = np.append(solved.order, draws.size + np.arange(count))
-        a, b = np.nonzero(np.arange(size + count) != np.arange(size, size + count)[:, None])
-        a, b = a[(b < size) | (b > a + size)], b[(b < size) | (b > a + size)]
-        edges = np.vstack([edges, np.column_stack([b >= size, a + size, b])])
+        a, b = np.nonzero(np.arange(size + count) > np.arange(size, size + count)[:, None])
+        a, b = np.hstack([[a, b], np.indices((count, size)).reshape(2, -1)])
+        edges = np.vstack(
+            [edges, np.column_stack([b >= size, a + len(at), b + len(spare) * (b >= size)])]
+        )
         present = np.hstack([present, factors.edges[chosen][:, a, ends[b]]])
     is_kept = (edges.min(axis=1) >= 0) & present.any(axis=0)
     return edges[is_kept], present[:, is_kept]
 
 
-def fit_to_draws(solved: Solved, draws: Draws, study: Study) -> Mechanisms:
-    edges, present = _among_variables(solved, draws, FITTED_GRAPHS)
+def fit_to_draws(solved: Solved, draws: Draws, study: Study, spare: Spare) -> Mechanisms:
+    edges, present = _among_variables(solved, draws, spare, FITTED_GRAPHS)
     # A sparse graph drops faint arrows, and their sum may be large. Where the order is known they
     # can do no harm, so all but the likeliest graph get them, except beside a hidden cause.
     tiers, (kind, a, b) = tier_numbers(solved.hypotheses.tiers, study.variables), edges.T
@@ -69,12 +79,17 @@ def fit_to_draws(solved: Solved, draws: Draws, study: Study) -> Mechanisms:
     return fit(study, rows, [edges[flags] for flags in present], runtime)
 
 
-def graphs_of(solved: Solved, draws: Draws, paths: np.ndarray) -> Graphs:
-    known, variables = solved.hypotheses, solved.variables
+def graphs_of(solved: Solved, draws: Draws, paths: np.ndarray, spare: Spare) -> Graphs:
+    known, variables = solved.hypotheses, (*solved.variables, *spare)
+    paths, at = np.pad(paths, (0, len(spare))), {v: k for k, v in enumerate(variables)}
+    for u, v in [(at[part], at[name]) for name in list(spare)[::-1] for part in spare[name]]:
+        paths[:, v] = np.maximum(paths[:, v], paths[:, u])
+        paths[u, v] = 1
     if factors := draws.factors:
         acts, variables = factors.acts.mean(axis=0)[:, solved.order], (*variables, *factors.names)
+        acts = np.pad(acts, ((0, 0), (0, len(spare))))
         paths = np.vstack([paths, (acts + acts @ paths).clip(0, 1)])
         paths = np.pad(paths, ((0, 0), (0, len(acts))))
-    edges, present = _among_variables(solved, draws, IDENTIFIED_GRAPHS)
+    edges, present = _among_variables(solved, draws, spare, IDENTIFIED_GRAPHS)
     is_exogenous = np.array([v in known.exogenous for v in variables])
     return Graphs(edges, present, paths, tier_numbers(known.tiers, variables), is_exogenous, False)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -14,6 +14,7 @@ from scipy.special import ndtri
 from ..data.datasets import Study
 from ..data.imputed import Factor
 from ..data.intake import Description, Recipe, read_again
+from ..data.repair import Repair
 from ..factors.constructs import with_constructs
 from ..factors.finding import augment
 from ..graphs.nodes import Node, listing
@@ -29,10 +30,10 @@ from .effect import Effect, effect_of
 from .estimation import Estimation
 from .factor_scores import with_factor_scores
 from .identifier import Graphs
-from .new_rows import read_rows
 from .predictions import mean_and_ends, predictions, warn_of_extrapolation, warn_of_open_effects
 from .query import EffectQuery, EffectSize
 from .root_causes import root_causes
+from .row_reading import read_rows
 from .simulation import Intervened, predicted_means
 from .totals import Totals, resolution
 from .unidentified import MOST_OPEN, open_shares
@@ -161,9 +162,25 @@ class FittedModel:
 
     def _chosen(self, names: Any, argument: str) -> np.ndarray:
         if names is None:
-            return np.arange(len(self.nodes))
+            return np.flatnonzero(
+                [argument == "outcome" or v not in self._aside for v in self.nodes]
+            )
         names = names if isinstance(names, list | set | pd.Index | np.ndarray) else [names]
-        return np.unique([self._fitted.encoding.position(v, argument) for v in names]).astype(int)
+        return np.unique([self._position(v, argument) for v in names]).astype(int)
+
+    @property
+    def _aside(self) -> dict[Node, Repair]:
+        return self._recipe.aside if self._recipe else {}
+
+    def _position(self, name: Any, argument: str) -> int:
+        """A column that took no part in the search can at most be an outcome."""
+        repair = self._aside.get(name) if isinstance(name, Hashable) else None
+        if repair and not (argument == "outcome" and name in self.nodes):
+            raise ValueError(
+                f"{argument}: {repair.action} To study its effects, list it in kinds, and drop any "
+                "column that it is made from."
+            )
+        return self._fitted.encoding.position(name, argument)
 
     def effect(
         self,
@@ -220,7 +237,10 @@ class FittedModel:
         study = self._rows(data, description)
         rows = rows_of(study)
         encoding = Encoding.of(study.variables, study.datasets[0].kinds, rows.values)
-        x, y = encoding.position(cause, "cause"), _numeric_outcome(encoding, outcome)
+        x, y = (
+            self._position(cause, "cause"),
+            _numeric_outcome(encoding, self._position(outcome, "outcome")),
+        )
         if x == y:
             raise ValueError(f"cause and outcome are both {cause!r}. Name two variables.")
         ends = self._between(encoding, x, between)
@@ -257,7 +277,11 @@ class FittedModel:
         ]:
             raise TypeError(f"effect() got an unexpected argument {wrong[0]!r}.")
         if data is not None:
-            known = self._recipe, self.nodes, with_constructs
+            known = (
+                self._recipe,
+                tuple(v for v in self.nodes if v not in self._aside),
+                with_constructs,
+            )
             return self._with_factors(
                 read_again(data, description, *known, spare=self._graphs.is_given)
             )
@@ -269,10 +293,12 @@ class FittedModel:
         return self._study
 
     def _with_factors(self, study: Study) -> Study:
-        if (variables := self._fitted.encoding.variables) == study.variables:
-            return study
+        if (variables := self._fitted.encoding.variables) == self.nodes:
+            return study if self._graphs.is_given else study.with_spare()
         inputs = [variables[v] for v in np.flatnonzero(self._graphs.is_exogenous)]
-        if (study := augment(study, inputs, (), Runtime()).recorded).variables != variables:
+        if (
+            study := augment(study, inputs, (), Runtime()).recorded.with_spare()
+        ).variables != variables:
             raise ValueError(
                 "data: these rows do not show the model's hidden factors. Pass the data of the "
                 "first call, or call sigma_cd() again."
@@ -343,7 +369,7 @@ class FittedModel:
                     f"{argument} must be a dict such as {{{self.nodes[0]!r}: 1.5}}, not {given!r}."
                 )
             values = {
-                encoding.position(v, argument): value
+                self._position(v, argument): value
                 for v, value in dict({} if given is None else given).items()
             }
             for v in values if argument == "shift" else ():
@@ -443,16 +469,19 @@ class FittedModel:
         >>> model.root_causes({"a": 5, "b": 10}).index[0]
         'a'
         """
-        labels = self._recipe.row_labels if self._recipe else ()
         encoding = self._fitted.encoding
-        symptom = None if outcome is None else _numeric_outcome(encoding, outcome)
-        constructs = self._recipe.constructs if self._recipe else ()
-        values, errors = read_rows(rows, encoding, labels, constructs)
+        symptom = (
+            None
+            if outcome is None
+            else _numeric_outcome(encoding, self._position(outcome, "outcome"))
+        )
+        values, errors = read_rows(rows, encoding, self._recipe)
         return root_causes(self._fitted, with_factor_scores(self._fitted, values), errors, symptom)
 
 
-def _numeric_outcome(encoding: Encoding, outcome: Any) -> int:
-    if not encoding.is_number[y := encoding.position(outcome, "outcome")]:
+def _numeric_outcome(encoding: Encoding, y: int) -> int:
+    if not encoding.is_number[y]:
+        outcome = encoding.variables[y]
         raise ValueError(
             f"outcome: {outcome!r} is a category, which has no mean. Use predict() for the "
             "shares of its levels, or replace it by a 0/1 column for the level that matters."

@@ -1,94 +1,21 @@
-"""Rows that a model has not seen: reading them, and how far its equations can be trusted there."""
+"""Rows that a model has not seen: how far its equations can be trusted there."""
 
 from __future__ import annotations
 
-import warnings
-from collections.abc import Mapping, Sequence
-from numbers import Real
-from typing import Any, NamedTuple
+from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from ..data.columns import ORDINAL
-from ..data.frames import as_frame
-from ..data.imputed import Factor, Item
-from ..graphs.nodes import Node, listing
-from ..mechanisms.encoding import Encoding
 from ..mechanisms.equations import Equation, Mechanisms
 from .simulation import in_order
 
-NEW_LABEL = -1.0  # the code of a label that the model has never seen
 # A fitted mechanism is never quite right. It may be off by the first share of how far a parent
 # moves it, and by the second of the way beyond that parent's range. So what only follows a cause
 # that went far out is not blamed.
 MISFIT, MISFIT_BEYOND = 0.05, 0.5
 FAR, FARTHEST = 1e9, 1e100  # a value where there was no other; one whose square is still a float
-
-
-def read_rows(
-    rows: Any, encoding: Encoding, labels: tuple[Any, ...], constructs: Sequence[Any] = ()
-) -> tuple[np.ndarray, dict[int, np.ndarray]]:
-    """Return `[variable, row]`, and the error variances of the constructs that items measure.
-
-    `labels` may name columns that were no variables.
-    """
-    if isinstance(rows, pd.Series) or (
-        isinstance(rows, Mapping) and not any(map(np.ndim, rows.values()))
-    ):
-        rows = pd.DataFrame([dict(rows)])
-    rows = pd.DataFrame(rows) if isinstance(rows, Mapping) else rows
-    frame, has_names = as_frame(rows[None] if getattr(rows, "ndim", 2) == 1 else rows, "rows")
-    names = [v for v in encoding.variables if not isinstance(v, Factor)]
-    if not has_names and frame.shape[1] == len(names):
-        frame = frame.set_axis(pd.Index(names, tupleize_cols=False), axis=1)
-    errors = {}
-    for name, mean, items in (own for own in constructs if own[0] in names):
-        items = [Item(*item) for item in items]
-        if name not in frame.columns or name in (item.name for item in items):
-            scores, errors[names.index(name)] = _measured(frame, items)
-            frame = frame.drop(columns=[item.name for item in items])
-            frame[name] = mean + scores
-    if absent := [v for v in names if v not in frame.columns]:
-        raise ValueError(f"rows lacks {listing(absent)}. Give every variable, as NaN if unknown.")
-    if frame.empty:
-        raise ValueError("rows is empty. Pass at least one row.")
-    if others := [v for v in frame.columns if v not in names and v not in labels]:
-        warnings.warn(
-            f"rows: the model has no variable {listing(others)}, so it is not used.", stacklevel=3
-        )
-    values = [_numbers(frame[v], v, own) for v, own in zip(names, encoding.labels, strict=False)]
-    return np.array(values), errors
-
-
-def _numbers(column: pd.Series, name: Node, labels: tuple[str, ...]) -> np.ndarray:
-    def number(entry: Any) -> float:
-        if labels:
-            return labels.index(str(entry)) if str(entry) in labels else NEW_LABEL
-        if not isinstance(entry, Real | np.bool_):
-            raise ValueError(f"rows: give {name!r} numbers, not {entry!r}.")
-        return float(entry)
-
-    if column.dtype.kind in "biuf" and not labels:
-        values = column.to_numpy(float, na_value=np.nan)
-    else:
-        codes, found = pd.factorize(column)
-        values = np.append(list(map(number, found)), np.nan)[codes]
-    if np.isinf(values).any():
-        raise ValueError(f"rows: {name!r} is infinite. Correct the value, or make it NaN.")
-    return values
-
-
-def _measured(frame: pd.DataFrame, items: Sequence[Item]) -> tuple[np.ndarray, np.ndarray]:
-    """Return Bartlett's scores, which are unbiased, and the variance of their errors."""
-    if absent := [item.name for item in items if item.name not in frame.columns]:
-        raise ValueError(f"rows lacks {listing(absent)}. Give every item, as NaN if unknown.")
-    values = np.array([_numbers(frame[item.name], *item[:2]) for item in items]).T
-    values[(values == NEW_LABEL) & [bool(item.levels) for item in items]] = np.nan
-    means, loadings, noises = np.array([item[2:] for item in items]).T
-    precision = ~np.isnan(values) @ (loadings**2 / noises)
-    variance = 1 / np.where(precision > 0, precision, np.nan)
-    return np.nan_to_num(values - means) @ (loadings / noises) * variance, np.nan_to_num(variance)
 
 
 class Batch(NamedTuple):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -18,10 +18,11 @@ from ..citests.protocol import IndependenceTest
 from ..data.compositions import without_one_share
 from ..data.datasets import Study
 from ..data.intake import Description, Recipe, read_data
+from ..data.repair import MASKING
 from ..data.targets import Soft
 from ..data.weights import WEIGHINGS
 from ..factors.constructs import with_constructs
-from ..graphs.nodes import listing
+from ..graphs.nodes import Node, listing
 from ..searching.hypotheses import Hypotheses
 from ..statements.knowledge import read_knowledge
 from ..statements.order import read_columns, read_tiers
@@ -75,6 +76,7 @@ def read_request(
     knowledge: Knowledge,
     settings: Settings,
     runtime: Runtime,
+    wanted: Iterable[Node] | None = None,
 ) -> Request:
     test, options, method = testing.test, dict(testing.options), testing.method
     if "indep_test" in options and not (isinstance(test, str) and test == DEFAULT_TEST):
@@ -106,16 +108,24 @@ def read_request(
                     or "."
                 )
             )
+    if (
+        evidence_options.apart or test.user_test or test.is_oracle
+    ):  # which may know rows by position
+        description = description._replace(repair=False)
     with runtime.local_threads():
         study = read_data(
             dataset,
             description,
-            allow_gaps=testwise,
+            allow_gaps=testwise or (description.repair and testing.missing is None),
+            wanted=wanted,
             names_only=test.is_oracle,
             corrects=test.name == DEFAULT_TEST or not evidence_options.apart,
             reorders=not test.user_test,  # the user's own code may know rows by position
             softens=not evidence_options.apart,
         )
+    masked = {own.column for own in study.repairs if own.problem in MASKING}
+    if masked and testing.missing is None:
+        testwise, evidence_options = True, replace(evidence_options, missing="testwise")
     seeks_factors = bool(
         knowledge.confounders
         and not (evidence_options.apart or testing.selection or test.is_oracle or test.is_users_own)
@@ -129,19 +139,23 @@ def read_request(
         knowledge.separation,
         knowledge.acyclic,
         knowledge.confounders,
-        read_knowledge(knowledge.background_knowledge, study.variables),
+        read_knowledge(knowledge.background_knowledge, study.header),
         tuple(
             (Context(d.label), d.intervention.targets)
             for d in study.datasets
             if isinstance(d.intervention, Soft)
         ),
-        read_tiers(knowledge.tiers, study.variables),
-        read_columns(knowledge.exogenous, study.variables, "exogenous"),
-    )
+        read_tiers(knowledge.tiers, study.header),
+        read_columns(knowledge.exogenous, study.header, "exogenous"),
+    ).without(set(study.header) - set(study.variables))
     hypotheses.check_names(study.variables)
-    if testing.missing is None and test.gaps_by_default and study.incomplete:
+    if (
+        testing.missing is None
+        and test.gaps_by_default
+        and (gappy := [v for v in study.incomplete if v not in masked])
+    ):
         warnings.warn(
-            f"Values are missing in {listing(study.incomplete)}, so each test uses only the rows "
+            f"Values are missing in {listing(gappy)}, so each test uses only the rows "
             "that are complete for it. Pass missing='testwise' to accept that.",
             stacklevel=3,
         )

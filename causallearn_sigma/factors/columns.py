@@ -109,7 +109,7 @@ class Columns:
         sizes = np.bincount(self.rows.condition) * is_clean
         large = np.flatnonzero(sizes > ROWS_TO_COMPARE * len(self.owner))
         usual = self._correlations(int(sizes.argmax())) if len(large) > 1 else None
-        for c in large if usual is not None else ():
+        for c in large.tolist() if usual is not None else ():
             gaps = np.abs(self._correlations(c) - usual)[np.ix_(*[~is_held[c, self.owner]] * 2)]
             is_clean[c] = gaps.max(initial=0) < max(UNLIKE, 6 / sizes[c] ** 0.5)
         return np.flatnonzero(is_clean[self.rows.condition])

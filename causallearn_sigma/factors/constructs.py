@@ -68,7 +68,10 @@ def with_constructs(study: Study, constructs: Any, runtime: Runtime | None = Non
     imputed = study.imputed._replace(
         inflation=float(reliabilities.min() ** -2), constructs=tuple(own[0] for own in found)
     )
-    study = replace(study, imputed=imputed, shapeless=study.shapeless.union(items))
+    header = (place[v][0] if v in place else v for v in study.header if v in place or v not in gone)
+    study = replace(
+        study, header=tuple(header), imputed=imputed, shapeless=study.shapeless.union(items)
+    )
     return study.noting(*(own[2] for own in found))
 
 
@@ -82,7 +85,10 @@ def _read(constructs: Any, study: Study) -> dict[Node, tuple[Node, ...]]:
         )
     if study.datasets[0].is_placeholder:
         raise ValueError("constructs: an oracle has no values to measure them by. Leave them out.")
-    items = {k: read_columns(own, study.variables, "constructs") for k, own in constructs.items()}
+    items = {k: read_columns(own, study.header, "constructs") for k, own in constructs.items()}
+    for repair in (own for own in study.repairs if own.column not in (None, *study.variables)):
+        if any(repair.column in own for own in items.values()):
+            raise ValueError(f"constructs: {repair.action} Leave it out, or list it in kinds.")
     counts = Counter(v for own in items.values() for v in own)
     for name, own in items.items():
         listed = constructs[name]

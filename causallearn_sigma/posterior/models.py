@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import connected_components
 
 from ..citests.noise import undoes_saturation
 from ..data.columns import CONTINUOUS
-from ..data.shapes import has_few_ties
+from ..data.shapes import FEW_GAPS, has_few_ties
 from ..mechanisms.rows import Rows
 from ..mechanisms.treatments import HELD
 from ..solvers.problem import BIDIRECTED, DIRECTED, Flags
@@ -240,7 +240,7 @@ def _penalty_of_gaps(rows: Rows) -> np.ndarray:
 def _has_shape(rows: Rows) -> Flags:
     def has_shape(v: int) -> bool:
         is_free = (rows.treatment[:, v] != HELD)[rows.condition]
-        return rows.kinds[v] == CONTINUOUS and not gaps[v] and has_few_ties(rows.values[v, is_free])
+        return rows.kinds[v] == CONTINUOUS and is_whole[v] and has_few_ties(rows.values[v, is_free])
 
-    gaps = rows.missing
-    return np.array(each(has_shape, range(len(gaps)), length=len(rows.condition)))
+    is_whole = rows.missing <= FEW_GAPS
+    return np.array(each(has_shape, range(len(is_whole)), length=len(rows.condition)))

@@ -5,7 +5,8 @@ sha256              of the other keys, serialized compactly with sorted keys; 1.
 variables, nodes    the labels in the user's order, and all nodes in the solver's
 statements, tests   one list a column; a set is a hexadecimal bit mask over the nodes, or a list of
                     positions; "inf", "-inf" and "nan" are strings
-reading             how the data were read; kept for `refit`, as are tests.shapes and tests.drifts
+reading             how the data were read and mended; kept for `refit`, as are tests.shapes and
+                    tests.drifts
 draws               the graphs, the edges that rest on shapes, each pair's probability by its own
                     tests, notes on mechanisms, and the factors' names and edges
 mechanisms          the fitted equations, as records with a version of their own
@@ -209,9 +210,9 @@ def read_document(document: dict[str, Any]) -> Posterior:
     draws = draws and Draws.from_document(draws, size)
     starts = [_graph(edges, size) for edges in deferred["starts"]] if deferred else None
     recipe = recipe and Recipe(*_decode(recipe))
-    fitted = (saved := document.get("mechanisms")) and mechanisms.from_document(
-        saved, (*solved.variables, *(draws.factors.names if draws and draws.factors else ()))
-    )
+    factors = draws.factors.names if draws and draws.factors else ()
+    modelled = (*solved.variables, *(recipe.spare if recipe else ()), *factors)
+    fitted = (saved := document.get("mechanisms")) and mechanisms.from_document(saved, modelled)
     guesses = [_graph(edges, size) for edges in document.get("guesses", ())]
     posterior = Posterior(
         replace(solved, deferred=starts, guesses=guesses), None, recipe, draws, fitted

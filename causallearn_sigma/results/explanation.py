@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..graphs.features import Ancestor, Confounded, Direct, Feature
+from ..graphs.features import Ancestor, Confounded, Direct, Feature, named_nodes
 from ..graphs.mixed import MixedGraph
 from ..graphs.nodes import Node
 from ..searching.marks import Confidence
@@ -82,6 +82,9 @@ def explain(
     questions: Questions, posterior: Posterior, source: Node | Feature, target: Node, kind: str
 ) -> Explanation:
     check_choice("kind", kind, ("directed", "bidirected"))
+    ends = named_nodes(source) if isinstance(source, Feature) else (source, target)
+    for repair in (own for v, own in posterior.aside.repairs.items() if v in ends):
+        raise ValueError(f"{repair.action} So no test bears on it. List it in kinds to keep it.")
     edge = Direct if kind == "directed" else Confounded
     feature = source if isinstance(source, Feature) else edge(source, target)
     able, origin = questions.able_to_answer(feature)

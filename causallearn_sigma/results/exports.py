@@ -38,11 +38,13 @@ def as_networkx(
         else:
             edge = "-->" if attributes["kind"] == "directed" else "<->"
         mark = confirmed.get((a, b, edge)) or confirmed[b, a, edge]
-        attributes.update(confidence=mark.confidence, status=mark.status)
+        attributes.update(confidence=float(mark.confidence or 0), status=str(mark.status))
         if mark.probability is not None:
-            attributes.update(probability=mark.probability)
+            attributes.update(probability=float(mark.probability))
         if mark.strength is not None:
-            attributes.update(sign=mark.sign, effect=mark.effect, strength=mark.strength)
+            attributes.update(
+                sign=mark.sign, effect=float(mark.effect or 0), strength=float(mark.strength)
+            )
     for name in factors:
         graph.nodes[name]["observed"] = "no"
     return graph

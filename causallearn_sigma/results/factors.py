@@ -58,10 +58,11 @@ class FactorView:
         """Return `[variable, factor]`, as a mean over the graphs that have the factor."""
         size, scale = len(self.variables), encoding.scale[encoding.first_columns]
         found = np.zeros((size, len(self.draws.names)))
+        first = len(scale) - len(self.draws.names)
         for (a, b), arrow in arrows.items():
-            if a >= size > b:
+            if a >= first and b < size:
                 slope = arrow.effect * scale[a] / scale[b]
-                found[b, a - size] = arrow.strength if np.isnan(slope) else slope
+                found[b, a - first] = arrow.strength if np.isnan(slope) else slope
         return found * (self.chances.T / self.draws.probabilities.clip(1e-9)).clip(0, 1)
 
     def table(self, loadings: np.ndarray) -> pd.DataFrame:

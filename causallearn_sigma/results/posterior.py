@@ -26,6 +26,7 @@ from ..searching.solved import Solved
 from ..solvers.problem import BIDIRECTED, DIRECTED, Flags
 from ..support.options import POSTERIOR, start_runtime
 from ..support.runtime import Runtime
+from .aside import Aside
 from .factors import FactorView
 from .shape_support import rests_on_shape
 
@@ -76,9 +77,23 @@ class Posterior:
         draws = _draw(solved, study, runtime) if solved.shows_probabilities else None
         return cls(solved, rows, recipe, draws)
 
-    @property
+    @cached_property
     def study(self) -> Study | None:
-        return self.rows.recorded if self.rows else None
+        """The rows of the model."""
+        return self.rows.recorded.with_spare() if self.rows else None
+
+    @cached_property
+    def aside(self) -> Aside:
+        repairs = self.recipe.aside if self.recipe else {}
+        return Aside(
+            self.recipe.header if self.recipe and repairs else self.solved.variables, repairs
+        )
+
+    @property
+    def modelled(self) -> tuple[Node, ...]:
+        """The variables of the model."""
+        factors = self.draws.factors.names if self.drawn and self.draws.factors else ()
+        return *self.solved.variables, *(self.recipe.spare if self.recipe else ()), *factors
 
     @cached_property
     def finished(self) -> Solved:
@@ -111,7 +126,7 @@ class Posterior:
     def tiers(self) -> tuple[tuple[Node, ...], ...]:
         """The rows of a picture: the exogenous columns, and then the tiers or else the rest."""
         known, inputs = self.solved.hypotheses, self.solved.hypotheses.exogenous
-        later = known.tiers or [self.solved.variables] * bool(inputs)
+        later = known.tiers or [self.aside.nodes] * bool(inputs)
         rows = inputs, *(tuple(v for v in tier if v not in inputs) for tier in later)
         return tuple(filter(None, rows))
 
@@ -148,11 +163,11 @@ class Posterior:
     def shown(self, min_confidence: float | None = None, *, told: bool = False) -> Shown:
         """Return the nodes and edges of pictures and exports: `G`, with each factor as a node."""
         if not self.factors or min_confidence is not None:
-            return Shown(
-                self.solved.variables, self.with_effects(self.marks(min_confidence, told=told))
-            )
-        marks = self.apart._marks_by(self.finished) if told else self.apart.marks()
-        nodes = (*self.solved.variables, *self.factors.likely)
+            return Shown(self.aside.nodes, self.with_effects(self.marks(min_confidence, told=told)))
+        marks = (
+            self.apart._marks_by(self.finished) + self.aside.marks() if told else self.apart.marks()
+        )
+        nodes = (*self.aside.nodes, *self.factors.likely)
         return Shown(nodes, self.with_effects([*marks, *self.factors.marks()]))
 
     @cached_property
@@ -163,12 +178,16 @@ class Posterior:
         by_shape = self.draws.as_matrices(self.draws.by_shape)[DIRECTED]
         return (self.directed >= LINKED) & self.among_variables(by_shape)
 
+    @property
+    def _spare(self) -> dict[Node, tuple[Node, ...]]:
+        return {v: self.aside.parents[v] for v in (self.recipe.spare if self.recipe else ())}
+
     @cached_property
     def fitted(self) -> Mechanisms | None:
         """None without rows, and under selection, which would bias every slope."""
         if self.study is None or self.solved.selectors:
             return self.stored
-        return fit_to_draws(self.solved, self.draws, self.study)
+        return fit_to_draws(self.solved, self.draws, self.study, self._spare)
 
     @cached_property
     def model(self) -> FittedModel:
@@ -177,7 +196,9 @@ class Posterior:
             raise UnavailableError(
                 NO_MODEL[2 if self.solved.selectors else bool(tests and not tests.oracle)]
             )
-        graphs = graphs_of(self.solved, self.draws, self.among_variables(self.chances.ancestors))
+        graphs = graphs_of(
+            self.solved, self.draws, self.among_variables(self.chances.ancestors), self._spare
+        )
         return FittedModel(self.fitted, graphs, self.recipe, self.study)
 
     @cached_property
@@ -188,8 +209,7 @@ class Posterior:
         """The marks of the confidences stay as they are."""
         if not self.solved.shows_probabilities:
             return list(marks)
-        names = (*self.solved.variables, *(self.draws.factors.names if self.draws.factors else ()))
-        at, found = {v: k for k, v in enumerate(names)}, []
+        at, found = {v: k for k, v in enumerate(self.modelled)}, []
         for mark in marks:
             arrow = mark.edge != "<->" and self.arrows.get((at[mark.source], at[mark.target]))
             found.append(mark._replace(**arrow._asdict()) if arrow else mark)
@@ -197,6 +217,10 @@ class Posterior:
 
     def marks(self, min_confidence: float | None = None, *, told: bool = False) -> list[Mark]:
         """Return the edges of `G`. Only if `told` do all have both probability and confidence."""
+        is_drawn = told or (min_confidence is None and self.solved.shows_probabilities)
+        return self._searched(min_confidence, told) + self.aside.marks(has_probabilities=is_drawn)
+
+    def _searched(self, min_confidence: float | None, told: bool) -> list[Mark]:
         if min_confidence is None and self.solved.shows_probabilities:
             return self._marks_by(self.finished) if told else self._marks
         marks, at = (

@@ -152,6 +152,9 @@ def as_page(posterior: Posterior, summary: str, treatment: Node, outcome: Node) 
             for v, *row in table.itertuples()
         )
         sections["Hidden factors"] = _paragraphs([OF_FACTORS]) + _table(["variable", *table], rows)
+    if posterior.recipe and (repairs := posterior.recipe.mended):
+        lines = [line for line in lines if not line.startswith("Repair: ")]
+        sections["Repairs"] = _paragraphs(own.action for own in repairs)
     sections |= {
         "Edges": _edges(posterior, marks) if marks else _paragraphs(summary.splitlines()[-1:]),
         "Data, warnings and fit": _paragraphs(lines),

@@ -11,6 +11,7 @@ from functools import cached_property, reduce
 from operator import or_
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from ..data.intake import Description, Recipe, read_again
@@ -29,6 +30,7 @@ from ..solvers.problem import ANCESTOR, BIDIRECTED, DIRECTED
 from ..statements.statement import Statement
 from ..support.options import check_choice, check_positive
 from . import exports, summary, tabulation
+from .aside import Aside, repair_table
 from .document import read_document, to_document
 from .explanation import Explanation, explain
 from .files import write_file, write_text
@@ -72,8 +74,14 @@ class Result:
 
     @property
     def nodes(self) -> tuple[Node, ...]:
-        """The variables, without context and selection nodes."""
-        return self._posterior.solved.variables
+        """The table's columns, with those that are set aside. No context or selection node."""
+        return self._aside.nodes
+
+    @property
+    def repairs(self) -> pd.DataFrame:
+        """What was mended: the `column`, the `problem`, its number of `cells` and the `action`."""
+        recipe = self._posterior.recipe
+        return repair_table(recipe.mended if recipe else ())
 
     def __iter__(self) -> Iterator[Any]:
         return iter((self.G, self.edges))
@@ -128,7 +136,8 @@ class Result:
         It rests on the tests alone, so it can differ from `G`, which also weighs the mechanisms.
         The tests are given any factors, which it therefore leaves out.
         """
-        return self._solved.named(self._solved.solution.edges, self.nodes)
+        found = self._solved.named(self._solved.solution.edges, self._solved.variables)
+        return MixedGraph(self.nodes, [*found.directed, *self._aside.arrows], found.bidirected)
 
     @cached_property
     def pag(self) -> GeneralGraph:
@@ -183,7 +192,7 @@ class Result:
 
         It is 0 or 1 only where a hard constraint decides. A result of `solve` has none.
         """
-        return tabulation.square(self.nodes, self._posterior.directed)
+        return self._square(self._posterior.directed, "arrows")
 
     @property
     def hidden_probabilities(self) -> pd.DataFrame:
@@ -191,7 +200,7 @@ class Result:
 
         A factor that acts on both is one, and so are two factors that are related.
         """
-        return tabulation.square(self.nodes, self._posterior.hidden)
+        return self._square(self._posterior.hidden)
 
     @property
     def factors(self) -> pd.DataFrame:
@@ -200,24 +209,24 @@ class Result:
         Each is a direct effect in standard deviations. Without a factor there are no columns.
         """
         if factors := self._posterior.factors:
-            return factors.table(self._posterior.loadings)
+            return self._aside.columns(factors.table(self._posterior.loadings).T, 0.0).T
         return pd.DataFrame(index=pd.Index(self.nodes, tupleize_cols=False))
 
     @property
     def link_probabilities(self) -> pd.DataFrame:
         """The probability that the row and the column have an edge of any kind."""
-        return tabulation.square(self.nodes, self._posterior.linked)
+        return self._square(self._posterior.linked, "links")
 
     @property
     def ancestor_probabilities(self) -> pd.DataFrame:
         """The probability that the row affects the column, directly or not."""
         ancestors = self._posterior.among_variables(self._posterior.chances.ancestors)
-        return tabulation.square(self.nodes, ancestors)
+        return self._square(ancestors, "paths")
 
     @property
     def target_probabilities(self) -> pd.DataFrame:
         """The probability that each soft or unknown condition (row) targets each variable."""
-        return tabulation.target_probabilities(self._posterior)
+        return self._aside.columns(tabulation.target_probabilities(self._posterior), 0.0)
 
     def probability(self, feature: Feature) -> float:
         """Return the probability of any feature, from the graphs that were drawn.
@@ -227,7 +236,7 @@ class Result:
         feature : Feature
             Such as `Ancestor("a", "b") & ~HasCycle()`.
         """
-        solved = self._posterior.solved
+        solved, feature = self._posterior.solved, self._aside.settled(feature)
         to_formula(feature, dict.fromkeys([*solved.position, *solved.contexts], 0), "feature")
         return self._posterior.chances.of(feature)
 
@@ -242,10 +251,15 @@ class Result:
         if threshold != 1 or isinstance(threshold, bool):
             check_positive("threshold", threshold, below=1)
         posterior, shown = self._posterior, None
-        marks = posterior.with_effects(posterior.likely_marks(threshold, self._solved))
+        marks = posterior.with_effects(
+            self._aside.marks() + posterior.likely_marks(threshold, self._solved)
+        )
         if factors := posterior.factors:
             own = posterior.apart.likely_marks(threshold, self._solved) + factors.marks(threshold)
-            shown = (*self.nodes, *factors.likely), posterior.with_effects(own)
+            shown = (
+                (*self.nodes, *factors.likely),
+                posterior.with_effects(self._aside.marks() + own),
+            )
         return LikelyGraph(self.nodes, float(threshold), tuple(marks), posterior.tiers, shown)
 
     @property
@@ -274,7 +288,8 @@ class Result:
         arrows that lean on the shape of the noise. `sign`, `effect` and `strength` say what an
         arrow does if it is there: its mean slope in the columns' units, and in standard deviations.
         """
-        return tabulation.edge_table(self._solved, self._posterior)
+        table = tabulation.edge_table(self._solved, self._posterior)
+        return self._aside.edge_rows(table, self._posterior.with_effects(self._aside.marks()))
 
     @property
     def ancestors(self) -> pd.DataFrame:
@@ -297,7 +312,9 @@ class Result:
         table = tabulation.target_table(self._solved)
         known = self._posterior.has_probabilities and len(table)
         return table.assign(
-            probability=self.target_probabilities.to_numpy().ravel() if known else math.nan
+            probability=tabulation.target_probabilities(self._posterior).to_numpy().ravel()
+            if known
+            else math.nan
         )
 
     @property
@@ -321,7 +338,7 @@ class Result:
             Replace this result's `solver`, `prove`, `effort`, `seed`, `time_limit`, `n_jobs`,
             `show_progress` and `verbose` for this question.
         """
-        return self._questions.confidence(feature, options)
+        return self._questions.confidence(self._aside.settled(feature), options)
 
     def explain(
         self, source: Node | Feature, target: Node = None, kind: str = "directed"
@@ -403,11 +420,11 @@ class Result:
         study = rows.original if rows else None
         if data is not None:
             given = {name: changes.pop(name) for name in Description._fields if name in changes}
-            study = read_again(data, given, recipe, self.nodes, with_constructs)
+            study = read_again(data, given, recipe, solved.variables, with_constructs)
             recipe = recipe or Recipe.of(study, Description(**given))
         if study is None and solved.shows_probabilities and recipe:
             warnings.warn(WITHOUT_ROWS, stacklevel=2)
-        solved, runtime = Questions(solved).refit(changes, has_rows=data is not None)
+        solved, runtime = Questions(solved).refit(changes, self.nodes, has_rows=data is not None)
         rows, known = Augmented.plain(study) if study else None, solved.hypotheses
         if study and recipe and solved.shows_probabilities and not solved.selectors:
             rows = (
@@ -511,12 +528,25 @@ class Result:
         """
         write_file(to_document(self._posterior), path)
 
+    @property
+    def _aside(self) -> Aside:
+        return self._posterior.aside
+
+    def _square(self, chances: np.ndarray, kind: str = "") -> pd.DataFrame:
+        table = tabulation.square(self._posterior.solved.variables, chances)
+        return self._aside.square(table, 0.0, 1.0, kind=kind)
+
     def _grid(self, name: str) -> tuple[pd.DataFrame, pd.DataFrame]:
-        if name == "ancestors":
-            return tabulation.grids(self._solved, ANCESTOR, self._questions.ancestry)
+        aside, solved = self._aside, self._solved
         if name == "targets":
-            return tabulation.target_grids(self._solved)
-        return tabulation.grids(self._solved, BIDIRECTED if name == "bidirected" else DIRECTED)
+            values, statuses = tabulation.target_grids(solved)
+            return aside.columns(values, -math.inf), aside.columns(statuses, "exact")
+        cells, kind = {"ancestors": (ANCESTOR, "paths"), "bidirected": (BIDIRECTED, "")}.get(
+            name, (DIRECTED, "arrows")
+        )
+        solution = self._questions.ancestry if cells == ANCESTOR else None
+        values, statuses = tabulation.grids(solved, cells, solution)
+        return aside.square(values, -math.inf, math.inf, kind=kind), aside.square(statuses, "exact")
 
     @property
     def _solved(self) -> Solved:
@@ -531,5 +561,5 @@ class Result:
         selectors = self._solved.selectors
         return [
             (v, self.confidence(reduce(or_, [Direct(v, s) for s in selectors])))
-            for v in (self.nodes if selectors else ())
+            for v in (self._solved.variables if selectors else ())
         ]

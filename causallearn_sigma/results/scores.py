@@ -27,7 +27,7 @@ def ancestor_pairs(graph: MixedGraph) -> set[Pair]:
     return {(a, b) for a, b in permutations(graph.nodes, 2) if a in graph.ancestors([b])}
 
 
-def read_truth(truth: Any, variables: Sequence[Node]) -> MixedGraph:
+def read_truth(truth: Any, variables: Sequence[Node], header: Sequence[Node]) -> MixedGraph:
     """Return the true graph of the variables, matched by name. Its other nodes are hidden."""
     graph = as_mixed_graph(truth, "truth")
     node = {str(v): v for v in graph.nodes}
@@ -39,7 +39,7 @@ def read_truth(truth: Any, variables: Sequence[Node]) -> MixedGraph:
     name = {node[str(v)]: v for v in variables}
     graph = graph.latent_projection([v for v in graph.nodes if v not in name])
     edges = ([(name[a], name[b]) for a, b in kind] for kind in (graph.directed, graph.bidirected))
-    return MixedGraph(variables, *edges)
+    return MixedGraph(header, *edges)
 
 
 def score(claims: Mapping[str, Assertions], truth: MixedGraph) -> pd.DataFrame:

@@ -18,6 +18,7 @@ from ..solvers.problem import BIDIRECTED, DIRECTED
 from ..statements.record import POOLED
 from ..support.options import PAPER
 from ..support.wording import count_text, percent
+from .aside import repair_lines
 from .posterior import LINKED, Posterior
 from .tabulation import target_probabilities, target_table
 
@@ -66,6 +67,7 @@ def _heading(posterior: Posterior) -> Iterator[str]:
             + ("" if tests.oracle else f", alpha {tests.alpha:g}")
             + (" (chosen)" if tests.alpha_chosen and not tests.oracle else "")
         )
+        yield from repair_lines(posterior.recipe.mended if posterior.recipe else ())
         yield from tests.notes
         if not tests.complete:
             yield "The time limit cut the tests short, so nothing below is settled."
@@ -192,7 +194,11 @@ def _edges(posterior: Posterior) -> Iterator[str]:
         else:
             value = percent(_strength(mark))
             more = f"linked: {chances_text(mark)}" * (mark.confidence is None)
-        is_shaped = mark.edge == "-->" and posterior.by_shape[at[mark.source], at[mark.target]]
+        is_shaped = (
+            mark.edge == "-->"
+            and mark.target in at
+            and posterior.by_shape[at[mark.source], at[mark.target]]
+        )
         more = f"{more} *".strip() if is_shaped else more
         rows.append((f"{mark.source} {mark.edge} {mark.target}", value, effect_text(mark), more))
     widths = [max((len(row[k]) for row in rows), default=0) for k in range(3)]

@@ -87,7 +87,7 @@ def edge_table(solved: Solved, posterior: Posterior | None = None) -> pd.DataFra
 def _arrow_columns(arrows: Mapping[tuple[int, int], Arrow], pairs: Flags) -> dict[str, np.ndarray]:
     signs, numbers = np.full(pairs.shape, "", object), np.full((2, *pairs.shape), np.nan)
     for (a, b), arrow in arrows.items():
-        if a < len(pairs):  # else it is a factor's
+        if max(a, b) < len(pairs):  # else it is a factor's or a formula's
             signs[a, b], numbers[:, a, b] = arrow.sign, arrow[1:]
     return dict(zip(Arrow._fields, (array[pairs] for array in (signs, *numbers)), strict=True))
 

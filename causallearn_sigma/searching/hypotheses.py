@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import permutations
 
 import numpy as np
@@ -32,7 +32,8 @@ from ..solvers.problem import (
     negate,
     none_of,
 )
-from ..statements.order import Tiers, against_exogenous, against_tiers, no_cells
+from ..statements.knowledge import among_variables
+from ..statements.order import Tiers, against_exogenous, against_tiers, no_cells, without
 from ..statements.record import Evidence
 from ..statements.statement import Context, Selection, is_variable
 from ..support.options import Settings, check_choice, check_flag
@@ -85,6 +86,15 @@ class Hypotheses:
                 yield from pairs(part)
 
         return [pair for f in self.knowledge if not isinstance(f, Confounded) for pair in pairs(f)]
+
+    def without(self, aside: Collection[Node]) -> Hypotheses:
+        """Return the same, but for the columns that are set aside."""
+        return replace(
+            self,
+            knowledge=among_variables(self.knowledge, aside),
+            tiers=without(aside, self.tiers),
+            exogenous=tuple(v for v in self.exogenous if v not in aside),
+        )
 
     def check_names(self, variables: tuple[Node, ...]) -> None:
         position = {node: k for k, node in enumerate(variables)}

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..graphs.features import Direct, Feature, Not, named_nodes
-from ..graphs.nodes import suggestion
+from ..graphs.nodes import Node, suggestion
 from ..solvers.engine import follow_up
 from ..solvers.problem import ANCESTOR, EDGE_ROWS, QUESTION, Cell, Flags, Formula, Ints, Literal
 from ..solvers.solution import Solution
@@ -96,7 +96,10 @@ class Questions:
         signed = solution.confidence[cell] * (1 if value else -1)
         return solved.confidence(signed, solution.status[cell]), solution, Literal(cell, value)
 
-    def refit(self, changes: dict[str, Any], *, has_rows: bool = False) -> tuple[Solved, Runtime]:
+    def refit(
+        self, changes: dict[str, Any], header: tuple[Node, ...], *, has_rows: bool = False
+    ) -> tuple[Solved, Runtime]:
+        """The `header` also has the columns that are set aside."""
         before, variables, evidence = self.solved, self.solved.variables, self.solved.evidence
         margin = before.margin
         if has_rows and evidence.tests and not evidence.tests.procedure:  # of an earlier release
@@ -112,13 +115,13 @@ class Questions:
             k: changes.pop(k) for k in ("separation", "acyclic", "confounders") if k in changes
         }
         if "background_knowledge" in changes:
-            model["knowledge"] = read_knowledge(changes.pop("background_knowledge"), variables)
+            model["knowledge"] = read_knowledge(changes.pop("background_knowledge"), header)
         if "tiers" in changes:
-            model["tiers"] = read_tiers(changes.pop("tiers"), variables)
+            model["tiers"] = read_tiers(changes.pop("tiers"), header)
         if "exogenous" in changes:
-            model["exogenous"] = read_columns(changes.pop("exogenous"), variables, "exogenous")
+            model["exogenous"] = read_columns(changes.pop("exogenous"), header, "exogenous")
         hypotheses, (settings, runtime) = (
-            replace(before.hypotheses, **model),
+            replace(before.hypotheses, **model).without(set(header) - set(variables)),
             self._options(changes),
         )
         starts = before.starts if before.deferred is None else before.deferred

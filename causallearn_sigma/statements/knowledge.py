@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import re
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from ..graphs.features import AllOf, Direct, Feature
+from ..graphs.features import AllOf, Ancestor, AnyOf, Direct, Feature, Not, PairFeature, named_nodes
 from ..graphs.nodes import Node, listing, suggestion
 
 
@@ -109,3 +109,32 @@ def _check_pattern(pattern: str, names: list[str]) -> None:
             f"{listing(matches)}. Write {pattern + '$'!r} for the one variable.",
             stacklevel=2,
         )
+
+
+def without_columns(feature: Feature, parents: Mapping[Node, Sequence[Node]]) -> Feature:
+    """Restate a feature without some columns, whose only edges are arrows from these parents."""
+    if isinstance(feature, Not):
+        return Not(without_columns(feature.part, parents))
+    if isinstance(feature, AllOf | AnyOf):
+        return type(feature)(tuple(without_columns(part, parents) for part in feature.parts))
+    if not isinstance(feature, PairFeature) or parents.keys().isdisjoint([feature.a, feature.b]):
+        return feature
+    causes = parents.get(feature.b, ()) if isinstance(feature, Direct | Ancestor) else ()
+    if feature.a in causes:
+        return AllOf(())
+    paths = (Ancestor(feature.a, v) for v in causes if isinstance(feature, Ancestor))
+    return AnyOf(tuple(without_columns(path, parents) for path in paths))
+
+
+def among_variables(knowledge: tuple[Feature, ...], aside: Collection[Node]) -> tuple[Feature, ...]:
+    """Drop what only forbids an edge of a column that is set aside. Nothing else may name one."""
+    kept = []
+    for feature in knowledge:
+        named = [v for v in named_nodes(feature) if v in aside]
+        if named and not (isinstance(feature, Not) and isinstance(feature.part, PairFeature)):
+            raise ValueError(
+                f"background_knowledge: {feature}, but {named[0]!r} is set aside by a repair. List "
+                "it in kinds to keep it, or pass repair=False."
+            )
+        kept += [feature] * (not named)
+    return tuple(kept)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -38,6 +38,11 @@ def read_tiers(tiers: Any, variables: Sequence[Node]) -> Tiers:
         if count > 1:
             raise ValueError(f"tiers lists {name!r} in {count} groups. Keep it in one.")
     return tuple(filter(None, groups))
+
+
+def without(columns: Collection[Node], tiers: Tiers) -> Tiers:
+    kept = (tuple(v for v in group if v not in columns) for group in tiers)
+    return tuple(filter(None, kept))
 
 
 def tier_numbers(tiers: Tiers, nodes: Sequence[Node]) -> Ints:

@@ -119,16 +119,15 @@ def test_two_causes_that_act_only_together_are_found(seed):
 def test_a_product_and_a_ratio_are_named():
     a, b, c = noises(0, 3, 1000)
     price, units = np.exp(0.3 * a + 2), np.exp(0.4 * b + 3)
-    with pytest.warns(UserWarning, match="'revenue' is computed .* price × units"):
-        sigma_cd(
-            table_of(
-                price=price, units=units, revenue=price * units, bonus=0.01 * price * units + c
-            )
-        )
+    bonus = 0.01 * price * units + c
+    result = sigma_cd(table_of(price=price, units=units, revenue=price * units, bonus=bonus))
+    assert "'revenue' is computed from 'price'" in str(result)
+    assert {"price --> revenue", "units --> revenue"} <= set(edge_texts(result.G))
     height = (170 + 9 * a).round()
     weight = (72 + 6 * a + 10 * b).round(1)
-    with pytest.warns(UserWarning, match=r"'bmi' is computed .* weight / height\^2"):
-        sigma_cd(table_of(height=height, weight=weight, bmi=(1e4 * weight / height**2).round(1)))
+    bmi = (1e4 * weight / height**2).round(1)
+    result = sigma_cd(table_of(height=height, weight=weight, bmi=bmi))
+    assert set(edge_texts(result.G)) == {"height --> bmi", "weight --> bmi", "height o-o weight"}
 
 
 @pytest.mark.parametrize("seed", SEEDS)

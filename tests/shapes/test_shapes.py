@@ -120,8 +120,8 @@ def test_an_arrow_that_an_intervention_settles_does_not_rest_on_shape():
 def test_copies_of_rows_lend_normal_noise_no_shape():
     table = linear([[0, 0.8], [0, 0]], normal, rows=500)
     resamples = [table.sample(frac=1, replace=True, random_state=seed) for seed in range(12)]
-    with pytest.warns(UserWarning, match="(?i)duplicate|cop"):
-        assert not any(shape_statements(sigma_cd(own)) for own in resamples)
+    for repair in True, False:
+        assert not any(shape_statements(sigma_cd(own, repair=repair)) for own in resamples)
 
 
 def test_a_two_cycle_is_found():

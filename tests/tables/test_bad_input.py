@@ -16,6 +16,7 @@ from ..examples import collider_table
 T = collider_table(100)
 BY_REGIME = T.assign(lab=["one", "two"] * 50)
 BOTH = {"one": [], "two": ["a"]}
+AS_IS = {"repair": False}
 WIDE = np.random.default_rng(0).normal(size=(100, 3001))
 
 
@@ -38,50 +39,58 @@ CASES = [
     (spoiled(np.nan), {"indep_test": lambda data: cit.CIT(data)}, "'b' has missing.*testwise"),
     (spoiled(np.inf), {}, "Column 'b' of the dataset is infinite at index 7"),
     (spoiled("oops"), {}, "Column 'b'.*text, such as 'oops'"),
-    (spoiled("2,436.0"), {}, "Column 'b'.*thousands=','"),
+    (spoiled("2,436.0"), AS_IS, "Column 'b'.*thousands=','"),
     (spoiled("*"), {"missing": "error"}, r"Column 'b'.*na_values=\['\*'\]"),
     (
         T.assign(b=list("xyzw") * 25),
         {"indep_test": "fisherz"},
         "Column 'b'.*default test or 'chisq'",
     ),
-    (T.assign(b=[f"row {k}" for k in range(100)]), {}, "Column 'b'.*identifier or free text"),
-    (T.assign(b=range(100)), {}, "Column 'b'.*identifier"),
-    (T.assign(user_id=np.arange(100) * 37 % 101), {}, "Column 'user_id'.*identifier"),
-    (T.assign(b=[f"2020-01-{k % 25 + 1:02}" for k in range(100)]), {}, "Column 'b'.*dates"),
-    (T.assign(b=[f"{k % 30}%" for k in range(100)]), {}, "Column 'b'.*numbers and text"),
+    (T.assign(b=[f"row {k}" for k in range(100)]), AS_IS, "Column 'b'.*identifier or free text"),
+    (T.assign(b=range(100)), AS_IS, "Column 'b'.*identifier"),
+    (T.assign(user_id=np.arange(100) * 37 % 101), AS_IS, "Column 'user_id'.*identifier"),
+    (T.assign(b=[f"2020-01-{k % 25 + 1:02}" for k in range(100)]), AS_IS, "Column 'b'.*dates"),
+    (T.assign(b=[f"{k % 30}%" for k in range(100)]), AS_IS, "Column 'b'.*numbers and text"),
     (T.assign(b=[[1]] * 100), {}, "Column 'b'.*lists"),
-    (T.assign(a=1, b=spoiled("x").b, d=0), {}, "(?s)3 columns.*'b'.*'a'.*constant.*'d'"),
+    (T.assign(a=1, b=spoiled("x").b, d=0), AS_IS, "(?s)3 columns.*'b'.*'a'.*constant.*'d'"),
     (T, {"kinds": {"z": "nominal"}}, "kinds: 'z' is not a variable"),
     (T, {"kinds": {"a": "text"}}, "kinds must be among 'continuous'"),
     (T, {"kinds": {"a": "binary"}}, "kinds: 'a' has 100 different values"),
     (T.assign(b=list("xyzw") * 25), {"kinds": {"b": "ordinal"}}, "'b'.*no order.*Categorical"),
     (pl.from_dict(T.to_dict("list")).lazy(), {}, r"table.collect\(\)"),
-    (T.assign(b=["yes", "Yes "] * 50), {}, "'Yes ' and 'yes' differ only in case"),
-    (T.assign(b=pd.date_range("2020", periods=100)), {}, "Column 'b'.*datetime"),
-    (T.assign(b=np.nan), {"missing": "testwise"}, "'b' has no values"),
-    (T.assign(b=3.0), {}, "Column 'b' of the dataset is constant.*targets"),
-    ([T.assign(b=3.0)] * 2, {"targets": [[], ["a"]]}, "Column 'b' of every dataset is constant"),
+    (T.assign(b=["yes", "Yes "] * 50), AS_IS, "'Yes ' and 'yes' differ only in case"),
+    (T.assign(b=pd.date_range("2020", periods=100)), AS_IS, "Column 'b'.*datetime"),
+    (T.assign(b=np.nan), AS_IS, "'b' has no values"),
+    (T.assign(b=3.0), AS_IS, "Column 'b' of the dataset is constant.*targets"),
+    (
+        [T.assign(b=3.0)] * 2,
+        {"targets": [[], ["a"]], **AS_IS},
+        "Column 'b' of every dataset is constant",
+    ),
     (
         BY_REGIME,
-        {"regime": "lab", "control": "One"},
+        {"regime": "lab", "control": "One", **AS_IS},
         "no row is labelled 'One'. Did you mean 'one'",
     ),
-    (T.assign(lab=["A", "b"] * 50), {"regime": "lab"}, "'A' differs from the column 'a' only in"),
+    (
+        T.assign(lab=["A", "b"] * 50),
+        {"regime": "lab", **AS_IS},
+        "'A' differs from the column 'a' only in",
+    ),
     ([T, T], {"targets": [[], []], "control": 0}, "control names labels"),
     (T, {"batch": "plate"}, "batch: 'plate' is not a column"),
     (T.assign(plate=[None, 1] * 50), {"batch": "plate"}, "batch is missing at index 0"),
     ([T] * 3001, {"targets": [[]] * 3001}, "3,001 tables, and the limit is 3,000 conditions"),
     ([T[k : k + 1] for k in range(20)], {"targets": [[]] * 20}, "too few rows.*one table"),
-    (T.assign(e=T.a - 2 * T.c), {}, "Column 'e'.*collinear.*'a', 'c'"),
+    (T.assign(e=T.a - 2 * T.c), AS_IS, "Column 'e'.*collinear.*'a', 'c'"),
     (
         T.assign(e=T.a + T.b).astype("float32"),
-        {"indep_test": "fisherz"},
+        {"indep_test": "fisherz", **AS_IS},
         "'e'.*collinear.*'a', 'b'",
     ),
     (
         T.assign(e=np.exp(T.a)),
-        {"indep_test": "rank_fisherz"},
+        {"indep_test": "rank_fisherz", **AS_IS},
         "Column 'e'.*monotone function of 'a'",
     ),
     (T[:4], {}, "too few rows in the dataset: 4"),
@@ -91,7 +100,7 @@ CASES = [
     (T, {"indep_test": lambda data: cit.CIT(data, "gsq")}, "Column 'a'.*looks continuous"),
     (T.set_axis(list("abca"), axis=1), {}, "more than one column named 'a'"),
     (T.set_axis(["a", "b", "c", "a "], axis=1), {}, "'a' and 'a ' differ only in case"),
-    ([T, T.rename(columns={"a": "A"})], {"targets": [[], []]}, "'a' and 'A' differ only"),
+    ([T, T.rename(columns={"a": "A"})], {"targets": [[], []], **AS_IS}, "'a' and 'A' differ only"),
     (T, {"node_names": "aabc"}, "node_names must be 4 different names"),
     (T, {"node_names": "dcba"}, "node_names would give the name 'd' to another column"),
     (T[["a"]], {}, "at least two variables"),
@@ -100,11 +109,11 @@ CASES = [
     ([], {}, "2-D array"),
     ([T, T.to_numpy()], {"targets": [[], []]}, "mixes arrays and DataFrames"),
     ([WIDE[:, :3], WIDE[:, :4]], {"targets": [[], []]}, "different numbers of columns"),
-    (reloaded(), {}, "'Unnamed: 0'.*index_col=0"),
+    (reloaded(), AS_IS, "'Unnamed: 0'.*index_col=0"),
     (reloaded(index=False, sep="\t"), {}, r"whole lines.*sep='\\t'"),
     (reloaded(index=False, sep=";", decimal=","), {}, "whole lines.*sep=';'"),
-    (reloaded({"sep": ";"}, index=False, sep=";", decimal=","), {}, "Column 'a'.*decimal=','"),
-    (T.reindex(range(102)), {"missing": "error"}, "2 empty row.*index 100.*dropna"),
+    (reloaded({"sep": ";"}, index=False, sep=";", decimal=","), AS_IS, "Column 'a'.*decimal=','"),
+    (T.reindex(range(102)), {"missing": "error", **AS_IS}, "2 empty row.*index 100.*dropna"),
     ([T, T], {}, "targets must have one entry for each of the 2"),
     ([T, T], {"targets": [[]]}, "targets must have one entry for each of the 2"),
     ([T, T], {"targets": [[], ["A"]]}, "dataset 1: 'A' is not a variable. Did you mean 'a'"),
@@ -119,7 +128,7 @@ CASES = [
     (BY_REGIME, {"regime": "lab", "targets": {**BOTH, "Two ": []}}, "'Two '.*Did you mean 'two'"),
     (
         T.assign(lab=["one", "One"] * 50),
-        {"regime": "lab", "targets": BOTH},
+        {"regime": "lab", "targets": BOTH, **AS_IS},
         "'one' and 'One' differ",
     ),
     (
@@ -169,6 +178,7 @@ CASES = [
             "selection": [-1, True],
             "missing": ["drop"],
             "shifts": ["on"],
+            "repair": ["yes"],
             "kinds": [["a"]],
             "solver": ["clingo"],
             "prove": [True],
@@ -221,4 +231,4 @@ def test_a_collinear_column_is_found_anywhere_in_a_wide_table(column, noise):
     values = np.random.default_rng(column).normal(size=(400, 200))
     values[:, column] = noise * values[:, column] + values[:, 0] - 2 * values[:, column - 1]
     with pytest.raises(ValueError, match=f"'X{column + 1}'.*collinear.*'X1', 'X{column}'"):
-        sigma_cd(values)
+        sigma_cd(values, repair=False)

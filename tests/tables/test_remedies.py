@@ -134,16 +134,6 @@ def test_shares_give_no_edge_and_their_log_ratios_no_arrow(rng):
     assert not quietly(amounts).edges
 
 
-@pytest.mark.parametrize("filler", ["mean", "median"])
-def test_filled_values_are_named_and_the_remedy_works(rng, filler):
-    table = chain(rng, 2000, 6).mask(rng.random((2000, 6)) < 0.15)
-    table = table.fillna(table.agg(filler))
-    with pytest.warns(UserWarning, match=r"filled in with the mean or median in 'x0'.*'x5'"):
-        sigma_cd(table)
-    table = table.apply(lambda column: column.mask(column == column.mode()[0]))
-    assert adjacencies(quietly(table, missing="testwise")) == CHAIN
-
-
 def test_a_correlation_matrix_is_refused(rng):
     for matrix in (chain(rng, 200, 20).corr().round(2), chain(rng, 200, 12).cov().to_numpy()):
         with pytest.raises(ValueError, match="correlation or covariance matrix"):
@@ -160,7 +150,7 @@ def test_a_typographic_minus_is_named_and_the_remedy_works(rng):
     table = chain(rng, 500, 6).round(3)
     text = table["x0"].astype(str).str.replace("-", "−")
     with pytest.raises(ValueError, match=r"'x0'.*numbers that were read as text.*typographic"):
-        sigma_cd(table.assign(x0=text))
+        sigma_cd(table.assign(x0=text), repair=False)
     mended = table.assign(x0=pd.to_numeric(text.replace("−", "-", regex=True)))
     assert adjacencies(sigma_cd(mended)) == CHAIN
 

@@ -27,7 +27,7 @@ from ...citests.noise import (
 )
 from ...citests.regression import Regression, TermTable
 from ...data.datasets import Dataset
-from ...data.shapes import has_few_ties
+from ...data.shapes import FEW_GAPS, has_few_ties
 from ...mechanisms.bases import wants_logarithm
 from ...mechanisms.terms import natural_spline
 
@@ -135,7 +135,10 @@ class ShapeTest:
         dataset = dataset.self_weighted()
         # Copies of a row, as in a bootstrap, would vouch for each other's density.
         copies = pd.util.hash_pandas_object(pd.DataFrame(dataset.values), index=False).duplicated()
-        dataset = dataset.with_rows(~copies.to_numpy()) if copies.any() else dataset
+        gaps = np.isnan(dataset.values)
+        is_holed = gaps[:, gaps.sum(axis=0) <= FEW_GAPS * len(gaps)].any(axis=1)
+        unused = copies.to_numpy() | (is_holed & (2 * is_holed.sum() < len(gaps)))
+        dataset = dataset.with_rows(~unused) if unused.any() else dataset
         if dataset.strata is None:
             dataset = dataset.with_rows(slice(MOST_ROWS))  # a series, or in a shuffled order
         dataset = dataset.thinned(MOST_ROWS)

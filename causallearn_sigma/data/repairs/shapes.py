@@ -1,8 +1,6 @@
-"""Noticing columns whose shape comes from how they were recorded, and would fake a direction."""
+"""Columns whose shape comes from how they were recorded, and would fake a direction."""
 
 from __future__ import annotations
-
-from collections.abc import Iterator
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -22,10 +20,10 @@ GROSS, FAR = 6.0, 3.5  # robust standard deviations
 LEAST_GROSS = 0.002  # of the rows
 
 
-def shape_faults(stack: StackedColumns) -> Iterator[tuple[list[Node], str]]:
-    """Yield the columns of each kind of fault, and what to say of them, if anything."""
+def misshapen(stack: StackedColumns) -> list[Node]:
+    """Return those that stop sharply, as at a detection limit, or have a few gross errors."""
     if len(stack.datasets) > 1 or stack.datasets[0].strata is not None:
-        return  # conditions and batches make modes of their own, which the mechanisms know of
+        return []  # conditions and batches give shapes of their own, which the mechanisms know of
     sample = stack.sample
     columns = {
         v: np.sort(standardized(sample[v, :, None])[:, 0])
@@ -34,14 +32,12 @@ def shape_faults(stack: StackedColumns) -> Iterator[tuple[list[Node], str]]:
         if not np.isnan(sample[v]).any() and has_few_ties(sample[v])
     }
     odd = {v: column for v, column in columns.items() if _distance(column, 0.0) > FITS}
-    # A detection limit gets no note, since the lowest point of a curve looks just like one.
     cut = [
         stack.names[v]
         for v, column in odd.items()
         if (_is_cut(column) and not _starts_at_zero(sample[v])) or _is_cut(-column[::-1])
     ]
-    yield cut, ""
-    yield [stack.names[v] for v, column in columns.items() if _has_gross_errors(column)], ""
+    return cut + [stack.names[v] for v, column in columns.items() if _has_gross_errors(column)]
 
 
 def _distance(ordered: np.ndarray, cut: float) -> float:

@@ -1,4 +1,4 @@
-"""Noticing rows that were copied, as by a bad join.
+"""Rows that were copied, as by a bad join.
 
 Rounded or discrete rows also repeat by chance, however their columns depend on each other. But
 then rows that differ in just one value are at least as common, which copying does not bring about.
@@ -6,15 +6,18 @@ then rows that differ in just one value are at least as common, which copying do
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
-from ...graphs.nodes import listing
 from ..columns import CONTINUOUS
+from ..datasets import Study
+from ..repair import DUPLICATES, Repair
+from .copies import copies
+from .formulas import formulas
 from .stack import StackedColumns, spread_out
 
-# Fewer copies raise a test's variance by less than 4%, which is not worth a warning.
+# Fewer copies raise a test's variance by less than 4%, and may be chance.
 LEAST_SHARE, FEWEST_COPIES = 0.02, 5
 REPEATS_PER_NEAR_MISS = 2  # less finds copies in coarser tables, and takes chance for copying
 PROBES = 1000  # rows whose near misses are looked for
@@ -22,30 +25,43 @@ FIRST_COLUMNS = 3  # that are hashed alone, which clears most tables
 MIXER = np.uint64(0x9E3779B97F4A7C15)
 
 
-def duplicate_notes(stack: StackedColumns) -> Iterator[str]:
+def without_duplicates(study: Study, stack: StackedColumns) -> Study:
     amounts = [v for v, column in enumerate(stack.kinds) if column.kind == CONTINUOUS]
     least = max(FEWEST_COPIES, LEAST_SHARE * stack.rows)
     if not amounts or _count_copies(_hashes(stack.values, amounts[:FIRST_COLUMNS])) < least:
-        return
+        return study
     hashes = _hashes(stack.values, list(range(len(stack.names))))
     if _count_copies(hashes) < least:
-        return
-    known, counts = np.unique(hashes, return_counts=True)
+        return study
+    # A column that follows from others never changes alone, and nor do they.
+    derived = {own.column for own in (*copies(stack, ()), *formulas(stack, None))}
+    free = [k for k, v in enumerate(stack.names) if v not in derived]
+    keys = _hashes(stack.values, free)
+    known, counts = np.unique(keys, return_counts=True)
     # Picking by hash favours neither early rows nor frequent ones.
-    probed = np.flatnonzero(hashes <= known[:PROBES][-1])
-    probed = probed[np.unique(hashes[probed], return_index=True)[1]]
+    probed = np.flatnonzero(keys <= known[:PROBES][-1])
+    probed = probed[np.unique(keys[probed], return_index=True)[1]]
     probes, repeats = stack.values[:, probed], counts[:PROBES] - 1
     by_chance = _is_at_limits(probes[amounts], stack.sample[amounts])
-    copies = counts.sum() - len(counts) - repeats[by_chance].sum()
-    near_misses = _most_near_misses(probes, known, stack.sample)
+    copied = counts.sum() - len(counts) - repeats[by_chance].sum()
+    near_misses = _most_near_misses(probes, known, stack.sample, free)
     repeated = np.count_nonzero(repeats[~by_chance])
-    if copies >= least and repeated > REPEATS_PER_NEAR_MISS * near_misses:
-        yield (
-            f"Duplicate rows in {_places(stack, hashes)}: {stack.rows - len(known):,} of "
-            f"{stack.rows:,} rows repeat another in every column, which chance does not explain. "
-            "The tests count each copy as new evidence, and will find false edges. If a join or "
-            "resampling made them, remove them with table.drop_duplicates()."
-        )
+    if copied < least or repeated <= REPEATS_PER_NEAR_MISS * near_misses:
+        return study
+    is_kept, datasets = _is_at_limits(stack.values[amounts], stack.sample[amounts]), []
+    for d, end in zip(study.datasets, stack.ends, strict=True):
+        own = slice(end - len(d.values), end)
+        is_kept[own][np.unique(hashes[own], return_index=True)[1]] = True
+        datasets.append(d.with_rows(is_kept[own]))
+    if not (count := stack.rows - int(is_kept.sum())):
+        return study
+    action = (
+        f"{count:,} of {stack.rows:,} rows repeat another in every column, which chance does not "
+        "explain. Each counts once."
+    )
+    return replace(study, datasets=tuple(datasets)).repaired(
+        Repair(None, DUPLICATES, count, action)
+    )
 
 
 def _hash(values: np.ndarray, column: int) -> np.ndarray:
@@ -78,10 +94,13 @@ def _is_at_limits(probes: np.ndarray, sample: np.ndarray) -> np.ndarray:
     return np.asarray(~((low < probes) & (probes < high) & (probes != 0)).any(axis=0))
 
 
-def _most_near_misses(probes: np.ndarray, known: np.ndarray, sample: np.ndarray) -> int:
+def _most_near_misses(
+    probes: np.ndarray, known: np.ndarray, sample: np.ndarray, free: list[int]
+) -> int:
     """Count the probes that become another row by a change in one column, for the best column."""
     most, size = 0, probes.shape[1]
-    for v, (probe, seen) in enumerate(zip(probes, sample, strict=True)):
+    for v in free:
+        probe, seen = probes[v], sample[v]
         levels = np.unique(seen)
         at = np.searchsorted(levels, probe)
         # The next values allow for strong dependence, and other rows' for favoured round numbers.
@@ -93,12 +112,3 @@ def _most_near_misses(probes: np.ndarray, known: np.ndarray, sample: np.ndarray)
         exists = known.take(np.searchsorted(known, changed), mode="clip") == changed
         most = max(most, int((exists & (changed != known[:size])).any(axis=0).sum()))
     return most
-
-
-def _places(stack: StackedColumns, hashes: np.ndarray) -> str:
-    if len(stack.datasets) == 1:
-        return stack.datasets[0].title
-    order = np.argsort(hashes, kind="stable")
-    same = np.flatnonzero(np.diff(hashes[order]) == 0)
-    having = [stack.datasets[k] for k in np.unique(stack.owners(order[np.r_[same, same + 1]]))]
-    return having[0].title if len(having) == 1 else f"datasets {listing(d.label for d in having)}"

@@ -1,46 +1,57 @@
-"""Noticing columns that measure one thing: in other units, on another scale, or by other labels."""
+"""Columns that measure one thing: in other units, on another scale, or by other labels."""
 
 from __future__ import annotations
 
-import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ...graphs.nodes import Node, listing, reachable
+from ...graphs.nodes import Node, reachable
 from ..columns import CONTINUOUS, NOMINAL
 from ..datasets import MIN_ROWS
 from ..lagging.levels import LAG
+from ..repair import COPY, FORMULA, Repair
 from .stack import StackedColumns, spread_out
 
 SCREEN_ROWS, SCREEN_CORRELATION = 300, 0.95  # for a first look at all pairs
-# Twins correlate above this, by so many standard errors. Less takes strong effects for twins.
-TWIN_CORRELATION, ERRORS = 0.998, 3.5
 # Ranks that never disagree are no chance with many levels in some rows, or a few levels in many.
 MANY_LEVELS, SOME_ROWS, FEW_LEVELS, MANY_ROWS = 25, 40, 5, 100
 RARER_ROWS = 20  # outside the commonest level; two columns of rare events can agree by chance
-MOST_NAMED = 6
+COARSER = 3  # times fewer values; such a column is no copy, but a function of the other
 
 
-def twin_notes(stack: StackedColumns) -> Iterator[str]:
-    twins: dict[Node, list[Node]] = defaultdict(list)
+def copies(stack: StackedColumns, kept: Collection[Node]) -> Iterator[Repair]:
+    twins: dict[Any, list[Any]] = defaultdict(list)
     series = [LAG.sub("", str(name)) for name in stack.names]
     for a, b in (*_rescaled(stack), *_relabelled(stack)):
         if series[a] != series[b]:  # a slow series is much like its own past
-            twins[stack.names[a]].append(stack.names[b])
-            twins[stack.names[b]].append(stack.names[a])
-    joined = (reachable([v], twins) for v in stack.names if v in twins)
-    sets = list(dict.fromkeys(tuple(v for v in stack.names if v in group) for group in joined))
-    if sets:
-        named = [f"{listing(group[:-1])} and {group[-1]!r}" for group in sets[:MOST_NAMED]]
-        more = f"; and {len(sets) - MOST_NAMED} more sets" * (len(sets) > MOST_NAMED)
-        yield (
-            f"Columns that seem to measure one thing: {'; '.join(named)}{more}. Each all but "
-            "determines the other, so it hides the other's edges, and their neighbours are split "
-            "between them by chance. Keep one, and drop the other."
+            twins[a].append(b)
+            twins[b].append(a)
+    groups = {tuple(u for u in sorted(twins) if u in reachable([v], twins)) for v in twins}
+    for group in sorted(groups):
+        columns = {v: stack.sample[v][~np.isnan(stack.sample[v])] for v in group}
+        levels = {v: len(np.unique(column)) for v, column in columns.items()}
+        fine = [v for v in group if COARSER * levels[v] > max(levels.values())]
+        # The first stays, unless another has far fewer gaps.
+        best = max(
+            fine,
+            key=lambda v: (
+                stack.names[v] in kept,
+                round(len(columns[v]) / stack.sample.shape[1], 1),
+                -v,
+            ),
         )
+        first = stack.names[best]
+        for v in (v for v in group if v != best and stack.names[v] not in kept):
+            name = stack.names[v]
+            if v in fine:
+                yield Repair.aside(name, COPY, stack.rows, f"is a copy of {first!r}")
+            else:
+                action = f"{name!r} is {first!r} in coarser steps, and is shown as its effect."
+                yield Repair(name, FORMULA, stack.rows, action, (first,))
 
 
 def _rescaled(stack: StackedColumns) -> Iterator[tuple[int, int]]:
@@ -51,8 +62,9 @@ def _rescaled(stack: StackedColumns) -> Iterator[tuple[int, int]]:
     sample = stack.sample[ordered]
     alike = np.abs(_rank_correlations(sample[:, spread_out(sample.shape[1], SCREEN_ROWS)]))
     np.fill_diagonal(alike, 0)
-    # Each column's closest partner is enough to join all the twins of a set.
-    pairs = {(min(a, b), max(a, b)) for a, b in enumerate(alike.argmax(axis=1).tolist())}
+    # Each column's closest partners are enough to join all the twins of a set.
+    closest = np.argsort(-alike, axis=1, kind="stable")[:, :2].tolist()
+    pairs = {(min(a, b), max(a, b)) for a, own in enumerate(closest) for b in own}
     for a, b in pairs:
         if alike[a, b] > SCREEN_CORRELATION and _are_twins(sample[a], sample[b]):
             yield ordered[a], ordered[b]
@@ -70,6 +82,7 @@ def _rank_correlations(columns: np.ndarray) -> np.ndarray:
 
 def _are_twins(x: np.ndarray, y: np.ndarray) -> bool:
     seen = ~np.isnan(x) & ~np.isnan(y)
+    is_sorted = len(set(np.sign(np.diff(x[seen]))) - {0}) < 2  # as all running totals are
     # Each pair of values counts once, or shared zeros would pass for agreement.
     pairs = np.unique(x[seen] + 1j * y[seen])
     x, y = pairs.real, pairs.imag
@@ -77,24 +90,15 @@ def _are_twins(x: np.ndarray, y: np.ndarray) -> bool:
     levels = min(of_x.max(), of_y.max()) + 1
     if levels < FEW_LEVELS:
         return False
-    of_ranks = float(np.corrcoef(of_x, of_y)[0, 1])
     # Rounding one quantity in two ways makes ties, but never reverses an order.
-    rising = of_y if of_ranks > 0 else -of_y
+    rising = of_y * np.sign(np.corrcoef(of_x, of_y)[0, 1])
     never_disagree = (np.diff(rising[np.lexsort((rising, of_x))]) >= 0).all()
-    if never_disagree and seen.sum() >= (SOME_ROWS if levels >= MANY_LEVELS else MANY_ROWS):
-        return True
-    if len(pairs) < MIN_ROWS or abs(of_ranks) < SCREEN_CORRELATION:
-        return False
-    least = math.tanh(math.atanh(TWIN_CORRELATION) + ERRORS / math.sqrt(len(pairs) - 3))
-    # A few ranks agree by chance, and a few outliers make any line fit.
-    return (len(pairs) >= MANY_ROWS and abs(of_ranks) > least) or _fit_of_line(x, y) > least
-
-
-def _fit_of_line(x: np.ndarray, y: np.ndarray) -> float:
-    """Return the size of the correlation without the outer tenths of `x`, which is in order."""
-    inner = slice(len(x) // 10, len(x) - len(x) // 10)
-    x, y = (column[inner] / (np.abs(column[inner]).max() or 1) for column in (x, y))
-    return abs(float(np.corrcoef(x, y)[0, 1])) if np.ptp(x) and np.ptp(y) else 0.0
+    is_plain = seen.sum() >= (SOME_ROWS if levels >= MANY_LEVELS else MANY_ROWS) and not is_sorted
+    x, y = x / np.abs(x).max(), y / np.abs(y).max()
+    is_line = len(x) >= MIN_ROWS and abs(np.corrcoef(x, y)[0, 1]) > 1 - (
+        1e-5 if is_sorted else 1e-7
+    )
+    return bool((never_disagree and is_plain) or is_line)
 
 
 def _relabelled(stack: StackedColumns) -> Iterator[tuple[int, int]]:

@@ -1,4 +1,4 @@
-"""Noticing missing values that were filled in with their column's mean or median."""
+"""Missing values that were filled in with their column's mean or median."""
 
 from __future__ import annotations
 
@@ -6,8 +6,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...graphs.nodes import Node, listing
 from ..columns import CONTINUOUS
+from ..repair import FILLED, Repair
 from .stack import StackedColumns
 
 LEAST_SHARE, FEWEST_CELLS = 0.02, 8
@@ -15,19 +15,31 @@ SPIKE = 3.0  # times as common as the next value; less takes a favoured round nu
 FAVOURED = 5.0  # times as common as the other frequent values
 NEAR_MEAN = 0.1  # standard deviations, which allows for rounding and for looking at a sample
 FEWEST_LEVELS = 25  # a coarser count, as of years at school, may peak at its median by nature
-MOST_NAMED = 6
+PLAIN_ODDS = 3.0
 
 
-def filling_faults(stack: StackedColumns) -> Iterator[tuple[list[Node], str]]:
-    amounts = (v for v, column in enumerate(stack.kinds) if column.kind == CONTINUOUS)
-    if filled := [stack.names[v] for v in amounts if _is_filled(stack.sample[v])]:
-        yield (
-            filled,
-            f"Missing values seem to have been filled in with the mean or median in "
-            f"{listing(filled, MOST_NAMED)}. A filled column blocks less than the true one, which "
-            "gives false edges. Leave them missing, as with column.mask(column == "
-            "column.mode()[0]), and pass missing='testwise'.",
-        )
+def fillings(stack: StackedColumns) -> Iterator[Repair]:
+    for v in (v for v, column in enumerate(stack.kinds) if column.kind == CONTINUOUS):
+        if _is_filled(column := stack.sample[v]):
+            levels, counts = np.unique(column[~np.isnan(column)], return_counts=True)
+            if not _is_real(stack, v, value := float(levels[counts.argmax()])):
+                name, count = stack.names[v], int((stack.values[v] == value).sum())
+                action = (
+                    f"In {name!r}, {count:,} cells with {value:.6g} were filled in with its mean "
+                    "or median, and count as missing."
+                )
+                yield Repair(name, FILLED, count, action, (value,))
+
+
+def _is_real(stack: StackedColumns, v: int, value: float) -> bool:
+    """Rows that truly share a value are more alike in the other columns than any rows are."""
+    is_spike = stack.sample[v] == value
+    predicted, share = stack.told(v, ~is_spike & ~np.isnan(stack.sample[v]))
+    left = max(1 - share, 0.02)
+    return (
+        -is_spike.sum() / 2 * (np.log(left) + predicted[is_spike].var() * (1 / left - 1))
+        > PLAIN_ODDS
+    )
 
 
 def _is_filled(column: np.ndarray) -> bool:

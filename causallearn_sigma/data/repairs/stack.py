@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
+import pandas as pd
 
 from ..datasets import Study
 
+MOST_PREDICTORS = 8
 SAMPLE_ROWS = 2000  # more see rarer values, and take longer
 
 
@@ -41,6 +45,24 @@ class StackedColumns:
             )
             part[[at[v] for v in d.targets | d.settings if v in d.constants]] = np.nan
         return values
+
+    @cached_property
+    def ranks(self) -> np.ndarray:
+        ranks = pd.DataFrame(self.sample.T).rank(pct=True).to_numpy().T - 0.5
+        return np.nan_to_num(ranks)
+
+    def told(self, v: int, is_usual: np.ndarray) -> tuple[np.ndarray, float]:
+        """Return what the other columns predict of one's rank, and how well in the usual rows.
+
+        The prediction is for the sample, standardized in those rows.
+        """
+        ranks = self.ranks - self.ranks[:, is_usual].mean(axis=1, keepdims=True)
+        own, others = ranks[v, is_usual], np.delete(ranks, v, axis=0)
+        order = np.argsort(-np.abs(others[:, is_usual] @ own), kind="stable")
+        others = others[order[: min(MOST_PREDICTORS, len(own) // 20 + 1)]]
+        predicted = np.linalg.lstsq(others[:, is_usual].T, own, rcond=None)[0] @ others
+        share = predicted[is_usual].var() / max(own.var(), 1e-12) - len(others) / len(own)
+        return predicted / max(predicted[is_usual].std(), 1e-12), float(max(share, 0))
 
     def owners(self, rows: np.ndarray) -> np.ndarray:
         """Return the position of each row's dataset."""
