@@ -45,7 +45,7 @@ from ..statements.statement import Context, Noise, Selection, Shift, Statement
 from ..support.options import Settings
 from .posterior import Posterior
 
-FORMAT, VERSION = "causallearn-sigma result", 8
+FORMAT, VERSION = "causallearn-sigma result", 9
 _TEST_FACTS = (
     "method",
     "oracle",

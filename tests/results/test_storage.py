@@ -121,7 +121,7 @@ def test_version_2_still_opens():
         (lambda text: "", "damaged"),
         (lambda text: text.replace('"optimal":true', '"optimal":false'), "damaged.*checksum"),
         (lambda text: text.replace('"version":1', '"version":"1"'), "damaged"),
-        (lambda text: text.replace('"version":1', '"version":9'), "version 9.*Upgrade"),
+        (lambda text: text.replace('"version":1', '"version":10'), "version 10.*Upgrade"),
         (lambda text: "[1]", "not a saved result"),
     ],
 )
@@ -198,6 +198,14 @@ def test_version_8_still_opens_with_its_factor_and_its_construct():
     assert saved.hidden_probabilities.loc["e", "f"] > 0.9
     row = dict.fromkeys("abcdefgh", 0) | dict.fromkeys(["q1", "q2", "q3"], 8)
     assert saved.model.root_causes(row).index[0] == "mood"
+
+
+def test_version_9_still_opens_with_its_repairs():
+    saved = load(SAMPLE.with_name("result-v9.json"))
+    assert saved.nodes == ("id", "a", "b", "c", "total")
+    assert saved.repairs.problem.tolist() == ["identifier or free text", "missing code", "formula"]
+    effects = saved.model.effects().set_index(["cause", "outcome"])
+    assert effects.direct["c", "total"] == pytest.approx(1, abs=0.05)
 
 
 def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch):
