@@ -3,24 +3,32 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
+import numpy as np
+
 from .citests.catalogue import DEFAULT_TEST
+from .data.datasets import Study
 from .data.intake import Description
 from .evidence.request import Knowledge, Request, Testing, read_request
 from .evidence.rounds import gather
 from .factors.finding import Augmented, augment
 from .graphs.nodes import Node, check_nodes
+from .results.over_time import OverTime
 from .results.posterior import Posterior
 from .results.result import Result
 from .searching.hypotheses import Hypotheses
 from .searching.search import search
+from .series.design import LagDesign
+from .series.past import draw_past
+from .series.timing import check_lags, in_time
 from .statements.knowledge import read_knowledge
 from .statements.record import Evidence
 from .statements.statement import Statement, is_variable
-from .support.options import Settings, start_runtime
+from .support.options import PAPER, Settings, start_runtime
 from .support.runtime import Runtime
 
 
@@ -40,6 +48,8 @@ def sigma_cd(
     counts: Any = None,
     constructs: Any = None,
     repair: bool = True,
+    lags: int | str | None = None,
+    time: Node = None,
     tiers: Any = None,
     exogenous: Any = None,
     separation: str = "sigma",
@@ -108,6 +118,10 @@ def sigma_cd(
         Whether to mend the table: codes for missing values, copied rows, spellings, and columns
         that cannot be variables. `result.repairs` says what was done. The paper's procedure and a
         test of your own always take the values as they are.
+    lags, time
+        For a time series, how many earlier steps may act, or `"auto"`; and the column that orders
+        the rows, by default the index. `groups` then tells several series apart. An edge is one
+        at any lag, and `result.lag_table` says at which.
     tiers
         Groups of columns, the earliest first: no later group causes an earlier one, directly or
         not. Columns that are not listed are free.
@@ -180,22 +194,22 @@ def sigma_cd(
     a --> b
     """
     runtime = start_runtime(time_limit, n_jobs, show_progress, verbose)
-    request = read_request(  # tables → datasets
-        dataset,
-        Description(
-            targets,
-            regime,
-            node_names,
-            kinds,
-            control,
-            batch,
-            groups,
-            sample_weight,
-            counts,
-            constructs,
-            repair,
-        ),
-        Testing(
+    description = Description(
+        targets,
+        regime,
+        node_names,
+        kinds,
+        control,
+        batch,
+        groups,
+        sample_weight,
+        counts,
+        constructs,
+        repair,
+    )
+    read = partial(  # tables → datasets
+        read_request,
+        testing=Testing(
             independence_test_method,
             test_options,
             ARGUMENTS,
@@ -207,10 +221,18 @@ def sigma_cd(
             shifts,
             shapes,
         ),
-        Knowledge(separation, acyclic, confounders, background_knowledge, tiers, exogenous),
-        Settings(solver, prove, effort, seed),
-        runtime,
+        knowledge=Knowledge(
+            separation, acyclic, confounders, background_knowledge, tiers, exogenous
+        ),
+        settings=Settings(solver, prove, effort, seed),
+        runtime=runtime,
     )
+    if lags is not None:
+        with runtime.local_threads():
+            return _answer_series(dataset, description, lags, time, read, runtime)
+    if time is not None:
+        raise ValueError("time orders the rows of a series. Pass lags too, such as lags='auto'.")
+    request = read(dataset, description)
     with runtime.local_threads():
         return answer(request, runtime)
 
@@ -229,6 +251,8 @@ def request_like_sigma_cd(
     def take(*names: str) -> list[Any]:
         return [given[name] for name in names]
 
+    if given["lags"] is not None or given["time"] is not None:
+        raise ValueError("Only sigma_cd() takes lags and time. Pass the table of lagged() instead.")
     runtime = start_runtime(*take("time_limit", "n_jobs", "show_progress", "verbose"))
     test, test_options = take("independence_test_method", "test_options")
     request = read_request(
@@ -246,6 +270,8 @@ def request_like_sigma_cd(
 def answer(request: Request, runtime: Runtime) -> Result:
     variables, hypotheses, settings = request.study.variables, request.hypotheses, request.settings
     augmented = Augmented.plain(request.study)
+    if request.recorded:
+        augmented = augmented._replace(original=request.recorded, recorded=request.recorded)
     if request.seeks_factors:  # datasets → the same with factors
         augmented = augment(request.study, hypotheses.exogenous, hypotheses.unconfounded, runtime)
     tested = augmented.tested if request.test.takes_amounts else request.study
@@ -256,6 +282,39 @@ def answer(request: Request, runtime: Runtime) -> Result:
     study = None if request.test.is_oracle else augmented
     recipe = request.recipe if study and not request.test.is_users_own else None
     return Result(Posterior.of(solved, study, recipe, runtime))  # → draws
+
+
+def _answer_series(
+    data: Any,
+    description: Description,
+    lags: Any,
+    time: Node,
+    read: Callable[..., Request],
+    runtime: Runtime,
+) -> Result:
+    """The graph within a step is drawn from what the past leaves, and the lags beside it."""
+    check_lags(lags)
+    table, description, timing = in_time(data, description, time)
+    designs: list[LagDesign] = []
+
+    def innovate(study: Study) -> Study:
+        designs[:] = designs or [LagDesign(study, timing, lags)]
+        return designs[0].innovations(np.random.default_rng(0))
+
+    request = read(table, description, innovate=innovate)
+    options = request.evidence_options
+    if options.apart or options.selection or request.test.is_users_own or request.test.is_oracle:
+        raise ValueError(
+            f"lags does not go with method={PAPER!r}, selection or a test of your own. For those, "
+            "pass the table and the knowledge of lagged()."
+        )
+    step, rng = answer(request, runtime)._posterior, np.random.default_rng(request.settings.seed)
+    if step.factors and step.factors.likely:
+        designs[0].allow_for_factors(len(step.factors.likely))
+        step = answer(read(table, description, innovate=innovate), runtime)._posterior
+    assert step.fitted
+    past = draw_past(designs[0], step.fitted, step.directed > 0, designs[0].note(timing), rng)
+    return Result(OverTime.around(step, past))
 
 
 def solve(

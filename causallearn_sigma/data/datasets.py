@@ -227,6 +227,7 @@ class Study:
     repairs: tuple[Repair, ...] = ()
     header: tuple[Node, ...] = ()  # the variables and the columns that are set aside, in order
     spare: Mapping[Node, Column] = field(default_factory=dict)  # those that only the model has
+    drifts: bool = False  # it is a series with a trend, a walk or a season, still to be taken out
 
     @property
     def factors(self) -> tuple[Factor, ...]:

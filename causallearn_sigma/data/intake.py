@@ -46,8 +46,10 @@ def read_data(
     corrects: bool = True,
     reorders: bool = True,
     softens: bool = True,
+    steadies: bool = False,
     allow_constants: bool = False,
     wanted: Iterable[Node] | None = None,
+    innovate: Callable[[Study], Study] = lambda study: study,
 ) -> Study:
     """Read the data, and mend them.
 
@@ -55,7 +57,7 @@ def read_data(
     another order, and `softens` whether conditions may be read anew: a target that still
     follows its causes as soft, and many combinations of guides as single guides. A given graph
     can `allow_constants`: columns with one value or none, which may change in new rows.
-    Only its nodes are `wanted`.
+    Only its nodes are `wanted`. `innovate` takes out what the past of a series explains.
     """
     check_flag("repair", description.repair)
     names = None if wanted is None else set(map(str, wanted))
@@ -74,7 +76,7 @@ def read_data(
         repair=description.repair and not names_only,
         wanted=names,
     )
-    study = with_rows_read(study, corrects=corrects, reorders=reorders)
+    study = with_rows_read(innovate(study), corrects=corrects, reorders=reorders, steadies=steadies)
     study = with_knockdowns_soft(study) if softens else study
     if names_only or not (stack := StackedColumns(study)).rows:
         return study
@@ -173,13 +175,15 @@ def read_again(
     with_constructs: Callable[[Study, Any], Study],
     *,
     spare: bool = False,
+    steadies: bool = False,
 ) -> Study:
     """Read the data of an earlier call, which with `spare` did not use all the columns.
 
     `given` are the arguments that are passed again.
     """
     description = recipe.description(given) if recipe else Description(**given)
-    study = read_data(data, description, allow_constants=spare, wanted=variables if spare else None)
+    wanted = variables if spare else None
+    study = read_data(data, description, allow_constants=spare, wanted=wanted, steadies=steadies)
     study = with_constructs(study, description.constructs)
     if spare and set(variables) < set(study.variables):
         study = study.of_variables(variables)

@@ -101,6 +101,8 @@ def read_study(
             raise ValueError(f"{titles[label]} measures fewer than two variables. Leave it out.")
         values = np.array([by_name.pop(name) for name in measured]).T
         dataset = Dataset(label, titles[label], measured, values, intervention, kinds)
+        if frame.index.dtype.kind == "i":  # by which the rows of a series find their past
+            dataset = replace(dataset, positions=frame.index.to_numpy())
         if names_only:
             dataset = replace(dataset, is_placeholder=True)
         elif codes:

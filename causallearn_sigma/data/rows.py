@@ -17,7 +17,8 @@ from .lagging.levels import LAG, LONG_SERIES, SHORT_PANEL
 from .series import RowOrder, read_order
 
 MOST_NAMED, CELLS_AT_ONCE = 6, 100_000
-NOTABLE_INFLATION = 1.3  # from here, what a series' past does is worth a warning
+NOTABLE_INFLATION = 1.3  # from here, what a series' past does is worth a word
+MOST_STEADIED, FEWEST_STEADIED, WHOLE = 100, 50, 0.7  # columns; rows; and their share
 CYCLE = (
     " They share a cycle of {0} rows, which is a hidden cause of them all. If it is a day or a "
     "season, subtract the mean of each phase: table - table.groupby(numpy.arange(len(table)) % {0})"
@@ -25,14 +26,32 @@ CYCLE = (
 )
 
 
-def with_rows_read(study: Study, *, corrects: bool, reorders: bool) -> Study:
-    """`corrects` says whether the tests will allow for a series."""
+def with_rows_read(study: Study, *, corrects: bool, reorders: bool, steadies: bool) -> Study:
+    """`corrects` says whether the tests will allow for a series, and `steadies` whether its
+    trends, walks and seasons can be taken out."""
     found = [in_own_order(d, len(study.datasets), reorders=reorders) for d in study.datasets]
     datasets = [d if corrects else replace(d, memory=0, inflation=1.0) for d, _ in found]
-    notes = [*_on_series(found, corrects=corrects), *_on_groups(datasets)]
+    drifts = steadies and _drifts(found)
+    notes = [*_on_series(() if drifts else found, corrects=corrects), *_on_groups(datasets)]
     for note in (note for note, is_warning in notes if is_warning):
         warnings.warn(note, stacklevel=5)
-    return replace(study, datasets=tuple(datasets)).noting(*(note for note, _ in notes))
+    return replace(study, datasets=tuple(datasets), drifts=drifts).noting(
+        *(own[0] for own in notes)
+    )
+
+
+def _drifts(found: Sequence[tuple[Dataset, RowOrder]]) -> bool:
+    """Return whether most rows do, in series that are long and whole enough to have a past."""
+    drifting = sum(len(d.values) for d, order in found if order.wandering or order.period)
+    return 2 * drifting > sum(len(d.values) for d, _ in found) and all(
+        d.weights is None
+        and len(d.columns) <= MOST_STEADIED
+        and len(d.values) >= FEWEST_STEADIED
+        and d.freedom > WHOLE * len(d.values)
+        and np.isnan(d.values).mean(axis=0).max() < 1 - WHOLE
+        and not _holds_its_past(d)
+        for d, _ in found
+    )
 
 
 def in_own_order(dataset: Dataset, tables: int = 1, *, reorders: bool) -> tuple[Dataset, RowOrder]:
@@ -95,10 +114,10 @@ def _on_series(
         else:
             text += f"Each test allows for it: about {order.inflation:.1f} rows count as one."
         is_notable = order.inflation >= NOTABLE_INFLATION and not _holds_its_past(dataset)
-        advice = " For effects over time, use lagged()." * is_notable
+        advice = " For effects over time, pass lags='auto'." * is_notable
         if order.period:
             is_notable, advice = True, CYCLE.format(order.period)
-        yield text + advice, is_notable
+        yield text + advice, is_notable and bool(order.period or not corrects)
     for dataset, order in [pair for pair in found if pair[1].wandering][:1]:
         yield (
             f"In {dataset.title}, {named(dataset, order.wandering)} wander or trend along the "

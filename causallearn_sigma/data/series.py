@@ -81,7 +81,10 @@ def read_order(values: np.ndarray, strata: np.ndarray | None, tables: int = 1) -
     left = without_keys(scores, known, blocks)
     smooth, wandering = _serial_columns(left, blocks, least), trends & (not keys)
     if not smooth.any():
-        return RowOrder(wandering=tuple(varying[wandering].tolist()))
+        # A strong season shows in one column so well that it seems to explain the others.
+        shown = left[:, np.flatnonzero(_log_p(left, blocks) < least)[:MOST_COMPARED]].T
+        period = len(shown) > 1 and _period(shown, autocorrelations(shown, len(left) // 3).mean(0))
+        return RowOrder(wandering=tuple(varying[wandering].tolist()), period=int(period))
     # Without a key to blame, a slow rise is part of the series.
     left = left if keys else scores * left.any(axis=0)
     wandering |= smooth & (len(left) >= 50) & (len(left) * (1 - _with_previous(left)) < WALK)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -24,6 +24,7 @@ from ..data.weights import WEIGHINGS
 from ..factors.constructs import with_constructs
 from ..graphs.nodes import Node, listing
 from ..searching.hypotheses import Hypotheses
+from ..series.steadying import steadied
 from ..statements.knowledge import read_knowledge
 from ..statements.order import read_columns, read_tiers
 from ..statements.statement import Context
@@ -67,6 +68,7 @@ class Request:
     hypotheses: Hypotheses
     settings: Settings
     seeks_factors: bool = False
+    recorded: Study | None = None  # if `study` has only what is new in each of its rows
 
 
 def read_request(
@@ -77,6 +79,7 @@ def read_request(
     settings: Settings,
     runtime: Runtime,
     wanted: Iterable[Node] | None = None,
+    innovate: Callable[[Study], Study] | None = None,
 ) -> Request:
     test, options, method = testing.test, dict(testing.options), testing.method
     if "indep_test" in options and not (isinstance(test, str) and test == DEFAULT_TEST):
@@ -118,6 +121,10 @@ def read_request(
             description,
             allow_gaps=testwise or (description.repair and testing.missing is None),
             wanted=wanted,
+            innovate=innovate or (lambda study: study),
+            steadies=not (
+                innovate or evidence_options.apart or test.is_users_own or description.constructs
+            ),
             names_only=test.is_oracle,
             corrects=test.name == DEFAULT_TEST or not evidence_options.apart,
             reorders=not test.user_test,  # the user's own code may know rows by position
@@ -132,6 +139,8 @@ def read_request(
     )
     recipe = Recipe.of(study, description)
     study = with_constructs(study, description.constructs, runtime)
+    with runtime.local_threads():
+        recorded, study = study if study.drifts else None, steadied(study)
     test = settle_test(
         test, without_one_share(study) if seeks_factors else study, testwise=testwise
     )
@@ -160,5 +169,12 @@ def read_request(
             stacklevel=3,
         )
     return Request(
-        study, recipe.measuring(study), test, evidence_options, hypotheses, settings, seeks_factors
+        study,
+        recipe.measuring(study),
+        test,
+        evidence_options,
+        hypotheses,
+        settings,
+        seeks_factors and not recorded,
+        recorded,
     )

@@ -10,6 +10,7 @@ reading             how the data were read and mended; kept for `refit`, as are 
 draws               the graphs, the edges that rest on shapes, each pair's probability by its own
                     tests, notes on mechanisms, and the factors' names and edges
 mechanisms          the fitted equations, as records with a version of their own
+past                in a series, the draws of the lagged effects; all else is about one step
 guesses, deferred   the first guesses; the starts of a search that was put off, and any solution
 shifts              what a statement's y past the nodes stands for
 margin              the three margins of the confidences
@@ -37,12 +38,14 @@ from ..posterior.record import Draws
 from ..searching.hypotheses import Hypotheses
 from ..searching.marks import Margin
 from ..searching.solved import Solved
+from ..series.past import Past
 from ..solvers.engine import in_windows, read_solution
 from ..solvers.masks import mask_array, node_mask, nodes_of
 from ..solvers.problem import EDGE_ROWS
 from ..statements.record import Evidence, ShapeFinding, TestLog
 from ..statements.statement import Context, Noise, Selection, Shift, Statement
 from ..support.options import Settings
+from .over_time import OverTime
 from .posterior import Posterior
 
 FORMAT, VERSION = "causallearn-sigma result", 9
@@ -147,6 +150,7 @@ def to_document(posterior: Posterior, *, for_pickle: bool = False) -> dict[str, 
     def encode(value: Any) -> Any:
         return _encode(value, (lambda label: label) if for_pickle else _refuse)
 
+    past, posterior = posterior.past if isinstance(posterior, OverTime) else None, posterior.within
     solved, draws = posterior.solved, posterior.draws_to_save
     evidence, tests, solution = solved.evidence, solved.evidence.tests, solved.solution
     return {
@@ -183,6 +187,7 @@ def to_document(posterior: Posterior, *, for_pickle: bool = False) -> dict[str, 
         "draws": draws and draws.as_document(),
         "reading": posterior.recipe and encode(tuple(posterior.recipe)),
         "mechanisms": posterior.fitted and mechanisms.as_document(posterior.fitted),
+        "past": past and past.as_document(),
     }
 
 
@@ -219,7 +224,8 @@ def read_document(document: dict[str, Any]) -> Posterior:
     )
     if full := deferred.get("solution"):
         vars(posterior)["finished"] = replace(solved, solution=read_solution(full, size))
-    return posterior
+    past = document.get("past")
+    return OverTime.around(posterior, Past.from_document(past)) if past else posterior
 
 
 def read_solved(document: dict[str, Any]) -> Solved:

@@ -17,6 +17,7 @@ from ..solvers.problem import Flags
 from ..statements.statement import Noise, Statement, is_variable
 from ..support.options import check_choice
 from ..support.wording import percent
+from .over_time import OverTime
 from .posterior import Posterior
 from .tabulation import statement_table
 
@@ -128,6 +129,11 @@ def _on_pair(posterior: Posterior, a: Node, b: Node, unsaid: frozenset[Node]) ->
         f"{text} {percent(posterior.chances.of(feature))}" for text, feature in readings.items()
     )
     yield f"In the graphs drawn: {'; '.join(chances)}."
+    if isinstance(posterior, OverTime):
+        table = posterior.lag_table
+        rows = table[[pair == (a, b) for pair in zip(table.cause, table.outcome, strict=True)]]
+        lags = (f"lag {row.lag} {percent(row.probability)}" for row in rows[:4].itertuples())
+        yield f"{a} → {b} at {'; '.join(lags)}. The tests bear on lag 0 alone."
     evidence, at = posterior.solved.evidence, posterior.solved.position
     ends = [*({v} for v in evidence.nodes), *(set(shift.targets) for shift in evidence.shifts)]
     is_shift = evidence.y >= len(evidence.nodes)

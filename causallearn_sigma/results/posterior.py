@@ -77,6 +77,11 @@ class Posterior:
         draws = _draw(solved, study, runtime) if solved.shows_probabilities else None
         return cls(solved, rows, recipe, draws)
 
+    @property
+    def within(self) -> Posterior:
+        """In a series, the same with only the edges within a step."""
+        return self
+
     @cached_property
     def study(self) -> Study | None:
         """The rows of the model."""

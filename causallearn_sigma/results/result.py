@@ -26,6 +26,7 @@ from ..searching.hypotheses import to_formula
 from ..searching.marks import Confidence
 from ..searching.questions import Questions
 from ..searching.solved import Solved
+from ..series.steadying import steadied
 from ..solvers.problem import ANCESTOR, BIDIRECTED, DIRECTED
 from ..statements.statement import Statement
 from ..support.options import check_choice, check_positive
@@ -35,7 +36,8 @@ from .document import read_document, to_document
 from .explanation import Explanation, explain
 from .files import write_file, write_text
 from .likely import LikelyGraph
-from .posterior import Posterior
+from .over_time import OverTime
+from .posterior import Posterior, UnavailableError
 from .suggestions import suggest
 
 if TYPE_CHECKING:
@@ -263,8 +265,21 @@ class Result:
         return LikelyGraph(self.nodes, float(threshold), tuple(marks), posterior.tiers, shown)
 
     @property
+    def lag_table(self) -> pd.DataFrame:
+        """Each `cause`, `outcome` and `lag` of a series, the likeliest first.
+
+        It has the `probability`, and the `effect` of one unit if it acts. Lag 0 is within a step.
+        """
+        if not isinstance(self._posterior, OverTime):
+            raise UnavailableError("This result has no lags. Call sigma_cd(..., lags='auto').")
+        return self._posterior.lag_table.copy()
+
+    @property
     def model(self) -> FittedModel:
-        """Mechanisms fitted to the graphs that were drawn: effects, what-ifs and root causes."""
+        """Mechanisms fitted to the graphs that were drawn: effects, what-ifs and root causes.
+
+        With `lags`, it has `impulse_response` and `draw_response` in their place.
+        """
         return self._posterior.model
 
     # The confidences
@@ -368,7 +383,7 @@ class Result:
         kind : {"held", "randomized", "soft"}, default "held"
             Whether a target would be held at one value, drawn anew, or shifted as by a knockdown.
         """
-        return suggest(self._posterior, variables, at_once, kind)
+        return suggest(self._posterior.within, variables, at_once, kind)
 
     # The fit
 
@@ -416,17 +431,28 @@ class Result:
             With `data`, also any of `regime`, `batch`, `groups`, `sample_weight` and `counts` that
             had a value for each row.
         """
+        if isinstance(self._posterior, OverTime):
+            raise ValueError("A result with lags cannot be refitted. Call sigma_cd() again.")
         solved, rows, recipe = self._posterior.solved, self._posterior.rows, self._posterior.recipe
         study = rows.original if rows else None
         if data is not None:
             given = {name: changes.pop(name) for name in Description._fields if name in changes}
-            study = read_again(data, given, recipe, solved.variables, with_constructs)
+            study = read_again(
+                data,
+                given,
+                recipe,
+                solved.variables,
+                with_constructs,
+                steadies=solved.shows_probabilities,
+            )
             recipe = recipe or Recipe.of(study, Description(**given))
         if study is None and solved.shows_probabilities and recipe:
             warnings.warn(WITHOUT_ROWS, stacklevel=2)
         solved, runtime = Questions(solved).refit(changes, self.nodes, has_rows=data is not None)
         rows, known = Augmented.plain(study) if study else None, solved.hypotheses
-        if study and recipe and solved.shows_probabilities and not solved.selectors:
+        if study and study.drifts:
+            rows = Augmented.plain(steadied(study))._replace(original=study, recorded=study)
+        elif study and recipe and solved.shows_probabilities and not solved.selectors:
             rows = (
                 augment(study, known.exogenous, known.unconfounded, runtime)
                 if known.confounders

@@ -109,7 +109,7 @@ def _standing(posterior: Posterior) -> Iterator[str]:
         proved = "proved to be the least" if solved.optimal else "the least found, not proved"
         yield f"Loss: {solved.solution.loss:.3f}, {proved}"
     if (tests := solved.evidence.tests) and not tests.oracle and len(solved.evidence.x):
-        yield _fit(posterior)
+        yield _fit(posterior.within)
     if not is_wanted:
         return
     pairs = ~np.eye(len(solved.variables), dtype=bool)
@@ -199,6 +199,7 @@ def _edges(posterior: Posterior) -> Iterator[str]:
             and mark.target in at
             and posterior.by_shape[at[mark.source], at[mark.target]]
         )
+        more = f"{f'lag {mark.lags}' * bool(mark.lags)}  {more}".strip()
         more = f"{more} *".strip() if is_shaped else more
         rows.append((f"{mark.source} {mark.edge} {mark.target}", value, effect_text(mark), more))
     widths = [max((len(row[k]) for row in rows), default=0) for k in range(3)]

@@ -71,6 +71,7 @@ class Mark(NamedTuple):
     sign: str = ""  # this and the next two are what source → target does, if that is known
     effect: float | None = None
     strength: float | None = None
+    lags: str = ""  # in a series, the likely ones; the effect is that of the first
 
 
 def settled_marks(

@@ -1,6 +1,7 @@
 """The default test on every kind of column, and the tests on tables of counts."""
 
 import itertools
+import re
 import warnings
 
 import numpy as np
@@ -148,8 +149,7 @@ def series(rows=1000):
 
 
 def test_a_time_series_gets_a_warning_and_a_remedy_that_works():
-    with pytest.warns(UserWarning, match=r"autocorrelation.*'x', 'y', 'z'.*lagged\(\)"):
-        assert "autocorrelation" in str(sigma_cd(series()))
+    assert re.search(r"autocorrelation.*'x', 'y', 'z'.*lags='auto'", str(sigma_cd(series())))
     table, knowledge = lagged(series())
     with warnings.catch_warnings():
         warnings.simplefilter("error")

@@ -21,7 +21,7 @@ LAYERS = (
     "citests searching",
     "pictures posterior",
     "factors",
-    "effects",
+    "effects series",
     "evidence results",
     "discovery",
     "comparing given_graphs resampling",

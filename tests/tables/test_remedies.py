@@ -76,14 +76,14 @@ def panel_by_date(rng):
 
 @pytest.mark.parametrize("make", [slow_drift, seasons, following_each_other, panel_by_date])
 def test_series_of_any_kind_are_noticed_and_link_nothing(rng, make):
-    with pytest.warns(UserWarning, match="autocorrelation"):
-        result = sigma_cd(make(rng))
+    result = quietly(make(rng))
+    assert "lags='auto'" in str(result)
     assert result.link_probabilities.to_numpy().max() < 0.9
 
 
 def test_subjects_that_take_turns_are_cured_by_groups(rng):
     with pytest.warns(UserWarning, match="If 50 subjects take turns, name them in groups="):
-        sigma_cd(table := panel_by_date(rng))
+        sigma_cd(table := panel_by_date(rng), method="paper")
     assert not quietly(table, groups=np.arange(len(table)) % 50).edges
 
 

@@ -49,19 +49,19 @@ def test_an_outcome_with_many_causes_is_found_whole():
 def test_smooth_series_give_their_own_edges_and_few_others(test):
     values = smooth(np.random.default_rng(0), 1500, 8, 0.9)
     values[:, 1] += values[:, 0]
-    with pytest.warns(UserWarning, match=r"autocorrelation.*allows for it.*lagged\(\)"):
-        result = sigma_cd(values, test)
+    result = sigma_cd(values, test)
+    assert "allows for it" in str(result) and "lags='auto'" in str(result)
     assert pairs("X1 X2") <= adjacencies(result)
     assert len(result.edges) <= 3
     assert "rows count as one" in str(result)
 
 
 @pytest.mark.parametrize("kind", ["walk", "trend"])
-def test_series_that_wander_get_a_word_on_differences(kind):
+def test_series_that_wander_get_a_word_on_differences_in_the_papers_procedure(kind):
     noise = np.random.default_rng(0).normal(size=(400, 3))
     values = noise.cumsum(axis=0) if kind == "walk" else noise + np.arange(400)[:, None] / 50
     with pytest.warns(UserWarning, match=r"diff\(\)|autocorrelation") as caught:
-        sigma_cd(values)
+        sigma_cd(values, method="paper")
     assert any("diff()" in str(warning.message) for warning in caught)
 
 

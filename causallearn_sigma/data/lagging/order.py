@@ -51,6 +51,22 @@ def timeline(panel: Panel) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return order, continues, max((is_one_step(clock, continues) for clock in clocks), key=np.sum)
 
 
+def steps_of(
+    panel: Panel, order: np.ndarray, continues: np.ndarray, follows: np.ndarray
+) -> np.ndarray:
+    """Return the time of each row of the `timeline` in whole steps, so that seasons span gaps."""
+    at = np.arange(len(order))
+    counted = at - np.maximum.accumulate(np.where(continues, 0, at))
+    times = None if panel.time is None else as_times(panel.frame.index.get_level_values(panel.time))
+    if times is None or not follows.any() or (panel.is_guess and (follows == continues).all()):
+        return np.asarray(counted)
+    ticks = as_ticks(times)[order]
+    step = np.median(np.diff(ticks, prepend=0)[follows])
+    # Months differ in length, so steps are counted from the start of each unbroken run.
+    first = np.maximum.accumulate(np.where(follows, 0, at))
+    return np.asarray(np.round((ticks[first] - ticks.min()) / (step or 1)) + at - first, np.int64)
+
+
 def _warn_of_repeats(labels: pd.Index) -> None:
     if 1 < labels.nunique() < len(labels):
         warnings.warn(

@@ -1,0 +1,147 @@
+"""The result of a series: an edge is there if it acts within a step, or at any lag."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..effects.arrows import MOST_DISSENT, Arrow
+from ..mechanisms.equations import Mechanisms
+from ..posterior.features import Chances
+from ..posterior.record import SETTLED, Draws
+from ..searching.marks import Mark
+from ..series.model import SeriesModel
+from ..series.past import Past
+from ..solvers.problem import DIRECTED
+from .posterior import LINKED, Posterior
+
+NAMED_LAG = 0.3  # the share of an arrow's probability, from which a lag is named beside it
+BOTH_WAYS = 0.4  # of an effect's size; a smaller mean slope stands for a curve that turns
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class OverTime(Posterior):
+    """The tests, confidences and factors are those of what is new in each step."""
+
+    past: Past
+    step: Posterior = field(repr=False)
+
+    @classmethod
+    def around(cls, step: Posterior, past: Past) -> OverTime:
+        return cls(step.solved, None, step.recipe, step.drawn, past=past, step=step)
+
+    @property
+    def within(self) -> Posterior:
+        return self.step
+
+    @cached_property
+    def finished(self) -> Any:
+        return self.step.finished
+
+    @cached_property
+    def fitted(self) -> Mechanisms | None:
+        return self.step.fitted
+
+    @property
+    def loadings(self) -> np.ndarray:
+        return self.step.loadings
+
+    @cached_property
+    def apart(self) -> Posterior:
+        return self.around(self.step.apart, self.past) if self.factors else self
+
+    @cached_property
+    def chances(self) -> Chances:
+        # Delayed feedback is a loop, even where there is none within a step.
+        known = replace(self.solved.hypotheses, acyclic=False)
+        return Chances(replace(self.solved, hypotheses=known), self.draws)
+
+    @cached_property
+    def draws(self) -> Draws:
+        own, order = self.step.draws, np.array(self.solved.order)
+        draw, lag, a, b = self.past.places
+        is_edge = (a != b) & (lag > 0)
+        cells = np.ravel_multi_index((0 * a + DIRECTED, order[a], order[b]), own.lone.shape)
+        lagged = [cells[is_edge & (draw == k)] for k in range(self.past.shape[0])]
+        graphs = [
+            np.union1d(own.edges[present], lagged[k % len(lagged)])
+            for k, present in enumerate(own.present)
+        ]
+        lone, pairs = own.lone.copy(), np.ix_(order, order)
+        lone[DIRECTED][pairs] = 1 - (1 - lone[DIRECTED][pairs]) * (1 - self._later)
+        joined = Draws.of(graphs, None, lone, (*own.notes, self.past.note), own.factors)
+        needs_shape = own.as_matrices(own.by_shape)
+        needs_shape[DIRECTED][pairs] &= self._later < SETTLED
+        return replace(joined, by_shape=needs_shape.flat[joined.edges])
+
+    @cached_property
+    def _later(self) -> np.ndarray:
+        return np.asarray(self.past.chances.sum(axis=0).clip(0, 1 - 1e-6))
+
+    @cached_property
+    def _by_lag(self) -> np.ndarray:
+        """`[lag, cause, outcome]`: the probabilities."""
+        chances = self.past.chances * (1 - self.step.draws.lone_weight)
+        return np.concatenate([self.step.directed[None], chances])
+
+    def _means(self, values: np.ndarray) -> np.ndarray:
+        """Return `[lag, cause, outcome]`, over the draws that have the effect."""
+        shape = self.past.shape[1:]
+        cells = self.past.cells % np.prod(shape)
+        sums, counts = (np.bincount(cells, own, np.prod(shape)) for own in (values, None))
+        return np.reshape(sums / np.where(counts, counts, np.nan), shape)
+
+    @cached_property
+    def lag_table(self) -> pd.DataFrame:
+        names = pd.Index(self.solved.variables, tupleize_cols=False)
+        lag, a, b = np.nonzero(np.broadcast_to(~np.eye(len(names), dtype=bool), self._by_lag.shape))
+        table = pd.DataFrame(
+            {
+                "cause": names[a],
+                "outcome": names[b],
+                "lag": lag,
+                "probability": self._by_lag[lag, a, b],
+                "effect": self._means(self.past.effects)[lag, a, b],
+            }
+        )
+        return table.sort_values("probability", ascending=False, kind="stable", ignore_index=True)
+
+    @cached_property
+    def arrows(self) -> dict[tuple[int, int], Arrow]:
+        """Each is told by its likeliest lag."""
+        effects, sizes = self._means(self.past.effects), self._means(self.past.sizes)
+        rising, lags = self._means(self.past.effects > 0), self._by_lag.argmax(axis=0)
+        arrows, scale = dict(self.step.arrows), self.past.scale
+        for a, b in np.argwhere(lags > 0).tolist():
+            arrows.pop((a, b), None)
+            if not np.isnan(effect := effects[cell := (lags[a, b], a, b)]):
+                sign = (
+                    "?" if MOST_DISSENT < rising[cell] < 1 - MOST_DISSENT else "+-"[int(effect < 0)]
+                )
+                is_turning = abs(effect) * scale[a] / scale[b] < BOTH_WAYS * sizes[cell]
+                arrows[a, b] = Arrow("±" if is_turning else sign, float(effect), float(sizes[cell]))
+        return arrows
+
+    def with_effects(self, marks: Iterable[Mark]) -> list[Mark]:
+        at, found = {v: k for k, v in enumerate(self.solved.variables)}, []
+        for mark in super().with_effects(marks):
+            lags: list[int] = []
+            if mark.edge != "<->" and mark.source in at and mark.target in at:
+                chances = self._by_lag[:, at[mark.source], at[mark.target]]
+                order = np.argsort(-chances, kind="stable")
+                least = min(NAMED_LAG * max(chances.sum(), LINKED), LINKED, chances.max())
+                lags = order[chances[order] >= least].tolist()
+            found.append(mark._replace(lags=", ".join(map(str, lags))))
+        return found
+
+    @cached_property
+    def model(self) -> Any:
+        assert self.fitted
+        labels = self.fitted.encoding.variables, self.fitted.encoding.is_number
+        nominal = frozenset(v for v, is_number in zip(*labels, strict=True) if not is_number)
+        return SeriesModel(self.solved.variables, self.past, nominal)

@@ -1,0 +1,106 @@
+"""What time itself explains: each series' level, trends and seasons."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial.legendre import legvander
+from scipy.fft import next_fast_len, rfft
+from scipy.special import chdtri
+
+from ..data.scales import within_strata
+
+MOST_DEGREE, TREND_CHI2 = 3, 16.0  # a random walk without a trend seldom passes that
+MOST_WAVES, FEWEST_CYCLES, PADDING = 24, 3, 8
+FALSE_WAVES, FALSE_OVERTONES = 0.002, 0.1
+ROWS_PER_TERM, LONGEST_GRID = 6, 1_000_000
+
+
+class Calendar(NamedTuple):
+    terms: np.ndarray  # [row, term]
+    levels: np.ndarray  # [row]: the rows that share an intercept
+    found: tuple[str, ...]  # in words
+
+    def without(self, values: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, int]:
+        """Return what it leaves of `[row, column]` in these rows, and its number of terms."""
+        levels, codes = np.unique(self.levels[rows], return_inverse=True)
+        terms, values = (within_strata(own[rows], codes) for own in (self.terms, values))
+        slopes = np.linalg.pinv(terms.T @ terms, 1e-10, hermitian=True) @ (terms.T @ values)
+        return values - terms @ slopes, len(levels) + terms.shape[1]
+
+
+def calendar_of(
+    steps: np.ndarray, series: np.ndarray, given: Calendar, own: np.ndarray
+) -> Calendar:
+    """Add to what is `given` the parts that some column needs, beyond its own past.
+
+    `own` is `[row, column, lag]`, from lag 0.
+    """
+    rows, everywhere = len(own), np.ones(len(own), bool)
+
+    def left_by(calendar: Calendar) -> np.ndarray:
+        flat = calendar.without(own.reshape(rows, -1), everywhere)[0].reshape(own.shape)
+        by_column = flat.transpose(1, 0, 2)
+        now, past = by_column[..., :1], by_column[..., 1:]
+        inverse = np.linalg.pinv(past.transpose(0, 2, 1) @ past, 1e-10, hermitian=True)
+        return np.asarray((now - past @ (inverse @ (past.transpose(0, 2, 1) @ now)))[..., 0].T)
+
+    def gains(other: Calendar) -> np.ndarray:
+        before, after = ((left_by(c) ** 2).sum(axis=0) + 1e-6 for c in (best, other))
+        return np.asarray((rows - other.levels.max() - 1) * np.log(before / after))
+
+    best, count = given, len(np.unique(series))
+    apart = given._replace(levels=np.unique(series, return_inverse=True)[1])
+    # Beside a walk's own past, each series' level gains about 4 by chance.
+    if 1 < count < rows / 3 and gains(apart).max() > 4 * count + 5 * count**0.5 + TREND_CHI2:
+        best = apart._replace(found=("each series' own level",))
+    place, flat = (steps - steps.min()) / max(np.ptp(steps), 1) * 2 - 1, best
+    for degree in range(1, MOST_DEGREE + 1):
+        terms = np.c_[flat.terms, legvander(place, degree)[:, 1:]]
+        other = Calendar(terms, flat.levels, (*flat.found, "a trend"))
+        best = other if gains(other).max() > TREND_CHI2 + 3 * (degree - 1) else best
+    periods: list[float] = []
+    while len(periods) < MOST_WAVES and ROWS_PER_TERM * (best.terms.shape[1] + 4) < rows:
+        if not (frequency := _strongest_wave(steps - steps.min(), left_by(best))):
+            break
+        wave = np.exp(2j * np.pi * frequency * steps)
+        # The last two make up for a small error in the frequency.
+        waves = wave.real, wave.imag, place * wave.real, place * wave.imag
+        best = best._replace(terms=np.column_stack([best.terms, *waves]))
+        periods.append(1 / frequency)
+    # A season with corners has many faint overtones, which only all columns together show.
+    for length in (round(period) for period in _seasons(periods)):
+        if ROWS_PER_TERM * (best.terms.shape[1] + length) < rows:
+            other = best._replace(terms=np.c_[best.terms, steps[:, None] % length == range(length)])
+            added = np.linalg.matrix_rank(other.terms) - np.linalg.matrix_rank(best.terms)
+            freedom = max(added, 1) * own.shape[1]
+            best = other if gains(other).sum() > chdtri(freedom, FALSE_OVERTONES) else best
+    named = (f"a season of {period:.3g} steps" for period in _seasons(periods))
+    return best._replace(found=(*best.found, *named))
+
+
+def _strongest_wave(steps: np.ndarray, left: np.ndarray) -> float:
+    """Return the frequency of a peak in any periodogram that chance does not explain, or 0."""
+    span = int(steps.max()) + 1
+    if not 2 * FEWEST_CYCLES < span < LONGEST_GRID:
+        return 0.0
+    length, power, found = next_fast_len(PADDING * span, real=True), 0.0, 0.0
+    first = FEWEST_CYCLES * length // span
+    for column in left.T[left.var(axis=0) > 1e-9]:
+        own = np.abs(rfft(np.bincount(steps, column), length)[first:]) ** 2
+        # A peak must stand out from its neighbours, which a slow cause raises too.
+        at, reach = int(own.argmax()), 25 * PADDING
+        usual = max(np.median(own[max(at - reach, 0) : at + reach]) / np.log(2), column @ column)
+        if own[at] / usual > power:
+            power, found = own[at] / usual, (first + at) / length
+    return found if power > np.log(span * left.shape[1] / FALSE_WAVES) else 0.0
+
+
+def _seasons(periods: list[float]) -> list[float]:
+    """A wave that fits a whole number of times into a longer one only gives that its shape."""
+    kept: list[float] = []
+    for period in sorted(periods, reverse=True):
+        if all(abs(p / period / round(p / period) - 1) > 0.03 for p in kept):
+            kept.append(period)
+    return kept[:3]

@@ -1,0 +1,195 @@
+"""Each row beside its past, and the regression of one variable on that."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..data.columns import NOMINAL
+from ..data.datasets import Study
+from .calendar import Calendar, calendar_of
+from .selection import ABSENT, Candidates, select
+from .timing import Timing, settled_lags
+
+LATER_LAG, BENT = 0.6, 0.2  # the prior odds of a lag against the one before, and of a bend
+MOST_BEND, FEW_CHAINS, DETERMINED = 3.0, 8, 1e-9
+FEWEST_LEFT = 5  # degrees of freedom
+
+
+class Given(NamedTuple):
+    """One outcome's rows, with the calendar and its own past regressed out."""
+
+    rows: np.ndarray
+    terms: np.ndarray  # [row, term]: the candidates, the present, and what the past foretells of it
+    gram: np.ndarray  # of the same, before its own past is taken out
+    own: np.ndarray  # the candidates that are its own past
+    freedom: int
+
+
+class LagDesign:
+    """Values are standardized. A candidate is a cell of `[line or bend, lag - 1, variable]`."""
+
+    def __init__(self, study: Study, timing: Timing, lags: int | str) -> None:
+        self.study, self.size = study, len(study.variables)
+        values = np.full((len(timing.steps), self.size), np.nan)
+        condition = np.full(len(values), -1)
+        for k, d in enumerate(study.datasets):
+            values[d.positions], condition[d.positions] = d.select(study.variables), k
+        self.lags = settled_lags(lags, depth := timing.depth(), self.size)
+        self.rows = np.flatnonzero((depth >= self.lags) & (condition >= 0))
+        self.condition, self.recorded = condition[self.rows], values[self.rows]
+        units = np.fmax.reduce(np.abs(values), initial=1e-300)
+        spread = np.nanstd(values / units, axis=0).clip(1e-12)
+        values, self.scale = (
+            (values / units - np.nanmean(values / units, axis=0)) / spread,
+            spread * units,
+        )
+        carried = np.nan_to_num(pd.DataFrame(values).groupby(timing.series).ffill().to_numpy())
+        past = np.stack([carried[self.rows - k] for k in range(1, self.lags + 1)], axis=1)
+        self.present = values[self.rows]
+        self.is_usable = ~np.isnan(self.present) & ~np.isnan(values[self.rows - 1])
+        self.bend_slopes = (np.sign(carried) * (np.abs(carried) < MOST_BEND)).mean(axis=0)
+        self.candidates = np.stack([past, np.abs(past).clip(0, MOST_BEND)], 1).reshape(
+            len(past), -1
+        )
+        self.count = self.candidates.shape[1]
+        self.bent, self.lag, self.cause = np.unravel_index(
+            np.arange(self.count), (2, *past.shape[1:])
+        )
+        kinds = [study.datasets[0].kinds[v].kind for v in study.variables]
+        is_label = np.array(kinds) == NOMINAL
+        self.has_past = ~is_label & (carried[self.rows] != past[:, 0]).any(axis=0)
+        labels = [pd.get_dummies(column).to_numpy(float) for column in self.present.T[is_label]]
+        self.labels = np.hstack([self.present[:, :0], *labels])
+        own = np.concatenate([carried[self.rows, None], past], axis=1).transpose(0, 2, 1)
+        self.calendar = calendar_of(
+            timing.steps[self.rows],
+            timing.series[self.rows],
+            Calendar(self.labels, self.condition, ()),
+            own[:, self.has_past] if self.has_past.any() else own,
+        )
+        self.is_set = np.array(
+            [[v in d.perfect_targets for v in study.variables] for d in study.datasets]
+        )
+        self.foretold = self.present[:, :0]
+        self._last: tuple[bytes, np.ndarray, np.ndarray, int] | None = None
+
+    def note(self, timing: Timing) -> str:
+        count, gaps = timing.series.max(), int((~timing.follows).sum() - timing.series.max())
+        allowed = ", ".join(["each variable's own past", *self.calendar.found])
+        return (
+            f"Series: {count:,}{f', with {gaps:,} gap(s)' * bool(gaps)}; lags up to {self.lags}; "
+            f"{len(self.rows):,} of {len(timing.steps):,} rows have a whole past. Allowed for: "
+            f"{allowed}. The tests, mechanisms and fit are of what is new in each step."
+        )
+
+    def given(self, v: int, rows: np.ndarray) -> Given:
+        rows = rows & self.is_usable[:, v]
+        if self._last is None or self._last[0] != rows.tobytes():
+            now = np.where(np.isnan(self.present), self.candidates[:, : self.size], self.present)
+            terms, used = self.calendar.without(
+                np.hstack([self.candidates, now, self.foretold]), rows
+            )
+            self._last = rows.tobytes(), terms, terms.T @ terms, used
+        _, terms, gram, used = self._last
+        own = np.flatnonzero((self.cause == v) & ((self.bent == 0) | (self.lag == 0)))
+        slopes = np.linalg.pinv(gram[np.ix_(own, own)], 1e-10, hermitian=True) @ gram[own]
+        return Given(rows, terms - terms[:, own] @ slopes, gram, own, len(terms) - used - len(own))
+
+    def regression(
+        self, v: int, given: Given, outcomes: np.ndarray, allowed: np.ndarray
+    ) -> tuple[Candidates, np.ndarray]:
+        """Return it with candidates of variance 1, and the factors that give them that."""
+        terms, gram, count = given.terms, given.terms.T @ given.terms, self.count
+        variances, factors = gram.diagonal()[:count] / len(terms), np.ones(len(gram))
+        factors[:count] = np.where(variances > DETERMINED, variances, np.inf) ** -0.5
+        gram *= np.outer(factors, factors)
+        prior = LATER_LAG**self.lag * BENT**self.bent * (self.cause != v)
+        prior *= (allowed & self.has_past)[self.cause] * (variances > DETERMINED) / prior.sum()
+        # White's estimate, from what a ridge regression on all candidates leaves.
+        weights = outcomes.mean(axis=0)
+        ridge = gram[:count, :count] + count * np.eye(count)
+        weights[:count] -= np.linalg.solve(ridge, gram[:count] @ weights) * factors[:count]
+        squares = (terms @ weights) ** 2 + 1e-30
+        uneven = squares @ terms**2 / squares.sum() / ((terms**2).mean(axis=0) + 1e-30)
+        unfixed = np.zeros((len(outcomes), 1), int), np.full((len(outcomes), 1), ABSENT)
+        is_line, uneven = self.bent == 0, uneven[:count].clip(1)
+        problem = Candidates(gram, given.freedom, prior, is_line, uneven, outcomes, *unfixed)
+        return problem, factors
+
+    def allow_for_factors(self, count: int) -> None:
+        """Hidden factors may have a memory, or act late. So their past is given too.
+
+        It is read from what was new in each step, by factor analysis.
+        """
+        from sklearn.decomposition import FactorAnalysis
+
+        noise = self.noise / self.noise.std(axis=0).clip(1e-12)
+        scores = np.zeros((self.rows[-1] + 1, count))
+        scores[self.rows] = FactorAnalysis(count, svd_method="lapack").fit_transform(noise)
+        earlier = (scores[self.rows - k] for k in range(1, self.lags + 1))
+        terms, found = np.hstack([self.calendar.terms, *earlier]), self.calendar.found
+        self.calendar = Calendar(terms, self.calendar.levels, (*found, "the factors' past"))
+        self._last = None
+
+    def innovations(self, rng: np.random.Generator) -> Study:
+        """Return the study of what is new in each step. Setting a variable changes what the past
+        foretells of the others too, so each set of targets has a fit of its own."""
+        new = np.full(self.present.shape, np.nan)
+        settings = np.unique(self.is_set, axis=0, return_inverse=True)[1].ravel()[self.condition]
+        for setting in np.unique(settings):
+            for v in np.flatnonzero(self.has_past):
+                rows, left = self._innovation(int(v), settings == setting, rng)
+                new[rows, v] = left
+        self.foretold, self._last = np.nan_to_num(self.present - new), None
+        self.noise = np.nan_to_num(new)
+        values = np.where(self.has_past, new * self.scale, self.recorded)
+        at = {v: k for k, v in enumerate(self.study.variables)}
+        kinds = {
+            v: own._replace(kind="continuous", levels=()) if self.has_past[at[v]] else own
+            for v, own in self.study.datasets[0].kinds.items()
+            if v in at
+        }
+        datasets = tuple(
+            replace(
+                d.with_rows(np.isin(np.asarray(d.positions), self.rows)),
+                values=values[self.condition == k][:, [at[v] for v in d.columns]],
+                kinds=kinds,
+            )
+            for k, d in enumerate(self.study.datasets)
+        )
+        is_coarse = (v for v in kinds if kinds[v].kind != self.study.datasets[0].kinds[v].kind)
+        return replace(self.study, datasets=datasets, shapeless=frozenset(is_coarse))
+
+    def _innovation(
+        self, v: int, rows: np.ndarray, rng: np.random.Generator
+    ) -> tuple[np.ndarray, np.ndarray]:
+        if (rows & self.is_usable[:, v]).sum() < 2 or (
+            given := self.given(v, rows)
+        ).freedom < FEWEST_LEFT:
+            raise ValueError(
+                f"lags={self.lags} leaves too few rows of {self.study.variables[v]!r} in "
+                f"{self.study.datasets[self.condition[rows][0]].title}. Use fewer lags, or leave "
+                "that out."
+            )
+        outcomes = np.zeros((FEW_CHAINS, given.terms.shape[1]))
+        outcomes[:, self.count + v] = 1
+        if given.terms[:, self.count + v].var() < DETERMINED:
+            is_held = self.is_set[self.condition[rows][0], v]
+            self.has_past[v] &= is_held or not rows.all()  # a clock, which is then taken as it is
+            return given.rows, np.zeros(len(given.terms))
+        problem, factors = self.regression(v, given, outcomes, np.ones(self.size, bool))
+        slopes = select(problem, rng).slopes * factors[: self.count]
+        left = given.terms[:, self.count + v] - given.terms[:, : self.count] @ slopes
+        # What labels and conditions do is for the graph within a step to explain.
+        kept = np.c_[self.labels, pd.get_dummies(self.condition).to_numpy(float)][given.rows]
+        if kept.any(axis=0).sum() > 1:
+            partial = self.present[given.rows, v] - self.candidates[given.rows] @ slopes
+            terms = np.c_[kept, self.candidates[:, given.own][given.rows]]
+            terms = np.c_[terms, self.calendar.terms[given.rows, self.labels.shape[1] :]]
+            part = kept @ np.linalg.lstsq(terms, partial, rcond=None)[0][: kept.shape[1]]
+            left = left + part - part.mean()
+        return given.rows, left

@@ -1,0 +1,142 @@
+"""The draws of what acts across steps, each beside one graph of what acts within a step."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from ..mechanisms.equations import Mechanisms
+from ..solvers.array_text import as_text, from_text
+from .design import DETERMINED, FEWEST_LEFT, Given, LagDesign
+from .selection import ABSENT, SWEEPS, select
+
+CHAINS = 48
+SLACK = 4.0  # times its sampling variance: how far the past may correct a slope within a step
+
+
+@dataclass(frozen=True, eq=False)
+class Past:
+    """Effects are in the columns' units, and include lag 0 and each variable's own past."""
+
+    chances: np.ndarray  # [lag - 1, cause, outcome]
+    cells: np.ndarray  # [effect]: positions in an array [draw, lag, cause, outcome]
+    effects: np.ndarray  # [effect]: a bend counts by its mean slope
+    sizes: np.ndarray  # [effect]: in standard deviations, whatever its direction
+    scale: np.ndarray  # [variable]: those standard deviations
+    note: str
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return CHAINS * SWEEPS, len(self.chances) + 1, *self.chances.shape[1:]
+
+    @property
+    def places(self) -> tuple[np.ndarray, ...]:
+        return np.unravel_index(self.cells, self.shape)
+
+    def as_document(self) -> dict[str, Any]:
+        arrays = {f.name: getattr(self, f.name) for f in fields(self)[:-1]}
+        texts = {name: as_text(own.astype("<f8")) for name, own in arrays.items()}
+        return {**texts, "shape": list(self.shape), "note": self.note}
+
+    @classmethod
+    def from_document(cls, saved: dict[str, Any]) -> Past:
+        chances, cells, *others = (from_text(saved[f.name], "<f8") for f in fields(cls)[:-1])
+        chances = chances.reshape(-1, *saved["shape"][2:])
+        return cls(chances, cells.astype(np.int64), others[0], others[1], others[2], saved["note"])
+
+
+def _slopes_within(design: LagDesign, fitted: Mechanisms) -> np.ndarray:
+    """Return `[chain, cause, outcome]`, in the design's units."""
+    encoding, slopes = fitted.encoding, np.zeros((CHAINS, design.size, design.size))
+    at = {v: k for k, v in enumerate(design.study.variables)}
+    node = np.array([at.get(v, -1) for v in encoding.variables])[encoding.owner]
+    node[~np.isnan(encoding.indicates)] = -1
+    for chain in range(CHAINS):
+        for b, equation in fitted.equations(chain * len(fitted.graphs) // CHAINS).items():
+            own = equation.linearized.slopes(equation.coefficients)
+            for a, slope in zip(equation.basis.parents, own, strict=True):
+                if min(node[a], node[b]) >= 0:
+                    slopes[chain, node[a], node[b]] = slope * encoding.scale[b] / encoding.scale[a]
+    return slopes * design.scale[:, None] / design.scale
+
+
+def _variances(gram: np.ndarray, slopes: np.ndarray, v: int) -> np.ndarray:
+    """Return `[chain, cause]`: one row's sampling variance of each slope on `v` in a step.
+
+    In a loop only what the other noises add to a cause tells its effect.
+    """
+    variances = np.zeros(slopes.shape[:2])
+    for own, matrix in zip(variances, slopes, strict=True):
+        at, weights = np.flatnonzero(matrix[:, v]), np.eye(len(gram))[v] - matrix[:, v]
+        left, shared = weights @ gram @ weights + 1e-12, gram[at] @ weights
+        free = gram[np.ix_(at, at)] - np.outer(shared, shared) / left
+        own[at] = left * np.linalg.pinv(free, hermitian=True).diagonal()
+    return variances.clip(0)
+
+
+def _drawn_slopes(
+    given: Given, at: np.ndarray, outcome: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    inverse = np.linalg.inv(given.gram[np.ix_(at, at)] + 1e-3 * np.eye(len(at)))
+    products = given.gram @ outcome
+    slopes = inverse @ products[at]
+    left = max(outcome @ products - slopes @ products[at], 0)
+    spread = (left / rng.chisquare(max(given.freedom - len(at), 1))) ** 0.5
+    return np.asarray(slopes + spread * np.linalg.cholesky(inverse) @ rng.normal(size=len(at)))
+
+
+def _effects_on(
+    v: int, design: LagDesign, within: np.ndarray, allowed: np.ndarray, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return chances `[lag - 1, cause]`, and slopes `[draw, line or bend, lag, cause]`.
+
+    The outcome is the variable less what its causes do within the step, so an effect that only
+    passes through one of those is not direct. What the past foretells of such a cause is an
+    instrument for it, and takes up the error of its slope.
+    """
+    size, count, rows = design.size, design.count, len(design.noise)
+    covariance, now = design.noise.T @ design.noise / rows, slice(count, count + size)
+    variances = _variances(covariance, within, v) / rows
+    drawn: np.ndarray = np.zeros((SWEEPS, CHAINS, 2, design.lags + 1, size))
+    drawn[:, :, 0, 0] = within[:, :, v] + variances**0.5 * rng.normal(size=(SWEEPS, CHAINS, size))
+    drawn = drawn.reshape(-1, *drawn.shape[2:])
+    is_free = ~design.is_set[design.condition, v] & design.is_usable[:, v]
+    if not design.has_past[v] or is_free.sum() < FEWEST_LEFT:
+        return np.zeros((design.lags, size)), drawn
+    given = design.given(v, is_free)
+    outcomes = np.zeros((CHAINS, len(given.gram)))
+    outcomes[:, now] = weights = np.eye(size)[v] - within[:, :, v]
+    problem, _ = design.regression(v, given, outcomes, allowed)
+    most = max(np.count_nonzero(variances, axis=1).max(), 1)
+    parents = np.argsort(-variances, axis=1, kind="stable")[:, :most]
+    noises = (weights @ covariance * weights).sum(axis=1, keepdims=True) + DETERMINED
+    doubts = SLACK * np.take_along_axis(variances, parents, 1) / noises
+    problem = problem._replace(fixed=now.stop + parents, precisions=1 / (doubts + 1 / ABSENT))
+    selected = select(problem, rng)
+    for own, chosen in zip(drawn, selected.chosen.reshape(len(drawn), -1), strict=True):
+        at, (outcome, slopes) = (
+            np.append(given.own, chosen[chosen >= 0]),
+            np.zeros((2, len(given.gram))),
+        )
+        outcome[now] = np.eye(size)[v] - own[0, 0]
+        slopes[at] = _drawn_slopes(given, at, outcome, rng)
+        own[:, 1:] = slopes[:count].reshape(2, -1, size)
+    lines, bends = selected.chances[:count].reshape(2, -1, size)
+    return 1 - (1 - lines) * (1 - bends), drawn
+
+
+def draw_past(
+    design: LagDesign, fitted: Mechanisms, allowed: np.ndarray, note: str, rng: np.random.Generator
+) -> Past:
+    """`allowed` is `[cause, outcome]`."""
+    within, size = _slopes_within(design, fitted), design.size
+    chances, found = np.zeros((design.lags, size, size)), []
+    for v in range(size):
+        chances[..., v], drawn = _effects_on(v, design, within, allowed[:, v], rng)
+        at = np.flatnonzero(sizes := np.abs(drawn).sum(axis=1))
+        means = (drawn[:, 0] + drawn[:, 1] * design.bend_slopes) * design.scale[v] / design.scale
+        found.append([at * size + v, means.flat[at], sizes.flat[at]])
+    cells, effects, sizes = np.hstack(found)
+    return Past(chances, cells.astype(np.int64), effects, sizes, design.scale, note)

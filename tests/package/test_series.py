@@ -1,0 +1,198 @@
+"""Time series, against the systems that made them."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from causallearn_sigma import HasCycle, bootstrap, load, sigma_cd
+
+from ..benchmarks.series import responses, simulated
+from ..examples import edge_texts
+
+SEEDS = range(3)
+
+
+def run(slopes, noise, held=()):
+    """`slopes` is `[lag, cause, outcome]`."""
+    slopes, values = np.array(slopes, float), np.zeros(noise.shape)
+    slopes[:, :, list(held)] = 0
+    within = np.linalg.inv(np.eye(noise.shape[1]) - slopes[0])
+    for t in range(len(slopes), len(noise)):
+        values[t] = (
+            sum(values[t - k] @ slopes[k] for k in range(1, len(slopes))) + noise[t]
+        ) @ within
+    return pd.DataFrame(values, columns=list("abcde")[: noise.shape[1]])
+
+
+FEEDBACK = np.zeros((4, 3, 3))
+FEEDBACK[1] = np.diag([0.5, 0.3, 0.4])
+FEEDBACK[1, 0, 1], FEEDBACK[3, 1, 0], FEEDBACK[2, 1, 2] = 0.6, -0.3, 0.5
+ARROWS = ["a --> b", "b --> a", "b --> c"]
+
+
+def feedback(seed, rows=800):
+    return run(FEEDBACK, np.random.default_rng(seed).normal(size=(rows, 3)))
+
+
+def likely(result):
+    return {tuple(row[:3]) for row in result.lag_table.query("probability > 0.8").to_numpy()}
+
+
+@pytest.fixture(scope="module")
+def result():
+    return sigma_cd(feedback(0) * [1, 100, 1], lags=3)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_delayed_feedback_is_a_loop_with_its_lags(seed):
+    found = sigma_cd(feedback(seed), lags="auto", acyclic=True)
+    assert edge_texts(found.G) == ARROWS and found.probability(HasCycle()) > 0.9
+    assert likely(found) == {("a", "b", 1), ("b", "a", 3), ("b", "c", 2)}
+
+
+def test_effects_and_responses_are_in_the_columns_units(result):
+    effects = result.lag_table.set_index(["cause", "outcome", "lag"]).effect
+    assert effects["a", "b", 1] == pytest.approx(60, abs=8)
+    table = result.model.impulse_response("a", steps=8, level=0.99)
+    truth = (responses(FEEDBACK, 8)[:, 0] * [1, 100, 1]).T.ravel()
+    assert list(table) == ["outcome", "step", "estimate", "low", "high"]
+    assert ((table.low <= truth) & (truth <= table.high)).mean() > 0.9
+    assert np.allclose(table.estimate, truth, atol=0.12 * np.repeat([1, 100, 1], 9))
+
+
+def test_a_lasting_change_settles_where_the_equations_do(result):
+    last = result.model.impulse_response("a", 40, lasting=True).query("step == 40").estimate
+    assert last.tolist() == pytest.approx([1, 60 / 0.7, 0.6 / 0.7 * 0.5 / 0.6], rel=0.25)
+
+
+def test_intervals_cover_the_responses():
+    covered = []
+    for table, slopes in (simulated("lags", 50 + seed, size=5) for seed in range(4)):
+        found = sigma_cd(table, lags=5).model.impulse_response("x0", 6)
+        truth = responses(slopes, 6)[:, 0].T.ravel()
+        covered += list(((found.low <= truth) & (truth <= found.high))[np.abs(truth) > 0.02])
+    assert np.mean(covered) > 0.75
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_an_effect_that_passes_within_a_step_is_not_direct(seed):
+    slopes = np.array([np.zeros((3, 3)), np.diag([0.5, 0.5, 0.5])])
+    slopes[1, 0, 1], slopes[0, 1, 2] = 0.7, 0.8
+    table = run(slopes, np.random.default_rng(seed).exponential(size=(1500, 3)) - 1)
+    assert likely(sigma_cd(table, lags=2)) == {("a", "b", 1), ("b", "c", 0)}
+
+
+def drifting(kind, seed):
+    rng, time = np.random.default_rng(seed), np.arange(600)[:, None]
+    noise = rng.normal(size=(600, 5))
+    values = {
+        "walk": noise.cumsum(axis=0),
+        "trend": noise + rng.uniform(2, 6, 5) * (time / 600) ** 2,
+        "season": noise + rng.uniform(2, 4, 5) * (time % 24 < 8),
+    }[kind]
+    return pd.DataFrame(values, columns=list("abcde")).assign(e=lambda t: t.e + t.d)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("lags", [None, "auto"])
+@pytest.mark.parametrize("kind", ["walk", "trend", "season"])
+@pytest.mark.parametrize("seed", SEEDS)
+def test_time_links_nothing_and_a_real_link_survives(seed, kind, lags):
+    found = sigma_cd(drifting(kind, seed), lags=lags)
+    assert np.argwhere(np.triu(found.link_probabilities) > 0.85).tolist() == [[3, 4]]
+    assert {"walk": "Allowed for", "trend": "a trend", "season": "season of 24"}[kind] in str(found)
+
+
+def test_without_lags_the_model_and_a_refit_keep_the_recorded_rows():
+    table = drifting("trend", 0)
+    found = sigma_cd(table, tiers=[["d"], ["e"]])
+    assert found.model.sample(2000, seed=0).e.mean() == pytest.approx(table.e.mean(), abs=0.3)
+    for again in found.refit(), pickle.loads(pickle.dumps(found)).refit(table):
+        assert np.allclose(again.probabilities, found.probabilities, atol=0.2)
+
+
+def test_a_shuffled_panel_with_levels_gaps_and_codes():
+    runs = [feedback(k, 150).assign(day=pd.date_range("2020", periods=150)) for k in range(6)]
+    panel = pd.concat(t.assign(a=t.a + 5 * k, c=t.c - 4 * k, site=k) for k, t in enumerate(runs))
+    panel = panel.sample(frac=0.97, random_state=0).reset_index(drop=True)
+    panel.loc[:5, "b"] = -999
+    found = sigma_cd(panel.assign(unit="kg"), lags=3, groups="site", time="day")
+    assert edge_texts(found.G) == ARROWS and found.nodes == ("a", "b", "c", "unit")
+    assert "Series: 6, with" in str(found) and "own level" in str(found)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_an_intervention_orients_an_edge_within_a_step(seed):
+    slopes, rng = (
+        np.array([np.zeros((3, 3)), np.diag([0.5, 0.5, 0.5])]),
+        np.random.default_rng(seed),
+    )
+    slopes[1, 0, 1], slopes[0, 1, 2] = 0.7, 0.8
+    data = [run(slopes, rng.normal(size=(600, 3)), held) for held in ((), (1,), (2,))]
+    found = sigma_cd(data, lags=1, targets=[[], ["b"], ["c"]])
+    assert likely(found) == {("a", "b", 1), ("b", "c", 0)}
+    table = pd.concat(t.assign(arm=arm) for t, arm in zip(data, "xyz", strict=True))
+    same = sigma_cd(table, lags=1, regime="arm", targets={"x": [], "y": ["b"], "z": ["c"]})
+    assert likely(same) == likely(found)
+
+
+def test_knowledge_holds_at_every_lag():
+    assert sigma_cd(feedback(0), lags=3, exogenous=["a"]).probabilities.a.max() == 0
+
+
+def test_labels_and_clocks_have_no_past_and_may_act():
+    table = feedback(0).assign(shift=np.random.default_rng(1).choice(list("xyz"), 800))
+    table = table.assign(c=table.c + 1.5 * (table["shift"] == "x"), age=np.arange(800) / 52)
+    found = sigma_cd(table, lags=3)
+    assert found.link_probabilities.loc["shift", "c"] > 0.9
+    assert likely(found) >= {("a", "b", 1), ("b", "a", 3), ("b", "c", 2)}
+    assert "shift" not in set(found.model.impulse_response("a").outcome)
+
+
+def test_it_is_saved_drawn_and_reported(result, tmp_path):
+    result.save(tmp_path / "r.json")
+    for back in load(tmp_path / "r.json"), pickle.loads(pickle.dumps(result)):
+        assert str(back) == str(result) and back.lag_table.equals(result.lag_table)
+        assert back.model.impulse_response("b").equals(result.model.impulse_response("b"))
+    assert pickle.loads(pickle.dumps(result.model)).nodes == result.nodes
+    assert any("lag 3" in text.get_text() for text in result.draw().texts)
+    assert len(result.model.draw_response("a").get_legend().get_texts()) == 3
+    result.report(tmp_path / "r.html", treatment="a", outcome="c")
+    assert "lags up to 3" in (tmp_path / "r.html").read_text()
+    assert result.edge_table.probability.max() > 0.99 and len(result.likely_graph().edge_table) == 3
+    assert "lag 3" in str(result.explain("b", "a"))
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"lags": 0}, "whole number from 1"),
+        ({"lags": True}, "whole number from 1"),
+        ({"lags": 30}, "leaves 70 row"),
+        ({"lags": 400}, "limit is 1,000"),
+        ({"lags": 1, "time": "twice"}, "more than one row at"),
+        ({"lags": 1, "time": "said"}, "order is unclear"),
+        ({"time": "twice"}, "Pass lags too"),
+        ({"lags": 1, "method": "paper"}, "lagged"),
+        ({"lags": 1, "sample_weight": "twice"}, "sample_weight cannot"),
+    ],
+)
+def test_bad_input(options, words):
+    table = feedback(0, 100).assign(
+        twice=np.arange(100) // 2, said=[f"week {k}" for k in range(100)]
+    )
+    with pytest.raises(ValueError, match=words):
+        sigma_cd(table[["a", "b", "c", *({"twice", "said"} & set(options.values()))]], **options)
+
+
+def test_what_a_series_lacks_is_named(result):
+    with pytest.raises(AttributeError, match="impulse_response"):
+        result.model.effects()
+    with pytest.raises(ValueError, match="cannot be refitted"):
+        result.refit()
+    with pytest.raises(ValueError, match="Only sigma_cd"):
+        bootstrap(feedback(0), lags=1)
+    with pytest.raises(ValueError, match="no lags"):
+        _ = sigma_cd(feedback(0)).lag_table
