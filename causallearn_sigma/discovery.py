@@ -24,7 +24,7 @@ from .searching.hypotheses import Hypotheses
 from .searching.search import search
 from .series.design import LagDesign
 from .series.past import draw_past
-from .series.timing import check_lags, in_time
+from .series.timing import check_lags, in_time, refuse_unnamed_series
 from .statements.knowledge import read_knowledge
 from .statements.record import Evidence
 from .statements.statement import Statement, is_variable
@@ -298,6 +298,7 @@ def _answer_series(
     designs: list[LagDesign] = []
 
     def innovate(study: Study) -> Study:
+        refuse_unnamed_series(study.repairs)
         designs[:] = designs or [LagDesign(study, timing, lags)]
         return designs[0].innovations(np.random.default_rng(0))
 

@@ -84,7 +84,7 @@ def _by_probability(mark: Mark) -> Style:
         width = 0.5 + 1.5 * min(mark.strength or 0, 1)
         return Style("-->", CONFOUNDER[1], width, meaning=OF_FACTOR)
     label, meaning = percent(mark.probability_link or mark.probability or 0), MEANINGS[mark.edge]
-    label += f"\nlag {mark.lags}" * bool(mark.lags)
+    label += f" lag {mark.lags}" * bool(mark.lags)
     style = Style(mark.edge, _colours(mark)[0], 1.0, True, label, meaning=meaning)
     if mark.strength is None or mark.effect is None or (mark.probability or 0) < LIKELY_READING:
         return style

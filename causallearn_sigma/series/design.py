@@ -10,6 +10,7 @@ import pandas as pd
 
 from ..data.columns import NOMINAL
 from ..data.datasets import Study
+from ..graphs.nodes import listing
 from .calendar import Calendar, calendar_of
 from .selection import ABSENT, Candidates, select
 from .timing import Timing, settled_lags
@@ -80,10 +81,15 @@ class LagDesign:
     def note(self, timing: Timing) -> str:
         count, gaps = timing.series.max(), int((~timing.follows).sum() - timing.series.max())
         allowed = ", ".join(["each variable's own past", *self.calendar.found])
+        still = [v for v, own in zip(self.study.variables, self.has_past, strict=True) if not own]
+        hidden = ", so far as levels and trends leave their effects to be seen" * bool(
+            self.calendar.found
+        )
+        pastless = f" No past, only edges within a step{hidden}: {listing(still)}." * bool(still)
         return (
             f"Series: {count:,}{f', with {gaps:,} gap(s)' * bool(gaps)}; lags up to {self.lags}; "
             f"{len(self.rows):,} of {len(timing.steps):,} rows have a whole past. Allowed for: "
-            f"{allowed}. The tests, mechanisms and fit are of what is new in each step."
+            f"{allowed}. The tests, mechanisms and fit are of what is new in each step.{pastless}"
         )
 
     def given(self, v: int, rows: np.ndarray) -> Given:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from numbers import Integral
 from typing import Any, NamedTuple
 
@@ -12,10 +12,12 @@ import pandas as pd
 from ..data.intake import Description
 from ..data.lagging.order import steps_of, timeline
 from ..data.lagging.panels import read_panel
+from ..data.repair import SUBJECTS, Repair
 from ..graphs.nodes import Node
 
 AUTO_LAGS, MOST_PAST = 6, 1000  # the second is of variables times lags
 SPARE_ROWS, ROWS_PER_LAG = 10, 5
+KEPT_SHARE, PLENTY = 0.85, 300  # of the rows; and so many that losing half does little harm
 
 
 class Timing(NamedTuple):
@@ -67,15 +69,28 @@ def in_time(
     return frame.reset_index(drop=True), described, timing
 
 
+def refuse_unnamed_series(repairs: Iterable[Repair]) -> None:
+    for name in (own.column for own in repairs if own.problem == SUBJECTS):
+        raise ValueError(
+            f"Column {name!r} seems to name several series, and lags depend on that. If it does, "
+            f"pass groups={name!r}. If it is the time, pass time={name!r}. Else list it in kinds."
+        )
+
+
 def settled_lags(lags: int | str, depth: np.ndarray, variables: int) -> int:
     """`"auto"` looks as far back as costs few rows. Which lags act is then learned."""
 
     def fits(count: int) -> bool:
         return int((depth >= count).sum()) >= SPARE_ROWS + ROWS_PER_LAG * count
 
+    def is_cheap(count: int) -> bool:
+        kept = (depth >= count).sum()
+        is_plenty = kept > max(PLENTY, len(depth) / 2)
+        return fits(4 * count) and bool(is_plenty or kept > KEPT_SHARE * len(depth))
+
     if isinstance(lags, str):
-        cheap = (k for k in range(2, AUTO_LAGS + 1) if (depth >= k).mean() > 0.85 and fits(4 * k))
-        lags = max(min(max(cheap, default=1), MOST_PAST // variables), 1)
+        cheap = max(filter(is_cheap, range(2, AUTO_LAGS + 1)), default=1)
+        lags = max(min(cheap, MOST_PAST // variables), 1)
     if lags * variables > MOST_PAST:
         raise ValueError(
             f"lags={lags} gives {variables} variables {lags * variables:,} past values, and the "

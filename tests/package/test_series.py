@@ -138,6 +138,22 @@ def test_an_intervention_orients_an_edge_within_a_step(seed):
     assert likely(same) == likely(found)
 
 
+def test_a_column_of_subjects_stops_the_call_and_short_series_get_their_lags():
+    panel = pd.concat(
+        [feedback(k, 16)[6:].assign(patient=k) for k in range(100)], ignore_index=True
+    )
+    with pytest.raises(ValueError, match="groups='patient'"):
+        sigma_cd(panel, lags="auto")
+    assert edge_texts(sigma_cd(panel, lags="auto", groups="patient").G) == ARROWS
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_panel_of_walks_without_lags(seed):
+    panel = pd.concat(drifting("walk", 10 * seed + k)[:200].assign(site=k) for k in range(4))
+    links = sigma_cd(panel, groups="site").link_probabilities
+    assert np.argwhere(np.triu(links) > 0.85).tolist() == [[3, 4]]
+
+
 def test_knowledge_holds_at_every_lag():
     assert sigma_cd(feedback(0), lags=3, exogenous=["a"]).probabilities.a.max() == 0
 
