@@ -26,25 +26,30 @@ class Past:
     sizes: np.ndarray  # [effect]: in standard deviations, whatever its direction
     scale: np.ndarray  # [variable]: those standard deviations
     note: str
+    count: int = CHAINS * SWEEPS  # of the draws
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return CHAINS * SWEEPS, len(self.chances) + 1, *self.chances.shape[1:]
+        return self.count, len(self.chances) + 1, *self.chances.shape[1:]
 
     @property
     def places(self) -> tuple[np.ndarray, ...]:
         return np.unravel_index(self.cells, self.shape)
 
     def as_document(self) -> dict[str, Any]:
-        arrays = {f.name: getattr(self, f.name) for f in fields(self)[:-1]}
+        arrays = {f.name: getattr(self, f.name) for f in fields(self)[:-2]}
         texts = {name: as_text(own.astype("<f8")) for name, own in arrays.items()}
         return {**texts, "shape": list(self.shape), "note": self.note}
 
     @classmethod
     def from_document(cls, saved: dict[str, Any]) -> Past:
-        chances, cells, *others = (from_text(saved[f.name], "<f8") for f in fields(cls)[:-1])
+        chances, cells, effects, sizes, scale = (
+            from_text(saved[f.name], "<f8") for f in fields(cls)[:-2]
+        )
         chances = chances.reshape(-1, *saved["shape"][2:])
-        return cls(chances, cells.astype(np.int64), others[0], others[1], others[2], saved["note"])
+        return cls(
+            chances, cells.astype(np.int64), effects, sizes, scale, saved["note"], saved["shape"][0]
+        )
 
 
 def _slopes_within(design: LagDesign, fitted: Mechanisms) -> np.ndarray:

@@ -121,7 +121,7 @@ def test_version_2_still_opens():
         (lambda text: "", "damaged"),
         (lambda text: text.replace('"optimal":true', '"optimal":false'), "damaged.*checksum"),
         (lambda text: text.replace('"version":1', '"version":"1"'), "damaged"),
-        (lambda text: text.replace('"version":1', '"version":10'), "version 10.*Upgrade"),
+        (lambda text: text.replace('"version":1', '"version":11'), "version 11.*Upgrade"),
         (lambda text: "[1]", "not a saved result"),
     ],
 )
@@ -206,6 +206,13 @@ def test_version_9_still_opens_with_its_repairs():
     assert saved.repairs.problem.tolist() == ["identifier or free text", "missing code", "formula"]
     effects = saved.model.effects().set_index(["cause", "outcome"])
     assert effects.direct["c", "total"] == pytest.approx(1, abs=0.05)
+
+
+def test_version_10_still_opens_with_its_lags():
+    saved = load(SAMPLE.with_name("result-v10.json"))
+    assert saved.lag_table.iloc[0, :3].tolist() == ["a", "b", 2]
+    response = saved.model.impulse_response("a", 2).set_index(["outcome", "step"]).estimate
+    assert response["b"].tolist() == pytest.approx([0, 0, 0.8], abs=0.15)
 
 
 def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch):
