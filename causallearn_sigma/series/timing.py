@@ -80,13 +80,13 @@ def refuse_unnamed_series(repairs: Iterable[Repair]) -> None:
 def settled_lags(lags: int | str, depth: np.ndarray, variables: int) -> int:
     """`"auto"` looks as far back as costs few rows. Which lags act is then learned."""
 
-    def fits(count: int) -> bool:
-        return int((depth >= count).sum()) >= SPARE_ROWS + ROWS_PER_LAG * count
+    def fits(count: int, times: int = 1) -> bool:
+        return int((depth >= count).sum()) >= times * (SPARE_ROWS + ROWS_PER_LAG * count)
 
     def is_cheap(count: int) -> bool:
         kept = (depth >= count).sum()
         is_plenty = kept > max(PLENTY, len(depth) / 2)
-        return fits(4 * count) and bool(is_plenty or kept > KEPT_SHARE * len(depth))
+        return fits(count, 4) and bool(is_plenty or kept > KEPT_SHARE * len(depth))
 
     if isinstance(lags, str):
         cheap = max(filter(is_cheap, range(2, AUTO_LAGS + 1)), default=1)

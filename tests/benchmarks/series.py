@@ -1,6 +1,6 @@
 """Time series against their peers: `python -m tests.benchmarks.series FOLDER [FIRST_SEED]`.
 
-FOLDER has the public data. PCMCI+ needs tigramite.
+FOLDER has the public data. Tuning used the seeds from 0. PCMCI+ needs tigramite.
 """
 
 import sys
@@ -25,6 +25,7 @@ PUBLIC = {
     "rivers": ({"time": "time"}, 3),
 }
 SURE, LAGS, STEPS = 0.85, 5, 6
+MOST_FOR_ALL_PEERS = 10  # series; on the wider public ones, the others take many minutes
 
 
 def responses(slopes, steps):
@@ -149,7 +150,16 @@ def on_public(folder, peers):
         edges = pd.read_csv(folder / f"{name}.edges.csv").astype(str)
         truth = np.zeros((len(names),) * 2, bool)
         truth[list(map(names.index, edges.cause)), list(map(names.index, edges.effect))] = True
-        yield line(name, [scored(table, truth, options, lags, peers)], "")
+        able = peers if len(names) <= MOST_FOR_ALL_PEERS else peers[:1]
+        cells = line(name, [scored(table, truth, options, lags, able)], "")
+        yield [*cells[:-3], *[""] * (len(peers) - len(able)), *cells[-3:]]
+
+
+def speed():
+    short, long = (simulated("lags", 1, 25, rows)[0] for rows in (4000, 40_000))
+    ours, longer = (timed(sigma_cd, own, lags=3, show_progress=False)[1] for own in (short, long))
+    theirs = timed(pcmci, [short.to_numpy()], 3)[1]
+    print(f"{ours / theirs:.1f} of PCMCI+'s time; ten times the steps take {longer / ours:.1f}")
 
 
 def line(name, found, covered):
@@ -159,11 +169,12 @@ def line(name, found, covered):
     return [name, *(f"{own:.2f}" for own in precisions.mean(axis=0)), counts, covered, times]
 
 
-def main(folder, first=0, peers=(granger, pcmci, varlingam), count=6):
+def main(folder, first=500, peers=(granger, pcmci, varlingam), count=6):
     warnings.simplefilter("ignore")
     header = ["", "ours", *(peer.__name__ for peer in peers), "sure arrows", "covered", "seconds"]
     print_table(header, on_simulations(range(int(first), int(first) + count), peers))
     print_table(header, on_public(Path(folder), peers))
+    speed()
 
 
 if __name__ == "__main__":
