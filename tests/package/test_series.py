@@ -140,7 +140,7 @@ def test_an_intervention_orients_an_edge_within_a_step(seed):
 
 def test_a_column_of_subjects_stops_the_call_and_short_series_get_their_lags():
     panel = pd.concat(
-        [feedback(k, 16)[6:].assign(patient=k) for k in range(100)], ignore_index=True
+        [feedback(k, 16)[6:].assign(patient=k) for k in range(400)], ignore_index=True
     )
     with pytest.raises(ValueError, match="groups='patient'"):
         sigma_cd(panel, lags="auto")
