@@ -87,8 +87,9 @@ def read_order(values: np.ndarray, strata: np.ndarray | None, tables: int = 1) -
         return RowOrder(wandering=tuple(varying[wandering].tolist()), period=int(period))
     # Without a key to blame, a slow rise is part of the series.
     left = left if keys else scores * left.any(axis=0)
-    length = len(left) / (strata[-1] + 1)
-    wandering |= smooth & (length >= 50) & (length * (1 - _with_previous(left)) < WALK)
+    # In a panel of shorter series a walk looks like any memory, and the groups allow for both.
+    length, shortest = len(left) / (strata[-1] + 1), 100 if strata[-1] else 50
+    wandering |= smooth & (length >= shortest) & (length * (1 - _with_previous(left)) < WALK)
     shown = left[:, np.flatnonzero(smooth)[:MOST_COMPARED]].T
     each = autocorrelations(shown, len(left) // 3)
     period = _period(shown, each.mean(axis=0))
