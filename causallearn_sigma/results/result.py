@@ -450,14 +450,11 @@ class Result:
             warnings.warn(WITHOUT_ROWS, stacklevel=2)
         solved, runtime = Questions(solved).refit(changes, self.nodes, has_rows=data is not None)
         rows, known = Augmented.plain(study) if study else None, solved.hypotheses
+        allows_factors = known.confounders and solved.shows_probabilities and not solved.selectors
         if study and study.drifts:
             rows = Augmented.plain(steadied(study))._replace(original=study, recorded=study)
-        elif study and recipe and solved.shows_probabilities and not solved.selectors:
-            rows = (
-                augment(study, known.exogenous, known.unconfounded, runtime)
-                if known.confounders
-                else rows
-            )
+        elif study and recipe and allows_factors:
+            rows = augment(study, known.exogenous, known.unconfounded, runtime)
         return Result(Posterior.of(solved, rows, recipe, runtime))
 
     # Pictures and files

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..data.columns import NOMINAL
+from ..data.columns import CONTINUOUS, NOMINAL
 from ..data.datasets import Study
 from ..graphs.nodes import listing
 from .calendar import Calendar, calendar_of
@@ -152,10 +152,11 @@ class LagDesign:
                 new[rows, v] = left
         self.foretold, self._last = np.nan_to_num(self.present - new), None
         self.noise = np.nan_to_num(new)
+        self.covariance = self.noise.T @ self.noise / len(new)
         values = np.where(self.has_past, new * self.scale, self.recorded)
         at = {v: k for k, v in enumerate(self.study.variables)}
         kinds = {
-            v: own._replace(kind="continuous", levels=()) if self.has_past[at[v]] else own
+            v: own._replace(kind=CONTINUOUS, levels=()) if self.has_past[at[v]] else own
             for v, own in self.study.datasets[0].kinds.items()
             if v in at
         }

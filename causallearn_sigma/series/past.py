@@ -102,7 +102,7 @@ def _effects_on(
     instrument for it, and takes up the error of its slope.
     """
     size, count, rows = design.size, design.count, len(design.noise)
-    covariance, now = design.noise.T @ design.noise / rows, slice(count, count + size)
+    covariance, now = design.covariance, slice(count, count + size)
     variances = _variances(covariance, within, v) / rows
     drawn: np.ndarray = np.zeros((SWEEPS, CHAINS, 2, design.lags + 1, size))
     drawn[:, :, 0, 0] = within[:, :, v] + variances**0.5 * rng.normal(size=(SWEEPS, CHAINS, size))

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...posterior.compiled.noise import dot
 from ...solvers.compiled.jit import Kernel, inner, over_rows
 from ...solvers.problem import Ints
 
@@ -49,14 +50,6 @@ class RefitScratch(NamedTuple):
 def _add(target: np.ndarray, source: np.ndarray, weight: float) -> None:
     for k in range(len(target)):
         target[k] += weight * source[k]
-
-
-@over_rows
-def _dot(a: np.ndarray, b: np.ndarray) -> float:
-    total = 0.0
-    for k in range(len(a)):
-        total += a[k] * b[k]
-    return total
 
 
 @inner
@@ -101,7 +94,7 @@ def _leave_out(at: Linear, work: RefitScratch, v: int) -> None:
         for i in range(count):
             _add(own[:terms], at.pulls[1, i], work.doubt[k, i])
         for i in range(count):
-            _add(own[terms:], work.doubt[i], _dot(at.pulls[0, i], own))
+            _add(own[terms:], work.doubt[i], dot(at.pulls[0, i], own))
         for t in range(terms):
             covariance[t, terms + k] = own[t]
     for u in range(len(at.noise)):
@@ -137,9 +130,9 @@ def _errors(at: Linear, work: RefitScratch, v: int, slopes: np.ndarray) -> tuple
     for t in range(len(at.covariance)):
         weight = (t == v) - slopes[t]
         if weight:
-            squares += weight * (at.covariance[t, v] - _dot(at.covariance[t], slopes))
+            squares += weight * (at.covariance[t, v] - dot(at.covariance[t], slopes))
     for k in range(len(at.precision)):
-        shared += slopes[terms + k] * _dot(work.doubt[k], slopes[terms:])
+        shared += slopes[terms + k] * dot(work.doubt[k], slopes[terms:])
     return max(squares, LEAST_LEFT), shared
 
 
@@ -203,8 +196,8 @@ def _prune(at: Linear, work: RefitScratch, v: int, count: int) -> float:
     _invert(inverse, count)
     while True:
         for i in range(count):
-            weights[i] = _dot(inverse[i, :count], response)
-        fit, worst, least = _dot(weights[:count], response), 0, 0.0
+            weights[i] = dot(inverse[i, :count], response)
+        fit, worst, least = dot(weights[:count], response), 0, 0.0
         for i in range(1, count):
             is_needed = not inverse[i, i]
             for k in range(i + 1, count):
@@ -234,9 +227,9 @@ def _refit(at: Linear, work: RefitScratch, v: int, deviates: np.ndarray) -> floa
             response[i] += error * deviates[step] * work.root[step, work.picked[i]]
     for t in range(len(new)):
         new[t] = 0.0
-    own = _dot(work.inverse[0, :count], response)
+    own = dot(work.inverse[0, :count], response)
     for i in range(1, count):
-        new[work.picked[i]] = -_dot(work.inverse[i, :count], response) / own
+        new[work.picked[i]] = -dot(work.inverse[i, :count], response) / own
     squares, shared = _errors(at, work, v, new)
     squares *= math.exp(deviates[len(work.picked)] * math.sqrt(2 / at.rows))
     kept = min((1 - LEAST_OWN) * squares / max(shared, 1e-300), 1.0)
