@@ -21,11 +21,11 @@ DRAWS = 16  # of the noise behind a discrete value
 NEW_SHARES = np.linspace(0.025, 0.975, 20)[:, None]  # of the rows, that a change may make new
 
 
-def _log_ratio(value: np.ndarray, variance: float, width: float) -> np.ndarray:
+def log_ratio(value: np.ndarray, variance: float | np.ndarray, width: float) -> np.ndarray:
     """Compare a statistic's density under a change with its normal one."""
-    width = (width**2 + variance) ** 0.5
+    square = width**2 + variance
     usual = -(value**2 / variance + np.log(2 * np.pi * variance)) / 2
-    return np.log(width / np.pi / (width**2 + value**2)) - usual
+    return np.log(square**0.5 / np.pi / (square + value**2)) - usual
 
 
 def _scores(equation: Equation, batch: Batch) -> np.ndarray:
@@ -72,13 +72,13 @@ def _of_noise(fitted: Mechanisms, equation: Equation, errors: np.ndarray, batch:
     doubt *= (equation.sensitivity / scatter.spread) ** 2
     shared = (shares @ (1 - weights)) ** 2  # what is off beside far parents is off in all such rows
     variance = of_batch + 1 / scatter.rows + doubt + shared
-    level = _log_ratio(scores @ shares, variance, SHIFT_WIDTH)
+    level = log_ratio(scores @ shares, variance, SHIFT_WIDTH)
     ways, usual = level[None], scores[:, weights > 0.5]
     if (count := usual.shape[1]) > 2:
         # Wilson and Hilferty's cube root makes a variance normal. Related rows differ less.
         chance = 2 * max(of_batch, 1 / (count - 1)) + 2 / scatter.rows
         ratio = usual.var(axis=1) / max(1 - of_batch, 0.1)
         excess = 3 * (np.cbrt(ratio) - 1) + min(chance, 3) / 3
-        spread = _log_ratio(excess, chance + SPREAD_MISFIT**2 + min(doubt, 1), SPREAD_WIDTH)
+        spread = log_ratio(excess, chance + SPREAD_MISFIT**2 + min(doubt, 1), SPREAD_WIDTH)
         ways = np.array([level, spread, level + spread]) + WAYS[:, None]
     return float(logsumexp(ways) - np.log(len(scores)))

@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from itertools import combinations
 
 import numpy as np
 
 from ..data.datasets import Study
+from ..data.lagging.levels import LAG
 from ..graphs.nodes import Node
 from ..mechanisms.equations import Mechanisms
 from ..mechanisms.fitting import fit, rows_of
 from ..mechanisms.treatments import SHIFTED
 from ..posterior.record import Draws
 from ..searching.solved import Solved
-from ..solvers.problem import DIRECTED, Flags, Ints
+from ..solvers.problem import BIDIRECTED, DIRECTED, Flags, Ints
 from ..statements.order import tier_numbers
 from ..statements.statement import Context
 from ..support.options import start_runtime
@@ -79,6 +81,19 @@ def fit_to_draws(solved: Solved, draws: Draws, study: Study, spare: Spare) -> Me
     return fit(study, rows, [edges[flags] for flags in present], runtime)
 
 
+def _with_shared_past(edges: Ints, present: Flags, variables: Sequence[Node]) -> tuple[Ints, Flags]:
+    """The columns of `lagged` share an earlier past, and act within a step as the present does."""
+    lags = {k: lag[0] for k, v in enumerate(variables) if (lag := LAG.search(str(v)))}
+    series, present = [LAG.sub("", str(v)) for v in variables], present.copy()
+    arrows = [(k, a, b) for k, (kind, a, b) in enumerate(edges.tolist()) if kind == DIRECTED]
+    now = {(series[a], series[b]): k for k, a, b in arrows if not {a, b} & lags.keys()}
+    for k, a, b in (own for own in arrows if lags.get(own[1], 0) == lags.get(own[2])):
+        same = now.get((series[a], series[b]))
+        present[:, k] = same is not None and present[:, same]
+    ties = np.array([(BIDIRECTED, *pair) for pair in combinations(lags, 2)], int).reshape(-1, 3)
+    return np.vstack([edges, ties]), np.pad(present, ((0, 0), (0, len(ties))), constant_values=True)
+
+
 def graphs_of(solved: Solved, draws: Draws, paths: np.ndarray, spare: Spare) -> Graphs:
     known, variables = solved.hypotheses, (*solved.variables, *spare)
     paths, at = np.pad(paths, (0, len(spare))), {v: k for k, v in enumerate(variables)}
@@ -91,5 +106,6 @@ def graphs_of(solved: Solved, draws: Draws, paths: np.ndarray, spare: Spare) -> 
         paths = np.vstack([paths, (acts + acts @ paths).clip(0, 1)])
         paths = np.pad(paths, ((0, 0), (0, len(acts))))
     edges, present = _among_variables(solved, draws, spare, IDENTIFIED_GRAPHS)
+    edges, present = _with_shared_past(edges, present, variables)
     is_exogenous = np.array([v in known.exogenous for v in variables])
     return Graphs(edges, present, paths, tier_numbers(known.tiers, variables), is_exogenous, False)

@@ -7,9 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial.legendre import legvander
 from scipy.fft import next_fast_len, rfft
+from scipy.sparse import csr_matrix
 from scipy.special import chdtri
-
-from ..data.scales import within_strata
 
 MOST_DEGREE, TREND_CHI2 = 3, 16.0  # a random walk without a trend seldom passes that
 MOST_WAVES, FEWEST_CYCLES, PADDING = 24, 3, 8
@@ -22,12 +21,18 @@ class Calendar(NamedTuple):
     levels: np.ndarray  # [row]: the rows that share an intercept
     found: tuple[str, ...]  # in words
 
-    def without(self, values: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, int]:
-        """Return what it leaves of `[row, column]` in these rows, and its number of terms."""
-        levels, codes = np.unique(self.levels[rows], return_inverse=True)
-        terms, values = (within_strata(own[rows], codes) for own in (self.terms, values))
+    def without(
+        self, values: np.ndarray, rows: np.ndarray, weights: np.ndarray
+    ) -> tuple[np.ndarray, int]:
+        """Return what it leaves of `[row, column]` in these rows, times their weights, and its
+        number of terms."""
+        codes = np.unique(self.levels[rows], return_inverse=True)[1]
+        units = weights / np.bincount(codes, weights**2)[codes] ** 0.5
+        levels = csr_matrix((units, (codes, np.arange(len(codes)))))
+        weighted = (own[rows] * weights[:, None] for own in (self.terms, values))
+        terms, values = (own - levels.T @ (levels @ own) for own in weighted)
         slopes = np.linalg.pinv(terms.T @ terms, 1e-10, hermitian=True) @ (terms.T @ values)
-        return values - terms @ slopes, len(levels) + terms.shape[1]
+        return values - terms @ slopes, levels.shape[0] + terms.shape[1]
 
 
 def calendar_of(
@@ -40,8 +45,8 @@ def calendar_of(
     rows, everywhere = len(own), np.ones(len(own), bool)
 
     def left_by(calendar: Calendar) -> np.ndarray:
-        flat = calendar.without(own.reshape(rows, -1), everywhere)[0].reshape(own.shape)
-        by_column = flat.transpose(1, 0, 2)
+        flat = calendar.without(own.reshape(rows, -1), everywhere, np.ones(rows))[0]
+        by_column = flat.reshape(own.shape).transpose(1, 0, 2)
         now, past = by_column[..., :1], by_column[..., 1:]
         inverse = np.linalg.pinv(past.transpose(0, 2, 1) @ past, 1e-10, hermitian=True)
         return np.asarray((now - past @ (inverse @ (past.transpose(0, 2, 1) @ now)))[..., 0].T)

@@ -14,24 +14,28 @@ from ..graphs.nodes import listing
 from .calendar import Calendar, calendar_of
 from .selection import ABSENT, Candidates, select
 from .timing import Timing, settled_lags
+from .volatility import steadying_weights
 
-LATER_LAG, BENT = 0.6, 0.2  # the prior odds of a lag against the one before, and of a bend
+LINE, BEND, SHOCK = FORMS = range(3)  # a shock is what was new in the cause: a moving-average term
+FORM_ODDS, LATER_LAG = np.array([1, 0.2, 0.2]), 0.6  # prior odds; of a lag against the one before
 MOST_BEND, FEW_CHAINS, DETERMINED = 3.0, 8, 1e-9
 FEWEST_LEFT = 5  # degrees of freedom
+FIRST_PASSES = 2  # the first has no shocks and no weights yet (Hannan and Rissanen, 1982)
 
 
 class Given(NamedTuple):
-    """One outcome's rows, with the calendar and its own past regressed out."""
+    """One outcome's rows, weighted, and with the calendar and its own past regressed out."""
 
     rows: np.ndarray
     terms: np.ndarray  # [row, term]: the candidates, the present, and what the past foretells of it
     gram: np.ndarray  # of the same, before its own past is taken out
     own: np.ndarray  # the candidates that are its own past
     freedom: int
+    left_gram: np.ndarray  # of `terms`
 
 
 class LagDesign:
-    """Values are standardized. A candidate is a cell of `[line or bend, lag - 1, variable]`."""
+    """Values are standardized. A candidate is a cell of `[form, lag - 1, variable]`."""
 
     def __init__(self, study: Study, timing: Timing, lags: int | str) -> None:
         self.study, self.size = study, len(study.variables)
@@ -44,21 +48,18 @@ class LagDesign:
         self.condition, self.recorded = condition[self.rows], values[self.rows]
         units = np.fmax.reduce(np.abs(values), initial=1e-300)
         spread = np.nanstd(values / units, axis=0).clip(1e-12)
-        values, self.scale = (
-            (values / units - np.nanmean(values / units, axis=0)) / spread,
-            spread * units,
-        )
+        self.centre, self.scale = np.nanmean(values / units, axis=0) * units, spread * units
+        values = (values - self.centre) / self.scale
         carried = np.nan_to_num(pd.DataFrame(values).groupby(timing.series).ffill().to_numpy())
         past = np.stack([carried[self.rows - k] for k in range(1, self.lags + 1)], axis=1)
         self.present = values[self.rows]
         self.is_usable = ~np.isnan(self.present) & ~np.isnan(values[self.rows - 1])
         self.bend_slopes = (np.sign(carried) * (np.abs(carried) < MOST_BEND)).mean(axis=0)
-        self.candidates = np.stack([past, np.abs(past).clip(0, MOST_BEND)], 1).reshape(
-            len(past), -1
-        )
+        forms = past, np.abs(past).clip(0, MOST_BEND), 0 * past
+        self.candidates = np.stack(forms, 1).reshape(len(past), -1)
         self.count = self.candidates.shape[1]
-        self.bent, self.lag, self.cause = np.unravel_index(
-            np.arange(self.count), (2, *past.shape[1:])
+        self.form, self.lag, self.cause = np.unravel_index(
+            np.arange(self.count), (len(FORMS), *past.shape[1:])
         )
         kinds = [study.datasets[0].kinds[v].kind for v in study.variables]
         is_label = np.array(kinds) == NOMINAL
@@ -75,7 +76,8 @@ class LagDesign:
         self.is_set = np.array(
             [[v in d.perfect_targets for v in study.variables] for d in study.datasets]
         )
-        self.foretold = self.present[:, :0]
+        self.foretold, self.weights = self.present[:, :0], np.ones(self.present.shape)
+        self.passes = FIRST_PASSES
         self._last: tuple[bytes, np.ndarray, np.ndarray, int] | None = None
 
     def note(self, timing: Timing) -> str:
@@ -94,35 +96,38 @@ class LagDesign:
 
     def given(self, v: int, rows: np.ndarray) -> Given:
         rows = rows & self.is_usable[:, v]
-        if self._last is None or self._last[0] != rows.tobytes():
+        key = (self.weights[:, v] * rows).tobytes()
+        if self._last is None or self._last[0] != key:
             now = np.where(np.isnan(self.present), self.candidates[:, : self.size], self.present)
             terms, used = self.calendar.without(
-                np.hstack([self.candidates, now, self.foretold]), rows
+                np.hstack([self.candidates, now, self.foretold]), rows, self.weights[rows, v]
             )
-            self._last = rows.tobytes(), terms, terms.T @ terms, used
+            self._last = key, terms, terms.T @ terms, used
         _, terms, gram, used = self._last
-        own = np.flatnonzero((self.cause == v) & ((self.bent == 0) | (self.lag == 0)))
+        is_own = (self.form == LINE) | ((self.form == BEND) & (self.lag == 0))
+        own = np.flatnonzero((self.cause == v) & is_own)
         slopes = np.linalg.pinv(gram[np.ix_(own, own)], 1e-10, hermitian=True) @ gram[own]
-        return Given(rows, terms - terms[:, own] @ slopes, gram, own, len(terms) - used - len(own))
+        left, left_gram = terms - terms[:, own] @ slopes, gram - gram[:, own] @ slopes
+        return Given(rows, left, gram, own, len(terms) - used - len(own), left_gram)
 
     def regression(
         self, v: int, given: Given, outcomes: np.ndarray, allowed: np.ndarray
     ) -> tuple[Candidates, np.ndarray]:
         """Return it with candidates of variance 1, and the factors that give them that."""
-        terms, gram, count = given.terms, given.terms.T @ given.terms, self.count
+        terms, gram, count = given.terms, given.left_gram, self.count
         variances, factors = gram.diagonal()[:count] / len(terms), np.ones(len(gram))
         factors[:count] = np.where(variances > DETERMINED, variances, np.inf) ** -0.5
-        gram *= np.outer(factors, factors)
-        prior = LATER_LAG**self.lag * BENT**self.bent * (self.cause != v)
+        gram = gram * np.outer(factors, factors)
+        prior = LATER_LAG**self.lag * FORM_ODDS[self.form] * (self.cause != v)
         prior *= (allowed & self.has_past)[self.cause] * (variances > DETERMINED) / prior.sum()
         # White's estimate, from what a ridge regression on all candidates leaves.
         weights = outcomes.mean(axis=0)
         ridge = gram[:count, :count] + count * np.eye(count)
         weights[:count] -= np.linalg.solve(ridge, gram[:count] @ weights) * factors[:count]
         squares = (terms @ weights) ** 2 + 1e-30
-        uneven = squares @ terms**2 / squares.sum() / ((terms**2).mean(axis=0) + 1e-30)
+        uneven = np.einsum("r,rt,rt->t", squares / squares.sum(), *[terms[:, :count]] * 2)
         unfixed = np.zeros((len(outcomes), 1), int), np.full((len(outcomes), 1), ABSENT)
-        is_line, uneven = self.bent == 0, uneven[:count].clip(1)
+        is_line, uneven = self.form == LINE, (uneven * factors[:count] ** 2).clip(1)
         problem = Candidates(gram, given.freedom, prior, is_line, uneven, outcomes, *unfixed)
         return problem, factors
 
@@ -134,24 +139,36 @@ class LagDesign:
         from sklearn.decomposition import FactorAnalysis
 
         noise = self.noise / self.noise.std(axis=0).clip(1e-12)
-        scores = np.zeros((self.rows[-1] + 1, count))
-        scores[self.rows] = FactorAnalysis(count, svd_method="lapack").fit_transform(noise)
-        earlier = (scores[self.rows - k] for k in range(1, self.lags + 1))
-        terms, found = np.hstack([self.calendar.terms, *earlier]), self.calendar.found
+        scores = FactorAnalysis(count, svd_method="lapack").fit_transform(noise)
+        terms, found = np.c_[self.calendar.terms, self._earlier(scores)], self.calendar.found
         self.calendar = Calendar(terms, self.calendar.levels, (*found, "the factors' past"))
         self._last = None
 
-    def innovations(self, rng: np.random.Generator) -> Study:
-        """Return the study of what is new in each step. Setting a variable changes what the past
-        foretells of the others too, so each set of targets has a fit of its own."""
+    def _earlier(self, values: np.ndarray) -> np.ndarray:
+        """Return `[row, (lag - 1, column)]`, with 0 where the past has no such value."""
+        spaced = np.zeros((self.rows[-1] + 1, values.shape[1]))
+        spaced[self.rows] = values
+        return np.hstack([spaced[self.rows - k] for k in range(1, self.lags + 1)])
+
+    def _pass(self, rng: np.random.Generator) -> np.ndarray:
+        """Setting a variable changes what the past foretells of the others too, so each set of
+        targets has a fit of its own."""
         new = np.full(self.present.shape, np.nan)
         settings = np.unique(self.is_set, axis=0, return_inverse=True)[1].ravel()[self.condition]
         for setting in np.unique(settings):
             for v in np.flatnonzero(self.has_past):
                 rows, left = self._innovation(int(v), settings == setting, rng)
                 new[rows, v] = left
-        self.foretold, self._last = np.nan_to_num(self.present - new), None
-        self.noise = np.nan_to_num(new)
+        self.noise, self._last = np.nan_to_num(new), None
+        self.candidates[:, self.form == SHOCK] = self._earlier(self.noise)
+        self.weights = np.column_stack(list(map(steadying_weights, self.noise.T)))
+        return new
+
+    def innovations(self, rng: np.random.Generator) -> Study:
+        """Return the study of what is new in each step."""
+        for _ in range(self.passes):
+            new = self._pass(rng)
+        self.foretold, self.passes = np.nan_to_num(self.present - new), 1
         self.covariance = self.noise.T @ self.noise / len(new)
         values = np.where(self.has_past, new * self.scale, self.recorded)
         at = {v: k for k, v in enumerate(self.study.variables)}
@@ -191,6 +208,7 @@ class LagDesign:
         problem, factors = self.regression(v, given, outcomes, np.ones(self.size, bool))
         slopes = select(problem, rng).slopes * factors[: self.count]
         left = given.terms[:, self.count + v] - given.terms[:, : self.count] @ slopes
+        left /= self.weights[given.rows, v]
         # What labels and conditions do is for the graph within a step to explain.
         kept = np.c_[self.labels, pd.get_dummies(self.condition).to_numpy(float)][given.rows]
         if kept.any(axis=0).sum() > 1:

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import chain
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from scipy.sparse import csr_matrix, identity
+from scipy.sparse import diags, identity
 from scipy.sparse.linalg import splu
 
-from ..graphs.nodes import Node, suggestion
+from ..graphs.nodes import Node, listing, suggestion
 from ..support.options import check_flag, check_positive, check_whole
+from .incidents import changed_series
 from .past import Past
 
 if TYPE_CHECKING:
@@ -33,8 +35,8 @@ class SeriesModel:
 
     def __getattr__(self, name: str) -> Any:
         raise AttributeError(
-            f"The model of a series has impulse_response() and draw_response(), and no {name}. "
-            "The direct effects are in result.lag_table."
+            f"The model of a series has impulse_response(), draw_response() and root_causes(), "
+            f"and no {name}. The direct effects are in result.lag_table."
         )
 
     def impulse_response(
@@ -59,14 +61,9 @@ class SeriesModel:
         check_whole("steps", steps, 0)
         check_positive("level", level, below=1)
         check_flag("lasting", lasting)
-        if cause not in self.nodes or cause in self._labels:
-            raise ValueError(
-                f"cause: {cause!r} is no numeric variable of the model. "
-                + suggestion(cause, [v for v in self.nodes if v not in self._labels])
-            )
         if (steps + 1) * len(self.nodes) > MOST_CELLS:
             raise ValueError(f"steps must be below {MOST_CELLS // len(self.nodes):,}.")
-        paths = self._paths(self.nodes.index(cause), steps, lasting=lasting)
+        paths = self._paths(self._position(cause, "cause"), steps, lasting=lasting)
         ends = np.quantile(paths, [0.5, (1 - level) / 2, (1 + level) / 2], axis=1)
         table = pd.DataFrame(
             {
@@ -94,20 +91,69 @@ class SeriesModel:
         table = self.impulse_response(cause, **options)
         return draw_responses(table, cause, ax, lasting=options.get("lasting", False))
 
-    def _paths(self, cause: int, steps: int, *, lasting: bool) -> np.ndarray:
-        """Return `[step, draw, outcome]`. All draws are one sparse system."""
-        (draws, lags, size, _), (draw, lag, a, b) = self._past.shape, self._past.places
-        effects = self._past.effects * (b != cause if lasting else 1)
-        now, *earlier = (
-            csr_matrix(
-                (effects[lag == k], ((draw * size + b)[lag == k], (draw * size + a)[lag == k])),
-                (draws * size,) * 2,
+    def root_causes(self, rows: Any, *, outcome: Any = None) -> pd.DataFrame:
+        """Rank the series whose own mechanism has changed in new rows, given their past.
+
+        Parameters
+        ----------
+        rows : DataFrame or dict
+            Steps that follow each other, in order. The first `lags` serve only as the past, so
+            start before the trouble does.
+        outcome : node, optional
+            A symptom. The series are then ranked by how much of its change they explain.
+
+        Returns
+        -------
+        DataFrame
+            As from `FittedModel.root_causes`.
+        """
+        past, table = self._past, pd.DataFrame(rows)
+        numeric = [v for v in self.nodes if v not in self._labels]
+        if not len(past.usual):
+            raise ValueError("This result was saved without what root causes need. Run it again.")
+        if lacking := [v for v in numeric if v not in table or table[v].dtype.kind not in "biuf"]:
+            raise ValueError(f"rows needs a column of numbers for {listing(lacking)}.")
+        if len(table) < past.shape[1]:
+            raise ValueError(
+                f"rows has {len(table)} step(s), and the first {past.shape[1] - 1} are only the "
+                "past. Add the steps before them."
             )
-            for k in range(lags)
+        at = [self.nodes.index(v) for v in numeric]
+        moves = np.zeros((len(table), len(self.nodes)))
+        moves[:, at] = table[numeric].to_numpy(float, na_value=np.nan) - past.usual[0, at]
+        if np.isinf(moves).any():
+            raise ValueError("rows has infinite values. Replace them by NaN.")
+        symptom = None if outcome is None else self._position(outcome, "outcome")
+        found = changed_series(past, moves, symptom)
+        names = pd.Index(self.nodes, name="variable", tupleize_cols=False)
+        return found[found.index.isin(at)].pipe(lambda own: own.set_axis(names[own.index]))
+
+    def _position(self, name: Node, argument: str) -> int:
+        if name not in self.nodes or name in self._labels:
+            raise ValueError(
+                f"{argument}: {name!r} is no numeric variable of the model. "
+                + suggestion(name, [v for v in self.nodes if v not in self._labels])
+            )
+        return self.nodes.index(name)
+
+    def _paths(self, cause: int, steps: int, *, lasting: bool) -> np.ndarray:
+        """Return `[step, draw, outcome]`."""
+        past, (draws, _, size, _) = self._past, self._past.shape
+        (now, *earlier), of_shocks = map(
+            past.by_lag, (past.effects - past.of_shocks, past.of_shocks)
         )
-        system = splu((identity(draws * size) - now).tocsc())
-        shock, paths = np.tile(np.eye(size)[cause], draws), list[np.ndarray]()
+        shock, unit = np.tile(np.eye(size)[cause], draws), identity(draws * size)
+        is_free = 1 - shock * lasting
+        usual, system = (splu((unit - own).tocsc()) for own in (now, diags(is_free) @ now))
+        paths, news = list[np.ndarray](), list[np.ndarray]()
         for step in range(steps + 1):
-            passed = sum(own @ path for own, path in zip(earlier, paths[::-1], strict=False))
-            paths.append(system.solve(passed + shock * (lasting or not step)))
+            terms = chain(
+                *(
+                    zip(*own, strict=False)
+                    for own in ((earlier, paths[::-1]), (of_shocks[1:], news[::-1]))
+                )
+            )
+            passed = sum((slopes @ values for slopes, values in terms), 0 * shock)
+            paths.append(system.solve(passed * is_free + shock * (lasting or not step)))
+            news.append(paths[-1] - usual.solve(passed))
         return np.reshape(paths, (steps + 1, draws, size))

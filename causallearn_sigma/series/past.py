@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
+from scipy.sparse import csr_matrix
 
-from ..mechanisms.equations import Mechanisms
+from ..mechanisms.equations import BATCH_SIZES, Mechanisms
 from ..solvers.array_text import as_text, from_text
-from .design import DETERMINED, FEWEST_LEFT, Given, LagDesign
+from .design import DETERMINED, FEWEST_LEFT, FORMS, Given, LagDesign
 from .selection import ABSENT, SWEEPS, select
 
 CHAINS = 48
@@ -25,6 +26,8 @@ class Past:
     effects: np.ndarray  # [effect]: a bend counts by its mean slope
     sizes: np.ndarray  # [effect]: in standard deviations, whatever its direction
     scale: np.ndarray  # [variable]: those standard deviations
+    of_shocks: np.ndarray  # [effect]: the part that only what was new in the cause has
+    usual: np.ndarray  # [mean and then the variance at each of BATCH_SIZES, variable], or empty
     note: str
     count: int = CHAINS * SWEEPS  # of the draws
 
@@ -43,12 +46,31 @@ class Past:
 
     @classmethod
     def from_document(cls, saved: dict[str, Any]) -> Past:
-        chances, cells, effects, sizes, scale = (
-            from_text(saved[f.name], "<f8") for f in fields(cls)[:-2]
+        names, (count, _, size, _) = [f.name for f in fields(cls)[:-2]], saved["shape"]
+        own = {name: from_text(saved[name], "<f8") for name in names if name in saved}
+        own = {"of_shocks": 0 * own["effects"], "usual": np.zeros(0), **own}  # before format 11
+        own["chances"], own["cells"] = (
+            own["chances"].reshape(-1, size, size),
+            own["cells"].astype(int),
         )
-        chances = chances.reshape(-1, *saved["shape"][2:])
-        return cls(
-            chances, cells.astype(np.int64), effects, sizes, scale, saved["note"], saved["shape"][0]
+        own["usual"] = own["usual"].reshape(-1, size)
+        return cls(**own, note=saved["note"], count=count)
+
+    def by_lag(self, effects: np.ndarray) -> list[csr_matrix]:
+        """Return `[(draw, outcome), (draw, cause)]` for each lag: all draws are one system."""
+        (draws, lags, size, _), (draw, lag, a, b) = self.shape, self.places
+        ends = np.array([draw * size + b, draw * size + a])
+        return [
+            csr_matrix((effects[lag == k], ends[:, lag == k]), (draws * size,) * 2)
+            for k in range(lags)
+        ]
+
+    def mean_slopes(self) -> np.ndarray:
+        """Return `[lag, cause, outcome]`."""
+        cells = int(np.prod(self.shape[1:]))
+        return (
+            np.bincount(self.cells % cells, self.effects, cells).reshape(self.shape[1:])
+            / self.count
         )
 
 
@@ -95,7 +117,7 @@ def _drawn_slopes(
 def _effects_on(
     v: int, design: LagDesign, within: np.ndarray, allowed: np.ndarray, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return chances `[lag - 1, cause]`, and slopes `[draw, line or bend, lag, cause]`.
+    """Return chances `[lag - 1, cause]`, and slopes `[draw, form, lag, cause]`.
 
     The outcome is the variable less what its causes do within the step, so an effect that only
     passes through one of those is not direct. What the past foretells of such a cause is an
@@ -104,7 +126,7 @@ def _effects_on(
     size, count, rows = design.size, design.count, len(design.noise)
     covariance, now = design.covariance, slice(count, count + size)
     variances = _variances(covariance, within, v) / rows
-    drawn: np.ndarray = np.zeros((SWEEPS, CHAINS, 2, design.lags + 1, size))
+    drawn: np.ndarray = np.zeros((SWEEPS, CHAINS, len(FORMS), design.lags + 1, size))
     drawn[:, :, 0, 0] = within[:, :, v] + variances**0.5 * rng.normal(size=(SWEEPS, CHAINS, size))
     drawn = drawn.reshape(-1, *drawn.shape[2:])
     is_free = ~design.is_set[design.condition, v] & design.is_usable[:, v]
@@ -127,9 +149,8 @@ def _effects_on(
         )
         outcome[now] = np.eye(size)[v] - own[0, 0]
         slopes[at] = _drawn_slopes(given, at, outcome, rng)
-        own[:, 1:] = slopes[:count].reshape(2, -1, size)
-    lines, bends = selected.chances[:count].reshape(2, -1, size)
-    return 1 - (1 - lines) * (1 - bends), drawn
+        own[:, 1:] = slopes[:count].reshape(len(FORMS), -1, size)
+    return selected.chances[:count].reshape(len(FORMS), -1, size).sum(axis=0).clip(0, 1), drawn
 
 
 def draw_past(
@@ -141,7 +162,31 @@ def draw_past(
     for v in range(size):
         chances[..., v], drawn = _effects_on(v, design, within, allowed[:, v], rng)
         at = np.flatnonzero(sizes := np.abs(drawn).sum(axis=1))
-        means = (drawn[:, 0] + drawn[:, 1] * design.bend_slopes) * design.scale[v] / design.scale
-        found.append([at * size + v, means.flat[at], sizes.flat[at]])
-    cells, effects, sizes = np.hstack(found)
-    return Past(chances, cells.astype(np.int64), effects, sizes, design.scale, note)
+        lines, bends, shocks = drawn.swapaxes(0, 1) * design.scale[v] / design.scale
+        means = lines + shocks + bends * design.bend_slopes
+        found.append([at * size + v, means.flat[at], sizes.flat[at], shocks.flat[at]])
+    cells, effects, sizes, shocks = np.hstack(found)
+    past = Past(chances, cells.astype(int), effects, sizes, design.scale, shocks, cells[:0], note)
+    return replace(past, usual=_usual(design, past.mean_slopes()))
+
+
+def _usual(design: LagDesign, slopes: np.ndarray) -> np.ndarray:
+    """Return the means, and how much the mean of so many steps' noise varies about 0.
+
+    New rows come without the calendar, so here its part counts as noise.
+    """
+    is_calm = ~design.is_set[design.condition].any(axis=1)
+    rows = is_calm if is_calm.any() else ~is_calm
+    steps = np.c_[np.nan_to_num(design.present), design.candidates[:, : design.count // len(FORMS)]]
+    means = np.nan_to_num(design.present[rows]).mean(axis=0)
+    moves = (steps[rows].reshape(rows.sum(), -1, design.size) - means) * design.scale
+    noise = (moves[:, 0] - np.tensordot(moves, slopes)) * design.is_usable[rows]
+    sums = np.vstack([0 * means, noise.cumsum(axis=0)])
+    found = [design.centre + means * design.scale, (noise**2).mean(axis=0)]
+    for count in BATCH_SIZES[1:].astype(int):
+        seen = (((sums[count:] - sums[:-count]) / count) ** 2).sum(axis=0) / max(
+            len(sums) - count, 1
+        )
+        is_seen = 4 * count <= len(noise)
+        found.append(np.maximum(seen, found[1] / count) if is_seen else found[-1])
+    return np.array(found)

@@ -23,6 +23,7 @@ class Case(NamedTuple):
     data: list
     targets: list
     effects: object = None  # a function that returns the true total effects, as [cause, outcome]
+    options: dict = {}  # noqa: RUF012 - for `sigma_cd`
 
 
 def linear_effects(slopes, spreads=1.0):

@@ -1,6 +1,6 @@
 """What a change is judged by: `python -m tests.benchmarks.scoreboard [FOLDER]`.
 
-It scores the probabilities of arrows in five groups of families. With `--name` the rows are kept
+It scores the probabilities of arrows in six groups of families. With `--name` the rows are kept
 under that name, and `--against` prints the differences from such a run. Tune with `--tuning`.
 `--without` switches off some of the rules below.
 """
@@ -22,6 +22,7 @@ from .families import FAMILIES, public
 from .hidden import HIDDEN
 from .scoring import stated_and_true
 from .screens import DREAM, dream
+from .series import SERIES
 from .tables import print_table
 from .untidy import UNTIDY
 
@@ -37,6 +38,7 @@ SIMULATED = {
         *("knockouts, tanh", "screen, batches", "screen, knockdowns", "screen, no control"),
         *("screen, five rows", "screen, two-cycles", "weak, 5 randomized", "feedback", "genes, 10"),
     ],
+    "series": list(SERIES),
 }
 # The names in the package that are replaced.
 RULES = {
@@ -71,7 +73,8 @@ def cases(folder, seeds):
     for group, names in SIMULATED.items():
         for name in names:
             yield from (
-                ((group, name, s), partial((FAMILIES | UNTIDY | HIDDEN)[name], s)) for s in seeds
+                ((group, name, s), partial((FAMILIES | UNTIDY | HIDDEN | SERIES)[name], s))
+                for s in seeds
             )
 
 
@@ -81,7 +84,7 @@ def measure(make_case, without):
     with ExitStack() as stack:
         for name, value in (item for rule in without for item in RULES[rule].items()):
             stack.enter_context(patch(f"causallearn_sigma.{name}", value))
-        result, seconds = timed(discover, case.data, targets=case.targets)
+        result, seconds = timed(discover, case.data, targets=case.targets, **case.options)
     stated, true = np.array(stated_and_true(case.truth, result)).T
     return {
         "AP": average_precision_score(true, stated),

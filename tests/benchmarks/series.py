@@ -5,19 +5,23 @@ FOLDER has the public data. Tuning used the seeds from 0. PCMCI+ needs tigramite
 
 import sys
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy.signal import lfilter
+from scipy.special import logit
 from scipy.stats import f as f_distribution
 from sklearn.metrics import average_precision_score
 
-from causallearn_sigma import sigma_cd
+from causallearn_sigma import MixedGraph, sigma_cd
 
 from .common import timed
+from .families import Case
 from .tables import print_table
 
-KINDS = "lags", "loops", "curves", "seasons", "hidden driver", "walks"
+KINDS = "lags", "loops", "curves", "seasons", "hidden driver", "walks", "shocks", "spells"
 PUBLIC = {
     "dream4-series-1": ({"groups": "run", "time": "step"}, 1),
     "dream4-series-2": ({"groups": "run", "time": "step"}, 1),
@@ -64,6 +68,15 @@ def simulated(kind, seed, size=8, rows=600):
     if kind == "hidden driver":
         driver = np.convolve(rng.normal(size=len(time)), 0.7 ** np.arange(30))[: len(time)]
         noise += np.outer(driver, rng.uniform(0.3, 0.7, size) * (rng.random(size) < 0.75))
+    if kind == "spells":  # calm and wild ones, partly shared
+        slow = lfilter([0.2], [1, -0.97], rng.normal(size=(len(time), size + 1)), axis=0)
+        noise *= np.exp(slow[:, 1:] + slow[:, :1])
+    if kind == "shocks":  # only what is new in a cause passes on
+        slopes *= 2 - np.eye(size)
+        own, passed = slopes[1].diagonal(), slopes * (1 - np.eye(size))
+        noise = noise + sum(np.roll(noise, k, axis=0) @ passed[k] for k in range(1, LAGS + 1))
+        values = np.transpose([lfilter([1], [1, -a], e) for a, e in zip(own, noise.T, strict=True)])
+        return pd.DataFrame(values[100:]).add_prefix("x"), slopes
     is_bent = (rng.random((size, size)) < 0.5) & (kind == "curves")
     within = np.linalg.inv(np.eye(size) - slopes[0])
     for t in range(LAGS, len(time)):
@@ -72,6 +85,15 @@ def simulated(kind, seed, size=8, rows=600):
         past = np.where(np.eye(size, dtype=bool) | (kind != "curves"), past, curved)
         values[t] = ((past * slopes[1:]).sum(axis=(0, 1)) + noise[t]) @ within
     return pd.DataFrame(values[100:]).add_prefix("x"), slopes
+
+
+def case_of(kind, seed):
+    table, slopes = simulated(kind, seed)
+    arrows = [(f"x{a}", f"x{b}") for a, b in np.argwhere(slopes.any(axis=0)) if a != b]
+    return Case(MixedGraph(list(table), arrows), table, None, options={"lags": "auto"})
+
+
+SERIES = {f"series, {kind}": partial(case_of, kind) for kind in KINDS}
 
 
 def granger(runs, lags):
@@ -140,19 +162,42 @@ def on_simulations(seeds, peers):
         for table, slopes in (simulated(kind, seed) for seed in seeds):
             found.append(scored(table, slopes.any(axis=0), {}, LAGS, peers))
             covered.append(coverage(found[-1][3], slopes))
-        yield line(kind, found, "" if kind == "curves" else f"{np.mean(covered):.0%}")
+        yield line(kind, found, "" if kind in ("curves", "shocks") else f"{np.mean(covered):.0%}")
 
 
 def on_public(folder, peers):
     for name, (options, lags) in PUBLIC.items():
         table = pd.read_csv(folder / f"{name}.csv.gz")
         names = [v for v in table if v not in options.values()]
-        edges = pd.read_csv(folder / f"{name}.edges.csv").astype(str)
-        truth = np.zeros((len(names),) * 2, bool)
-        truth[list(map(names.index, edges.cause)), list(map(names.index, edges.effect))] = True
+        truth = truth_of(folder, name, names)
         able = peers if len(names) <= MOST_FOR_ALL_PEERS else peers[:1]
         cells = line(name, [scored(table, truth, options, lags, able)], "")
         yield [*cells[:-3], *[""] * (len(peers) - len(able)), *cells[-3:]]
+
+
+def with_knockouts(folder):
+    """The two studies are independent, so their odds are multiplied."""
+    for k in 1, 2:
+        series, screen = (
+            pd.read_csv(folder / f"dream4-{own}-{k}.csv.gz") for own in ("series", 10)
+        )
+        screen = screen[screen.kind != "knockdown"].drop(columns="kind")
+        results = (
+            sigma_cd(series, lags="auto", groups="run", time="step", show_progress=False),
+            sigma_cd(screen, regime="gene", control="none", show_progress=False),
+        )
+        truth = truth_of(folder, f"dream4-10-{k}", list(results[0].nodes))
+        pairs = ~np.eye(len(truth), dtype=bool)
+        odds = [logit(own.probabilities.to_numpy()[pairs].clip(1e-6, 1 - 1e-6)) for own in results]
+        found = (average_precision_score(truth[pairs], own) for own in (*odds, sum(odds)))
+        yield [f"dream4-{k}", *(f"{own:.2f}" for own in found)]
+
+
+def truth_of(folder, name, names):
+    edges = pd.read_csv(folder / f"{name}.edges.csv").astype(str)
+    truth = np.zeros((len(names),) * 2, bool)
+    truth[list(map(names.index, edges.cause)), list(map(names.index, edges.effect))] = True
+    return truth
 
 
 def speed():
@@ -174,6 +219,7 @@ def main(folder, first=500, peers=(granger, pcmci, varlingam), count=6):
     header = ["", "ours", *(peer.__name__ for peer in peers), "sure arrows", "covered", "seconds"]
     print_table(header, on_simulations(range(int(first), int(first) + count), peers))
     print_table(header, on_public(Path(folder), peers))
+    print_table(["", "series", "knockouts", "joined"], with_knockouts(Path(folder)))
     speed()
 
 

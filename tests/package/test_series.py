@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from causallearn_sigma import HasCycle, bootstrap, load, sigma_cd
+from causallearn_sigma import HasCycle, bootstrap, lagged, load, sigma_cd
+from causallearn_sigma.series.volatility import steadying_weights
 
 from ..benchmarks.series import responses, simulated
 from ..examples import edge_texts
@@ -82,6 +83,53 @@ def test_an_effect_that_passes_within_a_step_is_not_direct(seed):
     slopes[1, 0, 1], slopes[0, 1, 2] = 0.7, 0.8
     table = run(slopes, np.random.default_rng(seed).exponential(size=(1500, 3)) - 1)
     assert likely(sigma_cd(table, lags=2)) == {("a", "b", 1), ("b", "c", 0)}
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_cause_that_passes_on_only_its_shocks_does_not_pass_on_its_causes(seed):
+    noise = np.random.default_rng(seed).normal(size=(2000, 3))
+    table = pd.DataFrame(noise + 0.9 * np.pad(noise[:-1, :2], (1, 0)), columns=list("abc"))
+    found = sigma_cd(table, lags=3)
+    assert likely(found) == {("a", "b", 1), ("b", "c", 1)}
+    paths = found.model.impulse_response("a", 3).estimate.to_numpy().reshape(3, 4)
+    assert np.allclose(paths, [[1, 0, 0, 0], [0, 0.9, 0, 0], [0, 0, 0, 0]], atol=0.12)
+
+
+def test_calm_spells_count_for_more_and_even_noise_is_not_weighted():
+    noise = np.random.default_rng(0).normal(size=2000)
+    assert np.ptp(steadying_weights(noise)) == 0
+    weights = steadying_weights(noise * np.tile(np.repeat([1, 8], 100), 10)).reshape(10, 2, 100)
+    assert np.median(weights[:, 0]) / np.median(weights[:, 1]) == pytest.approx(8, rel=0.3)
+
+
+@pytest.mark.parametrize("seed", range(1, 4))
+@pytest.mark.parametrize("root", range(3))
+def test_root_causes_allow_for_the_past(result, seed, root):
+    noise = np.random.default_rng(seed).normal(size=(160, 3))
+    calm = run(FEEDBACK, noise)[100:] * [1, 100, 1]
+    noise[110:, root] += 2
+    rows = run(FEEDBACK, noise)[100:] * [1, 100, 1]
+    assert result.model.root_causes(calm).probability.max() < 0.5
+    found = result.model.root_causes(rows, outcome="c")
+    assert list(found.query("probability > 0.5").index) == ["abc"[root]] == [found.index[0]]
+    assert found.contribution.sum() == pytest.approx((rows - calm).c[3:].mean(), rel=0.35)
+
+
+def test_root_causes_name_what_the_rows_lack(result):
+    for rows, words in (feedback(0)[:3], "only the past"), (feedback(0)[["a", "b"]], "for 'c'"):
+        with pytest.raises(ValueError, match=words):
+            result.model.root_causes(rows)
+    found = result.model.root_causes(feedback(1, 30).assign(a=np.nan))
+    assert found.index[-1] == "a" and found.loc["a"].isna().all()
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_the_effect_of_an_old_lag_is_right_or_not_identified(seed):
+    slopes = np.array([np.zeros((2, 2)), [[0.8, 0.6], [0, 0.7]], [[0, -0.4], [0, 0]]])
+    table, knowledge = lagged(run(slopes, np.random.default_rng(seed).normal(size=(2000, 2))), 2)
+    model = sigma_cd(table, background_knowledge=knowledge).model
+    assert model.effect("a[t-1]", "b").answers[0].estimate == pytest.approx(0.6, abs=0.1)
+    assert not abs(model.effect("a[t-2]", "b").estimate - responses(slopes, 2)[2, 0, 1]) > 0.1
 
 
 def drifting(kind, seed):
