@@ -48,7 +48,7 @@ from ..support.options import Settings
 from .over_time import OverTime
 from .posterior import Posterior
 
-FORMAT, VERSION = "causallearn-sigma result", 10
+FORMAT, VERSION = "causallearn-sigma result", 11
 _TEST_FACTS = (
     "method",
     "oracle",

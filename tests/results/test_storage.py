@@ -121,7 +121,7 @@ def test_version_2_still_opens():
         (lambda text: "", "damaged"),
         (lambda text: text.replace('"optimal":true', '"optimal":false'), "damaged.*checksum"),
         (lambda text: text.replace('"version":1', '"version":"1"'), "damaged"),
-        (lambda text: text.replace('"version":1', '"version":11'), "version 11.*Upgrade"),
+        (lambda text: text.replace('"version":1', '"version":12'), "version 12.*Upgrade"),
         (lambda text: "[1]", "not a saved result"),
     ],
 )
@@ -213,6 +213,13 @@ def test_version_10_still_opens_with_its_lags():
     assert saved.lag_table.iloc[0, :3].tolist() == ["a", "b", 2]
     response = saved.model.impulse_response("a", 2).set_index(["outcome", "step"]).estimate
     assert response["b"].tolist() == pytest.approx([0, 0, 0.8], abs=0.15)
+
+
+def test_version_11_still_opens_and_finds_root_causes():
+    rows = {"a": [0.0] * 12, "b": [5.0] * 12}
+    assert load(SAMPLE.with_name("result-v11.json")).model.root_causes(rows).index[0] == "b"
+    with pytest.raises(ValueError, match="Run it again"):
+        load(SAMPLE.with_name("result-v10.json")).model.root_causes(rows)
 
 
 def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch):
