@@ -10,14 +10,14 @@ import numpy as np
 from ..mechanisms.equations import Mechanisms
 from .unidentified import MOST_OPEN, open_slopes
 
-BOTH_WAYS = 0.25  # a curve goes both ways if its lesser swing is this share of its greater one
+BOTH_WAYS = 0.25  # a curve rises and falls if its lesser swing is this share of its greater one
 MOST_DISSENT = 0.15  # the share of an arrow's graphs that may give it the other sign
 
 
 class Arrow(NamedTuple):
     """What an arrow does, in the graphs that have it."""
 
-    sign: str  # "+" or "-"; "±" if it goes both ways, "?" if it is open, "" beside a category
+    sign: str  # "+" or "-"; "±" if it rises and falls, "?" if it is open, "" beside a category
     effect: float  # the mean slope, in the columns' own units
     strength: float  # the mean size of the slope, in standard deviations
 

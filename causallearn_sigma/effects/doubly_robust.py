@@ -19,11 +19,12 @@ from ..mechanisms.selection import LEAST_GAIN, select_terms
 from ..mechanisms.terms import Basis
 from ..solvers.problem import Flags
 from .learners import Learner, stacking_share
-from .query import NO_OVERLAP, EffectQuery, EffectSize, UsedConditions
+from .query import NO_OVERLAP, EffectQuery, EffectSize, UsedConditions, Weighing
 from .sample import FEWEST_ROWS, StudiedRows, least_chance, sample_of
 
 MOST_UNMATCHED = 0.5  # of the rows; beyond, the effect is given only for the others
 LEAST_VARIANCE = 0.1  # of the cause among like rows, as a share of its mean
+FREE_KNOTS, MOST_RATIO = 5, 10.0  # of a curve between two doses; and of a row's weight there
 ROWS_PER_KURTOSIS = 4  # a group with so many rows shows its own variance half-way
 
 
@@ -101,18 +102,27 @@ def _between_labels(asked: EffectQuery, sample: StudiedRows) -> EffectSize | Non
     usual = arms @ weights / weights.sum()
     free = (arms - chances) ** 2 @ weights / weights.sum() / (usual * (1 - usual))
     least = least_chance(usual, weights.sum())[:, None]
-    unmatched = float(np.average((chances < least).any(axis=0), weights=weights))
+    # For the effect on the treated, each row counts by its chance of being one (Hahn, 1998).
+    is_asked, likeness = np.ones((2, len(weights)))
+    is_lone = (chances < least).any(axis=0)
+    if asked.treated is not None:
+        own = list(ends).index(asked.treated)
+        is_asked, likeness, is_lone = arms[own], chances[own], chances[1 - own] < least[1 - own]
+        least = np.where(np.arange(2)[:, None] == own, 1e-300, least)
+    unmatched = float(np.average(is_lone, weights=weights * is_asked))
     if is_trimmed := unmatched > MOST_UNMATCHED:
         weights = weights * _overlapping(chances, weights)
     if free.min() < least_free_share(True) or (arms & (weights > 0)).sum(axis=1).min() < 2:
         return NO_OVERLAP
 
     means = _outcomes(asked, sample, arms, settings)
-    shares, pulls = weights / weights.sum(), arms * weights / np.maximum(chances, least)
-    pulls /= pulls.sum(axis=1, keepdims=True)
-    left, effects = sample.outcome - (means * arms).sum(axis=0), means[1] - means[0]
-    estimate = effects @ shares + (pulls[1] - pulls[0]) @ left
-    left = arms * (left - (pulls @ left)[:, None])
+    shares, plain = weights * is_asked / (weights @ is_asked), arms * learner.weights
+    pulls = arms * weights * likeness.clip(1e-300) / np.maximum(chances, least)
+    pulls, plain = (own / own.sum(axis=1, keepdims=True) for own in (pulls, plain))
+    left = sample.outcome - (means * arms).sum(axis=0)
+    linked, slopes = asked.linked(means @ shares + pulls @ left)
+    estimate, effects = linked[1] - linked[0], slopes[1] * means[1] - slopes[0] * means[0]
+    left = arms * (left - (pulls @ left)[:, None]) * slopes[:, None]
     scores = pulls * left
     variance, freedom = _error(
         sample, scores[1] - scores[0] + shares * (effects - effects @ shares)
@@ -133,10 +143,26 @@ def _between_labels(asked: EffectQuery, sample: StudiedRows) -> EffectSize | Non
         estimate * step,
         variance**0.5 * abs(step),
         freedom,
-        unmatched=float(1 - weights.sum() / learner.weights.sum()) if is_trimmed else unmatched,
+        unmatched=float(1 - weights @ is_asked / (learner.weights @ is_asked))
+        if is_trimmed
+        else unmatched,
         is_trimmed=is_trimmed,
         fewest=int((arms & (weights > 0)).sum(axis=1).min()),
+        exposure=_exposure(pulls[1] - pulls[0], squares.mean(), learner.weights) * abs(step),
+        weighing=_weighing(sample, chance, plain[1] - plain[0], pulls[1] - pulls[0]),
     )
+
+
+def _exposure(pulls: np.ndarray, noise: float, weights: np.ndarray) -> float:
+    """The root of the noise's variance times that of the weights (Chernozhukov et al., 2022)."""
+    return float(noise * weights.sum() * (pulls**2 / (weights + 1e-300)).sum()) ** 0.5
+
+
+def _weighing(
+    sample: StudiedRows, expected: np.ndarray, before: np.ndarray, after: np.ndarray
+) -> Weighing:
+    features = sample.learner.rows.within(sample.learner.features)
+    return Weighing(sample.cause, expected, before, after, features, sample.covariates)
 
 
 def _along_cause(asked: EffectQuery, sample: StudiedRows) -> EffectSize | None:
@@ -165,25 +191,74 @@ def _along_cause(asked: EffectQuery, sample: StudiedRows) -> EffectSize | None:
     gram = regressors * weights @ regressors.T + np.diag(ridge)
     coefficients = np.linalg.solve(gram, regressors * weights @ left)
     left = left - coefficients @ regressors
-    contrasts = asked.contrasts(basis, lines)
-    effects, precision = coefficients @ contrasts, np.ones(len(left))
+    slopes, precision = np.zeros(len(left)), np.ones(len(left))
     if len(lines) == 1 and len(learner.features):
         pooled = replace(learner, rows=rows.pooled(), least_gain=LEAST_GAIN)
         squares = moved[0] ** 2 / (moved[0] ** 2 @ shares) + 1e-12
         precision = 1 / np.maximum(pooled.means(squares, trees=False)[0], LEAST_VARIANCE)
         own = np.where(squares > 1e-9, left / (moved[0] + 1e-300), 0)
         (slopes,) = pooled.weighted(squares).means(own, trees=False)
-        left, effects = left - slopes * moved[0], effects + slopes * contrasts[0]
+        left = left - slopes * moved[0]
+    if asked.treated is not None:
+        is_asked = sample.cause == asked.treated
+        shares = weights * is_asked / (weights @ is_asked)
+        precision = precision * (
+            is_asked - rows.within(is_asked - learner.means(is_asked * 1.0)[0])
+        ).clip(0.01, 1)
     movers = regressors * weights * precision
-    combination = np.linalg.solve(movers @ regressors.T + np.diag(ridge), contrasts @ shares)
-    pulls = combination @ movers
+    inverse = np.linalg.inv(movers @ regressors.T + np.diag(ridge))
+
+    curves, evening = np.zeros((len(regressors), 0)), np.zeros((0, len(left)))
+    if asked.between and basis.terms and len(rows.sizes) == 1:
+        curves, evening = _evening(basis(lines), moved[0], shares)
+
+    def pulled(contrasts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the weights of the regressors' moments, and those of the rows' residuals."""
+        direct = contrasts @ shares @ curves @ evening
+        combination = (contrasts @ shares - regressors @ direct) @ inverse
+        return combination, combination @ movers + direct
+
+    def by_row(contrasts: np.ndarray) -> np.ndarray:
+        return np.asarray(coefficients @ contrasts + slopes * contrasts[0])
+
+    estimate, contrasts, of_mean = asked.on_scale(
+        basis,
+        lines,
+        sample.outcome @ shares,
+        lambda own: by_row(own) @ shares + pulled(own)[1] @ left,
+    )
+    (combination, pulls), effects = pulled(contrasts), by_row(contrasts) + of_mean * sample.outcome
     variance, freedom = _error(sample, pulls * left + shares * (effects - effects @ shares))
     variance += (
         combination**2 @ ridge * (left**2 @ shares)
     )  # the curve's doubt of its own shrinkage
-    estimate = effects @ shares + pulls @ left
     freedom = min(freedom, (pulls @ pulls) ** 2 / ((pulls**4).sum() + 1e-300) * 3)
-    return EffectSize(estimate, variance**0.5, freedom, is_curved=bool(basis.terms))
+    before, after = rows.within(lines)[0] * weights, movers[0]
+    return EffectSize(
+        estimate,
+        variance**0.5,
+        freedom,
+        is_curved=bool(basis.terms),
+        exposure=_exposure(pulls, left**2 @ shares, weights),
+        weighing=_weighing(
+            sample,
+            encoding.restored(columns[0], lines[0] - moved[0]),
+            *(own / (own @ lines[0]) for own in (before, after)),
+        ),
+    )
+
+
+def _evening(
+    terms: np.ndarray, moved: np.ndarray, shares: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the two factors of a regression on the cause's terms, in rows that are weighted so
+    that each dose has all kinds of row (Kennedy et al., JRSS B, 2017). Densities count as normal."""
+    terms = terms - (terms @ shares)[:, None]
+    logs = (moved**2 / (moved**2 @ shares) - terms[0] ** 2 / (terms[0] ** 2 @ shares)) / 2
+    ratios = np.exp(np.minimum(logs, np.log(MOST_RATIO)))
+    return np.linalg.pinv(terms * shares @ terms.T, 1e-6), terms * shares * ratios / (
+        ratios @ shares
+    )
 
 
 def _with_curve(
@@ -211,7 +286,10 @@ def _with_curve(
 
     count = RowDesign(rows, 0.0).counts[: len(left)].sum() / rows.inflation
     selected = select_terms(lines, left, asked.encoding.zeros[columns], centred, roots, count)
-    basis = Basis(columns, selected.terms)
+    # Two values ask about one stretch of the curve, where a bend that went unseen would matter.
+    free = curves_of(lines[0], FREE_KNOTS) if asked.between else ()
+    basis = Basis(columns, (*selected.terms, *free))
     bends = centred(basis(lines)[1:])
     ridge = np.append(0, (selected.noise / selected.by_regressor()) ** 2)
+    ridge = np.pad(ridge, (0, len(bends) + 1 - len(ridge)), constant_values=1e-4)
     return basis, ridge, np.vstack([moved, bends])

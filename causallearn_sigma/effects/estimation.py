@@ -19,13 +19,14 @@ from .identifier import (
     ADJUSTMENT,
     EQUATIONS,
     EXPERIMENT,
+    FRONT_DOOR,
     INSTRUMENT,
     NO_PATH,
     Estimator,
     Graphs,
     Identifier,
 )
-from .query import EffectQuery, EffectSize, UsedConditions
+from .query import DIFFERENCE, EffectQuery, EffectSize, UsedConditions
 from .regression import regression_effect
 from .totals import UNSEEN_Z
 
@@ -88,14 +89,14 @@ class Estimation:
             ~(treatment[:, is_between] == HELD).any(axis=1),
             treatment[:, ~self.is_set].sum(axis=1) == 0,
         )
-        self._size = cache(self._pooled)
+        self.size = cache(self._pooled)
 
     def _pooled(self, estimator: Estimator) -> EffectSize | None:
         """Add what a regression differs by between the imputations, by Rubin's rule."""
         size, asked = self._estimate(estimator), self.asked
         nodes = estimator.given | estimator.instruments | {asked.cause, asked.outcome}
         is_drawn = np.isin(asked.rows.imputed, list(nodes))
-        if not (size and is_drawn.any()) or estimator.method == NO_PATH:
+        if not (size and is_drawn.any()) or estimator.method in (NO_PATH, FRONT_DOOR):
             return size
         numbers = np.flatnonzero(self.is_present[:, is_drawn].all(axis=1)).tolist()
         roles = self.used, estimator.given | self.settings, estimator.instruments
@@ -117,6 +118,8 @@ class Estimation:
         if estimator.method == NO_PATH:
             return EffectSize(0.0, self.unseen, np.inf)
         asked, given = self.asked, estimator.given | self.settings
+        if estimator.method == FRONT_DOOR:
+            return self._by_front_door(estimator.mediator, given)
         if estimator.method == ADJUSTMENT and (found := adjusted_effect(asked, self.used, given)):
             return found
         found = regression_effect(asked, self.used, given, estimator.instruments)
@@ -125,10 +128,32 @@ class Estimation:
             found = found._replace(error=found.error * math.hypot(1, UNSEEN_Z))
         return found
 
+    def _by_front_door(self, mediator: int, given: frozenset[int]) -> EffectSize | None:
+        """Multiply the effect on the mediator by the mediator's own."""
+        from .doubly_robust import adjusted_effect
+
+        asked, encoding = self.asked, self.asked.encoding
+        if asked.scale != DIFFERENCE or not encoding.is_number[mediator]:
+            return None
+        steps = (
+            (replace(asked, outcome=mediator), given),
+            (replace(asked, cause=mediator, between=None, treated=None), given | {asked.cause}),
+        )
+        first, second = (
+            adjusted_effect(step, self.used, own) or regression_effect(step, self.used, own)
+            for step, own in steps
+        )
+        if not (first and second) or math.isnan(first.estimate + second.estimate):
+            return None
+        unit = encoding.scale[encoding.first_columns[mediator]]
+        error = unit * math.hypot(first.error * second.estimate, first.estimate * second.error)
+        estimate, freedom = unit * first.estimate * second.estimate, min(first[2], second[2])
+        return EffectSize(estimate, error, freedom, second.rows)
+
     def _readings(self, shares: list[tuple[Estimator, float]]) -> list[Reading]:
         found = []
         for k, (estimator, share) in enumerate(shares):
-            if (share >= WORTH_SAYING or not k) and (size := self._size(estimator)):
+            if (share >= WORTH_SAYING or not k) and (size := self.size(estimator)):
                 method = EXPERIMENT if self.is_set[self.asked.cause] else estimator.method
                 applied = estimator._replace(method=method, given=estimator.given | self.settings)
                 found.append(Reading(applied, size, share))
@@ -163,9 +188,9 @@ class Estimation:
         """
         assumed = Identifier(self.graphs, self.asked, self.is_set, allows_hidden=False)
         sets = [pair for pair in assumed.shares() if pair[0].method == ADJUSTMENT]
-        movers = [pair for pair in shares if pair[0].method == INSTRUMENT]
+        movers = [pair for pair in shares if pair[0].method in (INSTRUMENT, FRONT_DOOR)]
         readings = self._readings(sets + movers)
-        adjusted = [own for own in readings if own.estimator.method != INSTRUMENT]
+        adjusted = [own for own in readings if own.estimator.method not in (INSTRUMENT, FRONT_DOOR)]
         if not adjusted:
             return None
         share = identifier.share_of(adjusted[0].estimator.given - self.settings)
@@ -182,7 +207,8 @@ class Estimation:
 
     def _overrules(self, reading: Reading) -> bool:
         """An instrument that only the draws name may as well be a faint confounder."""
-        is_named = self.graphs.is_exogenous[list(reading.estimator.instruments)].all()
+        movers = list(reading.estimator.instruments)
+        is_named = movers and self.graphs.is_exogenous[movers].all()
         return reading.probability > (0.5 if is_named else SURELY_HIDDEN)
 
 

@@ -1,4 +1,4 @@
-"""What each graph offers for one effect: a set to adjust for, an instrument, or nothing.
+"""What each graph offers for one effect: a set to adjust for, an instrument, a front door.
 
 A sparse graph sets a faint effect to 0 and drops faint confounders. So in a drawn graph the edge
 itself is left free, and all that is plausible and allowed is adjusted for.
@@ -15,13 +15,13 @@ import numpy as np
 from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import breadth_first_order
 
-from ..graphs.identification import adjusts, earlier_causes, instruments
+from ..graphs.identification import adjusts, earlier_causes, front_door, instruments
 from ..graphs.structure import Structure
 from ..solvers.problem import DIRECTED, Flags, Ints
 from .query import EffectQuery
 
 EXPERIMENT, ADJUSTMENT, INSTRUMENT = "experiment", "adjustment", "instrument"
-EQUATIONS, NO_PATH = "equations", "no path"
+FRONT_DOOR, EQUATIONS, NO_PATH = "front door", "equations", "no path"
 ROWS_PER_COVARIATE, MOST_COVARIATES = 15, 100  # of those that a graph does not call for
 MOST_MISSING = 0.1  # nor may they cost a greater share of the rows
 TRIED_SETS = 4  # the commonest, which are then checked in every graph
@@ -42,6 +42,7 @@ class Estimator(NamedTuple):
     method: str
     given: frozenset[int] = frozenset()
     instruments: frozenset[int] = frozenset()
+    mediator: int = -1  # of a front door
 
 
 class _Case(NamedTuple):
@@ -58,7 +59,7 @@ class Identifier:
     ) -> None:
         self.graphs, self.is_set, self.allows_hidden = graphs, is_set, allows_hidden
         self.x, self.y = x, y = asked.cause, asked.outcome
-        tiers, rows = graphs.tiers, asked.rows
+        tiers, rows, self.groups = graphs.tiers, asked.rows, asked.groups
         # Nothing confounds an input, and any other column may be one of its effects.
         self.is_input = graphs.is_exogenous[x] or is_set[x]
         self.is_after = (tiers > tiers[x]) & (tiers[x] > 0) & ~graphs.is_exogenous & ~is_set
@@ -106,7 +107,7 @@ class Identifier:
             if share := float(left @ serves[best]):
                 yield best, share
             left = left * ~serves.pop(best)
-        for method in INSTRUMENT, NO_PATH:
+        for method in INSTRUMENT, FRONT_DOOR, NO_PATH:
             if alike := [own for own in ranked if own.method == method]:
                 yield alike[0], sum(totals[own] for own in alike)
 
@@ -137,18 +138,26 @@ class Identifier:
             arrows, frozenset([y])
         ):
             return None, Estimator(NO_PATH)
+        drawn = arrows
         if not self.graphs.is_given:  # what the tiers put later may be a faint effect, too
             arrows = np.vstack([arrows, *((x, v) for v in [y, *np.flatnonzero(self.is_after)])])
         later = self._reached(arrows, frozenset([x]))
         # Only ancestors bear on a separation, and in a wide graph they are few.
         spouses = ties[(ties == x).any(axis=1)].ravel().tolist()
-        kept = self._reached(arrows[:, ::-1], self.plausible.union([x, y], spouses))
-        inside = (
-            pairs[np.isin(pairs, list(kept)).all(axis=1)].tolist() for pairs in (arrows, ties)
+        kept = self._reached(arrows[:, ::-1], self.plausible.union([x, y], spouses, self.groups))
+        all_arrows, own_arrows, own_ties = (
+            pairs[np.isin(pairs, list(kept)).all(axis=1)].tolist()
+            for pairs in (arrows, drawn, ties)
         )
-        graph = Structure(kept, *inside)
-        for given in self._candidates(graph, later):
+        graph = Structure(kept, all_arrows, own_ties)
+        for given in (own | self.groups for own in self._candidates(graph, later)):
             if adjusts(graph, x, y, given):
                 return graph, Estimator(ADJUSTMENT, given)
         movers, given = instruments(graph, x, y)
-        return graph, Estimator(INSTRUMENT, given, movers) if movers else None  # type: ignore[arg-type]
+        if movers and self.groups <= given:
+            return graph, Estimator(INSTRUMENT, given, movers)  # type: ignore[arg-type]
+        if (
+            door := front_door(Structure(kept, own_arrows, own_ties), x, y)
+        ) and self.groups <= door[1]:
+            return graph, Estimator(FRONT_DOOR, door[1], mediator=door[0])  # type: ignore[arg-type]
+        return graph, None

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -17,26 +17,35 @@ from ..data.intake import Description, Recipe, read_again
 from ..data.repair import Repair
 from ..factors.constructs import with_constructs
 from ..factors.finding import augment
-from ..graphs.nodes import Node, listing
+from ..graphs.nodes import Node
 from ..mechanisms import document as documents
-from ..mechanisms.encoding import Encoding
 from ..mechanisms.equations import Mechanisms
-from ..mechanisms.fitting import rows_of
 from ..mscm.model import MSCM, ConvergenceError
 from ..support.options import check_positive, check_whole
 from ..support.runtime import Runtime
 from .as_mscm import as_mscm
-from .effect import Effect, effect_of
-from .estimation import Estimation
+from .contributions import contributions
+from .counterfactuals import counterfactuals
+from .effect import Effect
 from .factor_scores import with_factor_scores
 from .identifier import Graphs
-from .predictions import mean_and_ends, predictions, warn_of_extrapolation, warn_of_open_effects
-from .query import EffectQuery, EffectSize
+from .inquiry import Inquiry
+from .predictions import (
+    dose_response,
+    open_variables,
+    predictions,
+    warn_of_extrapolation,
+    warn_of_open_effects,
+)
+from .query import DIFFERENCE
 from .root_causes import root_causes
 from .row_reading import read_rows
-from .simulation import Intervened, predicted_means
+from .simulation import Intervened
 from .totals import Totals, resolution
 from .unidentified import MOST_OPEN, open_shares
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 SAMPLED_GRAPHS = 10
 IN_NO_DRAW = 1e-4  # a path with a lower probability
@@ -184,27 +193,43 @@ class FittedModel:
 
     def effect(
         self,
-        cause: Node,
+        cause: Node | list[Node],
         outcome: Node,
         level: float = 0.9,
         *,
         between: Any = None,
+        by: Node = None,
+        among: Mapping[Node, Any] | None = None,
+        scale: str = DIFFERENCE,
+        through: Node = None,
         data: Any = None,
         **description: Any,
     ) -> Effect:
         """Estimate one effect with care, and say what it assumes.
 
-        It uses an experiment on the cause if there is one, else adjustment, else an instrument.
-        Adjustment is cross-fitted and doubly robust, and gives the mean effect over all rows.
+        It uses an experiment on the cause if there is one, else adjustment, an instrument or the
+        front door. Adjustment is cross-fitted and doubly robust, and gives the mean over all rows.
 
         Parameters
         ----------
         cause, outcome : node
-            The two variables.
+            The two variables. A list of causes is changed at once.
         level : float, default 0.9
             The probability that the interval is to hold the effect.
         between : pair, optional
             Two values or labels of the cause, from and to. By default the effect is for one unit.
+            For several causes, two dicts or lists of values.
+        by : node, optional
+            Also estimate it for each label or range of this column, in `table`, and test whether
+            those differ.
+        among : dict, optional
+            Only for the rows in which each column has a value, one of a list, or passes a function.
+            The cause's own value gives the effect on the treated.
+        scale : {"difference", "ratio", "odds"}
+            How the outcome's two means are compared.
+        through : node, optional
+            A mediator. The estimate is then the natural indirect effect, and `table` has the direct
+            and the total one too.
         data : table or tables, optional
             The data of the first call, which a model that was saved or pickled has no longer.
         **description
@@ -214,8 +239,8 @@ class FittedModel:
         Raises
         ------
         ValueError
-            If the rows are not at hand, the outcome is a category, or the cause is one and
-            `between` is missing.
+            If the rows are not at hand, the outcome is a category, the cause is one and `between`
+            is missing, or the cause affects a column of `by` or `among`.
 
         References
         ----------
@@ -235,41 +260,17 @@ class FittedModel:
         """
         check_positive("level", level, below=1)
         study = self._rows(data, description)
-        rows = rows_of(study)
-        encoding = Encoding.of(study.variables, study.datasets[0].kinds, rows.values)
-        x, y = (
-            self._position(cause, "cause"),
-            _numeric_outcome(encoding, self._position(outcome, "outcome")),
+        return Inquiry(self, study).effect(
+            cause, outcome, level, between, by, among, scale, through
         )
-        if x == y:
-            raise ValueError(f"cause and outcome are both {cause!r}. Name two variables.")
-        ends = self._between(encoding, x, between)
-        asked = EffectQuery(encoding, rows, self._fitted.drift, x, y, ends)
-        step = np.diff(encoding.standardized(x, ends or (0, 1)))
-        unseen = (
-            resolution(self._fitted)[self._fitted.encoding.first_columns[y]] * np.abs(step).max()
-        )
-        estimation = Estimation(self._graphs, asked, unseen, study.imputed.is_present)
-        verdict = estimation.verdict(lambda: self._by_equations(asked))
-        return effect_of(verdict, asked, level, self._graphs.is_given)
 
-    def _by_equations(self, asked: EffectQuery) -> EffectSize | None:
-        """Return what `effects` or `predict` say of it, if they say anything."""
-        x, y = self.nodes[asked.cause], self.nodes[asked.outcome]
-        encoding, level = self._fitted.encoding, 0.9
-        causes, column = encoding.columns(asked.cause), encoding.first_columns[asked.outcome]
-        if open_shares(self._fitted, causes)[:, column].any():
-            return None
-        if asked.between:
-            changes = (Intervened.of(encoding, {asked.cause: end}, {}) for end in asked.between)
-            start, end = (predicted_means(self._fitted, change)[column] for change in changes)
-            estimate, low, high = mean_and_ends(
-                (end - start)[np.isfinite(end - start)], [0.05, 0.95]
+    def _outcome(self, name: Node) -> int:
+        if not self._fitted.encoding.is_number[y := self._position(name, "outcome")]:
+            raise ValueError(
+                f"outcome: {name!r} is a category, which has no mean. Use predict() for the "
+                "shares of its levels, or replace it by a 0/1 column for the level that matters."
             )
-        else:
-            numbers = self.effects([x], [y], level)[["total", "low", "high"]].iloc[0]
-            estimate, low, high = numbers / encoding.scale[column]
-        return EffectSize(estimate, (high - low) / 2 / ndtri(0.5 + level / 2), np.inf)
+        return y
 
     def _rows(self, data: Any, description: dict[str, Any]) -> Study:
         if wrong := [
@@ -304,20 +305,6 @@ class FittedModel:
                 "first call, or call sigma_cd() again."
             )
         return study
-
-    def _between(self, encoding: Encoding, x: int, between: Any) -> tuple[float, float] | None:
-        levels = encoding.levels[x]
-        if between is None and encoding.is_number[x]:
-            is_switch = len(levels) == 2 and np.ptp(levels) == 1
-            return (float(levels[0]), float(levels[1])) if is_switch else None
-        if isinstance(between, str) or np.shape(between) != (2,):
-            known = f": {listing(encoding.label(x, level) for level in levels)}" * bool(len(levels))
-            raise ValueError(
-                f"between must name two values of {self.nodes[x]!r}, from and to{known}."
-            )
-        start, end = (encoding.number(x, value, "between") for value in between)
-        warn_of_extrapolation(encoding, [(x, start), (x, end)], 4)
-        return start, end
 
     def predict(
         self,
@@ -360,6 +347,117 @@ class FittedModel:
         """
         check_positive("level", level, below=1)
         return predictions(self._fitted, *self._settings(do, shift), level)
+
+    def response(
+        self, cause: Node, outcome: Node, level: float = 0.9, *, values: Iterable[Any] | None = None
+    ) -> pd.DataFrame:
+        """Return the dose-response curve: the outcome's mean if the cause is held at each value.
+
+        The columns are `estimate`, `low` and `high`, over all graphs, as from `predict`.
+
+        Parameters
+        ----------
+        cause, outcome : node
+            The two variables.
+        level : float, default 0.9
+            The probability that the band is to hold the mean, at each value.
+        values : list, optional
+            The doses. By default the cause's labels, or 13 values across its usual range.
+        """
+        check_positive("level", level, below=1)
+        x, y = self._position(cause, "cause"), self._outcome(outcome)
+        if x == y:
+            raise ValueError(f"cause and outcome are both {cause!r}. Name two variables.")
+        return dose_response(self._fitted, x, y, values, level)
+
+    def draw_response(
+        self, cause: Node, outcome: Node, ax: Axes | None = None, **options: Any
+    ) -> Axes:
+        """Draw the dose-response curve with its band.
+
+        Parameters
+        ----------
+        cause, outcome : node
+            The two variables.
+        ax : matplotlib Axes, optional
+            Where to draw. By default, a new figure.
+        **options
+            `level` and `values`, as for `response`.
+        """
+        from ..pictures.responses import draw_doses
+
+        table = self.response(cause, outcome, **options)
+        return draw_doses(table, outcome, options.get("level", 0.9), ax)
+
+    def counterfactual(
+        self,
+        rows: Any,
+        do: Mapping[Node, Any] | None = None,
+        level: float | None = None,
+        *,
+        shift: Mapping[Node, float] | None = None,
+    ) -> pd.DataFrame:
+        """Return the rows as they would have been under an intervention, with their own noise.
+
+        A value is the median over the graphs and the errors of the fit, or the likeliest label. No
+        data can confirm that a row keeps its noise. A column that they cannot identify is NaN.
+
+        Parameters
+        ----------
+        rows : DataFrame, Series, dict or array
+            One row or more, with the model's variables. Gaps stay gaps.
+        do, shift : dict, optional
+            As for `predict`.
+        level : float, optional
+            Return three such tables side by side: `estimate`, and the `low` and `high` ends of an
+            interval with this probability.
+        """
+        check_positive("level", 0.9 if level is None else level, below=1)
+        fitted, encoding, (held, shifted) = (
+            self._fitted,
+            self._fitted.encoding,
+            self._settings(do, shift),
+        )
+        warn_of_extrapolation(encoding, list(held.items()), 3)
+        change, values = (
+            Intervened.of(encoding, held, shifted),
+            read_rows(rows, encoding, self._recipe)[0],
+        )
+        found = counterfactuals(fitted, with_factor_scores(fitted, values), change, level or 0.9)
+        found[:, list(held)] = np.array(list(held.values()))[:, None]
+        found[:, open_variables(fitted, change)] = np.nan
+        given = (
+            rows if isinstance(rows, pd.DataFrame) else pd.DataFrame(index=range(values.shape[1]))
+        )
+        tables = {name: given.copy() for name in ("estimate", "low", "high")}
+        for table, own in zip(tables.values(), found, strict=True):
+            for v, name in enumerate(self.nodes):
+                if name not in table or not np.array_equal(own[v], values[v], equal_nan=True):
+                    codes = np.nan_to_num(own[v], nan=-1) if encoding.labels[v] else own[v]
+                    table[name] = encoding.labelled(v, codes)
+        return tables["estimate"] if level is None else pd.concat(tables, axis=1)
+
+    def contributions(self, outcome: Node, rows: Any = None) -> pd.Series:
+        """Return the share of the outcome's variance that starts at each variable, itself included.
+
+        The shares are Shapley values of the variables' own noise, and add up to one. A hidden
+        factor has a share, and any other hidden cause is shared out among its effects.
+
+        Parameters
+        ----------
+        outcome : node
+            The variable to explain.
+        rows : DataFrame, Series, dict or array, optional
+            Share out the change of its mean in these rows instead. What works against that change
+            has a negative share.
+        """
+        fitted, y = self._fitted, self._outcome(outcome)
+        if rows is not None:
+            rows = with_factor_scores(fitted, read_rows(rows, fitted.encoding, self._recipe)[0])
+        names = [str(v) if isinstance(v, Factor) else v for v in fitted.encoding.variables]
+        index = pd.Index(names, name="variable", tupleize_cols=False)
+        shares = pd.Series(contributions(fitted, y, rows) + 0.0, index, name="share")
+        return shares.sort_values(ascending=False, kind="stable")
 
     def _settings(self, do: Any, shift: Any) -> tuple[dict[int, float], dict[int, float]]:
         encoding, found = self._fitted.encoding, []
@@ -470,20 +568,6 @@ class FittedModel:
         'a'
         """
         encoding = self._fitted.encoding
-        symptom = (
-            None
-            if outcome is None
-            else _numeric_outcome(encoding, self._position(outcome, "outcome"))
-        )
+        symptom = None if outcome is None else self._outcome(outcome)
         values, errors = read_rows(rows, encoding, self._recipe)
         return root_causes(self._fitted, with_factor_scores(self._fitted, values), errors, symptom)
-
-
-def _numeric_outcome(encoding: Encoding, y: int) -> int:
-    if not encoding.is_number[y]:
-        outcome = encoding.variables[y]
-        raise ValueError(
-            f"outcome: {outcome!r} is a category, which has no mean. Use predict() for the "
-            "shares of its levels, or replace it by a 0/1 column for the level that matters."
-        )
-    return y

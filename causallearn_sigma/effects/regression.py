@@ -79,10 +79,19 @@ def regression_effect(
         bends = slice(len(lines), None)
         chi2 = coefficients[bends] @ np.linalg.pinv(covariance[bends, bends]) @ coefficients[bends]
         if chi2 > CURVED_CHI2 or not basis.terms:
-            weights = asked.contrasts(basis, lines) @ design.weights / design.weights.sum()
-            error = max(weights @ covariance @ weights, 0) ** 0.5
+            shares = design.weights / design.weights.sum()
+            (values,) = _terms(asked, rows.values, [asked.outcome], False)
+            estimate, contrasts, of_mean = asked.on_scale(
+                basis,
+                lines,
+                values @ shares,
+                lambda own, b=coefficients, w=shares: b @ own @ w,  # type: ignore[misc]
+            )
+            weights, level = contrasts @ shares, (values - values @ shares) * shares * of_mean
+            error = (max(weights @ covariance @ weights, 0) + level @ level) ** 0.5
             count = round(design.weights.sum()) if rows.is_counted else design.count
-            return EffectSize(weights @ coefficients, error, freedom, count, bool(basis.terms))
+            size = EffectSize(estimate, error, freedom, count, bool(basis.terms))
+            return size._replace(exposure=error * max(design.count - len(controls), 1) ** 0.5)
     return None
 
 

@@ -26,6 +26,7 @@ class StudiedRows(NamedTuple):
     learner: Learner  # of the covariates
     used_rows: int
     is_between_groups: bool
+    covariates: Ints  # their columns, which are the learner's first features
 
 
 def least_chance(usual: np.ndarray, rows: float) -> np.ndarray:
@@ -70,6 +71,7 @@ def sample_of(
 
     (cause,), strata, count = rows.values, len(rows.sizes), len(rows.condition)
     covariates = np.flatnonzero(np.isin(encoding.owner, list(given)))
+    covariates = covariates[np.ptp(table[covariates], axis=1) > 0]  # as within a subgroup
     features, zeros = table[covariates], encoding.zeros[covariates]
     is_between = bool(np.abs(rows.within(table[encoding.columns(x)])).max() < 1e-9)
     if is_between:
@@ -87,7 +89,7 @@ def sample_of(
     if np.isnan(outcome).any():
         others = np.flatnonzero(np.isin(encoding.owner, [y, *given], invert=True))
         outcome = _completed(outcome, learner, table, others, encoding.owner[others] == x)
-    return StudiedRows(cause, outcome, learner, count, is_between)
+    return StudiedRows(cause, outcome, learner, count, is_between, covariates)
 
 
 def _completed(

@@ -3,43 +3,77 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
 from ..graphs.nodes import listing
+from ..mechanisms.encoding import Encoding
 from ..support.wording import percent
 from .estimation import WORTH_SAYING, Reading, Verdict
-from .identifier import ADJUSTMENT, EQUATIONS, EXPERIMENT, INSTRUMENT, NO_PATH
-from .query import EffectQuery
+from .identifier import ADJUSTMENT, EQUATIONS, EXPERIMENT, FRONT_DOOR, INSTRUMENT, NO_PATH
+from .query import DIFFERENCE, ODDS, EffectQuery
+from .robustness import partial_shares, robustness_value
 
 HANDFUL = 30  # rows
 MOST_NAMED = 20
 
 
-class Sentences:
-    def __init__(self, verdict: Verdict, asked: EffectQuery, level: float, is_given: bool) -> None:
-        self.verdict, self.asked, self.level, self.is_given = verdict, asked, level, is_given
-        encoding = asked.encoding
-        self.x, self.y = encoding.variables[asked.cause], encoding.variables[asked.outcome]
-        self.unit = float(encoding.scale[encoding.first_columns[asked.outcome]])
+def in_units(asked: EffectQuery, numbers: Iterable[float]) -> tuple[float, ...]:
+    unit = asked.encoding.scale[asked.encoding.first_columns[asked.outcome]]
+    with np.errstate(over="ignore"):
+        return tuple(float(x * unit if asked.scale == DIFFERENCE else np.exp(x)) for x in numbers)
 
-    def numbers(self, reading: Reading) -> tuple[float, float, float]:
-        low, high = reading.interval(self.level)
-        return (
-            float(reading.size.estimate * self.unit),
-            float(low * self.unit),
-            float(high * self.unit),
+
+def told(numbers: Sequence[float], level: float, scale: str = DIFFERENCE) -> str:
+    """Give an estimate and its interval as many digits as the width bears out."""
+    estimate, low, high = numbers
+    if not math.isfinite(estimate + high - low):
+        return "not identified"
+    digits = 1 - math.floor(math.log10((high - low or abs(estimate) or 1) / 2))
+    style, sign = f",.{max(digits, 0)}f" if -6 < digits < 7 else ".3g", "+" * (scale == DIFFERENCE)
+    return f"{estimate:{sign}{style}} ({100 * level:g}% interval: {low:{style}} to {high:{style}})"
+
+
+def changes(asked: EffectQuery) -> str:
+    """Return the words between what is done and the number."""
+    name, labels = asked.encoding.variables[asked.outcome], asked.encoding.labels[asked.outcome]
+    event = f"that {name} is {labels[1]}" if len(labels) == 2 else f"of {name}"
+    if asked.scale == ODDS:
+        return f"multiplies the odds {event} by"
+    if asked.scale == DIFFERENCE:
+        return f"changes {f'the probability {event}' if len(labels) == 2 else name} by"
+    return f"multiplies the {'probability' if len(labels) == 2 else 'mean'} {event} by"
+
+
+def doing(encoding: Encoding, cause: int, between: Sequence[float] | None) -> str:
+    name = encoding.variables[cause]
+    if between:
+        return "changing {} from {} to {}".format(
+            name, *(encoding.label(cause, x) for x in between)
         )
+    return f"raising {name} by one {'level' if encoding.labels[cause] else 'unit'}"
+
+
+def capitalized(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+class Sentences:
+    """`among` names the rows that the effect is for, if not all."""
+
+    def __init__(
+        self, verdict: Verdict, asked: EffectQuery, level: float, is_given: bool, among: str = ""
+    ) -> None:
+        self.verdict, self.asked, self.level, self.is_given = verdict, asked, level, is_given
+        encoding, self.among = asked.encoding, among
+        self.x, self.y = encoding.variables[asked.cause], encoding.variables[asked.outcome]
+
+    def numbers(self, reading: Reading) -> tuple[float, ...]:
+        return in_units(self.asked, (reading.size.estimate, *reading.interval(self.level)))
 
     def _told(self, reading: Reading) -> str:
-        """Give as many digits as the interval's width bears out."""
-        estimate, low, high = self.numbers(reading)
-        digits = 1 - math.floor(math.log10((high - low or abs(estimate) or 1) / 2))
-        style = f",.{max(digits, 0)}f" if -6 < digits < 7 else ".3g"
-        return (
-            f"{estimate:+{style}} ({100 * self.level:g}% interval: {low:{style}} to {high:{style}})"
-        )
+        return told(self.numbers(reading), self.level, self.asked.scale)
 
     def _named(self, variables: Iterable[int]) -> str:
         return listing((self.asked.encoding.variables[v] for v in sorted(variables)), MOST_NAMED)
@@ -58,31 +92,46 @@ class Sentences:
             EXPERIMENT: f"in the experiment on {x}",
             ADJUSTMENT: f"if {x} comes first and adjusting is enough",
             INSTRUMENT: "if it takes an instrument",
+            FRONT_DOOR: "if it takes the front door",
             EQUATIONS: "by the fitted equations",
             NO_PATH: f"if {y} causes {x} instead",
         }[reading.estimator.method]
 
     def _change(self) -> str:
-        asked, encoding, outcome = self.asked, self.asked.encoding, self.y
-        change = f"Raising {self.x} by one {'level' if encoding.labels[asked.cause] else 'unit'}"
-        if asked.between:
-            low, high = (encoding.label(asked.cause, value) for value in asked.between)
-            change = f"Changing {self.x} from {low} to {high}"
-        if len(labels := encoding.labels[asked.outcome]) == 2:
-            outcome = f"the probability that {self.y} is {labels[1]}"
-        return f"{change} changes {outcome} by"
+        asked, whom = self.asked, f"where {self.among}, " * bool(self.among)
+        return capitalized(
+            f"{whom}{doing(asked.encoding, asked.cause, asked.between)} {changes(asked)}"
+        )
+
+    def _on_hidden_causes(self, reading: Reading) -> str:
+        asked, needed = self.asked, percent(robustness_value(reading.size))
+        text = f"To undo it, such a cause would have to explain {needed} of what is left of each"
+        shares = partial_shares(asked, sorted(reading.estimator.given))
+        measured = [v for v in shares if v not in asked.rows.imputed and max(shares[v]) > 1e-6]
+        if not measured:
+            return f"{text}."
+        best = max(measured, key=lambda v: math.prod(shares[v]))
+        return (
+            f"{text}; the strongest measured one, {self._named([best])}, explains "
+            f"{percent(shares[best][0])} of {self.x} and {percent(shares[best][1])} of {self.y}."
+        )
 
     def __iter__(self) -> Iterator[str]:
         x, y, (readings, chosen) = self.x, self.y, self.verdict
+        none = int(self.asked.scale != DIFFERENCE)
         if chosen and chosen.estimator.method == NO_PATH and not chosen.size.error:
             source = "The graph has" if self.is_given else "What you specified allows"
-            yield f"{source} no path from {x} to {y}, so the effect is 0 by assumption."
+            yield f"{source} no path from {x} to {y}, so the effect is {none} by assumption."
             return
         others = [own for own in readings if own is not chosen and own.probability >= WORTH_SAYING]
         is_open = not chosen and any(own.estimator.method == NO_PATH for own in others)
         if chosen:
             yield f"{self._change()} {self._told(chosen)}."
-            yield from self._on_method(chosen)
+            method, *cautions = self._on_method(chosen)
+            yield method
+            if chosen.estimator.method == ADJUSTMENT:
+                yield self._on_hidden_causes(chosen)
+            yield from cautions
         elif is_open:
             yield f"The direction between {x} and {y} is open, so their effect is not identified."
         else:
@@ -92,9 +141,9 @@ class Sentences:
             if math.isnan(own.size.estimate):
                 yield self._on_overlap(own)
             elif own.estimator.method == NO_PATH:
-                yield f"I{case[1:]}, it is 0."
+                yield f"I{case[1:]}, it is {none}."
             else:
-                yield f"{case[0].upper()}{case[1:]}, it is {self._told(own)}."
+                yield f"{capitalized(case)}, it is {self._told(own)}."
                 if not chosen:
                     yield from self._on_method(own)
         yield from self._on_the_rest(is_open, others)
@@ -115,6 +164,8 @@ class Sentences:
             yield f"To settle it, give the order in tiers=, or intervene on {x}."
 
     def _on_overlap(self, reading: Reading) -> str:
+        if math.isnan(reading.size.error):
+            return f"A mean of {self.y} is at its bound, so there is no ratio. Leave scale out."
         return (
             f"There is no overlap: {self.x} is all but determined by "
             f"{self._named(reading.estimator.given) or 'the groups'}, so rows that differ in it "
@@ -122,7 +173,12 @@ class Sentences:
         )
 
     def _on_method(self, reading: Reading) -> Iterator[str]:
-        x, y, (method, given, movers), size = self.x, self.y, reading.estimator, reading.size
+        x, y, (method, given, movers, mediator), size = (
+            self.x,
+            self.y,
+            reading.estimator,
+            reading.size,
+        )
         adjusted = f"adjusts for {self._named(given) or 'nothing'}"
         yield {
             EXPERIMENT: f"This comes from the experiment on {x}, and assumes that it set nothing "
@@ -131,6 +187,9 @@ class Sentences:
             "left.",
             INSTRUMENT: f"This uses {self._named(movers)} as instrument and {adjusted}. It assumes "
             f"linear effects, and that the instrument acts on {y} only through {x}.",
+            FRONT_DOOR: f"This takes the front door through {self._named([mediator])} and "
+            f"{adjusted}. It assumes that all of the effect passes that way, that the mediator "
+            f"acts along a line, and that it shares no hidden cause with {x} or {y}.",
             EQUATIONS: "No adjustment or instrument serves here. This comes from the fitted "
             "equations, and assumes their form as well as the graph.",
             NO_PATH: f"This assumes that {y} causes {x}, as {percent(reading.probability)} of the "

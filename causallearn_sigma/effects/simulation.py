@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import networkx as nx
 import numpy as np
@@ -28,7 +28,7 @@ Replicated = dict[int, tuple[Equation, np.ndarray]]  # by column, with `[replica
 class Intervened(NamedTuple):
     """Standardized, by column."""
 
-    held: Mapping[int, float] = {}
+    held: Mapping[int, float | np.ndarray] = {}
     shifted: Mapping[int, float] = {}
 
     @classmethod
@@ -182,26 +182,45 @@ def simulated_rows(fitted: Mechanisms, count: int) -> np.ndarray:
     return np.nan_to_num(simulation.solve(Intervened())[:, 0])
 
 
-def predicted_means(fitted: Mechanisms, change: Intervened) -> np.ndarray:
-    """Return `[column, replicate]`, with NaN where a loop does not settle."""
-    columns, rng = len(fitted.encoding.owner), np.random.default_rng(0)
-    each = -(-REPLICATES // len(fitted.graphs))
-    count = min(MOST_POINTS, max(POINT_BUDGET // columns, 16))
-    points = normal_points(columns, count) if fitted.has_curves else np.zeros((columns, 1))
-    graphs: dict[int, Replicated] = defaultdict(dict)
+def replicated(fitted: Mechanisms, count: int) -> dict[int, Replicated]:
+    """Return each graph's equations, with about so many draws of the coefficients in all."""
+    each, graphs = -(-count // len(fitted.graphs)), defaultdict[int, Replicated](dict)
     for _, numbers, equation, coefficients in fitted.replicates(each):
         for first in range(0, len(numbers), each):
             fitted_form = equation, coefficients[first : first + each]
             graphs[numbers[first] // each][equation.column] = fitted_form
+    return graphs
+
+
+def simulations(fitted: Mechanisms) -> Iterator[tuple[int, Simulation]]:
+    columns, rng = len(fitted.encoding.owner), np.random.default_rng(0)
+    count, graphs = (
+        min(MOST_POINTS, max(POINT_BUDGET // columns, 16)),
+        replicated(fitted, REPLICATES),
+    )
+    points = normal_points(columns, count) if fitted.has_curves else np.zeros((columns, 1))
+    each = -(-REPLICATES // len(graphs))
     levels = even_normal(rng, columns, each * len(graphs)).reshape(columns, -1, each, 1)
-    means = []
     for k, equations in graphs.items():
-        simulation = Simulation(fitted, k, equations, points, levels[:, k])
-        values = np.ma.masked_invalid(simulation.solve(change))
-        is_settled = values.count(axis=2) >= 0.9 * values.shape[2]
-        means.append(np.where(is_settled, values.mean(axis=2).filled(np.nan), np.nan))
-    found = np.hstack(means)
-    is_lost = np.isnan(found)
+        yield k, Simulation(fitted, k, equations, points, levels[:, k])
+
+
+def settled_means(values: np.ndarray) -> np.ndarray:
+    """Average over the points, if nearly all have settled."""
+    masked = np.ma.masked_invalid(values)
+    is_settled = masked.count(axis=-1) >= 0.9 * values.shape[-1]
+    return np.where(is_settled, masked.mean(axis=-1).filled(np.nan), np.nan)
+
+
+def predicted_means(fitted: Mechanisms, change: Intervened) -> np.ndarray:
+    """Return `[column, replicate]`, with NaN where a loop does not settle."""
+    found = np.hstack([settled_means(own.solve(change)) for _, own in simulations(fitted)])
+    check_settled(fitted, np.isnan(found))
+    return found
+
+
+def check_settled(fitted: Mechanisms, is_lost: Any) -> None:
+    """`is_lost` is `[column, replicate]`."""
     if is_lost.any(axis=0).mean() > 0.5:
         owners = np.unique(
             fitted.encoding.owner[is_lost.mean(axis=1) >= is_lost.mean(axis=1).max() / 2]
@@ -212,4 +231,3 @@ def predicted_means(fitted: Mechanisms, change: Intervened) -> np.ndarray:
             "does not settle: its gain is 1 or more, so there is no steady state to predict. Hold "
             "one of its variables with do=, or check the graph."
         )
-    return found

@@ -75,3 +75,19 @@ def instruments(
             if found and acts_only_through(found, kept):
                 return found, kept
     return frozenset(), frozenset()
+
+
+def front_door(graph: Structure, cause: Node, outcome: Node) -> tuple[Node, frozenset[Node]] | None:
+    """Return a mediator that carries the whole effect, and a set for both of its steps.
+
+    The set adjusts the first step, and with the cause the second (Pearl, Biometrika, 1995).
+    """
+    between = (descendants(graph, cause) & graph.ancestors([outcome])) - {cause, outcome}
+    for v in (v for v in graph.nodes if v in between):
+        cut = Structure(graph.nodes, [edge for edge in graph.directed if v not in edge], ())
+        if outcome in descendants(cut, cause):
+            continue
+        for given in earlier_causes(graph, cause, outcome), frozenset[Node]():
+            if adjusts(graph, cause, v, given) and adjusts(graph, v, outcome, given | {cause}):
+                return v, given
+    return None

@@ -1,4 +1,4 @@
-"""Impulse responses as lines with bands."""
+"""Impulse responses and dose-response curves, as lines with bands."""
 
 from __future__ import annotations
 
@@ -8,6 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from ..graphs.nodes import Node
+from .forest import draw_forest
+from .styles import CAUSE
 
 MOST_LINES = 8
 
@@ -31,4 +33,19 @@ def draw_responses(table: pd.DataFrame, cause: Node, ax: Axes | None, *, lasting
     ax.set_title(
         f"One unit more of {cause}, {'from then on' if lasting else 'once'}", parse_math=False
     )
+    return ax
+
+
+def draw_doses(table: pd.DataFrame, outcome: Node, level: float, ax: Axes | None) -> Axes:
+    """`table` has a row for each value or label of the cause."""
+    title = f"mean of {outcome}"
+    if table.index.dtype.kind != "f" or len(table) < 3 or table.estimate.isna().all():
+        rows = [(f"{table.index.name} = {value}", *own) for value, *own in table.itertuples()]
+        return draw_forest(rows, title, level, ax)
+    ax = ax or pyplot.subplots(layout="constrained")[1]
+    ax.plot(table.index, table.estimate, color=CAUSE[0])
+    ax.fill_between(table.index, table.low, table.high, color=CAUSE[0], alpha=0.2, lw=0)
+    ax.set_xlabel(f"{table.index.name}, if it were set", parse_math=False)
+    ax.set_ylabel(f"{title}, with its {100 * level:g}% band", parse_math=False)
+    ax.spines[["top", "right"]].set_visible(False)
     return ax

@@ -23,7 +23,7 @@ CAUSE, CONFOUNDER, OPEN = ("#0072B2", "#56B4E9"), ("#A8467F", "#CC79A7"), ("#222
 SIGNS = {
     "+": (CAUSE[0], "raises"),
     "-": ("#D55E00", "lowers"),
-    "±": ("#00785A", "both ways (±)"),
+    "±": ("#00785A", "rises and falls (±)"),
     "?": (OPEN[1], "sign undetermined (?)"),
 }
 ROLES = {"treatment": ("#FFE9A8", 2.2, "-"), "outcome": ("#BFE3F7", 2.2, (0, (1, 0.8)))}
@@ -89,6 +89,8 @@ def _by_probability(mark: Mark) -> Style:
     if mark.strength is None or mark.effect is None or (mark.probability or 0) < LIKELY_READING:
         return style
     style = style._replace(width=0.7 + 2.8 * min(mark.strength, 1))
+    if mark.edge == "o-o":  # a slope would claim a direction
+        return style
     if not mark.sign:  # beside a category
         return style._replace(colour=OPEN[0])
     effect = signed(mark.effect).replace("-", "−") if mark.sign in "+-" else mark.sign

@@ -2,28 +2,30 @@
 
 from __future__ import annotations
 
-import io
 import platform
-import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from html import escape
 from importlib.metadata import version
 from typing import Any
 
-from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 from ..data.imputed import Factor
-from ..graphs.nodes import Node
+from ..graphs.nodes import Node, listing
 from ..pictures.neighbourhood import draw_around
 from ..pictures.styles import MEANINGS
 from ..searching.marks import Mark, chances_text, effect_text
 from ..support.version import __version__
-from ..support.wording import percent
+from ..support.wording import count_text, percent
+from .markup import paragraphs, svg, table
+from .over_time import OverTime
 from .posterior import Posterior
+from .report_of_effect import on_effect, on_series
 
 LIBRARIES = "causal-learn", "numpy", "scipy", "pandas", "numba", "clingo"
+# How the summary's lines begin, that belong before any answer.
+DOUBTS = "Fit: ", "The data speak against", "The time limit", "There is autocorrelation", "In "
 STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; max-width: 62rem; margin: 2rem auto; padding: 0 1rem;
   color: #1a1a1a; background: white; overflow-wrap: break-word }
@@ -48,28 +50,11 @@ OF_FACTORS = (
     "A factor is an unrecorded cause of several variables. Each number is its direct effect, in "
     "standard deviations. The edges below are those that remain beside the factors."
 )
+OF_SERIES = (
+    " The lags were chosen by Bayesian variable selection, beside each variable's own past, and "
+    "the graphs above are those of what is new in each step."
+)
 OF_CONFIDENCES = " An edge's confidence is the least loss without it, less the least loss with it."
-
-
-def _svg(figure: Figure) -> str:
-    text = io.StringIO()
-    with rc_context({"svg.fonttype": "none", "svg.hashsalt": "report"}):
-        blank = dict.fromkeys(["Creator", "Date", "Format", "Type"])
-        figure.savefig(text, format="svg", bbox_inches="tight", metadata=blank)
-    # Inside HTML it needs no header and no namespaces, which are addresses.
-    head, _, body = text.getvalue()[text.getvalue().index("<svg") :].partition(">")
-    return re.sub(r' xmlns(:\w+)?="[^"]*"', "", head) + ' role="img">' + body
-
-
-def _table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
-    def line(tag: str, cells: Sequence[Any]) -> str:
-        return "<tr>" + "".join(f"<{tag}>{escape(str(cell))}</{tag}>" for cell in cells) + "</tr>\n"
-
-    return f"<table>\n{line('th', header)}{''.join(line('td', row) for row in rows)}</table>"
-
-
-def _paragraphs(texts: Iterable[str]) -> str:
-    return "\n".join(f"<p>{escape(text)}</p>" for text in texts)
 
 
 def _edges(posterior: Posterior, marks: Sequence[Mark]) -> str:
@@ -85,12 +70,12 @@ def _edges(posterior: Posterior, marks: Sequence[Mark]) -> str:
             )
             for m in marks
         ]
-        return _table(["from", "edge", "to", "meaning", "confidence", "status"], rows)
+        return table(["from", "edge", "to", "meaning", "confidence", "status"], rows)
     rows = [
         (
             *mark[:3],
             percent(mark.probability_link or mark.probability or 0),
-            effect_text(mark),
+            f"{effect_text(mark)}{f' at lag {mark.lags}' * bool(mark.lags)}",
             "" if mark.strength is None else f"{mark.strength:.2f}",
             chances_text(mark) if mark.probability_link else MEANINGS[mark.edge],
         )
@@ -104,7 +89,7 @@ def _edges(posterior: Posterior, marks: Sequence[Mark]) -> str:
         "is that of a link of any kind."
     )
     header = ["from", "edge", "to", "probability", "effect", "strength", "reading"]
-    return _paragraphs([words]) + _table(header, rows)
+    return paragraphs([words]) + table(header, rows)
 
 
 def _options(posterior: Posterior) -> Iterator[tuple[str, Any]]:
@@ -126,40 +111,61 @@ def _options(posterior: Posterior) -> Iterator[tuple[str, Any]]:
     yield from ((name, version(name)) for name in LIBRARIES)
 
 
-def as_page(posterior: Posterior, summary: str, treatment: Node, outcome: Node) -> str:
+def _doubts(posterior: Posterior, lines: Sequence[str], marks: Sequence[Mark]) -> Iterator[str]:
+    yield from (line for line in lines if line.startswith(DOUBTS))
+    if circles := sum(mark.edge[0] == "o" for mark in marks):
+        yield (
+            f"{circles} of the {len(marks)} edges have a circle: the two are linked, but the data "
+            "leave open whether one causes the other. Knowing what came first would help."
+        )
+    if shaped := int(posterior.by_shape.sum()):
+        yield (
+            f"{count_text(shaped, 'arrow')} would be open but for the shape of the noise, which "
+            "assumes that noise is added to each variable."
+        )
+    if posterior.factors and posterior.factors.likely:
+        yield "Hidden factors act on many columns, and edges beside them are harder to tell."
+    if posterior.recipe and posterior.recipe.mended:
+        yield "The table was mended. Check that the repairs below are what you would have done."
+    if posterior.solved.shows_probabilities:
+        yield "The probabilities were tuned on simulations, and can be too sure on real data."
+    else:
+        yield "A confidence weighs the tests for and against an edge. It is no probability."
+
+
+def as_page(
+    posterior: Posterior, summary: str, treatment: Node, outcome: Node, question: dict[str, Any]
+) -> str:
     solved, (nodes, shown) = posterior.solved, posterior.shown()
     marks = [mark for mark in shown if not isinstance(mark.source, Factor)]
-    figure, tiers = Figure(), posterior.tiers
+    figure, tiers, is_series = Figure(), posterior.tiers, isinstance(posterior, OverTime)
     draw_around(nodes, shown, figure=figure, treatment=treatment, outcome=outcome, tiers=tiers)
     title, *lines = summary.partition("\nG has ")[0].splitlines()
-    sections = {"Graph": _svg(figure)}
-    if treatment is not None and outcome is not None and posterior.study and not solved.selectors:
-        effect, forest = (
-            posterior.model.effect(treatment, outcome),
-            Figure((7, 2), layout="constrained"),
-        )
-        effect.plot(forest.add_subplot())
-        sections[f"Effect of {treatment} on {outcome}"] = _paragraphs(effect.sentences) + _svg(
-            forest
-        )
+    sections = {"What to doubt": paragraphs(_doubts(posterior, lines, marks)), "Graph": svg(figure)}
+    lines = [line for line in lines if not line.startswith((*DOUBTS, "Repair: "))]
+    if treatment is not None and is_series:
+        sections |= on_series(posterior.model, treatment, question)  # type: ignore[arg-type]
+    elif None not in (treatment, outcome) and posterior.study and not solved.selectors:
+        sections |= on_effect(posterior.model, posterior.study, treatment, outcome, question)
+    elif question:
+        raise TypeError(f"{listing(question)} needs treatment, outcome and a result with its rows.")
     method = METHOD.format(__version__) + (
         OF_DRAWS if solved.shows_probabilities else OF_CONFIDENCES
     )
     if posterior.factors and posterior.factors.likely:
-        table = posterior.factors.table(posterior.loadings)
+        loadings = posterior.factors.table(posterior.loadings)
         rows = (
             (v, *(f"{x:+.2f}" if abs(x) >= 0.05 else "" for x in row))
-            for v, *row in table.itertuples()
+            for v, *row in loadings.itertuples()
         )
-        sections["Hidden factors"] = _paragraphs([OF_FACTORS]) + _table(["variable", *table], rows)
+        sections["Hidden factors"] = paragraphs([OF_FACTORS]) + table(["variable", *loadings], rows)
     if posterior.recipe and (repairs := posterior.recipe.mended):
-        lines = [line for line in lines if not line.startswith("Repair: ")]
-        sections["Repairs"] = _paragraphs(own.action for own in repairs)
+        sections["Repairs"] = paragraphs(own.action for own in repairs)
     sections |= {
-        "Edges": _edges(posterior, marks) if marks else _paragraphs(summary.splitlines()[-1:]),
-        "Data, warnings and fit": _paragraphs(lines),
-        "Options and versions": _table(["name", "value"], _options(posterior)),
-        "Method": _paragraphs([method]),
+        "Edges": _edges(posterior, marks) if marks else paragraphs(summary.splitlines()[-1:]),
+        "Data": paragraphs(lines),
+        "Options and versions": table(["name", "value"], _options(posterior)),
+        "Method": paragraphs([method + OF_SERIES * is_series]),
     }
     body = "\n".join(f"<h2>{escape(name)}</h2>\n{body}" for name, body in sections.items())
     return (

@@ -521,16 +521,24 @@ class Result:
         return draw_heatmap(*self._grid(kind), kind, ax)
 
     def report(
-        self, path: str | os.PathLike[str], *, treatment: Node = None, outcome: Node = None
+        self,
+        path: str | os.PathLike[str],
+        *,
+        treatment: Node = None,
+        outcome: Node = None,
+        **question: Any,
     ) -> None:
-        """Write one HTML page that needs nothing else: the graph, its edges, and how it was found.
+        """Write one HTML page that needs nothing else: what to doubt, the graph, and its method.
 
         Parameters
         ----------
         path : str or path
             The file, which is replaced only once the new one is whole.
         treatment, outcome : node, optional
-            Highlight these. With both, and the rows at hand, the page has their effect too.
+            Highlight these. With both, and the rows at hand, the page has their effect too, with
+            its checks. That of a series has the treatment's impulse response.
+        **question
+            Passed to `model.effect`, as `by` or `between` may be; or to `impulse_response`.
 
         Raises
         ------
@@ -539,7 +547,7 @@ class Result:
         """
         from .report import as_page
 
-        write_text(as_page(self._posterior, repr(self), treatment, outcome), path)
+        write_text(as_page(self._posterior, repr(self), treatment, outcome, question), path)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the result as JSON, which `load` reads.

@@ -151,5 +151,5 @@ def effect_text(mark: Mark) -> str:
         return ""
     if mark.sign in ("+", "-"):
         return signed(mark.effect)
-    reason = {"±": "both ways", "?": "sign undetermined", "": "by category"}[mark.sign]
+    reason = {"±": "rises and falls", "?": "sign undetermined", "": "by category"}[mark.sign]
     return f"{reason}, {mark.strength:.2g} sd"

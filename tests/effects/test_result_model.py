@@ -27,7 +27,7 @@ def test_a_curve_that_goes_both_ways_says_so():
     x, noise = np.random.default_rng(0).normal(size=(2, 1000))
     result = sigma_cd(pd.DataFrame({"x": x, "y": x**2 + noise}))
     assert result.edge_table.sign[0] == "±"
-    assert "both ways" in str(result)
+    assert "rises and falls" in str(result)
 
 
 def test_an_open_direction_gets_the_answer_each_way_and_no_bare_number():
