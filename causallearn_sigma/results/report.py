@@ -112,7 +112,7 @@ def _options(posterior: Posterior) -> Iterator[tuple[str, Any]]:
 
 
 def _doubts(posterior: Posterior, lines: Sequence[str], marks: Sequence[Mark]) -> Iterator[str]:
-    yield from (line for line in lines if line.startswith(DOUBTS))
+    yield from (line for start in DOUBTS for line in lines if line.startswith(start))
     if circles := sum(mark.edge[0] == "o" for mark in marks):
         yield (
             f"{circles} of the {len(marks)} edges have a circle: the two are linked, but the data "
