@@ -252,7 +252,7 @@ def _evening(
     terms: np.ndarray, moved: np.ndarray, shares: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the two factors of a regression on the cause's terms, in rows that are weighted so
-    that each dose has all kinds of row (Kennedy et al., JRSS B, 2017). Densities count as normal."""
+    that each dose has all kinds of row (Kennedy et al., 2017). Densities count as normal."""
     terms = terms - (terms @ shares)[:, None]
     logs = (moved**2 / (moved**2 @ shares) - terms[0] ** 2 / (terms[0] ** 2 @ shares)) / 2
     ratios = np.exp(np.minimum(logs, np.log(MOST_RATIO)))

@@ -181,7 +181,8 @@ def _with_shapes(found: Assessment, scales: Scales, shaping: Shaping, hints: Fla
 
     def check(chosen: Flags) -> np.ndarray:
         report = scales.examine(checked, chosen)[1]
-        is_doubted = _undo_saturation(scales, graph[DIRECTED] & (gains[:, 0] > 0))
+        may_turn = graph[DIRECTED] & shaping.is_open & has_shape[:, None]
+        is_doubted = _undo_saturation(scales, may_turn & (gains[:, 0] > 0))
         return np.where(is_doubted, 1, misfit_of(report, checked, chosen))
 
     return found._replace(

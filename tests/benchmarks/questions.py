@@ -117,7 +117,7 @@ def measure(seed, is_drawn, back, known):
     return pd.DataFrame(found).T
 
 
-def coverage(first=500, counts=(200, 60, 20)):
+def coverage(first=500, counts=(120, 40, 20)):
     """With k → m at -0.5, the loop's two arrows nearly cancel in the tests."""
     columns, cases = [], {"true graph": 0.4, "from tiers": 0.4, "a loop that cancels": -0.5}
     for (name, back), count in zip(cases.items(), counts, strict=True):

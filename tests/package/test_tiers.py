@@ -130,3 +130,13 @@ def test_with_a_known_order_a_direct_effect_is_likelier_than_a_hidden_cause():
     table["x2"] += 0.5 * table["x0"]
     result = sigma_cd(table, tiers=[["x0"], ["x1"], ["x2"]])
     assert result.probabilities.loc["x0", "x2"] > result.hidden_probabilities.loc["x0", "x2"]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_an_interaction_and_a_later_event_leave_an_outcome_its_causes(seed):
+    age, first, second, *noise = np.random.default_rng(seed).normal(size=(5, 3000))
+    table = pd.DataFrame({"age": age, "sex": first > 0, "drug": age + 1.5 * second > 0}) * 1
+    table["level"] = age - table.drug * (0.5 + table.sex) + noise[0]
+    table["event"] = 1 * (table.level + 2 * noise[1] > 1)
+    result = sigma_cd(table, exogenous=["age", "sex"], tiers=["drug", "level", "event"])
+    assert result.link_probabilities.level.drop("level").min() > 0.95

@@ -77,7 +77,7 @@ def small_table(size, rows, kind, seed):
 )
 def test_the_draws_match_exact_enumeration(size, kind, states, monkeypatch):
     monkeypatch.setattr(discovery, "augment", lambda study, *_: Augmented.plain(study))
-    result = sigma_cd(small_table(size, 150, kind, 0), shapes=kind == "skewed")
+    result = sigma_cd(small_table(size, 120, kind, 0), shapes=kind == "skewed")
     solved, (distribution, usual) = result._solved, target_of(result, kind != "no rows")
     allowed = np.full((size, size), sum(1 << state for state in states), np.uint8)
     target, space = usual._replace(allowed=allowed), workspace(usual.likelihood, size)

@@ -118,19 +118,23 @@ def _next(facts: Ints, noises: Noises, size: int, way: int) -> int:
 
 @inner
 def _hear_spouses(
-    work: Equations, design: Design, noises: Noises, sets: Ints, size: int, j: int, first: int
+    sample: Sample, work: Equations, design: Design, noises: Noises, sets: Ints, size: int, j: int
 ) -> tuple[int, float]:
     """Add the noises of `j`'s fitted spouses to its inputs, and take them out of its own.
 
     The linear fit has gained by them already, before their curves were taken out. Return the
     number of inputs, and the log of the ratio of what was left then to what is left now.
+
+    A spouse without a shape is not heard: what is left would take on its few values.
     """
     facts, noise, causes = work.facts, noises.values[j], work.facts[j, WIDTH] - 2
-    lines, ratio = causes, 0.0
+    lines, ratio, first = causes, 0.0, len(sample.values)
     for is_curved in range(2):
         lines = causes
         for u in range(size):
-            if noises.noise_gains[u] >= 0 and has(sets, SPOUSES, facts[j, NODE], facts[u, NODE]):
+            v, other = facts[j, NODE], facts[u, NODE]
+            is_heard = noises.noise_gains[u] >= 0 and sample.freedom[other] >= sample.freedom[v]
+            if is_heard and has(sets, SPOUSES, v, other):
                 design.inputs[lines] = first + 2 * u + is_curved
                 lines += 1
         multiply(noise, design.values[first + 2 * j], design.used)
@@ -163,7 +167,7 @@ def _fit_in_turn(
             design.inputs[i], design.weights[i] = work.terms[j, i + 1], work.weights[j, i + 1]
         multiply(noise, design.values[first + 2 * j], design.used)
         if facts[j, SPOUSE_COUNT]:
-            lines, ratio = _hear_spouses(work, design, noises, sets, size, j, first)
+            lines, ratio = _hear_spouses(sample, work, design, noises, sets, size, j)
             gain += 0.5 * rows * sample.row_weight * ratio
         noises.noise_gains[j], curved = 0.0, lines
         freedom = sample.freedom[facts[j, NODE]] if rows else LINEAR
