@@ -15,6 +15,7 @@ import numpy as np
 from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import breadth_first_order
 
+from ..data.imputed import Factor
 from ..graphs.identification import adjusts, earlier_causes, front_door, instruments
 from ..graphs.structure import Structure
 from ..solvers.problem import DIRECTED, Flags, Ints
@@ -69,6 +70,8 @@ class Identifier:
         ranked = np.argsort(-graphs.paths[:, [x, y]].sum(axis=1), kind="stable")
         most = min(int(rows.sizes.sum()) // ROWS_PER_COVARIATE, MOST_COVARIATES)
         self.plausible = frozenset(ranked[is_allowed[ranked]][:most].tolist())
+        names = asked.encoding.variables
+        self.factors = frozenset(v for v, name in enumerate(names) if isinstance(name, Factor))
 
     @cached_property
     def cases(self) -> list[_Case]:
@@ -118,15 +121,15 @@ class Identifier:
         return frozenset(breadth_first_order(matrix, size)[0][1:].tolist())
 
     def _candidates(self, graph: Structure, later: frozenset[int]) -> Iterator[frozenset]:
-        x, y = self.x, self.y
+        x, y, plausible = self.x, self.y, self.plausible.intersection(graph.nodes)
         of_outcome = graph.parents((later & graph.ancestors([y])) - {x}) - later
         if self.graphs.is_given:
             yield of_outcome
         elif self.is_input:
-            yield self.plausible - later
+            yield plausible - later
         else:
             near = of_outcome | (graph.parents([x]) - later)
-            yield from (near | (self.plausible - later), near)
+            yield from (near | (plausible - later), near)
         yield earlier_causes(graph, x, y)
 
     def _read(self, edges: Ints) -> tuple[Structure | None, Estimator | None]:
@@ -144,7 +147,9 @@ class Identifier:
         later = self._reached(arrows, frozenset([x]))
         # Only ancestors bear on a separation, and in a wide graph they are few.
         spouses = ties[(ties == x).any(axis=1)].ravel().tolist()
-        kept = self._reached(arrows[:, ::-1], self.plausible.union([x, y], spouses, self.groups))
+        # A factor is drawn from its effects, so adjusting for one that is not there would bias.
+        plausible = self.plausible - self.factors.difference(arrows[:, 0].tolist())
+        kept = self._reached(arrows[:, ::-1], plausible.union([x, y], spouses, self.groups))
         all_arrows, own_arrows, own_ties = (
             pairs[np.isin(pairs, list(kept)).all(axis=1)].tolist()
             for pairs in (arrows, drawn, ties)

@@ -2,6 +2,7 @@
 
 import pickle
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,9 @@ import pytest
 from scipy.special import expit
 
 from causallearn_sigma import MixedGraph, fit_model, sigma_cd
+from causallearn_sigma.data.imputed import Factor
+from causallearn_sigma.effects.identifier import Identifier
+from causallearn_sigma.effects.inquiry import Inquiry
 
 from ..benchmarks.questions import GRAPH, TIERS, answers, behind_a_door, clinic, truths
 from ..examples import linear_system
@@ -86,6 +90,22 @@ def test_an_open_direction_gives_no_indirect_effect():
     rows = linear_system(x={}, m={"x": 0.8}, y={"m": 0.5}).sample(1000, seed=0)
     found = sigma_cd(rows).model.effect("x", "y", through="m")
     assert np.isnan(found.estimate) and "tiers=" in str(found)
+
+
+def test_a_factor_is_adjusted_for_only_in_the_graphs_that_have_it():
+    z, u, a, b = np.random.default_rng(0).normal(size=(4, 500))
+    table = pd.DataFrame({"x": z + a, "y": z + a + b, "h": z + u})
+    model = fit_model("dag { h -> x -> y; h -> y }", table)
+    asked, _ = Inquiry(model, model._study).question("x", "y", None)
+    names = tuple(Factor(1) if v == "h" else v for v in model.nodes)
+    asked, h = (
+        replace(asked, encoding=asked.encoding._replace(variables=names)),
+        names.index(Factor(1)),
+    )
+    present = np.array([model._graphs.edges[:, 1] != h] * 3 + [[True] * 3])
+    graphs = model._graphs._replace(present=present, is_given=False)
+    shares = {own.given: p for own, p in Identifier(graphs, asked, np.zeros(3, bool)).shares()}
+    assert shares == {frozenset(): 0.75, frozenset([h]): 0.25}
 
 
 def test_the_front_door_serves_where_nothing_else_does():
