@@ -6,4 +6,6 @@ targets = [[], ["plants"], ["deer"]]  # one dataset as observed, two under inter
 data = [system.sample(2000, do=target, seed=k) for k, target in enumerate(targets)]
 
 result = sigma_cd(data, targets=targets)
-print(result)
+print(*result.edges, sep="\n")
+print(result.model.effect("deer", "plants"))
+result.draw().figure.savefig("feedback_loop.png", dpi=130)

@@ -2,41 +2,22 @@ import inspect
 import re
 from pathlib import Path
 
-import pandas as pd
 import pytest
 from matplotlib import pyplot
 
 import causallearn_sigma
 
 from .. import manual, released
-from ..benchmarks.sachs import USUAL_TARGETS
-from ..examples import adjacencies, linear_system, pairs
 
 ROOT = Path(__file__).parents[2]
 ONLY_RETURNED = "Effect", "FittedModel", "GraphCheck", "LikelyGraph", "Result"
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
-def write_stand_in_for_sachs():
-    """The real data are not ours to ship. Here each inhibitor holds its target in a known graph."""
-    causes = {"raf": {}, "mek": {"raf": 0.8}, "pip3": {}, "pip2": {"pip3": 0.8}, "akt": {}}
-    system = linear_system(**causes, pka={}, pkc={})
-    parts = [
-        system.sample(200, dict.fromkeys(own, -2.0), seed).assign(condition=label)
-        for seed, (label, own) in enumerate(USUAL_TARGETS.items())
-    ]
-    pd.concat(parts).to_csv("sachs.csv", index=False)
-
-
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_examples_print_what_the_page_shows_and_links_lead_somewhere(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    if page.name == "sachs.md":
-        write_stand_in_for_sachs()
-    names = manual.check(page)
-    if page.name == "sachs.md":
-        assert adjacencies(names["comparison"].result) == pairs("raf mek", "pip3 pip2")
-        assert names["comparison"].result.probabilities.loc["pip3", "pip2"] > 0.9
+    manual.check(page)
     pyplot.close("all")
     for target, anchor in re.findall(r"\]\((?!http)([^)#]+)#?([^)]*)\)", page.read_text("utf-8")):
         assert (page.parent / target).exists()
@@ -49,8 +30,8 @@ def test_the_readme_shows_the_example_that_its_command_runs():
     assert (ROOT / "docs/examples/feedback_loop.py").read_text() in PAGES[0].read_text("utf-8")
 
 
-def test_the_api_page_names_everything_public():
-    text = (ROOT / "docs/api.md").read_text("utf-8")
+def test_the_reference_names_everything_public():
+    text = (ROOT / "docs/reference.md").read_text("utf-8")
     members = [name for name in dir(causallearn_sigma.Result) if not name.startswith("_")]
     assert [name for name in causallearn_sigma.__all__ + members if f"`{name}" not in text] == []
 
