@@ -116,6 +116,18 @@ def numbers_of(model):
     return {name: table.to_numpy(float).tolist() for name, table in tables.items()}
 
 
+def later_results():
+    """Results with lags, a factor and a repair, and an effect by group."""
+    noise = np.random.default_rng(0).normal(size=(300, 7))
+    series = pd.DataFrame({"a": noise[:, 0], "b": noise[:, 1] + np.roll(noise[:, 0], 2)})
+    shared = pd.DataFrame(noise[:, :6] + 1.5 * noise[:, 6:], columns=list("abcdef")).assign(unit=1)
+    return {
+        "series": cs.sigma_cd(series, lags=2),
+        "factor": cs.sigma_cd(shared),
+        "by group": models()["labels"].effect("grade", "y", by="kind"),
+    }
+
+
 def describe(value):
     """Return what a user can read off a value, as plain JSON."""
     if isinstance(value, cs.Result) and len(value.nodes) > 64:
@@ -199,6 +211,10 @@ def write_missing(folder):
         made["drawn"].save(folder / "drawn-result.json")
         expected["models"] = {key: numbers_of(value) for key, value in made.items()}
         expected["effect"] = str(others[1])
+    if hasattr(cs.Result, "lag_table") and "later" not in expected:
+        made = later_results()
+        (folder / "later.pickle").write_bytes(pickle.dumps(made, 4))
+        expected["later"] = {key: str(value) for key, value in made.items()}
     if "studies" not in expected:
         expected["studies"] = {name: describe(call())[1:] for name, call in studies().items()}
         expected["interface"] = interface()

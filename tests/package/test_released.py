@@ -24,12 +24,12 @@ def cases(*groups):
 
 
 def test_every_release_has_samples():
-    assert {"c339e75", "05da7ea", "4a5f02b", "cdb1866"} <= RELEASES.keys()
+    assert {"c339e75", "05da7ea", "4a5f02b", "cdb1866", "0.4.0"} <= RELEASES.keys()
 
 
 @pytest.mark.parametrize(("release", "group", "name"), cases("objects", "more-objects"))
 def test_a_pickle_opens_whole_and_pickles_again(release, group, name):
-    has_table = release in ("4a5f02b", "cdb1866") and group == "more-objects"
+    has_table = release not in ("c339e75", "05da7ea") and group == "more-objects"
     if has_table and pd.__version__.startswith("2."):
         pytest.skip("This sample holds a table of pandas 3, which pandas 2 cannot unpickle.")
     value = pickle.loads((RELEASES[release] / f"{group}.pickle").read_bytes())[name]
@@ -55,6 +55,14 @@ def test_pickled_test_objects_still_answer(release):
     rank, p, oracle = pickle.loads((RELEASES[release] / "tests.pickle").read_bytes())
     assert rank(0, 1, [2]) == pytest.approx(p)
     assert (oracle(0, 2), oracle(0, 2, [1])) == (0, 1)
+
+
+@pytest.mark.parametrize("release", [r for r in RELEASES if "later" in EXPECTED[r]])
+def test_pickled_lags_factors_and_groups_read_as_they_did(release):
+    made = pickle.loads((RELEASES[release] / "later.pickle").read_bytes())
+    assert {key: str(value) for key, value in made.items()} == EXPECTED[release]["later"]
+    assert made["series"].model.root_causes({"a": [0] * 9, "b": [5] * 9}).index[0] == "b"
+    assert len(made["by group"].table) == 3 and made["factor"].factors.shape[1] == 1
 
 
 def test_a_pickled_default_test_still_answers():
