@@ -53,10 +53,11 @@ class TwoSettings:
         """Return `[3, column, replicate]`: before, with the mediator as it was, and after."""
         start, end = self._ends(simulation)
         before = simulation.solve(Intervened(start)).copy()
-        columns = np.flatnonzero(self.fitted.encoding.owner == self.mediator)
-        kept = {**end, **{int(c): before[c] for c in columns}}
-        later = (settled_means(simulation.solve(Intervened(own))) for own in (kept, end))
-        return np.array([settled_means(before), *later])
+        kept = after = settled_means(simulation.solve(Intervened(end)))
+        if self.mediator is not None:
+            as_before = {int(c): before[c] for c in self.fitted.encoding.columns(self.mediator)}
+            kept = settled_means(simulation.solve(Intervened(end | as_before)))
+        return np.array([settled_means(before), kept, after])
 
     def _has_hidden_cause(self, graph: int) -> bool:
         named = [*self.settings, self.mediator, self.asked.outcome]
@@ -133,13 +134,14 @@ class TwoSettings:
             for a, b in steps
             if min(graphs.paths[b, a], 1 - graphs.paths[a, b]) > MOST_DISSENT
         ]
-        for a, b in doubted[:1]:
+        if doubted:
+            a, b = doubted[0]
             parts = [(math.nan, *part[1:]) for part in parts]
             sentences = [
                 f"The direction between {names[a]} and {names[b]} is open. To settle it, give the "
                 "order in tiers=, or intervene."
             ]
-        if math.isnan(parts[asked_for][0]) and not doubted:
+        elif math.isnan(parts[asked_for][0]):
             sentences = [
                 "A hidden cause or a loop keeps these data from telling it. An experiment, or an "
                 "instrument, would."

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..graphs.nodes import Node, reachable
 from ..mechanisms.equations import Mechanisms
 from ..solvers.problem import Flags
 from .new_rows import NewRows
@@ -17,12 +18,13 @@ REPLICATES, CELLS = 120, 4e6  # the second is of columns, replicates and rows at
 
 def reached(fitted: Mechanisms, graph: int, starts: Flags, *, backward: bool = False) -> Flags:
     """Return `[column]`: whether it is one of the starts' descendants, or ancestors."""
-    pairs = [(p, c) for c, e in fitted.equations(graph).items() for p in e.basis.parents]
-    ends, owner = np.array(pairs, int).reshape(-1, 2).T, fitted.encoding.owner
-    (tails, heads), flags = owner[ends[::-1] if backward else ends], np.bincount(owner, starts) > 0
-    while not flags[heads[flags[tails]]].all():
-        flags[heads[flags[tails]]] = True
-    return flags[owner]
+    owner = fitted.encoding.owner
+    onward: dict[Node, list[Node]] = {v: [] for v in owner.tolist()}
+    for column, equation in fitted.equations(graph).items():
+        for parent in equation.basis.parents:
+            a, b = owner[[column, parent] if backward else [parent, column]].tolist()
+            onward[a].append(b)
+    return np.isin(owner, np.array(list(reachable(owner[starts].tolist(), onward)), int))
 
 
 def _worlds(
@@ -45,7 +47,8 @@ def counterfactuals(
 ) -> np.ndarray:
     """Return `[3, variable, row]`: the median or the likeliest label, and an interval's ends.
 
-    A gap stays one, and a value that no draw changes stays exactly as it was.
+    A gap stays one, and a value that no draw changes stays exactly as it was. So does a held
+    variable, whose exact value the caller has.
     """
     encoding, graphs, filled = (
         fitted.encoding,
@@ -58,10 +61,10 @@ def counterfactuals(
         check_settled(fitted, np.isnan(values).mean(axis=2) > 0.5)
         for v in range(len(rows)):
             columns = encoding.columns(v)
-            own, is_held = values[columns], columns[0] in change.held
+            own = values[columns]
             is_moved = ~(np.abs(own - filled[columns, None, part]) < 1e-9).all(axis=(0, 1))
-            is_moved = is_held | (is_moved & ~np.isnan(rows[v, part]))
-            if not is_moved.any():
+            is_moved &= ~np.isnan(rows[v, part])
+            if columns[0] in change.held or not is_moved.any():
                 continue
             if encoding.is_number[v]:
                 ends = np.ma.masked_invalid(np.sort(own[0], axis=0))
@@ -71,7 +74,7 @@ def counterfactuals(
                 new = encoding.restored(
                     columns[0], np.take_along_axis(ends.data, places.astype(int), 0)
                 )
-                new = new if is_held else np.where(np.isnan(new), np.nan, encoding.nearest(v, new))
+                new = np.where(np.isnan(new), np.nan, encoding.nearest(v, new))
             else:
                 shares = np.array(
                     list(map(encoding.restored, columns, np.nan_to_num(own).mean(axis=1)))

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
 
-from ..data.imputed import Factor
 from ..graphs.nodes import Node
 from ..support.wording import percent
 from .estimation import WORTH_SAYING, Verdict
@@ -116,7 +115,7 @@ class Effect:
 def effect_of(
     verdict: Verdict, asked: EffectQuery, level: float, is_given: bool, among: str = ""
 ) -> Effect:
-    (readings, chosen), names = verdict, asked.encoding.variables
+    (readings, chosen), names = verdict, asked.encoding.shown_names
     sentences = Sentences(verdict, asked, level, is_given, among)
     answers = tuple(
         CaseEstimate(sentences.case(own), own.probability, *sentences.numbers(own))
@@ -130,7 +129,6 @@ def effect_of(
         low, high = min(answer.low for answer in likely), max(answer.high for answer in likely)
     forward = [own for own in (chosen, *readings) if own and own.estimator.method != NO_PATH]
     sets = forward[0].estimator[1:3] if forward else ((), ())
-    names = tuple(str(v) if isinstance(v, Factor) else v for v in names)
     given, movers = (tuple(names[v] for v in sorted(nodes)) for nodes in sets)
     numbers = estimate, low, high, level, verdict.identified
     method, ends = chosen.estimator.method if chosen else None, (sentences.x, sentences.y)

@@ -72,18 +72,14 @@ class Inquiry:
             )
         wanted = {self.model._position(v, "among"): value for v, value in (among or {}).items()}
         asked, whom = subgroups.among(asked, self.model._graphs, wanted) if wanted else (asked, "")
-        column, judge = (
-            None if by is None else self.model._position(by, "by"),
-            self.verdict,
-        )
+        column = None if by is None else self.model._position(by, "by")
         if column is not None:
             subgroups.check_unaffected(self.model._graphs, asked, column, "by")
-        whole = effect_of(judge(asked), asked, level, self.model._graphs.is_given, whom)
+        whole = effect_of(self.verdict(asked), asked, level, self.model._graphs.is_given, whom)
         if column is None:
             return whole
-        return subgroups.by_group(
-            whole, replace(asked, groups=asked.groups | {column}), column, judge
-        )
+        grouped = replace(asked, groups=asked.groups | {column})
+        return subgroups.by_group(whole, grouped, column, self.verdict)
 
     def question(
         self, cause: Any, outcome: Node, between: Any, scale: str = DIFFERENCE

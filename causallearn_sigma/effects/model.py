@@ -454,8 +454,7 @@ class FittedModel:
         fitted, y = self._fitted, self._outcome(outcome)
         if rows is not None:
             rows = with_factor_scores(fitted, read_rows(rows, fitted.encoding, self._recipe)[0])
-        names = [str(v) if isinstance(v, Factor) else v for v in fitted.encoding.variables]
-        index = pd.Index(names, name="variable", tupleize_cols=False)
+        index = pd.Index(fitted.encoding.shown_names, name="variable", tupleize_cols=False)
         shares = pd.Series(contributions(fitted, y, rows) + 0.0, index, name="share")
         return shares.sort_values(ascending=False, kind="stable")
 

@@ -57,8 +57,7 @@ def root_causes(
         np.array([isinstance(v, Factor) for v in encoding.variables]),
         np.lexsort(keys),
     )
-    names = [str(v) if isinstance(v, Factor) else v for v in encoding.variables]
-    index = pd.Index(names, name="variable", tupleize_cols=False)
+    index = pd.Index(encoding.shown_names, name="variable", tupleize_cols=False)
     return pd.DataFrame(table, index).iloc[order[(~is_factor | (chances >= 0.5))[order]]]
 
 

@@ -13,6 +13,7 @@ import pandas as pd
 
 from ..data.columns import CONTINUOUS, MOST_ORDINAL_LEVELS, NOMINAL, ORDINAL, Column
 from ..data.conditions import find_variable
+from ..data.imputed import Factor
 from ..graphs.nodes import Node, listing, suggestion
 from ..solvers.problem import Flags, Ints
 
@@ -76,6 +77,11 @@ class Encoding(NamedTuple):
             is_whole > 0,
             np.array(novelty),
         )
+
+    @property
+    def shown_names(self) -> tuple[Node, ...]:
+        """The variables as answers name them: a factor by its text."""
+        return tuple(str(v) if isinstance(v, Factor) else v for v in self.variables)
 
     def position(self, name: Any, argument: str) -> int:
         return self.variables.index(find_variable(name, self.variables, argument))
