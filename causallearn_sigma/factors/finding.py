@@ -89,6 +89,10 @@ def augment(
     )
 
 
+def _is_measured(system: FactorSystem) -> bool:
+    return bool(system.own_shares().min() <= MEASURED)
+
+
 class _Augmenter:
     def __init__(self, study: Study, inputs: Collection[Node], search: FactorSearch) -> None:
         self.inputs, self.search, self.scale = frozenset(inputs), search, LOGARITHMS
@@ -129,9 +133,11 @@ class _Augmenter:
 
     def _likely_rivals(self) -> tuple[list[FactorSystem], np.ndarray]:
         """Return systems with ever fewer factors, and the running sum of their probabilities."""
-        rivals = [
-            own for own in self.search.rivals(self.plain) if own.own_shares().min() > MEASURED
-        ]
+        found = self.search.rivals(self.plain)
+        # One factor that is only a column must not cost all the others.
+        while found[0].is_used.sum() > 1 and all(map(_is_measured, found[:-1])):
+            found = [self.search.without_measured(found[0]), found[-1]]
+        rivals = [own for own in found if not _is_measured(own)]
         sums = softmax(np.array(list(map(score, rivals))) / TEMPERATURE).cumsum()
         first = int(np.argmax(sums >= LEAST_CHANCE))
         return rivals[first:], sums[first:]

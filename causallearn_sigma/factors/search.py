@@ -213,6 +213,12 @@ class FactorSearch:
             self.polish(rivals[-1], 1)
         return self.improved(max(rivals, key=score))
 
+    def without_measured(self, system: FactorSystem) -> FactorSystem:
+        """Drop the main factor of the column that has the least noise of its own."""
+        system = system.copy()
+        system.drop_factor(int(np.abs(system.loadings[system.own_shares().argmin()]).argmax()))
+        return self.improved(self.polish(system, 1))
+
     def rivals(self, plain: FactorSystem) -> list[FactorSystem]:
         """Return the best system with each number of factors near the best, the most first.
 
