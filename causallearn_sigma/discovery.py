@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Callable, Iterable
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -14,17 +13,17 @@ from .citests.catalogue import DEFAULT_TEST
 from .data.datasets import Study
 from .data.intake import Description
 from .evidence.request import Knowledge, Request, Testing, read_request
-from .evidence.rounds import gather
-from .factors.finding import Augmented, augment
+from .evidence.solving import solve_request
 from .graphs.nodes import Node, check_nodes
-from .results.over_time import OverTime
+from .innovations.design import LagDesign
+from .innovations.timing import check_lags, in_time, refuse_unnamed_series
+from .results.over_time import OverTime, with_factors_past
 from .results.posterior import Posterior
 from .results.result import Result
+from .results.unrolled import unrolled
 from .searching.hypotheses import Hypotheses
 from .searching.search import search
-from .series.design import LagDesign
 from .series.past import draw_past
-from .series.timing import check_lags, in_time, refuse_unnamed_series
 from .statements.knowledge import read_knowledge
 from .statements.record import Evidence
 from .statements.statement import Statement, is_variable
@@ -268,18 +267,11 @@ def request_like_sigma_cd(
 
 
 def answer(request: Request, runtime: Runtime) -> Result:
-    variables, hypotheses, settings = request.study.variables, request.hypotheses, request.settings
-    augmented = Augmented.plain(request.study)
-    if request.recorded:
-        augmented = augmented._replace(original=request.recorded, recorded=request.recorded)
-    if request.seeks_factors:  # datasets → the same with factors
-        augmented = augment(request.study, hypotheses.exogenous, hypotheses.unconfounded, runtime)
-    tested = augmented.tested if request.test.takes_amounts else request.study
-    evidence, starts, guesses = gather(replace(request, study=tested), runtime)  # → statements
-    found = variables, evidence, hypotheses, starts, settings, runtime
-    solved = search(*found, guesses=guesses, may_defer=True)  # → solution
+    if of_series := unrolled(request, runtime):
+        return Result(of_series)
+    solved, rows = solve_request(request, runtime)  # → statements → solution
     # A test of the user's own may mean something by the rows that no mechanism of ours does.
-    study = None if request.test.is_oracle else augmented
+    study = None if request.test.is_oracle else rows
     recipe = request.recipe if study and not request.test.is_users_own else None
     return Result(Posterior.of(solved, study, recipe, runtime))  # → draws
 
@@ -302,19 +294,20 @@ def _answer_series(
         designs[:] = designs or [LagDesign(study, timing, lags)]
         return designs[0].innovations(np.random.default_rng(0))
 
-    request = read(table, description, innovate=innovate)
-    options = request.evidence_options
-    if options.apart or options.selection or request.test.is_users_own or request.test.is_oracle:
-        raise ValueError(
-            f"lags does not go with method={PAPER!r}, selection or a test of your own. For those, "
-            "pass the table and the knowledge of lagged()."
-        )
-    step, rng = answer(request, runtime)._posterior, np.random.default_rng(request.settings.seed)
-    if step.factors and step.factors.likely:
-        designs[0].allow_for_factors(len(step.factors.likely))
-        step = answer(read(table, description, innovate=innovate), runtime)._posterior
+    def draw_step() -> Posterior:
+        request = read(table, description, innovate=innovate)
+        options, test = request.evidence_options, request.test
+        if options.apart or options.selection or test.is_users_own or test.is_oracle:
+            raise ValueError(
+                f"lags does not go with method={PAPER!r}, selection or a test of your own. For "
+                "those, pass the table and the knowledge of lagged()."
+            )
+        return answer(request, runtime)._posterior
+
+    step = with_factors_past(draw_step(), design := designs[0], draw_step)
     assert step.fitted
-    past = draw_past(designs[0], step.fitted, step.directed > 0, designs[0].note(timing), rng)
+    allowed = np.tile(step.directed > 0, (design.lags, 1, 1))
+    past = draw_past(design, step.fitted, allowed, np.random.default_rng(step.solved.settings.seed))
     return Result(OverTime.around(step, past))
 
 

@@ -27,6 +27,8 @@ BY_ROW = (
     "positions",
     "imputations",
     "spare",
+    "times",
+    "nuisance",
 )
 SMALL_STRATUM = 10  # rows, below which thinning would leave too few to compare
 MEMORIES_IN_BLOCK, FEWEST_BLOCKS = 3, 10
@@ -55,6 +57,8 @@ class Dataset:
     positions: np.ndarray | None = None  # of the rows in the table as it was passed
     imputations: np.ndarray | None = None  # [row, imputation, node]: see `Imputed`
     spare: np.ndarray | None = None  # [row, column]: see `Study.spare`
+    times: np.ndarray | None = None  # [row, (series, step)], in a table of `lagged`
+    nuisance: np.ndarray | None = None  # [row, term]: what time does, which no slope is to take up
 
     @property
     def is_context(self) -> bool:
@@ -228,6 +232,8 @@ class Study:
     header: tuple[Node, ...] = ()  # the variables and the columns that are set aside, in order
     spare: Mapping[Node, Column] = field(default_factory=dict)  # those that only the model has
     drifts: bool = False  # it is a series with a trend, a walk or a season, still to be taken out
+    clocks: tuple[Node, ...] = ()  # the columns that only tell the time, such as the hour
+    is_lagged: bool = False  # it has the columns of `lagged`, and these are to be read as the past
 
     @property
     def factors(self) -> tuple[Factor, ...]:

@@ -14,7 +14,7 @@ from .reading import read_study
 from .repair import MODELLED, SET_ASIDE, Repair
 from .repairs.shapes import misshapen
 from .repairs.stack import StackedColumns
-from .rows import with_rows_read
+from .rows import has_a_past, with_rows_read
 from .targets import Soft, Unknown
 
 BY_ROW = ("a label for each row",)  # stands for labels that were passed as such, and are not kept
@@ -47,6 +47,7 @@ def read_data(
     reorders: bool = True,
     softens: bool = True,
     steadies: bool = False,
+    unrolls: bool = False,
     allow_constants: bool = False,
     wanted: Iterable[Node] | None = None,
     innovate: Callable[[Study], Study] = lambda study: study,
@@ -57,7 +58,8 @@ def read_data(
     another order, and `softens` whether conditions may be read anew: a target that still
     follows its causes as soft, and many combinations of guides as single guides. A given graph
     can `allow_constants`: columns with one value or none, which may change in new rows.
-    Only its nodes are `wanted`. `innovate` takes out what the past of a series explains.
+    Only its nodes are `wanted`. `innovate` takes out what the past of a series explains,
+    and `unrolls` says whether the columns of `lagged` will be read as the past.
     """
     check_flag("repair", description.repair)
     names = None if wanted is None else set(map(str, wanted))
@@ -76,6 +78,7 @@ def read_data(
         repair=description.repair and not names_only,
         wanted=names,
     )
+    study = replace(study, is_lagged=unrolls and has_a_past(study))
     study = with_rows_read(innovate(study), corrects=corrects, reorders=reorders, steadies=steadies)
     study = with_knockdowns_soft(study) if softens else study
     if names_only or not (stack := StackedColumns(study)).rows:
@@ -175,15 +178,15 @@ def read_again(
     with_constructs: Callable[[Study, Any], Study],
     *,
     spare: bool = False,
-    steadies: bool = False,
+    **in_time: Any,
 ) -> Study:
     """Read the data of an earlier call, which with `spare` did not use all the columns.
 
-    `given` are the arguments that are passed again.
+    `given` are the arguments that are passed again, and `in_time` is as for `read_data`.
     """
     description = recipe.description(given) if recipe else Description(**given)
     wanted = variables if spare else None
-    study = read_data(data, description, allow_constants=spare, wanted=wanted, steadies=steadies)
+    study = read_data(data, description, allow_constants=spare, wanted=wanted, **in_time)
     study = with_constructs(study, description.constructs)
     if spare and set(variables) < set(study.variables):
         study = study.of_variables(variables)

@@ -21,6 +21,7 @@ from .datasets import Dataset, Study
 from .frames import check_rows, refuse_unnamed
 from .guides import note_on_guides, without_other_guides
 from .labels import refuse_all, refuse_lookalikes
+from .lagging.past import past_columns, times_of
 from .repairs.mending import mended, refuse_too_few
 from .repairs.subjects import may_name_subjects
 from .screens import note_on_strangers
@@ -93,7 +94,7 @@ def read_study(
         variables = tuple(v for v in variables if v not in reader.aside)
         if len(variables) < 2:
             refuse_too_few(variables, repairs)
-    datasets = []
+    datasets, is_lagged = [], not names_only and bool(past_columns(variables))
     for (label, frame), intervention in zip(frames.items(), interventions, strict=True):
         by_name = numbers.pop(label)
         measured = tuple(name for name in frame.columns.tolist() if name in by_name)
@@ -103,6 +104,8 @@ def read_study(
         dataset = Dataset(label, titles[label], measured, values, intervention, kinds)
         if frame.index.dtype.kind == "i":  # by which the rows of a series find their past
             dataset = replace(dataset, positions=frame.index.to_numpy())
+        if is_lagged and len(frame):
+            dataset = replace(dataset, times=times_of(frame))
         if names_only:
             dataset = replace(dataset, is_placeholder=True)
         elif codes:

@@ -13,12 +13,15 @@ import numpy as np
 
 from ..graphs.nodes import Node, listing
 from .datasets import Dataset, Study, joined
-from .lagging.levels import LAG, LONG_SERIES, SHORT_PANEL
+from .lagging.past import past_columns
+from .scales import within_strata
 from .series import RowOrder, read_order
 
 MOST_NAMED, CELLS_AT_ONCE = 6, 100_000
 NOTABLE_INFLATION = 1.3  # from here, what a series' past does is worth a word
 MOST_STEADIED, FEWEST_STEADIED, WHOLE = 100, 50, 0.7  # columns; rows; and their share
+MOST_PAST, SPARE_ROWS, ROWS_PER_LAG = 1000, 10, 5  # the first is of variables times lags
+LONG_SERIES = 25  # rows, from which taking out a series' level does little harm
 CYCLE = (
     " They share a cycle of {0} rows, which is a hidden cause of them all. If it is a day or a "
     "season, subtract the mean of each phase: table - table.groupby(numpy.arange(len(table)) % {0})"
@@ -29,14 +32,30 @@ CYCLE = (
 def with_rows_read(study: Study, *, corrects: bool, reorders: bool, steadies: bool) -> Study:
     """`corrects` says whether the tests will allow for a series, and `steadies` whether its
     trends, walks and seasons can be taken out."""
-    found = [in_own_order(d, len(study.datasets), reorders=reorders) for d in study.datasets]
+    found = [
+        in_own_order(d, len(study.datasets), reorders=reorders, clocks=study.clocks)
+        for d in study.datasets
+    ]
     datasets = [d if corrects else replace(d, memory=0, inflation=1.0) for d, _ in found]
-    drifts = steadies and _drifts(found)
+    drifts = steadies and not study.is_lagged and _drifts(found)
     notes = [*_on_series(() if drifts else found, corrects=corrects), *_on_groups(datasets)]
+    notes = [] if study.is_lagged else notes  # its series tells what it allows for
     for note in (note for note, is_warning in notes if is_warning):
         warnings.warn(note, stacklevel=5)
     return replace(study, datasets=tuple(datasets), drifts=drifts).noting(
         *(own[0] for own in notes)
+    )
+
+
+def has_a_past(study: Study) -> bool:
+    """Return whether it is a table of `lagged`, with the rows and columns of a series."""
+    past = past_columns(study.variables)
+    lags, size = max((lag for _, lag in past.values()), default=0), len(study.variables) - len(past)
+    return bool(past and size > 1 and lags * size <= MOST_PAST) and all(
+        d.weights is None
+        and d.times is not None
+        and (~np.isnan(d.values)).sum(axis=0).min() >= 2 * (SPARE_ROWS + ROWS_PER_LAG * lags)
+        for d in study.datasets
     )
 
 
@@ -54,16 +73,21 @@ def _drifts(found: Sequence[tuple[Dataset, RowOrder]]) -> bool:
     )
 
 
-def in_own_order(dataset: Dataset, tables: int = 1, *, reorders: bool) -> tuple[Dataset, RowOrder]:
+def in_own_order(
+    dataset: Dataset, tables: int = 1, *, reorders: bool, clocks: Sequence[Node] = ()
+) -> tuple[Dataset, RowOrder]:
     if dataset.is_placeholder:
         return dataset, RowOrder()
     dataset = replace(dataset, positions=np.arange(len(dataset.values)))
     if dataset.strata is not None:
         dataset = dataset.with_rows(np.argsort(dataset.strata, kind="stable"))
+    values = dataset.values
+    for clock in dataset.select(clocks).T:  # what it explains is no memory
+        values = within_strata(values, np.unique(clock, return_inverse=True)[1])
     order = (
         RowOrder()
         if dataset.is_counted or dataset.inflation > 1
-        else read_order(dataset.values, dataset.strata, tables)
+        else read_order(values, dataset.strata, tables)
     )
     if order.memory:
         return replace(dataset, memory=order.memory, inflation=order.inflation), order
@@ -149,11 +173,12 @@ def _on_groups(datasets: Sequence[Dataset]) -> Iterator[tuple[str, bool]]:
         f"Groups: {len(sizes):,}, each with its own intercept. The tests allow for them.{lone}",
         False,
     )
-    if sizes.mean() < LONG_SERIES and any(LAG.search(str(v)) for v in datasets[0].columns):
+    if sizes.mean() < LONG_SERIES and past_columns(datasets[0].columns):
         yield (
             f"The series have about {sizes.mean():.0f} rows each. With so few, taking out their "
             "levels makes each row seem to depend on the last (Nickell's bias), so the arrows from "
-            f"the past cannot be trusted. {SHORT_PANEL}",
+            "the past cannot be trusted. Study the edges within one step: pass the table without "
+            "lags.",
             True,
         )
     if flat := [v for v in datasets[0].kinds if _is_flat_in_groups(v, datasets, groups)]:

@@ -72,7 +72,7 @@ def read_order(values: np.ndarray, strata: np.ndarray | None, tables: int = 1) -
         within_strata(scores, strata) if strata[-1] else scores - np.nanmean(scores, axis=0)
     )
     least = math.log(FALSE_ALARMS / tables / math.comb(len(varying), 2)) / 2
-    trends = _trends(scores, tables)
+    trends = _trends(scores, strata, tables)
     if not (trends.any() or (_log_p(scores, strata) < least).sum() > 1) or is_tallied(raw):
         return RowOrder()
     totals = np.nansum(raw / np.nanmax(np.abs(raw)), axis=1, keepdims=True).round(10)
@@ -84,6 +84,7 @@ def read_order(values: np.ndarray, strata: np.ndarray | None, tables: int = 1) -
         # A strong season shows in one column so well that it seems to explain the others.
         shown = left[:, np.flatnonzero(_log_p(left, blocks) < least)[:MOST_COMPARED]].T
         period = len(shown) > 1 and _period(shown, autocorrelations(shown, len(left) // 3).mean(0))
+        period *= not (strata[-1] and wandering.any())  # each series' trend would pass for a cycle
         return RowOrder(wandering=tuple(varying[wandering].tolist()), period=int(period))
     # Without a key to blame, a slow rise is part of the series.
     left = left if keys else scores * left.any(axis=0)
@@ -92,7 +93,7 @@ def read_order(values: np.ndarray, strata: np.ndarray | None, tables: int = 1) -
     wandering |= smooth & (length >= shortest) & (length * (1 - _with_previous(left)) < WALK)
     shown = left[:, np.flatnonzero(smooth)[:MOST_COMPARED]].T
     each = autocorrelations(shown, len(left) // 3)
-    period = _period(shown, each.mean(axis=0))
+    period = _period(shown, each.mean(axis=0)) * (not (strata[-1] and trends.any()))
     memory = max(_memory(each, len(left)), len(left) // 6 * bool(period))
     factors = _inflations(left, summed_lags(memory, len(left)))
     if factors.max() < LEAST_INFLATION and not period:
@@ -184,9 +185,10 @@ def _with_previous(scores: np.ndarray) -> np.ndarray:
     return 1 - (steps * steps).sum(axis=0) / np.maximum(2 * (scores * scores).sum(axis=0), 1e-30)
 
 
-def _trends(scores: np.ndarray, tables: int) -> np.ndarray:
+def _trends(scores: np.ndarray, strata: np.ndarray, tables: int) -> np.ndarray:
     """Return the columns that follow the row number more than their own smoothness explains."""
-    line = standardized(np.arange(len(scores), dtype=float)[:, None])
+    line = within_strata(np.arange(len(scores), dtype=float)[:, None], strata)
+    line = np.nan_to_num(standardized(line))
     slopes = (line.T @ scores)[0] / len(scores)
     if not (np.abs(slopes) > TREND_CORRELATION).any():
         return np.zeros(len(slopes), bool)

@@ -3,23 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from itertools import combinations
 
 import numpy as np
 
 from ..data.datasets import Study
-from ..data.lagging.levels import LAG
+from ..data.lagging.past import past_columns
 from ..graphs.nodes import Node
 from ..mechanisms.equations import Mechanisms
 from ..mechanisms.fitting import fit, rows_of
 from ..mechanisms.treatments import SHIFTED
+from ..posterior.features import FAINTEST
 from ..posterior.record import Draws
 from ..searching.solved import Solved
-from ..solvers.problem import BIDIRECTED, DIRECTED, Flags, Ints
+from ..solvers.connections import widest_paths
+from ..solvers.problem import DIRECTED, Flags, Ints
 from ..statements.order import tier_numbers
 from ..statements.statement import Context
 from ..support.options import start_runtime
 from .identifier import Graphs
+from .shared_past import with_shared_past
 
 Spare = Mapping[Node, Sequence[Node]]  # the columns that only the model has, with their parents
 FITTED_GRAPHS, IDENTIFIED_GRAPHS = 60, 200  # more follow the draws closer, and take longer
@@ -55,6 +57,7 @@ def _among_variables(solved: Solved, draws: Draws, spare: Spare, count: int) -> 
 
 def fit_to_draws(solved: Solved, draws: Draws, study: Study, spare: Spare) -> Mechanisms:
     edges, present = _among_variables(solved, draws, spare, FITTED_GRAPHS)
+    edges, present = with_shared_past(edges, present, solved.variables, to_fit=True)
     # A sparse graph drops faint arrows, and their sum may be large. Where the order is known they
     # can do no harm, so all but the likeliest graph get them, except beside a hidden cause.
     tiers, (kind, a, b) = tier_numbers(solved.hypotheses.tiers, study.variables), edges.T
@@ -81,19 +84,6 @@ def fit_to_draws(solved: Solved, draws: Draws, study: Study, spare: Spare) -> Me
     return fit(study, rows, [edges[flags] for flags in present], runtime)
 
 
-def _with_shared_past(edges: Ints, present: Flags, variables: Sequence[Node]) -> tuple[Ints, Flags]:
-    """The columns of `lagged` share an earlier past, and act within a step as the present does."""
-    lags = {k: lag[0] for k, v in enumerate(variables) if (lag := LAG.search(str(v)))}
-    series, present = [LAG.sub("", str(v)) for v in variables], present.copy()
-    arrows = [(k, a, b) for k, (kind, a, b) in enumerate(edges.tolist()) if kind == DIRECTED]
-    now = {(series[a], series[b]): k for k, a, b in arrows if not {a, b} & lags.keys()}
-    for k, a, b in (own for own in arrows if lags.get(own[1], 0) == lags.get(own[2])):
-        same = now.get((series[a], series[b]))
-        present[:, k] = same is not None and present[:, same]
-    ties = np.array([(BIDIRECTED, *pair) for pair in combinations(lags, 2)], int).reshape(-1, 3)
-    return np.vstack([edges, ties]), np.pad(present, ((0, 0), (0, len(ties))), constant_values=True)
-
-
 def graphs_of(solved: Solved, draws: Draws, paths: np.ndarray, spare: Spare) -> Graphs:
     known, variables = solved.hypotheses, (*solved.variables, *spare)
     paths, at = np.pad(paths, (0, len(spare))), {v: k for k, v in enumerate(variables)}
@@ -106,6 +96,11 @@ def graphs_of(solved: Solved, draws: Draws, paths: np.ndarray, spare: Spare) -> 
         paths = np.vstack([paths, (acts + acts @ paths).clip(0, 1)])
         paths = np.pad(paths, ((0, 0), (0, len(acts))))
     edges, present = _among_variables(solved, draws, spare, IDENTIFIED_GRAPHS)
-    edges, present = _with_shared_past(edges, present, variables)
-    is_exogenous = np.array([v in known.exogenous for v in variables])
+    edges, present = with_shared_past(edges, present, solved.variables)
+    if past := [at[v] for v in past_columns(solved.variables)]:
+        within = (edges[:, 0] == DIRECTED) & np.isin(edges[:, 2], past)
+        paths[tuple(edges[within, 1:].T)] = present[:, within].mean(axis=0)
+        paths[past] = widest_paths(paths, FAINTEST)[past].clip(paths[past])
+    inputs = set(known.exogenous).difference(past_columns(variables))
+    is_exogenous = np.array([v in inputs for v in variables])
     return Graphs(edges, present, paths, tier_numbers(known.tiers, variables), is_exogenous, False)

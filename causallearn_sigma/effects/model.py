@@ -18,6 +18,7 @@ from ..data.repair import Repair
 from ..factors.constructs import with_constructs
 from ..factors.finding import augment
 from ..graphs.nodes import Node
+from ..innovations.steadying import for_effects
 from ..mechanisms import document as documents
 from ..mechanisms.equations import Mechanisms
 from ..mscm.model import MSCM, ConvergenceError
@@ -40,6 +41,7 @@ from .predictions import (
 from .query import DIFFERENCE
 from .root_causes import root_causes
 from .row_reading import read_rows
+from .shared_past import through_unfitted
 from .simulation import Intervened
 from .totals import Totals, resolution
 from .unidentified import MOST_OPEN, open_shares
@@ -141,6 +143,7 @@ class FittedModel:
             )
         is_number = np.outer(encoding.is_number[causes], encoding.is_number[outcomes])
         is_open = open_shares(self._fitted, first[causes])[:, first[outcomes]] > MOST_OPEN
+        is_open |= through_unfitted(self.nodes, graphs.paths)[pairs]
         low, high = np.where(is_open, -np.inf, low), np.where(is_open, np.inf, high)
         direct = np.where(self._totals.open_direct() > MOST_OPEN, np.nan, self._totals.direct())
         units = np.where(is_number, encoding.scale[columns[1]] / encoding.scale[columns[0]], np.nan)
@@ -283,9 +286,11 @@ class FittedModel:
                 tuple(v for v in self.nodes if v not in self._aside),
                 with_constructs,
             )
-            return self._with_factors(
-                read_again(data, description, *known, spare=self._graphs.is_given)
+            is_found = not self._graphs.is_given
+            study = read_again(
+                data, description, *known, spare=not is_found, steadies=is_found, unrolls=is_found
             )
+            return self._with_factors(for_effects(study))
         if self._study is None:
             raise ValueError(
                 "This model was saved without its rows, which effect() needs. Pass data= the data "

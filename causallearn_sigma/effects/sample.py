@@ -73,6 +73,9 @@ def sample_of(
     covariates = np.flatnonzero(np.isin(encoding.owner, list(given)))
     covariates = covariates[np.ptp(table[covariates], axis=1) > 0]  # as within a subgroup
     features, zeros = table[covariates], encoding.zeros[covariates]
+    if rows.nuisance is not None:
+        features = np.vstack([features, rows.nuisance])
+        zeros, rows = np.append(zeros, rows.nuisance[:, 0] * np.nan), replace(rows, nuisance=None)
     is_between = bool(np.abs(rows.within(table[encoding.columns(x)])).max() < 1e-9)
     if is_between:
         groups = 0 if rows.cluster is None else len(np.unique(rows.cluster))

@@ -23,8 +23,8 @@ from ..data.targets import Soft
 from ..data.weights import WEIGHINGS
 from ..factors.constructs import with_constructs
 from ..graphs.nodes import Node, listing
+from ..innovations.steadying import steadied
 from ..searching.hypotheses import Hypotheses
-from ..series.steadying import steadied
 from ..statements.knowledge import read_knowledge
 from ..statements.order import read_columns, read_tiers
 from ..statements.statement import Context
@@ -68,7 +68,8 @@ class Request:
     hypotheses: Hypotheses
     settings: Settings
     seeks_factors: bool = False
-    recorded: Study | None = None  # if `study` has only what is new in each of its rows
+    # If `study` has only what is new in each row: the one that was read, and the model's rows.
+    recorded: tuple[Study, Study] | None = None
 
 
 def read_request(
@@ -115,6 +116,9 @@ def read_request(
         evidence_options.apart or test.user_test or test.is_oracle
     ):  # which may know rows by position
         description = description._replace(repair=False)
+    steadies = not (
+        innovate or evidence_options.apart or test.is_users_own or description.constructs
+    )
     with runtime.local_threads():
         study = read_data(
             dataset,
@@ -122,9 +126,8 @@ def read_request(
             allow_gaps=testwise or (description.repair and testing.missing is None),
             wanted=wanted,
             innovate=innovate or (lambda study: study),
-            steadies=not (
-                innovate or evidence_options.apart or test.is_users_own or description.constructs
-            ),
+            steadies=steadies,
+            unrolls=steadies and test.name == DEFAULT_TEST and not testing.selection,
             names_only=test.is_oracle,
             corrects=test.name == DEFAULT_TEST or not evidence_options.apart,
             reorders=not test.user_test,  # the user's own code may know rows by position
@@ -139,8 +142,11 @@ def read_request(
     )
     recipe = Recipe.of(study, description)
     study = with_constructs(study, description.constructs, runtime)
-    with runtime.local_threads():
-        recorded, study = study if study.drifts else None, steadied(study)
+    recorded = None
+    if study.drifts:
+        with runtime.local_threads():
+            new, kept = steadied(study)
+        study, recorded = new, (study, kept)
     test = settle_test(
         test, without_one_share(study) if seeks_factors else study, testwise=testwise
     )
@@ -158,6 +164,7 @@ def read_request(
         read_columns(knowledge.exogenous, study.header, "exogenous"),
     ).without(set(study.header) - set(study.variables))
     hypotheses.check_names(study.variables)
+    hypotheses = hypotheses.given(study.clocks)
     if (
         testing.missing is None
         and test.gaps_by_default

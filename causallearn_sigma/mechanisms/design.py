@@ -89,7 +89,7 @@ class RowDesign:
 
     def of(self, terms: np.ndarray) -> np.ndarray:
         """Return `[term, row of the design]`."""
-        means = self.rows.means(terms)
+        means = self.rows.means(terms := self.rows.without_nuisance(terms))
         found = np.empty((len(terms), len(self.constant)))
         within = found[:, : self.count]
         np.subtract(terms, np.repeat(means, np.diff(self.rows.starts), axis=1), out=within)

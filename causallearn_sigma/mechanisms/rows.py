@@ -16,7 +16,7 @@ from .treatments import HELD, SHIFTED
 
 DAMPED = 0.5  # of its usual variance
 MOST_ROWS = 200_000  # the tests use them all
-BY_ROW = "values", "condition", "batch", "weights", "cluster", "position", "imputations"
+BY_ROW = "values", "condition", "batch", "weights", "cluster", "position", "imputations", "nuisance"
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +39,7 @@ class Rows:
     position: Ints | None = None  # in the table as it was passed
     imputed: Sequence[int] = ()  # the nodes whose values are drawn
     imputations: np.ndarray | None = None  # [imputation, one of those, row]
+    nuisance: np.ndarray | None = None  # [term, row]: regressed out wherever the strata's means are
 
     @classmethod
     def of(
@@ -87,6 +88,9 @@ class Rows:
             None if len(positions) < len(datasets) else np.concatenate(positions)[order],
             [nodes.index(v) for v in study.imputed.nodes],
             None if drawn is None else drawn[order].transpose(1, 2, 0),
+            None
+            if (nuisance := joined([d.nuisance for d in datasets])) is None
+            else nuisance[order].T,
         )
         is_used = ~np.isnan(values).all(axis=0)  # an empty row would be filled in with noise
         is_used |= np.bincount(condition, is_used)[condition] == 0
@@ -198,6 +202,22 @@ class Rows:
         return np.add.reduceat(terms, self.starts[:-1], axis=-1) / self.sizes
 
     def within(self, terms: np.ndarray) -> np.ndarray:
+        return self._centred(self.without_nuisance(terms))
+
+    def without_nuisance(self, terms: np.ndarray) -> np.ndarray:
+        if self.nuisance is None:
+            return terms
+        return np.asarray(terms - np.nan_to_num(terms) @ self._nuisance_slopes @ self.nuisance)
+
+    @cached_property
+    def _nuisance_slopes(self) -> np.ndarray:
+        """`[row, term]`: the weights that give a column's slopes in the nuisance terms."""
+        assert self.nuisance is not None
+        terms = self._centred(self.nuisance)
+        weighted = terms if self.weights is None else terms * self.weights
+        return np.asarray(weighted.T @ np.linalg.pinv(weighted @ terms.T, 1e-10, hermitian=True))
+
+    def _centred(self, terms: np.ndarray) -> np.ndarray:
         return terms - np.repeat(self.means(terms), np.diff(self.starts), axis=-1)
 
 

@@ -2,26 +2,48 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import compress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..effects.arrows import MOST_DISSENT, Arrow
+from ..innovations.design import LagDesign
 from ..mechanisms.equations import Mechanisms
 from ..posterior.features import Chances
 from ..posterior.record import SETTLED, Draws
 from ..searching.marks import Mark
 from ..series.model import SeriesModel
 from ..series.past import Past
-from ..solvers.problem import DIRECTED
+from ..solvers.problem import DIRECTED, Ints
 from .posterior import LINKED, Posterior
 
 NAMED_LAG = 0.3  # the share of an arrow's probability, from which a lag is named beside it
 BOTH_WAYS = 0.4  # of an effect's size; a smaller mean slope stands for a curve that turns
+
+
+def with_factors_past(
+    step: Posterior, design: LagDesign, draw_again: Callable[[], Posterior]
+) -> Posterior:
+    """If the graph within a step has factors, draw it once more, given their past."""
+    if not (step.factors and step.factors.likely):
+        return step
+    design.allow_for_factors(len(step.factors.likely))
+    return draw_again()
+
+
+def lags_beside(step: Posterior, past: Past) -> list[Ints]:
+    """Return the past's effects that go with each of the draws within a step."""
+    variable = np.full(step.draws.size, -1)
+    variable[step.solved.order] = np.arange(len(step.solved.order))
+    kind, *ends = np.unravel_index(step.draws.edges, step.draws.lone.shape)
+    a, b = variable[np.array(ends)]
+    is_arrow = (kind == DIRECTED) & (np.minimum(a, b) >= 0)
+    return past.beside(a[is_arrow], b[is_arrow], step.draws.present[:, is_arrow])
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -64,13 +86,11 @@ class OverTime(Posterior):
     @cached_property
     def draws(self) -> Draws:
         own, order = self.step.draws, np.array(self.solved.order)
-        draw, lag, a, b = self.past.places
-        is_edge = (a != b) & (lag > 0)
+        _, _, a, b = self.past.places
         cells = np.ravel_multi_index((0 * a + DIRECTED, order[a], order[b]), own.lone.shape)
-        lagged = [cells[is_edge & (draw == k)] for k in range(self.past.shape[0])]
         graphs = [
-            np.union1d(own.edges[present], lagged[k % len(lagged)])
-            for k, present in enumerate(own.present)
+            np.union1d(own.edges[present], cells[later[a[later] != b[later]]])
+            for present, later in zip(own.present, lags_beside(self.step, self.past), strict=True)
         ]
         lone, pairs = own.lone.copy(), np.ix_(order, order)
         lone[DIRECTED][pairs] = 1 - (1 - lone[DIRECTED][pairs]) * (1 - self._later)
@@ -81,12 +101,13 @@ class OverTime(Posterior):
 
     @cached_property
     def _later(self) -> np.ndarray:
-        return np.asarray(self.past.chances.sum(axis=0).clip(0, 1 - 1e-6))
+        chances = self.past.chances.sum(axis=0).clip(0, 1 - 1e-6)
+        return np.asarray(chances * (1 - np.eye(len(chances))))
 
     @cached_property
     def _by_lag(self) -> np.ndarray:
         """`[lag, cause, outcome]`: the probabilities."""
-        chances = self.past.chances * (1 - self.step.draws.lone_weight)
+        chances = self.past.chances * (1 - self.step.draws.lone_weight) * (self._later > 0)
         return np.concatenate([self.step.directed[None], chances])
 
     def _means(self, values: np.ndarray) -> np.ndarray:
@@ -95,6 +116,16 @@ class OverTime(Posterior):
         cells = self.past.cells % np.prod(shape)
         sums, counts = (np.bincount(cells, own, np.prod(shape)) for own in (values, None))
         return np.reshape(sums / np.where(counts, counts, np.nan), shape)
+
+    @cached_property
+    def _is_number(self) -> np.ndarray:
+        assert self.fitted
+        return self.fitted.encoding.is_number[: len(self.solved.variables)]
+
+    @cached_property
+    def _effects(self) -> np.ndarray:
+        has_units = np.outer(self._is_number, self._is_number)
+        return np.where(has_units, self._means(self.past.effects), np.nan)
 
     @cached_property
     def lag_table(self) -> pd.DataFrame:
@@ -106,7 +137,7 @@ class OverTime(Posterior):
                 "outcome": names[b],
                 "lag": lag,
                 "probability": self._by_lag[lag, a, b],
-                "effect": self._means(self.past.effects)[lag, a, b],
+                "effect": self._effects[lag, a, b],
             }
         )
         return table.sort_values("probability", ascending=False, kind="stable", ignore_index=True)
@@ -114,17 +145,19 @@ class OverTime(Posterior):
     @cached_property
     def arrows(self) -> dict[tuple[int, int], Arrow]:
         """Each is told by its likeliest lag."""
-        effects, sizes = self._means(self.past.effects), self._means(self.past.sizes)
+        effects, sizes = self._effects, self._means(self.past.sizes)
         rising, lags = self._means(self.past.effects > 0), self._by_lag.argmax(axis=0)
         arrows, scale = dict(self.step.arrows), self.past.scale
         for a, b in np.argwhere(lags > 0).tolist():
             arrows.pop((a, b), None)
-            if not np.isnan(effect := effects[cell := (lags[a, b], a, b)]):
+            if not np.isnan(sizes[cell := (lags[a, b], a, b)]):
+                effect = effects[cell]
                 sign = (
                     "?" if MOST_DISSENT < rising[cell] < 1 - MOST_DISSENT else "+-"[int(effect < 0)]
                 )
                 is_turning = abs(effect) * scale[a] / scale[b] < BOTH_WAYS * sizes[cell]
-                arrows[a, b] = Arrow("±" if is_turning else sign, float(effect), float(sizes[cell]))
+                sign = "" if np.isnan(effect) else "±" if is_turning else sign
+                arrows[a, b] = Arrow(sign, float(effect), float(sizes[cell]))
         return arrows
 
     def with_effects(self, marks: Iterable[Mark]) -> list[Mark]:
@@ -141,7 +174,5 @@ class OverTime(Posterior):
 
     @cached_property
     def model(self) -> Any:
-        assert self.fitted
-        labels = self.fitted.encoding.variables, self.fitted.encoding.is_number
-        nominal = frozenset(v for v, is_number in zip(*labels, strict=True) if not is_number)
+        nominal = frozenset(compress(self.solved.variables, ~self._is_number))
         return SeriesModel(self.solved.variables, self.past, nominal)

@@ -22,11 +22,11 @@ from ..graphs.features import Direct, Feature
 from ..graphs.general_graph import CyclicGeneralGraph
 from ..graphs.mixed import MixedGraph
 from ..graphs.nodes import Node
+from ..innovations.steadying import steadied
 from ..searching.hypotheses import to_formula
 from ..searching.marks import Confidence
 from ..searching.questions import Questions
 from ..searching.solved import Solved
-from ..series.steadying import steadied
 from ..solvers.problem import ANCESTOR, BIDIRECTED, DIRECTED
 from ..statements.statement import Statement
 from ..support.options import check_choice, check_positive
@@ -39,6 +39,7 @@ from .likely import LikelyGraph
 from .over_time import OverTime
 from .posterior import Posterior, UnavailableError
 from .suggestions import suggest
+from .unrolled import is_unrolled, unrolled_again
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -444,15 +445,19 @@ class Result:
                 solved.variables,
                 with_constructs,
                 steadies=solved.shows_probabilities,
+                unrolls=is_unrolled(self._posterior),
             )
             recipe = recipe or Recipe.of(study, Description(**given))
         if study is None and solved.shows_probabilities and recipe:
             warnings.warn(WITHOUT_ROWS, stacklevel=2)
         solved, runtime = Questions(solved).refit(changes, self.nodes, has_rows=data is not None)
+        if study and recipe and (again := unrolled_again(solved, study, recipe, runtime)):
+            return Result(again)
         rows, known = Augmented.plain(study) if study else None, solved.hypotheses
         allows_factors = known.confounders and solved.shows_probabilities and not solved.selectors
         if study and study.drifts:
-            rows = Augmented.plain(steadied(study))._replace(original=study, recorded=study)
+            new, recorded = steadied(study)
+            rows = Augmented.plain(new)._replace(original=study, recorded=recorded)
         elif study and recipe and allows_factors:
             rows = augment(study, known.exogenous, known.unconfounded, runtime)
         return Result(Posterior.of(solved, rows, recipe, runtime))

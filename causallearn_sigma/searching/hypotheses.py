@@ -96,6 +96,10 @@ class Hypotheses:
             exogenous=tuple(v for v in self.exogenous if v not in aside),
         )
 
+    def given(self, inputs: tuple[Node, ...]) -> Hypotheses:
+        """Return the same, with these exogenous too."""
+        return replace(self, exogenous=tuple(dict.fromkeys(self.exogenous + inputs)))
+
     def check_names(self, variables: tuple[Node, ...]) -> None:
         position = {node: k for k, node in enumerate(variables)}
         for feature in self.knowledge:

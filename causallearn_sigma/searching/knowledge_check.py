@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..data.lagging.past import past_columns
 from ..graphs.features import Direct, Feature, Not
 from ..graphs.nodes import listing
 from ..solvers.engine import draft
@@ -25,7 +26,13 @@ QUICK_EFFORT, MOST_ASKED, MOST_NAMED = 0.25, 10, 5
 def note_on_knowledge(solved: Solved, runtime: Runtime) -> str | None:
     """Search once more without the knowledge, if the loss leaves room for it to matter."""
     evidence, known = solved.evidence, solved.hypotheses
-    hypotheses = replace(known, knowledge=(), tiers=(), exogenous=())
+    past = past_columns(solved.variables)  # that nothing acts backward in time is not in doubt
+    of_time = (
+        f
+        for f in known.knowledge
+        if isinstance(f, Not) and isinstance(f.part, Direct) and f.part.b in past
+    )
+    hypotheses = replace(known, knowledge=tuple(of_time), tiers=(), exogenous=())
     if hypotheses == known or solved.solution.loss < LEAST_COST or runtime.control.expired:
         return None
     settings = replace(solved.settings, solver="auto", prove="none", effort=QUICK_EFFORT)

@@ -7,11 +7,21 @@ from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_matrix
+from scipy.special import expit
 
+from ..innovations.design import (
+    DETERMINED,
+    FEWEST_LEFT,
+    FORM_ODDS,
+    FORMS,
+    LATER_LAG,
+    Given,
+    LagDesign,
+)
+from ..innovations.selection import ABSENT, SLAB, SWEEPS, select
 from ..mechanisms.equations import BATCH_SIZES, Mechanisms
 from ..solvers.array_text import as_text, from_text
-from .design import DETERMINED, FEWEST_LEFT, FORMS, Given, LagDesign
-from .selection import ABSENT, SWEEPS, select
+from ..solvers.problem import Flags, Ints
 
 CHAINS = 48
 SLACK = 4.0  # times its sampling variance: how far the past may correct a slope within a step
@@ -65,6 +75,33 @@ class Past:
             for k in range(lags)
         ]
 
+    def beside(self, a: Ints, b: Ints, present: Flags) -> list[Ints]:
+        """Return the lagged effects that go with each graph within a step, `[graph, arrow a → b]`.
+
+        Which lags act on an outcome depends on its causes within the step. So each outcome takes
+        the draw whose causes are most like those in that graph.
+        """
+        (draw, lag, cause, outcome), size = self.places, self.shape[-1]
+        turn = (np.arange(self.count) - np.arange(len(present))[:, None]) % self.count / self.count
+        chosen = np.zeros((len(present), size), int)
+        for v in range(size):
+            theirs, is_within = np.zeros((self.count, size)), (lag == 0) & (outcome == v)
+            theirs[draw[is_within], cause[is_within]] = 1
+            shared = present[:, b == v] @ theirs[:, a[b == v]].T
+            chosen[:, v] = (theirs.sum(axis=1) - 2 * shared + turn).argmin(axis=1) * size + v
+        later = np.flatnonzero(lag)
+        cells = (draw * size + outcome)[later], later
+        effects = csr_matrix((lag[later], cells), (self.count * size, len(lag)))
+        return [effects[own].indices for own in chosen]
+
+    def oldest_shocks(self) -> Ints:
+        """Return the causes of which, at the last lag, mostly only what was new acts."""
+        _, lag, cause, outcome = self.places
+        cells = (cause * self.shape[-1] + outcome)[
+            (self.of_shocks != 0) & (lag == len(self.chances))
+        ]
+        return np.unique(np.flatnonzero(2 * np.bincount(cells) > self.count) // self.shape[-1])
+
     def mean_slopes(self) -> np.ndarray:
         """Return `[lag, cause, outcome]`."""
         cells = int(np.prod(self.shape[1:]))
@@ -74,19 +111,23 @@ class Past:
         )
 
 
-def _slopes_within(design: LagDesign, fitted: Mechanisms) -> np.ndarray:
-    """Return `[chain, cause, outcome]`, in the design's units."""
+def _slopes_within(design: LagDesign, fitted: Mechanisms) -> tuple[np.ndarray, np.ndarray]:
+    """Return `[chain, cause, outcome]`: the slopes between numbers, in the design's units, and
+    the arrows from or to the marks of labels."""
     encoding, slopes = fitted.encoding, np.zeros((CHAINS, design.size, design.size))
-    at = {v: k for k, v in enumerate(design.study.variables)}
+    at, arrows = {v: k for k, v in enumerate(design.study.variables)}, slopes > 0
     node = np.array([at.get(v, -1) for v in encoding.variables])[encoding.owner]
-    node[~np.isnan(encoding.indicates)] = -1
+    is_number = np.isnan(encoding.indicates)
     for chain in range(CHAINS):
         for b, equation in fitted.equations(chain * len(fitted.graphs) // CHAINS).items():
             own = equation.linearized.slopes(equation.coefficients)
             for a, slope in zip(equation.basis.parents, own, strict=True):
                 if min(node[a], node[b]) >= 0:
-                    slopes[chain, node[a], node[b]] = slope * encoding.scale[b] / encoding.scale[a]
-    return slopes * design.scale[:, None] / design.scale
+                    cell, units = (chain, node[a], node[b]), encoding.scale[b] / encoding.scale[a]
+                    arrows[cell], slopes[cell] = True, slope * units * (is_number[a] & is_number[b])
+    arrows = arrows[:, design.owner][..., design.owner] & design.has_past[:, None]
+    arrows &= design.is_mark[:, None] | design.is_mark
+    return slopes * design.scale[:, None] / design.scale, arrows
 
 
 def _variances(gram: np.ndarray, slopes: np.ndarray, v: int) -> np.ndarray:
@@ -104,25 +145,44 @@ def _variances(gram: np.ndarray, slopes: np.ndarray, v: int) -> np.ndarray:
 
 
 def _drawn_slopes(
-    given: Given, at: np.ndarray, outcome: np.ndarray, rng: np.random.Generator
+    given: Given, at: np.ndarray, outcome: np.ndarray, inflation: float, rng: np.random.Generator
 ) -> np.ndarray:
     inverse = np.linalg.inv(given.gram[np.ix_(at, at)] + 1e-3 * np.eye(len(at)))
     products = given.gram @ outcome
     slopes = inverse @ products[at]
     left = max(outcome @ products - slopes @ products[at], 0)
-    spread = (left / rng.chisquare(max(given.freedom - len(at), 1))) ** 0.5
+    spread = (inflation * left / rng.chisquare(max(given.freedom - len(at), 1))) ** 0.5
     return np.asarray(slopes + spread * np.linalg.cholesky(inverse) @ rng.normal(size=len(at)))
 
 
+def _own_chances(
+    design: LagDesign, given: Given, slopes: np.ndarray, v: int, faint: float
+) -> np.ndarray:
+    """Return `[own candidate]`, from the draws of their slopes, which must stand out too."""
+    noise = given.left_gram.diagonal()[design.count + v]
+    null = (
+        slopes.var(axis=0) + faint * noise / given.gram.diagonal()[given.own].clip(1) + DETERMINED
+    )
+    gain = slopes.mean(axis=0) ** 2 * SLAB / null / (null + SLAB) - np.log1p(SLAB / null)
+    prior = FORM_ODDS[design.form] * (LATER_LAG / 2) ** design.lag
+    pairs = (design.owner == design.owner[v]).sum() ** 2
+    return np.asarray(expit(gain / 2 + np.log(prior[given.own] / pairs)))
+
+
 def _effects_on(
-    v: int, design: LagDesign, within: np.ndarray, allowed: np.ndarray, rng: np.random.Generator
+    v: int,
+    design: LagDesign,
+    step: tuple[np.ndarray, np.ndarray],
+    allowed: np.ndarray,
+    rng: np.random.Generator,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return chances `[lag - 1, cause]`, and slopes `[draw, form, lag, cause]`.
 
     The outcome is the variable less what its causes do within the step, so an effect that only
     passes through one of those is not direct. What the past foretells of such a cause is an
-    instrument for it, and takes up the error of its slope.
+    instrument for it, and takes up the error of its slope. Beside a label, causes are just given.
     """
+    within, beside = step[0], step[1][..., v]
     size, count, rows = design.size, design.count, len(design.noise)
     covariance, now = design.covariance, slice(count, count + size)
     variances = _variances(covariance, within, v) / rows
@@ -136,37 +196,44 @@ def _effects_on(
     outcomes = np.zeros((CHAINS, len(given.gram)))
     outcomes[:, now] = weights = np.eye(size)[v] - within[:, :, v]
     problem, _ = design.regression(v, given, outcomes, allowed)
-    most = max(np.count_nonzero(variances, axis=1).max(), 1)
-    parents = np.argsort(-variances, axis=1, kind="stable")[:, :most]
     noises = (weights @ covariance * weights).sum(axis=1, keepdims=True) + DETERMINED
-    doubts = SLACK * np.take_along_axis(variances, parents, 1) / noises
-    problem = problem._replace(fixed=now.stop + parents, precisions=1 / (doubts + 1 / ABSENT))
-    selected = select(problem, rng)
-    for own, chosen in zip(drawn, selected.chosen.reshape(len(drawn), -1), strict=True):
-        at, (outcome, slopes) = (
-            np.append(given.own, chosen[chosen >= 0]),
-            np.zeros((2, len(given.gram))),
-        )
-        outcome[now] = np.eye(size)[v] - own[0, 0]
-        slopes[at] = _drawn_slopes(given, at, outcome, rng)
-        own[:, 1:] = slopes[:count].reshape(len(FORMS), -1, size)
-    return selected.chances[:count].reshape(len(FORMS), -1, size).sum(axis=0).clip(0, 1), drawn
+    doubts = np.c_[beside * 1.0, SLACK * variances / noises]  # of the present, and of the foretold
+    most = max(np.count_nonzero(doubts, axis=1).max(), 1)
+    fixed = np.argsort(-doubts, axis=1, kind="stable")[:, :most]
+    precisions = 1 / (np.take_along_axis(doubts, fixed, 1) + 1 / ABSENT)
+    selected = select(problem._replace(fixed=count + fixed, precisions=precisions), rng)
+    for k, chosen in enumerate(selected.chosen.reshape(len(drawn), -1)):
+        at = np.r_[given.own, chosen[chosen >= 0], count + np.flatnonzero(beside[k % CHAINS])]
+        outcome, slopes = np.zeros((2, len(given.gram)))
+        outcome[now] = np.eye(size)[v] - drawn[k, 0, 0]
+        slopes[at] = _drawn_slopes(given, at, outcome, design.inflation, rng)
+        drawn[k, :, 1:] = slopes[:count].reshape(len(FORMS), -1, size)
+    chances, own = selected.chances[:count], drawn[:, :, 1:].reshape(len(drawn), -1)[:, given.own]
+    chances[given.own] = _own_chances(design, given, own, v, selected.faint)
+    return chances.reshape(len(FORMS), -1, size).sum(axis=0), drawn
 
 
 def draw_past(
-    design: LagDesign, fitted: Mechanisms, allowed: np.ndarray, note: str, rng: np.random.Generator
+    design: LagDesign, fitted: Mechanisms, allowed: np.ndarray, rng: np.random.Generator
 ) -> Past:
-    """`allowed` is `[cause, outcome]`."""
-    within, size = _slopes_within(design, fitted), design.size
-    chances, found = np.zeros((design.lags, size, size)), []
+    """`allowed` is `[lag - 1, cause, outcome]`. The marks of a label count as one variable."""
+    step, size = _slopes_within(design, fitted), design.variables
+    chances, found, owned = np.zeros(allowed.shape), [], np.eye(size)[design.owner]
     for v in range(size):
-        chances[..., v], drawn = _effects_on(v, design, within, allowed[:, v], rng)
-        at = np.flatnonzero(sizes := np.abs(drawn).sum(axis=1))
-        lines, bends, shocks = drawn.swapaxes(0, 1) * design.scale[v] / design.scale
-        means = lines + shocks + bends * design.bend_slopes
-        found.append([at * size + v, means.flat[at], sizes.flat[at], shocks.flat[at]])
-    cells, effects, sizes, shocks = np.hstack(found)
-    past = Past(chances, cells.astype(int), effects, sizes, design.scale, shocks, cells[:0], note)
+        drawn: Any = 0
+        for column in np.flatnonzero(design.owner == v).tolist():
+            own, slopes = _effects_on(column, design, step, allowed[..., v], rng)
+            chances[..., v] += own @ owned
+            lines, bends, shocks = slopes.swapaxes(0, 1) * design.scale[v] / design.scale
+            is_number = ~design.is_mark & (column == v)
+            means = lines + shocks + bends * design.bend_slopes
+            parts = means * is_number, np.abs(slopes).sum(axis=1), shocks * is_number
+            drawn = drawn + np.array(parts) @ owned
+        at = np.flatnonzero(drawn[1])
+        found.append([at * size + v, *(part.flat[at] for part in drawn)])
+    (cells, effects, sizes, shocks), scale = np.hstack(found), design.scale[:size]
+    chances, cells, note = chances.clip(0, 1), cells.astype(int), design.note()
+    past = Past(chances, cells, effects, sizes, scale, shocks, scale[:0], note)
     return replace(past, usual=_usual(design, past.mean_slopes()))
 
 
@@ -176,13 +243,13 @@ def _usual(design: LagDesign, slopes: np.ndarray) -> np.ndarray:
     New rows come without the calendar, so here its part counts as noise.
     """
     is_calm = ~design.is_set[design.condition].any(axis=1)
-    rows = is_calm if is_calm.any() else ~is_calm
+    rows, size = is_calm if is_calm.any() else ~is_calm, design.variables
     steps = np.c_[np.nan_to_num(design.present), design.candidates[:, : design.count // len(FORMS)]]
-    means = np.nan_to_num(design.present[rows]).mean(axis=0)
-    moves = (steps[rows].reshape(rows.sum(), -1, design.size) - means) * design.scale
-    noise = (moves[:, 0] - np.tensordot(moves, slopes)) * design.is_usable[rows]
+    steps, scale = steps[rows].reshape(rows.sum(), -1, design.size)[..., :size], design.scale[:size]
+    moves = (steps - (means := steps[:, 0].mean(axis=0))) * scale
+    noise = (moves[:, 0] - np.tensordot(moves, slopes)) * design.is_usable[rows, :size]
     sums = np.vstack([0 * means, noise.cumsum(axis=0)])
-    found = [design.centre + means * design.scale, (noise**2).mean(axis=0)]
+    found = [design.centre[:size] + means * scale, (noise**2).mean(axis=0)]
     for count in BATCH_SIZES[1:].astype(int):
         seen = (((sums[count:] - sums[:-count]) / count) ** 2).sum(axis=0) / max(
             len(sums) - count, 1

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from causallearn_sigma import HasCycle, bootstrap, lagged, load, sigma_cd
-from causallearn_sigma.series.volatility import steadying_weights
+from causallearn_sigma import HasCycle, bootstrap, load, sigma_cd
+from causallearn_sigma.innovations.volatility import steadying_weights
 
 from ..benchmarks.series import responses, simulated
 from ..examples import edge_texts
@@ -123,15 +123,6 @@ def test_root_causes_name_what_the_rows_lack(result):
     assert found.index[-1] == "a" and found.loc["a"].isna().all()
 
 
-@pytest.mark.parametrize("seed", SEEDS)
-def test_the_effect_of_an_old_lag_is_right_or_not_identified(seed):
-    slopes = np.array([np.zeros((2, 2)), [[0.8, 0.6], [0, 0.7]], [[0, -0.4], [0, 0]]])
-    table, knowledge = lagged(run(slopes, np.random.default_rng(seed).normal(size=(2000, 2))), 2)
-    model = sigma_cd(table, background_knowledge=knowledge).model
-    assert model.effect("a[t-1]", "b").answers[0].estimate == pytest.approx(0.6, abs=0.1)
-    assert not abs(model.effect("a[t-2]", "b").estimate - responses(slopes, 2)[2, 0, 1]) > 0.1
-
-
 def drifting(kind, seed):
     rng, time = np.random.default_rng(seed), np.arange(600)[:, None]
     noise = rng.normal(size=(600, 5))
@@ -159,6 +150,83 @@ def test_without_lags_the_model_and_a_refit_keep_the_recorded_rows():
     assert found.model.sample(2000, seed=0).e.mean() == pytest.approx(table.e.mean(), abs=0.3)
     for again in found.refit(), pickle.loads(pickle.dumps(found)).refit(table):
         assert np.allclose(again.probabilities, found.probabilities, atol=0.2)
+
+
+@pytest.mark.parametrize("kind", ["walk", "trend", "season"])
+@pytest.mark.parametrize("seed", SEEDS)
+def test_without_lags_time_does_not_bias_a_slope(kind, seed):
+    model = sigma_cd(table := drifting(kind, seed), exogenous=["d"]).model
+    assert model.effects("d", "e").total[0] == pytest.approx(1, abs=0.13)
+    back = pickle.loads(pickle.dumps(model))
+    for found in model.effect("d", "e"), back.effect("d", "e", data=table):
+        assert found.estimate == pytest.approx(1, abs=0.2)
+
+
+@pytest.mark.parametrize("lags", [None, 2])
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_trend_in_a_panel_is_named_and_links_nothing(seed, lags):
+    rng = np.random.default_rng(seed)
+    rises = 0.2 if lags is None else rng.normal(0, 0.1, (20, 1, 3))
+    values = rng.normal(size=(20, 30, 3)) + rises * np.arange(30)[:, None]
+    panel = pd.DataFrame(values.reshape(-1, 3)).assign(site=np.repeat(range(20), 30))
+    found = sigma_cd(panel, groups="site", lags=lags)
+    assert found.link_probabilities.max(axis=None) < 0.85
+    assert ("a trend" if lags is None else "own level and trend") in str(found)
+
+
+@pytest.mark.parametrize("steps", [10, 20])
+@pytest.mark.parametrize("seed", SEEDS)
+def test_short_series_with_levels_of_their_own(seed, steps):
+    slopes, rng = (
+        np.array([np.zeros((4, 4)), np.diag([0.6, 0.5, 0.5, 0])]),
+        np.random.default_rng(seed),
+    )
+    slopes[1, 0, 1], slopes[0, 2, 3] = 0.4, 0.7
+    noises = rng.normal(size=(3000 // steps, 20 + steps, 4)) + rng.normal(
+        size=(3000 // steps, 1, 4)
+    )
+    found = sigma_cd([run(slopes, noise)[20:] for noise in noises], lags=2)
+    assert {cell for cell in likely(found) if cell[2]} == {("a", "b", 1)}
+    paths = found.model.impulse_response("a", 1).query("step == 1").estimate
+    assert paths.tolist() == pytest.approx([0.6, 0.4, 0, 0], abs=0.1)
+
+
+def rentals(seed):
+    hour, noise = np.arange(2400) % 24, np.random.default_rng(seed).normal(size=(4, 2400))
+    warmth = 3 * np.sin((hour - 9) * np.pi / 12) + noise[0]
+    rented = 5 * np.isin(hour, [8, 17]) + 2 * (hour > 6) + noise[1]
+    return pd.DataFrame(
+        {
+            "hour": hour,
+            "warmth": warmth,
+            "rented": rented,
+            "flat": noise[2],
+            "wear": rented + noise[3],
+        }
+    )
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("lags", [None, "auto"])
+@pytest.mark.parametrize("seed", SEEDS)
+def test_the_hour_acts(seed, lags):
+    found = sigma_cd(rentals(seed), lags=lags)
+    assert np.argwhere(found.probabilities > 0.85).tolist() == [[0, 1], [0, 2], [2, 4]]
+    assert np.triu(found.link_probabilities > 0.85).sum() == 3
+    if lags is None:
+        peak, night = (found.model.predict({"hour": at}).loc["rented", "mean"] for at in (8, 3))
+        assert peak - night == pytest.approx(7, abs=1)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_labels_have_a_past(seed):
+    rng = np.random.default_rng(seed)
+    a, b, c, pull = rng.normal(size=(4, 1500))
+    state = np.digitize(pull + np.roll(a, 1) + b, [-0.7, 0.7])
+    table = pd.DataFrame({"a": a, "b": b, "c": c + np.roll(state == 1, 2)})
+    found = sigma_cd(table.assign(state=np.array(list("xyz"))[state]), lags=2)
+    assert {cell for cell in likely(found) if cell[2]} == {("a", "state", 1), ("state", "c", 2)}
+    assert found.link_probabilities.loc["b", "state"] > 0.9 and "by category" in str(found)
 
 
 def test_a_shuffled_panel_with_levels_gaps_and_codes():
@@ -206,7 +274,7 @@ def test_knowledge_holds_at_every_lag():
     assert sigma_cd(feedback(0), lags=3, exogenous=["a"]).probabilities.a.max() == 0
 
 
-def test_labels_and_clocks_have_no_past_and_may_act():
+def test_a_label_acts_within_a_step_beside_an_age():
     table = feedback(0).assign(shift=np.random.default_rng(1).choice(list("xyz"), 800))
     table = table.assign(c=table.c + 1.5 * (table["shift"] == "x"), age=np.arange(800) / 52)
     found = sigma_cd(table, lags=3)

@@ -87,14 +87,12 @@ def test_subjects_that_take_turns_are_cured_by_groups(rng):
     assert not quietly(table, groups=np.arange(len(table)) % 50).edges
 
 
-def test_a_daily_cycle_is_named_and_its_remedy_works(rng):
+def test_a_daily_cycle_is_named_and_links_no_lagged_columns(rng):
     hours = np.arange(2000)[:, None]
     table = pd.DataFrame(np.sin(hours * np.pi / 12 + np.arange(4)) + rng.normal(size=(2000, 4)))
     table, knowledge = lagged(table.add_prefix("x"))
-    with pytest.warns(UserWarning, match=r"cycle of 24 rows.*len\(table\)\) % 24"):
-        sigma_cd(table, background_knowledge=knowledge)
-    table = table - table.groupby(np.arange(len(table)) % 24).transform("mean")
-    assert not quietly(table, background_knowledge=knowledge).edges
+    result = quietly(table, background_knowledge=knowledge)
+    assert "season of 24" in str(result) and not result.edges
 
 
 def sites(rng, count, days):
@@ -103,18 +101,12 @@ def sites(rng, count, days):
     return pd.DataFrame(values.reshape(-1, 2), index, ["a", "b"])
 
 
-def test_the_levels_of_short_series_are_named_and_the_remedy_works(rng):
-    with pytest.warns(UserWarning, match=r"levels of their own in 'a', 'b'.*without lags"):
-        table, knowledge = lagged(panel := sites(rng, 300, 8))
-    with pytest.warns(UserWarning, match=r"Nickell.*without lags"):
-        sigma_cd(table, groups="site", background_knowledge=knowledge)
-    assert not quietly(panel, groups="site").edges
-
-
-def test_the_levels_of_long_series_are_named_and_the_remedy_works(rng):
-    with pytest.warns(UserWarning, match=r"levels of their own.*Pass groups="):
-        table, knowledge = lagged(sites(rng, 30, 60))
-    assert not quietly(table, groups="site", background_knowledge=knowledge).edges
+@pytest.mark.parametrize("groups", [None, "site"])
+@pytest.mark.parametrize("shape", [(300, 8), (30, 60)])
+def test_the_levels_of_series_are_named_and_link_no_lagged_columns(rng, shape, groups):
+    table, knowledge = lagged(sites(rng, *shape))
+    result = quietly(table, groups=groups, background_knowledge=knowledge)
+    assert "own level" in str(result) and not result.edges
 
 
 def test_an_age_appears_once(rng):

@@ -11,7 +11,6 @@ import pandas as pd
 from ...graphs.features import Direct, Feature
 from ...graphs.nodes import Node
 from ...support.options import check_whole
-from .levels import note_on_levels
 from .order import timeline
 from .panels import read_panel, row_label
 
@@ -93,8 +92,6 @@ def lagged(
         moving.iloc[order[present - k]].set_axis(past, axis=1) for k, past in enumerate(pasts, 1)
     ]
     table = pd.concat([step.reset_index(drop=True) for step in steps], axis=1)
-    if note := note_on_levels(table, np.cumsum(~continues)[present], lags):
-        warnings.warn(note, stacklevel=2)
     # A trait is at least as old as the oldest step.
     eras = [list(moving), *pasts[:-1], [*pasts[-1], *traits]]
     backward = [

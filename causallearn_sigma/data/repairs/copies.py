@@ -12,7 +12,7 @@ import pandas as pd
 from ...graphs.nodes import Node, reachable
 from ..columns import CONTINUOUS, NOMINAL
 from ..datasets import MIN_ROWS
-from ..lagging.levels import LAG
+from ..lagging.past import LAG
 from ..repair import COPY, FORMULA, Repair
 from .stack import StackedColumns, spread_out
 
@@ -25,7 +25,7 @@ COARSER = 3  # times fewer values; such a column is no copy, but a function of t
 
 def copies(stack: StackedColumns, kept: Collection[Node]) -> Iterator[Repair]:
     twins: dict[Any, list[Any]] = defaultdict(list)
-    series = [LAG.sub("", str(name)) for name in stack.names]
+    series = [LAG.sub(r"\1", str(name)) for name in stack.names]
     for a, b in (*_rescaled(stack), *_relabelled(stack)):
         if series[a] != series[b]:  # a slow series is much like its own past
             twins[a].append(b)

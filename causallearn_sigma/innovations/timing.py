@@ -13,10 +13,10 @@ from ..data.intake import Description
 from ..data.lagging.order import steps_of, timeline
 from ..data.lagging.panels import read_panel
 from ..data.repair import SUBJECTS, Repair
+from ..data.rows import MOST_PAST, ROWS_PER_LAG, SPARE_ROWS
 from ..graphs.nodes import Node
 
-AUTO_LAGS, MOST_PAST = 6, 1000  # the second is of variables times lags
-SPARE_ROWS, ROWS_PER_LAG = 10, 5
+AUTO_LAGS = 6
 KEPT_SHARE, PLENTY = 0.85, 300  # of the rows; and so many that losing half does little harm
 
 

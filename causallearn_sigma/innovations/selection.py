@@ -36,6 +36,7 @@ class Choices(NamedTuple):
     chosen: np.ndarray  # [sweep, chain, slot]: a candidate, or -1
     chances: np.ndarray  # [candidate]
     slopes: np.ndarray  # [candidate]: the mean, with the faint effects
+    faint: float  # their variance
 
 
 class _Chains:
@@ -117,4 +118,5 @@ def select(problem: Candidates, rng: np.random.Generator) -> Choices:
         np.array(chosen[BURN_IN:]),
         np.mean(chances[BURN_IN:], axis=0).clip(0, 1),
         np.mean(slopes[BURN_IN:], axis=0),
+        float(FAINT[chains.faint].mean()),
     )

@@ -8,11 +8,14 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..data.columns import CONTINUOUS, NOMINAL
+from ..data.columns import CONTINUOUS, NOMINAL, Column
 from ..data.datasets import Study
+from ..data.rows import LONG_SERIES
 from ..graphs.nodes import listing
 from .calendar import Calendar, calendar_of
+from .columns import columns_of, in_phases
 from .selection import ABSENT, Candidates, select
+from .short_series import lost_slopes
 from .timing import Timing, settled_lags
 from .volatility import steadying_weights
 
@@ -35,15 +38,19 @@ class Given(NamedTuple):
 
 
 class LagDesign:
-    """Values are standardized. A candidate is a cell of `[form, lag - 1, variable]`."""
+    """Values are standardized. A candidate is a cell of `[form, lag - 1, column]`."""
 
     def __init__(self, study: Study, timing: Timing, lags: int | str) -> None:
-        self.study, self.size = study, len(study.variables)
-        values = np.full((len(timing.steps), self.size), np.nan)
+        self.study, self.timing, self.variables = study, timing, len(study.variables)
+        values = np.full((len(timing.steps), self.variables), np.nan)
         condition = np.full(len(values), -1)
         for k, d in enumerate(study.datasets):
             values[d.positions], condition[d.positions] = d.select(study.variables), k
-        self.lags = settled_lags(lags, depth := timing.depth(), self.size)
+        kinds = np.array([study.datasets[0].kinds[v].kind for v in study.variables])
+        columns = columns_of(values, kinds == NOMINAL, timing)
+        values, self.owner, self.has_past, self.is_clock = columns[:4]
+        self.size, self.is_mark = len(self.owner), np.arange(len(self.owner)) >= self.variables
+        self.lags = settled_lags(lags, depth := timing.depth(), self.variables)
         self.rows = np.flatnonzero((depth >= self.lags) & (condition >= 0))
         self.condition, self.recorded = condition[self.rows], values[self.rows]
         units = np.fmax.reduce(np.abs(values), initial=1e-300)
@@ -55,35 +62,49 @@ class LagDesign:
         self.present = values[self.rows]
         self.is_usable = ~np.isnan(self.present) & ~np.isnan(values[self.rows - 1])
         self.bend_slopes = (np.sign(carried) * (np.abs(carried) < MOST_BEND)).mean(axis=0)
-        forms = past, np.abs(past).clip(0, MOST_BEND), 0 * past
+        forms = past, np.abs(past).clip(0, MOST_BEND) * ~self.is_mark, 0 * past
         self.candidates = np.stack(forms, 1).reshape(len(past), -1)
         self.count = self.candidates.shape[1]
         self.form, self.lag, self.cause = np.unravel_index(
             np.arange(self.count), (len(FORMS), *past.shape[1:])
         )
-        kinds = [study.datasets[0].kinds[v].kind for v in study.variables]
-        is_label = np.array(kinds) == NOMINAL
-        self.has_past = ~is_label & (carried[self.rows] != past[:, 0]).any(axis=0)
-        labels = [pd.get_dummies(column).to_numpy(float) for column in self.present.T[is_label]]
-        self.labels = np.hstack([self.present[:, :0], *labels])
+        self.has_past &= (carried[self.rows] != past[:, 0]).any(axis=0)
+        self.pastless = np.c_[columns.clocks, columns.others][self.rows]
+        self.clock_terms, self.by_clock = columns.clocks.shape[1], np.zeros(self.present.shape)
+        self.marks = carried[self.rows][:, self.is_mark]
         own = np.concatenate([carried[self.rows, None], past], axis=1).transpose(0, 2, 1)
         self.calendar = calendar_of(
             timing.steps[self.rows],
             timing.series[self.rows],
-            Calendar(self.labels, self.condition, ()),
+            Calendar(self.pastless, self.condition, ()),
             own[:, self.has_past] if self.has_past.any() else own,
+            columns.clocks[self.rows],
         )
+        self.now = np.where(np.isnan(self.present), past[:, 0], self.present)
+        self.level_share = 0.0  # of the rows, that the series' own levels use up
+        if self.calendar.has_own_levels:
+            lines = (past * self.has_past).reshape(len(past), -1)
+            self.now += lines @ lost_slopes(self.calendar, lines, self.now * self.has_past)
+            self.level_share = (self.calendar.levels.max() + 1) / len(past)
         self.is_set = np.array(
             [[v in d.perfect_targets for v in study.variables] for d in study.datasets]
-        )
+        )[:, self.owner]
         self.foretold, self.weights = self.present[:, :0], np.ones(self.present.shape)
         self.passes = FIRST_PASSES
         self._last: tuple[bytes, np.ndarray, np.ndarray, int] | None = None
 
-    def note(self, timing: Timing) -> str:
+    @property
+    def inflation(self) -> float:
+        """How much the correction for short series widens the variance of a slope."""
+        return (1 - self.level_share) ** -2
+
+    def note(self) -> str:
+        timing = self.timing
         count, gaps = timing.series.max(), int((~timing.follows).sum() - timing.series.max())
         allowed = ", ".join(["each variable's own past", *self.calendar.found])
-        still = [v for v, own in zip(self.study.variables, self.has_past, strict=True) if not own]
+        still = [
+            v for k, v in enumerate(self.study.variables) if k not in self.owner[self.has_past]
+        ]
         hidden = ", so far as levels and trends leave their effects to be seen" * bool(
             self.calendar.found
         )
@@ -94,18 +115,19 @@ class LagDesign:
             f"{allowed}. The tests, mechanisms and fit are of what is new in each step.{pastless}"
         )
 
-    def given(self, v: int, rows: np.ndarray) -> Given:
+    def given(self, v: int, rows: np.ndarray, *, labels: bool = False) -> Given:
+        """With `labels`, those of the present step are given too."""
         rows = rows & self.is_usable[:, v]
-        key = (self.weights[:, v] * rows).tobytes()
+        key = np.append(self.weights[:, v] * rows, labels).tobytes()
         if self._last is None or self._last[0] != key:
-            now = np.where(np.isnan(self.present), self.candidates[:, : self.size], self.present)
-            terms, used = self.calendar.without(
-                np.hstack([self.candidates, now, self.foretold]), rows, self.weights[rows, v]
-            )
+            calendar = self.calendar.adding(self.marks) if labels else self.calendar
+            terms = np.hstack([self.candidates, self.now, self.foretold])
+            terms, used = calendar.without(terms, rows, self.weights[rows, v])
             self._last = key, terms, terms.T @ terms, used
         _, terms, gram, used = self._last
         is_own = (self.form == LINE) | ((self.form == BEND) & (self.lag == 0))
-        own = np.flatnonzero((self.cause == v) & is_own)
+        own = np.flatnonzero((self.owner[self.cause] == self.owner[v]) & is_own)
+        own = own[self.has_past[self.cause[own]]]
         slopes = np.linalg.pinv(gram[np.ix_(own, own)], 1e-10, hermitian=True) @ gram[own]
         left, left_gram = terms - terms[:, own] @ slopes, gram - gram[:, own] @ slopes
         return Given(rows, left, gram, own, len(terms) - used - len(own), left_gram)
@@ -113,13 +135,20 @@ class LagDesign:
     def regression(
         self, v: int, given: Given, outcomes: np.ndarray, allowed: np.ndarray
     ) -> tuple[Candidates, np.ndarray]:
-        """Return it with candidates of variance 1, and the factors that give them that."""
+        """Return it with candidates of variance 1, and the factors that give them that.
+
+        `allowed` is `[lag - 1, variable]`.
+        """
         terms, gram, count = given.terms, given.left_gram, self.count
         variances, factors = gram.diagonal()[:count] / len(terms), np.ones(len(gram))
         factors[:count] = np.where(variances > DETERMINED, variances, np.inf) ** -0.5
         gram = gram * np.outer(factors, factors)
-        prior = LATER_LAG**self.lag * FORM_ODDS[self.form] * (self.cause != v)
-        prior *= (allowed & self.has_past)[self.cause] * (variances > DETERMINED) / prior.sum()
+        owner, shares = self.owner[self.cause], 1 / np.bincount(self.owner)[self.owner]
+        prior = LATER_LAG**self.lag * FORM_ODDS[self.form] * shares[self.cause]
+        prior *= owner != self.owner[v]
+        is_open = allowed[self.lag, owner] & self.has_past[self.cause] & (variances > DETERMINED)
+        is_open &= (self.form != SHOCK) | (self.level_share < 1 / LONG_SERIES)  # not corrected
+        prior *= is_open * shares[v] / max(prior.sum(), 1)
         # White's estimate, from what a ridge regression on all candidates leaves.
         weights = outcomes.mean(axis=0)
         ridge = gram[:count, :count] + count * np.eye(count)
@@ -127,7 +156,10 @@ class LagDesign:
         squares = (terms @ weights) ** 2 + 1e-30
         uneven = np.einsum("r,rt,rt->t", squares / squares.sum(), *[terms[:, :count]] * 2)
         unfixed = np.zeros((len(outcomes), 1), int), np.full((len(outcomes), 1), ABSENT)
-        is_line, uneven = self.form == LINE, (uneven * factors[:count] ** 2).clip(1)
+        is_line, uneven = (
+            self.form == LINE,
+            (uneven * factors[:count] ** 2).clip(1) * self.inflation,
+        )
         problem = Candidates(gram, given.freedom, prior, is_line, uneven, outcomes, *unfixed)
         return problem, factors
 
@@ -138,10 +170,9 @@ class LagDesign:
         """
         from sklearn.decomposition import FactorAnalysis
 
-        noise = self.noise / self.noise.std(axis=0).clip(1e-12)
+        noise = (self.noise / self.noise.std(axis=0).clip(1e-12))[:, ~self.is_mark]
         scores = FactorAnalysis(count, svd_method="lapack").fit_transform(noise)
-        terms, found = np.c_[self.calendar.terms, self._earlier(scores)], self.calendar.found
-        self.calendar = Calendar(terms, self.calendar.levels, (*found, "the factors' past"))
+        self.calendar = self.calendar.adding(self._earlier(scores), "the factors' past")
         self._last = None
 
     def _earlier(self, values: np.ndarray) -> np.ndarray:
@@ -171,12 +202,18 @@ class LagDesign:
         self.foretold, self.passes = np.nan_to_num(self.present - new), 1
         self.covariance = self.noise.T @ self.noise / len(new)
         values = np.where(self.has_past, new * self.scale, self.recorded)
+        if len(at_clocks := np.flatnonzero(self.is_clock)):
+            phases, effects = in_phases(values[:, at_clocks], self.by_clock * self.scale)
+            values += effects
+            values[:, at_clocks] = phases
         at = {v: k for k, v in enumerate(self.study.variables)}
         kinds = {
             v: own._replace(kind=CONTINUOUS, levels=()) if self.has_past[at[v]] else own
             for v, own in self.study.datasets[0].kinds.items()
             if v in at
         }
+        clocks = tuple(v for v in at if self.is_clock[at[v]])
+        kinds |= {v: Column(NOMINAL) for v in clocks}  # an hour may act in any way
         datasets = tuple(
             replace(
                 d.with_rows(np.isin(np.asarray(d.positions), self.rows)),
@@ -186,35 +223,54 @@ class LagDesign:
             for k, d in enumerate(self.study.datasets)
         )
         is_coarse = (v for v in kinds if kinds[v].kind != self.study.datasets[0].kinds[v].kind)
-        return replace(self.study, datasets=datasets, shapeless=frozenset(is_coarse))
+        return replace(self.study, datasets=datasets, shapeless=frozenset(is_coarse), clocks=clocks)
 
     def _innovation(
         self, v: int, rows: np.ndarray, rng: np.random.Generator
     ) -> tuple[np.ndarray, np.ndarray]:
         if (rows & self.is_usable[:, v]).sum() < 2 or (
-            given := self.given(v, rows)
+            given := self.given(v, rows, labels=not self.is_mark[v])
         ).freedom < FEWEST_LEFT:
             raise ValueError(
-                f"lags={self.lags} leaves too few rows of {self.study.variables[v]!r} in "
-                f"{self.study.datasets[self.condition[rows][0]].title}. Use fewer lags, or leave "
-                "that out."
+                f"lags={self.lags} leaves too few rows of {self.study.variables[self.owner[v]]!r} "
+                f"in {self.study.datasets[self.condition[rows][0]].title}. Use fewer lags, or "
+                "leave that out."
             )
         outcomes = np.zeros((FEW_CHAINS, given.terms.shape[1]))
         outcomes[:, self.count + v] = 1
         if given.terms[:, self.count + v].var() < DETERMINED:
             is_held = self.is_set[self.condition[rows][0], v]
-            self.has_past[v] &= is_held or not rows.all()  # a clock, which is then taken as it is
+            self.has_past[v] &= (
+                is_held or not rows.all()
+            )  # a schedule, which is then taken as it is
             return given.rows, np.zeros(len(given.terms))
-        problem, factors = self.regression(v, given, outcomes, np.ones(self.size, bool))
+        allowed = np.ones((self.lags, self.variables), bool)
+        problem, factors = self.regression(v, given, outcomes, allowed)
         slopes = select(problem, rng).slopes * factors[: self.count]
         left = given.terms[:, self.count + v] - given.terms[:, : self.count] @ slopes
         left /= self.weights[given.rows, v]
-        # What labels and conditions do is for the graph within a step to explain.
-        kept = np.c_[self.labels, pd.get_dummies(self.condition).to_numpy(float)][given.rows]
-        if kept.any(axis=0).sum() > 1:
-            partial = self.present[given.rows, v] - self.candidates[given.rows] @ slopes
-            terms = np.c_[kept, self.candidates[:, given.own][given.rows]]
-            terms = np.c_[terms, self.calendar.terms[given.rows, self.labels.shape[1] :]]
-            part = kept @ np.linalg.lstsq(terms, partial, rcond=None)[0][: kept.shape[1]]
-            left = left + part - part.mean()
-        return given.rows, left
+        partial = self.present[:, v] - self.candidates @ slopes
+        return given.rows, left + (0 if self.is_mark[v] else self._within_step(v, given, partial))
+
+    def _within_step(self, v: int, given: Given, values: np.ndarray) -> np.ndarray:
+        """Return what labels, traits and conditions do, which the graph is to explain.
+
+        What the clocks do is kept apart, since it is not new.
+        """
+        rows, own = given.rows, self.candidates[:, given.own]
+        kept, rest = (
+            np.c_[self.marks, self.pastless],
+            self.calendar.terms[:, self.pastless.shape[1] :],
+        )
+        rest, part = np.c_[rest, own], np.zeros(rows.sum())
+        if kept.shape[1]:
+            calendar = self.calendar._replace(terms=rest)
+            left = calendar.without(np.c_[values, kept], rows, np.ones(len(part)))[0]
+            gram = left.T @ left * np.outer(*[left.std(axis=0) > 1e-6] * 2)
+            parts = kept[rows] * (np.linalg.pinv(gram[1:, 1:], 1e-10, hermitian=True) @ gram[1:, 0])
+            timed = parts[:, self.marks.shape[1] :][:, : self.clock_terms].sum(axis=1)
+            self.by_clock[rows, v], part = timed - timed.mean(), parts.sum(axis=1)
+        if (marks := pd.get_dummies(self.condition[rows]).to_numpy(float)).shape[1] > 1:
+            slopes = np.linalg.lstsq(np.c_[marks, rest[rows]], values[rows] - part, rcond=None)[0]
+            part += marks @ slopes[: marks.shape[1]]
+        return np.asarray(part - part.mean() - self.by_clock[rows, v])
