@@ -16,6 +16,7 @@ from .evidence.request import Knowledge, Request, Testing, read_request
 from .evidence.solving import solve_request
 from .graphs.nodes import Node, check_nodes
 from .innovations.design import LagDesign
+from .innovations.instruments import step_study
 from .innovations.timing import check_lags, in_time, refuse_unnamed_series
 from .results.over_time import OverTime, with_factors_past
 from .results.posterior import Posterior
@@ -292,7 +293,7 @@ def _answer_series(
     def innovate(study: Study) -> Study:
         refuse_unnamed_series(study.repairs)
         designs[:] = designs or [LagDesign(study, timing, lags)]
-        return designs[0].innovations(np.random.default_rng(0))
+        return step_study(designs[0])
 
     def draw_step() -> Posterior:
         request = read(table, description, innovate=innovate)

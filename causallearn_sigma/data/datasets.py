@@ -233,6 +233,8 @@ class Study:
     spare: Mapping[Node, Column] = field(default_factory=dict)  # those that only the model has
     drifts: bool = False  # it is a series with a trend, a walk or a season, still to be taken out
     clocks: tuple[Node, ...] = ()  # the columns that only tell the time, such as the hour
+    # By the lags of a series: the log odds of an arrow alone, and its half of those of a loop.
+    arrow_odds: Mapping[tuple[Node, Node], np.ndarray] = field(default_factory=dict)
     is_lagged: bool = False  # it has the columns of `lagged`, and these are to be read as the past
 
     @property

@@ -37,6 +37,7 @@ class Choices(NamedTuple):
     chances: np.ndarray  # [candidate]
     slopes: np.ndarray  # [candidate]: the mean, with the faint effects
     faint: float  # their variance
+    fixed: np.ndarray  # [(mean, variance), draw, k]: of the slopes of the terms that are always in
 
 
 class _Chains:
@@ -98,6 +99,11 @@ class _Chains:
         ]
         self.faint = self._draw(softmax(self.log_priors - np.transpose(costs) / 2, axis=1))
 
+    def fixed(self) -> np.ndarray:
+        _, precision, slopes, left = self._fit(self.faint)
+        variances = np.linalg.inv(precision).diagonal(axis1=1, axis2=2)
+        return np.array([slopes, variances * left[:, None] / self.problem.freedom])[..., SLOTS:]
+
     def slopes(self) -> np.ndarray:
         at, _, slopes, _ = self._fit(self.faint)
         every = np.zeros(self.problem.outcomes.shape)
@@ -108,15 +114,17 @@ class _Chains:
 
 
 def select(problem: Candidates, rng: np.random.Generator) -> Choices:
-    chains, chosen, chances, slopes = _Chains(problem, rng), [], [], []
+    chains, chosen, chances, slopes, fixed = _Chains(problem, rng), [], [], [], []
     for _ in range(BURN_IN + SWEEPS):
         chances.append(np.sum([chains.redraw_slot(slot) for slot in range(SLOTS)], axis=0))
         chains.redraw_faint()
         chosen.append(chains.chosen.copy())
         slopes.append(chains.slopes())
+        fixed.append(chains.fixed())
     return Choices(
         np.array(chosen[BURN_IN:]),
         np.mean(chances[BURN_IN:], axis=0).clip(0, 1),
         np.mean(slopes[BURN_IN:], axis=0),
         float(FAINT[chains.faint].mean()),
+        np.hstack(fixed[BURN_IN:]),
     )

@@ -157,7 +157,8 @@ def turned(target: Target, draws: list[Ints], seed: int) -> list[Ints]:
         rng.integers(1 << 62, size=len(target.allowed)),
         rng.integers(1 << 32, size=1),
     )
-    reverse_covered(edges, ends, arrows, nodes, target.allowed, target.penalties.extra, random)
+    extra = target.penalties.extra + target.penalties.by_lags[0]
+    reverse_covered(edges, ends, arrows, nodes, target.allowed, extra, random)
     return np.split(edges, ends[1:-1])
 
 

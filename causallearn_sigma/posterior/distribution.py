@@ -52,12 +52,15 @@ class Distribution:
         self.best = self.loadings.added_to(solved.solution.edges) & ~self.fixed[0]
         self.is_open = ~(self.fixed[0, DIRECTED] | self.fixed[0, DIRECTED].T)  # in both directions
         nothing = np.zeros((self.size, self.size))
+        self.by_lags = np.zeros((2, self.size, self.size))
+        for (a, b), odds in study.arrow_odds.items() if study else ():
+            self.by_lags[:, solved.position[a], solved.position[b]] = odds
         hypotheses, nodes = solved.hypotheses, solved.evidence.nodes
         self.rules_on_paths = hypotheses.rules_on_paths(nodes)
         checks_tiers = self.measured > WORD_NODES and hypotheses.orders_paths(nodes)
         self.blank = Target(
             no_likelihood(self.size),
-            penalties_of(self.among_measured(self.best), 0, nothing, 1.0, False),
+            penalties_of(self.among_measured(self.best), 0, nothing, self.by_lags, 1.0, False),
             self.windows(1.0),
             1.0,
             1.0 / SCALE,
@@ -112,7 +115,12 @@ class Distribution:
             windows=windows,
             likelihood=model.likelihood,
             penalties=penalties_of(
-                self.among_measured(self.best), model.rows, extra, TEMPERATURE, is_flexible
+                self.among_measured(self.best),
+                model.rows,
+                extra,
+                self.by_lags,
+                TEMPERATURE,
+                is_flexible,
             ),
             power=model.power / TEMPERATURE,
             per_loss=per_loss,

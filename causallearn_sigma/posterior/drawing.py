@@ -46,7 +46,9 @@ def draw(solved: Solved, study: Study | None, runtime: Runtime) -> Draws:
     if gains is not None:
         penalty = distribution.arrow_penalty + slope_penalty(found.model.rows)
         odds = np.maximum(odds, gains * found.model.power - penalty)
-    odds = distribution.padded(measured(odds - found.extra), -np.inf)
+    odds = distribution.padded(
+        measured(odds - found.extra + distribution.by_lags.max(axis=0).clip(0)), -np.inf
+    )
     starts = starts_of(distribution, found, runtime.control)
     others = stand_ins(distribution, imputed, range(IMPUTATIONS))
     sampler = Sampler(distribution, starts, others, odds, runtime)

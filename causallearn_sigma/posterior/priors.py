@@ -72,10 +72,17 @@ def slope_penalty(rows: float) -> float:
 
 
 def penalties_of(
-    graph: Flags, rows: float, extra: np.ndarray, softening: float, is_flexible: bool
+    graph: Flags,
+    rows: float,
+    extra: np.ndarray,
+    by_lags: np.ndarray,
+    softening: float,
+    is_flexible: bool,
 ) -> Penalties:
     """Each parameter costs what it does in BIC, on so many rows."""
     arrow, slope = arrow_penalty(graph), slope_penalty(rows)
     hidden = arrow + hidden_penalty(len(graph[0])) + FLEXIBLE_HIDDEN * is_flexible
-    each: list[Any] = [arrow, hidden, np.ascontiguousarray(extra), SECOND_EDGE, LOOPED, slope]
+    # The odds by the lags have paid for a loop's second slope already.
+    lags = -by_lags - np.multiply.outer([0, slope / 2], by_lags[1] != 0)
+    each: list[Any] = [arrow, hidden, np.ascontiguousarray(extra), lags, SECOND_EDGE, LOOPED, slope]
     return Penalties._make([*(penalty / softening for penalty in each), STRAY])

@@ -18,6 +18,7 @@ from ..evidence.solving import solve_request
 from ..factors.finding import Augmented
 from ..graphs.features import Confounded, Direct, Feature, Not, PairFeature, named_nodes
 from ..graphs.nodes import Node
+from ..innovations.instruments import step_study
 from ..innovations.nuisance import beside_calendar
 from ..innovations.unfolding import unfolded
 from ..posterior.factor_draws import FactorDraws
@@ -52,7 +53,7 @@ def unrolled(request: Request, runtime: Runtime) -> Posterior | None:
     table, design = unfolded(study)
 
     def draw_step() -> Posterior:
-        new = design.innovations(np.random.default_rng(0))
+        new = step_study(design)
         fresh = (in_own_order(d, reorders=False, clocks=new.clocks)[0] for d in new.datasets)
         new, known = replace(new, datasets=tuple(fresh)), hypotheses.given(new.clocks)
         asked = replace(request, study=new, test=request.test.for_study(new), hypotheses=known)

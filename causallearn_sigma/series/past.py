@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, fields, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_matrix
 from scipy.special import expit
 
+from ..effects.unidentified import open_slopes
 from ..innovations.design import (
     DETERMINED,
     FEWEST_LEFT,
@@ -18,6 +19,7 @@ from ..innovations.design import (
     Given,
     LagDesign,
 )
+from ..innovations.instruments import SPREAD
 from ..innovations.selection import ABSENT, SLAB, SWEEPS, select
 from ..mechanisms.equations import BATCH_SIZES, Mechanisms
 from ..solvers.array_text import as_text, from_text
@@ -111,23 +113,36 @@ class Past:
         )
 
 
-def _slopes_within(design: LagDesign, fitted: Mechanisms) -> tuple[np.ndarray, np.ndarray]:
-    """Return `[chain, cause, outcome]`: the slopes between numbers, in the design's units, and
-    the arrows from or to the marks of labels."""
+class _Step(NamedTuple):
+    """Each is `[chain, cause, outcome]`."""
+
+    slopes: np.ndarray  # between numbers, in the design's units
+    is_open: Flags  # what is new in each step does not tell the slope, as in a loop
+    beside: Flags  # an arrow from or to the mark of a label
+
+
+def _step_of(design: LagDesign, fitted: Mechanisms) -> _Step:
     encoding, slopes = fitted.encoding, np.zeros((CHAINS, design.size, design.size))
-    at, arrows = {v: k for k, v in enumerate(design.study.variables)}, slopes > 0
+    at, arrows, is_open = (
+        {v: k for k, v in enumerate(design.study.variables)},
+        slopes > 0,
+        slopes > 0,
+    )
     node = np.array([at.get(v, -1) for v in encoding.variables])[encoding.owner]
     is_number = np.isnan(encoding.indicates)
     for chain in range(CHAINS):
-        for b, equation in fitted.equations(chain * len(fitted.graphs) // CHAINS).items():
-            own = equation.linearized.slopes(equation.coefficients)
-            for a, slope in zip(equation.basis.parents, own, strict=True):
+        blocks = (fitted.blocks[k] for k in fitted.graphs[chain * len(fitted.graphs) // CHAINS])
+        for equation, flags in (own for block in blocks for own in open_slopes(block)):
+            own, b = equation.linearized.slopes(equation.coefficients), equation.column
+            for a, slope, flag in zip(equation.basis.parents, own, flags, strict=True):
                 if min(node[a], node[b]) >= 0:
-                    cell, units = (chain, node[a], node[b]), encoding.scale[b] / encoding.scale[a]
-                    arrows[cell], slopes[cell] = True, slope * units * (is_number[a] & is_number[b])
+                    arrows[cell := (chain, node[a], node[b])] = True
+                    if is_number[a] and is_number[b]:
+                        slopes[cell] = slope * encoding.scale[b] / encoding.scale[a]
+                        is_open[cell] = flag
     arrows = arrows[:, design.owner][..., design.owner] & design.has_past[:, None]
     arrows &= design.is_mark[:, None] | design.is_mark
-    return slopes * design.scale[:, None] / design.scale, arrows
+    return _Step(slopes * design.scale[:, None] / design.scale, is_open, arrows)
 
 
 def _variances(gram: np.ndarray, slopes: np.ndarray, v: int) -> np.ndarray:
@@ -172,7 +187,7 @@ def _own_chances(
 def _effects_on(
     v: int,
     design: LagDesign,
-    step: tuple[np.ndarray, np.ndarray],
+    step: _Step,
     allowed: np.ndarray,
     rng: np.random.Generator,
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -182,10 +197,11 @@ def _effects_on(
     passes through one of those is not direct. What the past foretells of such a cause is an
     instrument for it, and takes up the error of its slope. Beside a label, causes are just given.
     """
-    within, beside = step[0], step[1][..., v]
+    within, beside = step.slopes, step.beside[..., v]
     size, count, rows = design.size, design.count, len(design.noise)
     covariance, now = design.covariance, slice(count, count + size)
     variances = _variances(covariance, within, v) / rows
+    variances = np.where(step.is_open[..., v], SPREAD**2 / SLACK, variances)
     drawn: np.ndarray = np.zeros((SWEEPS, CHAINS, len(FORMS), design.lags + 1, size))
     drawn[:, :, 0, 0] = within[:, :, v] + variances**0.5 * rng.normal(size=(SWEEPS, CHAINS, size))
     drawn = drawn.reshape(-1, *drawn.shape[2:])
@@ -203,6 +219,9 @@ def _effects_on(
     precisions = 1 / (np.take_along_axis(doubts, fixed, 1) + 1 / ABSENT)
     selected = select(problem._replace(fixed=count + fixed, precisions=precisions), rng)
     for k, chosen in enumerate(selected.chosen.reshape(len(drawn), -1)):
+        moves, at = np.zeros(2 * size), fixed[k % CHAINS]
+        moves[at] = rng.normal(selected.fixed[0, k], selected.fixed[1, k] ** 0.5)
+        drawn[k, 0, 0] = within[k % CHAINS, :, v] + moves[size:] * (variances[k % CHAINS] > 0)
         at = np.r_[given.own, chosen[chosen >= 0], count + np.flatnonzero(beside[k % CHAINS])]
         outcome, slopes = np.zeros((2, len(given.gram)))
         outcome[now] = np.eye(size)[v] - drawn[k, 0, 0]
@@ -217,7 +236,7 @@ def draw_past(
     design: LagDesign, fitted: Mechanisms, allowed: np.ndarray, rng: np.random.Generator
 ) -> Past:
     """`allowed` is `[lag - 1, cause, outcome]`. The marks of a label count as one variable."""
-    step, size = _slopes_within(design, fitted), design.variables
+    step, size = _step_of(design, fitted), design.variables
     chances, found, owned = np.zeros(allowed.shape), [], np.eye(size)[design.owner]
     for v in range(size):
         drawn: Any = 0

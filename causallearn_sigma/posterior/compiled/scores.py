@@ -30,6 +30,7 @@ class Penalties(NamedTuple):
     arrow: float
     hidden: float
     extra: np.ndarray  # [cause, effect]: added to either
+    by_lags: np.ndarray  # [(alone, in a loop of two), cause, effect]: added to an arrow
     second: float  # for each edge of a pair beyond the first
     looped: float  # for each node in a loop
     slope: float  # for each parameter
@@ -96,6 +97,7 @@ def _prior(penalties: Penalties, sets: Ints, members: Ints, loop: Ints) -> float
                 penalties.arrow
                 + penalties.extra[u, v]
                 + penalties.second * has(sets, CHILDREN, v, u) / 2
+                + penalties.by_lags[int(has(sets, CHILDREN, v, u)), u, v]
             )
             u = after(sets, PARENTS, v, u)
         u = after(sets, SPOUSES, v, v)
