@@ -22,6 +22,7 @@ from .volatility import steadying_weights
 LINE, BEND, SHOCK = FORMS = range(3)  # a shock is what was new in the cause: a moving-average term
 FORM_ODDS, LATER_LAG = np.array([1, 0.2, 0.2]), 0.6  # prior odds; of a lag against the one before
 MOST_BEND, FEW_CHAINS, DETERMINED = 3.0, 8, 1e-9
+PRIOR_EFFECTS = 5.0  # how many the prior counts for, when the usual lags and forms are learned
 FEWEST_LEFT = 5  # degrees of freedom
 FIRST_PASSES = 2  # the first has no shocks and no weights yet (Hannan and Rissanen, 1982)
 
@@ -91,6 +92,7 @@ class LagDesign:
         )[:, self.owner]
         self.foretold, self.weights = self.present[:, :0], np.ones(self.present.shape)
         self.passes = FIRST_PASSES
+        self.usual = self.expected = np.outer(FORM_ODDS, LATER_LAG ** np.arange(self.lags))
         self._last: tuple[bytes, np.ndarray, np.ndarray, int] | None = None
 
     @property
@@ -144,7 +146,7 @@ class LagDesign:
         factors[:count] = np.where(variances > DETERMINED, variances, np.inf) ** -0.5
         gram = gram * np.outer(factors, factors)
         owner, shares = self.owner[self.cause], 1 / np.bincount(self.owner)[self.owner]
-        prior = LATER_LAG**self.lag * FORM_ODDS[self.form] * shares[self.cause]
+        prior = self.usual[self.form, self.lag] * shares[self.cause]
         prior *= owner != self.owner[v]
         is_open = allowed[self.lag, owner] & self.has_past[self.cause] & (variances > DETERMINED)
         is_open &= (self.form != SHOCK) | (self.level_share < 1 / LONG_SERIES)  # not corrected
@@ -184,12 +186,14 @@ class LagDesign:
     def _pass(self, rng: np.random.Generator) -> np.ndarray:
         """Setting a variable changes what the past foretells of the others too, so each set of
         targets has a fit of its own."""
-        new = np.full(self.present.shape, np.nan)
+        new, self.seen = np.full(self.present.shape, np.nan), 0 * self.usual
         settings = np.unique(self.is_set, axis=0, return_inverse=True)[1].ravel()[self.condition]
         for setting in np.unique(settings):
             for v in np.flatnonzero(self.has_past):
                 rows, left = self._innovation(int(v), settings == setting, rng)
                 new[rows, v] = left
+        if self.candidates[:, self.form == SHOCK].any():  # so all forms have had their chance
+            self.usual = self.seen + PRIOR_EFFECTS * self.expected / self.expected.sum()
         self.noise, self._last = np.nan_to_num(new), None
         self.candidates[:, self.form == SHOCK] = self._earlier(self.noise)
         self.weights = np.column_stack(list(map(steadying_weights, self.noise.T)))
@@ -246,7 +250,9 @@ class LagDesign:
             return given.rows, np.zeros(len(given.terms))
         allowed = np.ones((self.lags, self.variables), bool)
         problem, factors = self.regression(v, given, outcomes, allowed)
-        slopes = select(problem, rng).slopes * factors[: self.count]
+        selected = select(problem, rng)
+        slopes = selected.slopes * factors[: self.count]
+        self.seen += selected.chances.reshape(*self.seen.shape, -1).sum(axis=2)
         left = given.terms[:, self.count + v] - given.terms[:, : self.count] @ slopes
         left /= self.weights[given.rows, v]
         partial = self.present[:, v] - self.candidates @ slopes

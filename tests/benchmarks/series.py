@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from scipy.signal import lfilter
-from scipy.special import logit
+from scipy.special import expit, logit
 from scipy.stats import f as f_distribution
 from sklearn.metrics import average_precision_score
 
@@ -85,6 +85,29 @@ def simulated(kind, seed, size=8, rows=600):
         past = np.where(np.eye(size, dtype=bool) | (kind != "curves"), past, curved)
         values[t] = ((past * slopes[1:]).sum(axis=(0, 1)) + noise[t]) @ within
     return pd.DataFrame(values[100:]).add_prefix("x"), slopes
+
+
+def gene_runs(seed, size=10, runs=5, steps=21):
+    """Return short noisy runs of genes that regulate each other in continuous time, and the truth.
+
+    In the first half of each run, something unrecorded drives a third of the genes.
+    """
+    rng = np.random.default_rng([len(KINDS), seed])
+    truth = np.zeros((size, size), bool)
+    truth[tuple(rng.permutation(np.argwhere(~np.eye(size, dtype=bool)))[: 3 * size // 2].T)] = True
+    slopes = truth * rng.choice([-1, 1], truth.shape) * rng.uniform(3, 8, truth.shape)
+    rates, levels = rng.uniform(0.3, 1.2, size), rng.normal(0, 0.7, size)
+    pushes = rng.normal(0, 2, (runs, size)) * (rng.random((runs, size)) < 1 / 3)
+    now, found = np.full((runs, size), 0.5), []
+    for tick in range(-200, 10 * steps):
+        found += [now] * (tick >= 0 and tick % 10 == 0)
+        drive = levels + (now - 0.5) @ slopes + pushes * (0 <= tick < 5 * steps)
+        noise = 0.05 * np.sqrt(now * rates / 10) * rng.normal(size=now.shape)
+        now = (now + (expit(drive) - now) * rates / 10 + noise).clip(0)
+    values = np.swapaxes(found, 0, 1).reshape(-1, size)
+    values = values * rng.lognormal(0, 0.08, values.shape) + rng.normal(0, 0.02, values.shape)
+    run, step = np.divmod(np.arange(len(values)), steps)
+    return pd.DataFrame(values).add_prefix("x").assign(run=run, step=step), truth
 
 
 def case_of(kind, seed):
