@@ -21,9 +21,10 @@ from .volatility import steadying_weights
 
 LINE, BEND, SHOCK = FORMS = range(3)  # a shock is what was new in the cause: a moving-average term
 FORM_ODDS, LATER_LAG = np.array([1, 0.2, 0.2]), 0.6  # prior odds; of a lag against the one before
-MOST_BEND, FEW_CHAINS, DETERMINED = 3.0, 8, 1e-9
-PRIOR_EFFECTS = 5.0  # how many the prior counts for, when the usual lags and forms are learned
+MOST_BEND, DETERMINED = 3.0, 1e-9
+FEW_CHAINS, FEW_SWEEPS = 16, 2
 FEWEST_LEFT = 5  # degrees of freedom
+FACTOR_PASSES = 4
 FIRST_PASSES = 2  # the first has no shocks and no weights yet (Hannan and Rissanen, 1982)
 
 
@@ -91,8 +92,7 @@ class LagDesign:
             [[v in d.perfect_targets for v in study.variables] for d in study.datasets]
         )[:, self.owner]
         self.foretold, self.weights = self.present[:, :0], np.ones(self.present.shape)
-        self.passes = FIRST_PASSES
-        self.usual = self.expected = np.outer(FORM_ODDS, LATER_LAG ** np.arange(self.lags))
+        self.passes, self.has_factors = FIRST_PASSES, False
         self._last: tuple[bytes, np.ndarray, np.ndarray, int] | None = None
 
     @property
@@ -146,7 +146,7 @@ class LagDesign:
         factors[:count] = np.where(variances > DETERMINED, variances, np.inf) ** -0.5
         gram = gram * np.outer(factors, factors)
         owner, shares = self.owner[self.cause], 1 / np.bincount(self.owner)[self.owner]
-        prior = self.usual[self.form, self.lag] * shares[self.cause]
+        prior = LATER_LAG**self.lag * FORM_ODDS[self.form] * shares[self.cause]
         prior *= owner != self.owner[v]
         is_open = allowed[self.lag, owner] & self.has_past[self.cause] & (variances > DETERMINED)
         is_open &= (self.form != SHOCK) | (self.level_share < 1 / LONG_SERIES)  # not corrected
@@ -168,14 +168,18 @@ class LagDesign:
     def allow_for_factors(self, count: int) -> None:
         """Hidden factors may have a memory, or act late. So their past is given too.
 
-        It is read from what was new in each step, by factor analysis.
+        It is read from what was new in each step, by factor analysis, and changes that in turn.
         """
         from sklearn.decomposition import FactorAnalysis
 
-        noise = (self.noise / self.noise.std(axis=0).clip(1e-12))[:, ~self.is_mark]
-        scores = FactorAnalysis(count, svd_method="lapack").fit_transform(noise)
-        self.calendar = self.calendar.adding(self._earlier(scores), "the factors' past")
-        self._last = None
+        calendar, rng, self.has_factors = self.calendar, np.random.default_rng(0), True
+        for number in range(FACTOR_PASSES):
+            if number:
+                self._pass(rng)
+            noise = (self.noise / self.noise.std(axis=0).clip(1e-12))[:, ~self.is_mark]
+            scores = FactorAnalysis(count, svd_method="lapack").fit_transform(noise)
+            self.calendar = calendar.adding(self._earlier(scores), "the factors' past")
+            self._last = None
 
     def _earlier(self, values: np.ndarray) -> np.ndarray:
         """Return `[row, (lag - 1, column)]`, with 0 where the past has no such value."""
@@ -186,14 +190,12 @@ class LagDesign:
     def _pass(self, rng: np.random.Generator) -> np.ndarray:
         """Setting a variable changes what the past foretells of the others too, so each set of
         targets has a fit of its own."""
-        new, self.seen = np.full(self.present.shape, np.nan), 0 * self.usual
+        new = np.full(self.present.shape, np.nan)
         settings = np.unique(self.is_set, axis=0, return_inverse=True)[1].ravel()[self.condition]
         for setting in np.unique(settings):
             for v in np.flatnonzero(self.has_past):
                 rows, left = self._innovation(int(v), settings == setting, rng)
                 new[rows, v] = left
-        if self.candidates[:, self.form == SHOCK].any():  # so all forms have had their chance
-            self.usual = self.seen + PRIOR_EFFECTS * self.expected / self.expected.sum()
         self.noise, self._last = np.nan_to_num(new), None
         self.candidates[:, self.form == SHOCK] = self._earlier(self.noise)
         self.weights = np.column_stack(list(map(steadying_weights, self.noise.T)))
@@ -250,9 +252,7 @@ class LagDesign:
             return given.rows, np.zeros(len(given.terms))
         allowed = np.ones((self.lags, self.variables), bool)
         problem, factors = self.regression(v, given, outcomes, allowed)
-        selected = select(problem, rng)
-        slopes = selected.slopes * factors[: self.count]
-        self.seen += selected.chances.reshape(*self.seen.shape, -1).sum(axis=2)
+        slopes = select(problem, rng, FEW_SWEEPS).slopes * factors[: self.count]
         left = given.terms[:, self.count + v] - given.terms[:, : self.count] @ slopes
         left /= self.weights[given.rows, v]
         partial = self.present[:, v] - self.candidates @ slopes

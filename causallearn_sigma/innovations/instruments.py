@@ -12,12 +12,18 @@ import numpy as np
 from scipy.stats import norm
 
 from ..data.datasets import Study
-from .design import FEW_CHAINS, FEWEST_LEFT, LINE, LagDesign
+from .design import FEW_CHAINS, FEW_SWEEPS, FEWEST_LEFT, LINE, LagDesign
 from .selection import select
 
 PLAIN_Z, MOST_NEIGHBOURS = 2.5, 6
 SLOPES, SPREAD = np.linspace(-2, 2, 161), 0.6  # standardized; and their prior standard deviation
-SLACK, INVALID = 0.15, 0.03  # of a slope, as an instrument is never exact; its chance to be of no use
+SLACK, INVALID = (
+    0.15,
+    0.03,
+)  # of a slope, as an instrument is never exact; its chance to be of no use
+# In log odds. Beside the factors that were found there are weaker ones, so a link that is left is
+# no likelier to be an arrow than a hidden cause.
+MISSED_FACTOR = 3.0
 WITH_MEMORY = 0.4  # the chance that a hidden cause has one, or that the outcome's noise has
 
 
@@ -39,7 +45,7 @@ def arrow_odds(design: LagDesign, rng: np.random.Generator) -> np.ndarray:
         found = np.mean([_readings(curves[ends], shares[ends], own) for own in either], axis=0)
         forth, back, loop = np.log(found[1:] / found[0])
         odds[ends] = [forth, loop / 2], [back, loop / 2]
-    return odds
+    return odds - MISSED_FACTOR * design.has_factors * (1 - np.eye(len(odds)))[..., None]
 
 
 def _neighbours(design: LagDesign, precision: np.ndarray) -> np.ndarray:
@@ -71,7 +77,7 @@ def _likelihoods(
     )
     precisions = np.full((FEW_CHAINS, len(causes)), design.covariance[v, v] / SPREAD**2)
     problem = problem._replace(fixed=np.tile(foretold, (FEW_CHAINS, 1)), precisions=precisions)
-    means, variances = select(problem, rng).fixed[..., None]
+    means, variances = select(problem, rng, FEW_SWEEPS).fixed[..., None]
     widths = np.sqrt(variances * design.inflation + (SLACK * means) ** 2 + np.diff(SLOPES)[0] ** 2)
     curves = norm.pdf(SLOPES, means, widths).mean(axis=0) / norm.pdf(SLOPES, 0, SPREAD)
     own = given.own[design.form[given.own] == LINE]
@@ -110,5 +116,8 @@ def step_study(design: LagDesign) -> Study:
     rng = np.random.default_rng(0)
     study = design.innovations(rng)
     odds, names = arrow_odds(design, rng), study.variables
-    found = {(names[a], names[b]): odds[a, b] for a, b in np.argwhere(odds.any(axis=2))}
+    found = {
+        (names[a], names[b]): odds[a, b]
+        for a, b in np.argwhere(odds[: len(names), : len(names)].any(axis=2))
+    }
     return replace(study, arrow_odds=found)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import softmax
 
-SLOTS, BURN_IN, SWEEPS = 8, 3, 6
+SLOTS, BURN_IN, SWEEPS = 8, 2, 6
 EXPECTED_EFFECTS = 1.0  # on an outcome; more shows more arrows, and more false ones
 SLAB = 0.2  # the variance of an effect that stands out, in the noise's variances
 FAINT = np.array([0, 1e-4, 4e-4, 1.6e-3, 6e-3, 2.5e-2])  # and that of the others
@@ -55,18 +55,19 @@ class _Chains:
         self.squares = (self.products * problem.outcomes).sum(axis=2)
         self.diagonals = self.grams.diagonal(axis1=1, axis2=2)
         self.each = np.arange(len(problem.outcomes))
+        self.odds = problem.prior * EXPECTED_EFFECTS / (SLOTS - EXPECTED_EFFECTS)
         self.chosen, self.faint = np.full((len(self.each), SLOTS), -1), self.each % len(FAINT)
 
     def _fit(self, faint: np.ndarray) -> tuple[np.ndarray, ...]:
-        """Return the terms that are in, their precision, their slopes and what they leave."""
+        """Return the terms that are in, their inverse precision, their slopes and what they leave."""
         at = np.hstack([self.chosen.clip(0), self.problem.fixed])
         priors = np.hstack([np.where(self.chosen < 0, ABSENT, 1 / SLAB), self.problem.precisions])
         precision = self.grams[faint[:, None, None], at[:, :, None], at[:, None]]
         precision += priors[:, :, None] * np.eye(at.shape[1])
         products = self.products[faint[:, None], self.each[:, None], at]
-        slopes = np.linalg.solve(precision, products[..., None])[..., 0]
+        slopes = ((inverse := np.linalg.inv(precision)) @ products[..., None])[..., 0]
         left = self.squares[faint, self.each] - (slopes * products).sum(axis=1)
-        return at, precision, slopes, left.clip(1e-12)
+        return at, inverse, slopes, left.clip(1e-12)
 
     def _draw(self, chances: np.ndarray) -> np.ndarray:
         uniform = self.rng.random((len(chances), 1))
@@ -76,32 +77,34 @@ class _Chains:
         """Return each candidate's chance of it, over the chains."""
         problem, count = self.problem, len(self.problem.prior)
         self.chosen[:, slot] = -1
-        at, precision, slopes, left = self._fit(self.faint)
+        at, inverse, slopes, left = self._fit(self.faint)
         shared = self.grams[self.faint[:, None], at, :count]
         own = self.diagonals[self.faint, :count]
-        own = (own - (shared * (np.linalg.inv(precision) @ shared)).sum(axis=1)).clip(0)
+        own = (own - (shared * (inverse @ shared)).sum(axis=1)).clip(0)
         products = self.products[self.faint, self.each, :count] - (slopes[:, None] @ shared)[:, 0]
         explained = (products**2 / (own + 1 / SLAB) / left[:, None]).clip(0, 1 - 1e-12)
         gains = -problem.freedom * np.log1p(-explained) / problem.inflation
-        odds = (gains - np.log1p(SLAB * own / problem.inflation)) / 2
-        with np.errstate(divide="ignore"):
-            odds += np.log(problem.prior * EXPECTED_EFFECTS / (SLOTS - EXPECTED_EFFECTS))
         chain, other = np.nonzero(self.chosen >= 0)
-        odds[chain, self.chosen[chain, other]] = -np.inf
-        chances = softmax(np.c_[np.zeros(len(odds)), odds], axis=1)
+        gains[chain, self.chosen[chain, other]] = -np.inf
+        gains[:, self.odds == 0] = -np.inf
+        most, chances = gains.max(axis=1, keepdims=True).clip(0), np.empty((len(own), count + 1))
+        chances[:, :1] = np.exp(-most / 2)
+        chances[:, 1:] = np.exp((gains - most) / 2) * self.odds
+        chances[:, 1:] /= np.sqrt(1 + SLAB * own / problem.inflation)
+        chances /= chances.sum(axis=1, keepdims=True)
         self.chosen[:, slot] = self._draw(chances) - 1
         return np.asarray(chances[:, 1:].mean(axis=0))
 
     def redraw_faint(self) -> None:
         fits = (self._fit(np.full(len(self.each), k)) for k in range(len(FAINT)))
         costs = [
-            np.linalg.slogdet(fit[1])[1] + self.problem.freedom * np.log(fit[3]) for fit in fits
+            self.problem.freedom * np.log(fit[3]) - np.linalg.slogdet(fit[1])[1] for fit in fits
         ]
         self.faint = self._draw(softmax(self.log_priors - np.transpose(costs) / 2, axis=1))
 
     def fixed(self) -> np.ndarray:
-        _, precision, slopes, left = self._fit(self.faint)
-        variances = np.linalg.inv(precision).diagonal(axis1=1, axis2=2)
+        _, inverse, slopes, left = self._fit(self.faint)
+        variances = inverse.diagonal(axis1=1, axis2=2)
         return np.array([slopes, variances * left[:, None] / self.problem.freedom])[..., SLOTS:]
 
     def slopes(self) -> np.ndarray:
@@ -113,18 +116,15 @@ class _Chains:
         return np.asarray(every.mean(axis=0)[: len(self.problem.prior)])
 
 
-def select(problem: Candidates, rng: np.random.Generator) -> Choices:
-    chains, chosen, chances, slopes, fixed = _Chains(problem, rng), [], [], [], []
-    for _ in range(BURN_IN + SWEEPS):
-        chances.append(np.sum([chains.redraw_slot(slot) for slot in range(SLOTS)], axis=0))
+def select(problem: Candidates, rng: np.random.Generator, sweeps: int = SWEEPS) -> Choices:
+    chains, found = _Chains(problem, rng), []
+    for sweep in range(BURN_IN + sweeps):
+        chances = np.sum([chains.redraw_slot(slot) for slot in range(SLOTS)], axis=0)
         chains.redraw_faint()
-        chosen.append(chains.chosen.copy())
-        slopes.append(chains.slopes())
-        fixed.append(chains.fixed())
+        if sweep >= BURN_IN:
+            found.append((chains.chosen.copy(), chances, chains.slopes(), chains.fixed()))
+    chosen, chances, slopes, fixed = (np.array(part) for part in zip(*found, strict=True))
+    faint = float(FAINT[chains.faint].mean())
     return Choices(
-        np.array(chosen[BURN_IN:]),
-        np.mean(chances[BURN_IN:], axis=0).clip(0, 1),
-        np.mean(slopes[BURN_IN:], axis=0),
-        float(FAINT[chains.faint].mean()),
-        np.hstack(fixed[BURN_IN:]),
+        chosen, chances.mean(axis=0).clip(0, 1), slopes.mean(axis=0), faint, np.hstack(list(fixed))
     )

@@ -148,7 +148,11 @@ class OverTime(Posterior):
         effects, sizes = self._effects, self._means(self.past.sizes)
         rising, lags = self._means(self.past.effects > 0), self._by_lag.argmax(axis=0)
         arrows, scale = dict(self.step.arrows), self.past.scale
-        for a, b in np.argwhere(lags > 0).tolist():
+        # What is new in each step may leave open a slope that the lags tell.
+        unsigned = [
+            pair for pair, own in arrows.items() if own.sign == "?" and max(pair) < len(lags)
+        ]
+        for a, b in [*np.argwhere(lags > 0).tolist(), *unsigned]:
             arrows.pop((a, b), None)
             if not np.isnan(sizes[cell := (lags[a, b], a, b)]):
                 effect = effects[cell]

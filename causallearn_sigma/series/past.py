@@ -160,14 +160,19 @@ def _variances(gram: np.ndarray, slopes: np.ndarray, v: int) -> np.ndarray:
 
 
 def _drawn_slopes(
-    given: Given, at: np.ndarray, outcome: np.ndarray, inflation: float, rng: np.random.Generator
+    given: Given, at: Ints, outcomes: np.ndarray, inflation: float, rng: np.random.Generator
 ) -> np.ndarray:
-    inverse = np.linalg.inv(given.gram[np.ix_(at, at)] + 1e-3 * np.eye(len(at)))
-    products = given.gram @ outcome
-    slopes = inverse @ products[at]
-    left = max(outcome @ products - slopes @ products[at], 0)
-    spread = (inflation * left / rng.chisquare(max(given.freedom - len(at), 1))) ** 0.5
-    return np.asarray(slopes + spread * np.linalg.cholesky(inverse) @ rng.normal(size=len(at)))
+    """Return `[draw, term]`, for the terms `at` of each draw, of which -1 is none."""
+    ridge = np.where(at < 0, ABSENT, 1e-3)[..., None] * np.eye(at.shape[1])
+    inverse = np.linalg.inv(given.gram[at[:, :, None], at[:, None]] + ridge)
+    products, found = outcomes @ given.gram, np.zeros(outcomes.shape)
+    shared = np.take_along_axis(products, at, 1)
+    slopes = (inverse @ shared[..., None])[..., 0]
+    left = ((outcomes * products).sum(axis=1) - (slopes * shared).sum(axis=1)).clip(0)
+    variances = inflation * left / rng.chisquare((given.freedom - (at >= 0).sum(axis=1)).clip(1))
+    errors = (np.linalg.cholesky(inverse) @ rng.normal(size=(*at.shape, 1)))[..., 0]
+    np.put_along_axis(found, at, (slopes + variances[:, None] ** 0.5 * errors) * (at >= 0), 1)
+    return found
 
 
 def _own_chances(
@@ -218,16 +223,21 @@ def _effects_on(
     fixed = np.argsort(-doubts, axis=1, kind="stable")[:, :most]
     precisions = 1 / (np.take_along_axis(doubts, fixed, 1) + 1 / ABSENT)
     selected = select(problem._replace(fixed=count + fixed, precisions=precisions), rng)
-    for k, chosen in enumerate(selected.chosen.reshape(len(drawn), -1)):
-        moves, at = np.zeros(2 * size), fixed[k % CHAINS]
-        moves[at] = rng.normal(selected.fixed[0, k], selected.fixed[1, k] ** 0.5)
-        drawn[k, 0, 0] = within[k % CHAINS, :, v] + moves[size:] * (variances[k % CHAINS] > 0)
-        at = np.r_[given.own, chosen[chosen >= 0], count + np.flatnonzero(beside[k % CHAINS])]
-        outcome, slopes = np.zeros((2, len(given.gram)))
-        outcome[now] = np.eye(size)[v] - drawn[k, 0, 0]
-        slopes[at] = _drawn_slopes(given, at, outcome, design.inflation, rng)
-        drawn[k, :, 1:] = slopes[:count].reshape(len(FORMS), -1, size)
-    chances, own = selected.chances[:count], drawn[:, :, 1:].reshape(len(drawn), -1)[:, given.own]
+    chain, moves = np.arange(len(drawn)) % CHAINS, np.zeros((len(drawn), 2 * size))
+    np.put_along_axis(
+        moves, fixed[chain], rng.normal(selected.fixed[0], selected.fixed[1] ** 0.5), 1
+    )
+    drawn[:, 0, 0] = within[chain, :, v] + moves[:, size:] * (variances[chain] > 0)
+    outcomes, marks = outcomes[chain], np.flatnonzero(beside.any(axis=0))
+    outcomes[:, now] = np.eye(size)[v] - drawn[:, 0, 0]
+    at = np.c_[
+        np.tile(given.own, (len(drawn), 1)),
+        selected.chosen.reshape(len(drawn), -1),
+        np.where(beside[chain][:, marks], count + marks, -1),
+    ]
+    slopes = _drawn_slopes(given, at, outcomes, design.inflation, rng)
+    drawn[:, :, 1:] = slopes[:, :count].reshape(len(drawn), len(FORMS), -1, size)
+    chances, own = selected.chances[:count], slopes[:, given.own]
     chances[given.own] = _own_chances(design, given, own, v, selected.faint)
     return chances.reshape(len(FORMS), -1, size).sum(axis=0), drawn
 
