@@ -50,7 +50,7 @@ def read_data(
     unrolls: bool = False,
     allow_constants: bool = False,
     wanted: Iterable[Node] | None = None,
-    innovate: Callable[[Study], Study] = lambda study: study,
+    innovate: Callable[[Study], Study] | None = None,
 ) -> Study:
     """Read the data, and mend them.
 
@@ -76,10 +76,16 @@ def read_data(
         splits_guides=softens,
         allow_constants=allow_constants,
         repair=description.repair and not names_only,
+        has_times=bool(innovate),
         wanted=names,
     )
     study = replace(study, is_lagged=unrolls and has_a_past(study))
-    study = with_rows_read(innovate(study), corrects=corrects, reorders=reorders, steadies=steadies)
+    study = with_rows_read(
+        innovate(study) if innovate else study,
+        corrects=corrects,
+        reorders=reorders,
+        steadies=steadies,
+    )
     study = with_knockdowns_soft(study) if softens else study
     if names_only or not (stack := StackedColumns(study)).rows:
         return study

@@ -42,6 +42,7 @@ def read_study(
     splits_guides: bool = True,
     allow_constants: bool = False,
     repair: bool = False,
+    has_times: bool = False,
     wanted: Collection[str] | None = None,
     **by_row: Any,
 ) -> Study:
@@ -135,7 +136,11 @@ def read_study(
     if strangers:
         warnings.warn(note_on_strangers(strangers), stacklevel=5)
         study = study.noting(note_on_strangers(strangers))
-    study = mended(study, needed, keeps_constants=allow_constants) if repair else study
+    study = (
+        mended(study, needed, keeps_constants=allow_constants, has_times=has_times)
+        if repair
+        else study
+    )
     return study if names_only else with_constants_read(study)
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from numbers import Real
 from typing import Any
 
@@ -39,8 +39,10 @@ def read_rows(
     names = [v for v in encoding.variables if not isinstance(v, Factor)]
     if not has_names and frame.shape[1] == len(names):
         frame = frame.set_axis(pd.Index(names, tupleize_cols=False), axis=1)
-    if recipe.repairs is not None:
-        frame = _mended(frame, encoding, recipe)
+    limits = encoding.limits[encoding.first_columns]
+    frame = mended_rows(
+        frame, zip(encoding.variables, encoding.labels, limits, strict=True), recipe
+    )
     for name in (v for v in recipe.spare if v in names and v not in frame.columns):
         frame = frame.reindex(columns=[*frame.columns, name])
     errors = {}
@@ -62,15 +64,22 @@ def read_rows(
     return np.array(values), errors
 
 
-def _mended(frame: pd.DataFrame, encoding: Encoding, recipe: Recipe) -> pd.DataFrame:
-    """A far value is what is looked for here, so only a known code or a plain one is a gap."""
+def mended_rows(
+    frame: pd.DataFrame, columns: Iterable[tuple[Node, tuple[str, ...], Any]], recipe: Recipe
+) -> pd.DataFrame:
+    """A far value is what is looked for here, so only a known code or a plain one is a gap.
+
+    `columns` are the names, each with its labels and its usual range.
+    """
+    if recipe.repairs is None:
+        return frame
     frame, found = frame.copy(deep=False), list[str]()
     codes = {own.details[0] for own in recipe.mended if own.problem == CODE}.union(PLAIN_CODES)
-    for v, name in ((v, name) for v, name in enumerate(encoding.variables) if name in frame):
-        (column,), repairs = mended_cells(name, [frame[name]], are_labels=bool(encoding.labels[v]))
-        if known := {bare(label).casefold(): label for label in encoding.labels[v]}:
+    for name, labels, (low, high) in (own for own in columns if own[0] in frame):
+        (column,), repairs = mended_cells(name, [frame[name]], are_labels=bool(labels))
+        if known := {bare(label).casefold(): label for label in labels}:
             column = column.astype(object).map(
-                lambda x, known=known, own=encoding.labels[v]: (
+                lambda x, known=known, own=labels: (
                     x if x in own else known.get(bare(x).casefold(), x)
                 )
             )
@@ -79,7 +88,6 @@ def _mended(frame: pd.DataFrame, encoding: Encoding, recipe: Recipe) -> pd.DataF
                 is_mark = column.map(lambda x: bare(x).casefold() in MISSING_MARKS).astype(bool)
                 numbers = pd.to_numeric(column.astype(object), errors="coerce")
                 column = numbers if (numbers.notna() | is_mark | column.isna()).all() else column
-            low, high = encoding.limits[encoding.first_columns[v]]
             is_code = column.isin(
                 [
                     code

@@ -40,9 +40,13 @@ def with_shared_past(
         is_trait = k < len(variables) and k not in past and (v, 1) not in column
         return column.get((v, lag + steps), k if is_trait else None)
 
+    shares = dict(zip(map(tuple, edges.tolist()), present.mean(axis=0), strict=True))
     added: dict[tuple[int | None, ...], Flags] = defaultdict(nowhere.copy)
-    for (kind, a, b), having in zip(edges.tolist(), present.T, strict=True):
+    for (drawn, a, b), having in zip(edges.tolist(), present.T, strict=True):
         flags = nowhere | (having.mean() >= LEAST_SHARE) if to_fit else having
+        # Of an edge that may point either way, only the likelier arrow is fitted, beside a tie.
+        is_lesser = (having.mean(), a) < min((shares.get((drawn, b, a), 0), b), (0.5, 0))
+        kind = BIDIRECTED if to_fit and is_lesser else drawn
         for ends in ((earlier(a, k), earlier(b, k)) for k in range(1, lags + 1) if flags.any()):
             if None not in ends and ends[1] in past and kind == DIRECTED:
                 added[kind, ends[0], ends[1]] |= flags

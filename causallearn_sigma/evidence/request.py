@@ -125,7 +125,7 @@ def read_request(
             description,
             allow_gaps=testwise or (description.repair and testing.missing is None),
             wanted=wanted,
-            innovate=innovate or (lambda study: study),
+            innovate=innovate,
             steadies=steadies,
             unrolls=steadies and test.name == DEFAULT_TEST and not testing.selection,
             names_only=test.is_oracle,

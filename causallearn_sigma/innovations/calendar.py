@@ -78,14 +78,11 @@ def calendar_of(
     apart = Calendar(given.terms, np.unique(series, return_inverse=True)[1], (OWN_LEVELS,))
     # A series has a level of its own if, given the lags, it follows the mean of its earlier steps.
     earlier = pd.DataFrame(own[..., -1]).groupby(series).expanding().mean().to_numpy()
-    before, after = (
-        (left_by(given, part) ** 2).sum(axis=0) + 1e-6 for part in (own, np.dstack([own, earlier]))
-    )
+    products = left_by(given) * left_by(given, np.dstack([earlier, own[..., 1:]]))
+    z = products.sum(axis=0) / (np.linalg.norm(products, axis=0) + 1e-9)
     # Beside a walk's own past, each series' level or slope gains about 4 by chance.
     by_chance = 4 * count + 5 * count**0.5 + TREND_CHI2
-    if 1 < count < rows / 3 and (
-        gains(apart).max() > by_chance or rows * np.log(before / after).max() > TREND_CHI2
-    ):
+    if 1 < count < rows / 3 and (gains(apart).max() > by_chance or z.max() > TREND_CHI2**0.5):
         best = apart
     flat = best
     for degree in range(1, MOST_DEGREE + 1):

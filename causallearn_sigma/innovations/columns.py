@@ -56,6 +56,20 @@ def in_phases(clocks: np.ndarray, effects: np.ndarray) -> tuple[np.ndarray, np.n
     return phases, marks @ np.linalg.lstsq(marks, effects, rcond=None)[0]
 
 
+def without_past(
+    column: np.ndarray, marks: np.ndarray, chances: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """Return labels that are as rare among all rows as these were, given their past.
+
+    Both arrays are `[row, label]`. These are randomized quantile residuals (Dunn and Smyth, 1996).
+    """
+    codes = np.where(np.isnan(column), -1, marks.argmax(axis=1))
+    chances = np.nan_to_num(chances).clip(1e-3)
+    ends = np.c_[np.zeros(len(codes)), chances.cumsum(axis=1)] / chances.sum(axis=1, keepdims=True)
+    quantiles = rng.uniform(*(ends[np.arange(len(codes)), codes.clip(0) + k] for k in (0, 1)))
+    return np.where(codes < 0, np.nan, np.nanquantile(column, quantiles, method="lower"))
+
+
 def _marks(column: np.ndarray) -> np.ndarray:
     return np.asarray(pd.get_dummies(column).to_numpy(float))
 

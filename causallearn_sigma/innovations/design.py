@@ -13,7 +13,7 @@ from ..data.datasets import Study
 from ..data.rows import LONG_SERIES
 from ..graphs.nodes import listing
 from .calendar import Calendar, calendar_of
-from .columns import columns_of, in_phases
+from .columns import columns_of, in_phases, without_past
 from .selection import ABSENT, Candidates, select
 from .short_series import lost_slopes
 from .timing import Timing, settled_lags
@@ -23,6 +23,7 @@ LINE, BEND, SHOCK = FORMS = range(3)  # a shock is what was new in the cause: a 
 FORM_ODDS, LATER_LAG = np.array([1, 0.2, 0.2]), 0.6  # prior odds; of a lag against the one before
 MOST_BEND, DETERMINED = 3.0, 1e-9
 FEW_CHAINS, FEW_SWEEPS = 16, 2
+LEAST_NOISE = 0.002  # a share; else a stock would follow the least error in the slope of its flow
 FEWEST_LEFT = 5  # degrees of freedom
 FACTOR_PASSES = 4
 FIRST_PASSES = 2  # the first has no shocks and no weights yet (Hannan and Rissanen, 1982)
@@ -64,7 +65,8 @@ class LagDesign:
         self.present = values[self.rows]
         self.is_usable = ~np.isnan(self.present) & ~np.isnan(values[self.rows - 1])
         self.bend_slopes = (np.sign(carried) * (np.abs(carried) < MOST_BEND)).mean(axis=0)
-        forms = past, np.abs(past).clip(0, MOST_BEND) * ~self.is_mark, 0 * past
+        may_bend = pd.DataFrame(values).nunique().to_numpy() > 2
+        forms = past, np.abs(past).clip(0, MOST_BEND) * may_bend, 0 * past
         self.candidates = np.stack(forms, 1).reshape(len(past), -1)
         self.count = self.candidates.shape[1]
         self.form, self.lag, self.cause = np.unravel_index(
@@ -129,7 +131,10 @@ class LagDesign:
         _, terms, gram, used = self._last
         is_own = (self.form == LINE) | ((self.form == BEND) & (self.lag == 0))
         own = np.flatnonzero((self.owner[self.cause] == self.owner[v]) & is_own)
-        own = own[self.has_past[self.cause[own]]]
+        own = own[self.has_past[self.cause[own]] & (gram.diagonal()[own] > DETERMINED)]
+        own = own[
+            (self.cause[own] < self.cause[own].max(initial=0)) | ~self.is_mark[v]
+        ]  # marks add up to 1
         slopes = np.linalg.pinv(gram[np.ix_(own, own)], 1e-10, hermitian=True) @ gram[own]
         left, left_gram = terms - terms[:, own] @ slopes, gram - gram[:, own] @ slopes
         return Given(rows, left, gram, own, len(terms) - used - len(own), left_gram)
@@ -145,6 +150,8 @@ class LagDesign:
         variances, factors = gram.diagonal()[:count] / len(terms), np.ones(len(gram))
         factors[:count] = np.where(variances > DETERMINED, variances, np.inf) ** -0.5
         gram = gram * np.outer(factors, factors)
+        now = np.arange(count, count + self.size)
+        gram[now, now] *= 1 + LEAST_NOISE
         owner, shares = self.owner[self.cause], 1 / np.bincount(self.owner)[self.owner]
         prior = LATER_LAG**self.lag * FORM_ODDS[self.form] * shares[self.cause]
         prior *= owner != self.owner[v]
@@ -208,6 +215,11 @@ class LagDesign:
         self.foretold, self.passes = np.nan_to_num(self.present - new), 1
         self.covariance = self.noise.T @ self.noise / len(new)
         values = np.where(self.has_past, new * self.scale, self.recorded)
+        # Two labels that follow one past would seem linked within the step.
+        for v in np.unique(self.owner[self.is_mark])[1:]:
+            own = self.is_mark & (self.owner == v)
+            marks = self.recorded[:, own]
+            values[:, v] = without_past(values[:, v], marks, marks - values[:, own], rng)
         if len(at_clocks := np.flatnonzero(self.is_clock)):
             phases, effects = in_phases(values[:, at_clocks], self.by_clock * self.scale)
             values += effects

@@ -59,7 +59,7 @@ class _Chains:
         self.chosen, self.faint = np.full((len(self.each), SLOTS), -1), self.each % len(FAINT)
 
     def _fit(self, faint: np.ndarray) -> tuple[np.ndarray, ...]:
-        """Return the terms that are in, their inverse precision, their slopes and what they leave."""
+        """Return the terms that are in, their inverse precision and slopes, and what is left."""
         at = np.hstack([self.chosen.clip(0), self.problem.fixed])
         priors = np.hstack([np.where(self.chosen < 0, ABSENT, 1 / SLAB), self.problem.precisions])
         precision = self.grams[faint[:, None, None], at[:, :, None], at[:, None]]

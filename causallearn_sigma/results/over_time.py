@@ -179,4 +179,5 @@ class OverTime(Posterior):
     @cached_property
     def model(self) -> Any:
         nominal = frozenset(compress(self.solved.variables, ~self._is_number))
-        return SeriesModel(self.solved.variables, self.past, nominal)
+        assert self.recipe
+        return SeriesModel(self.solved.variables, self.past, nominal, tuple(self.recipe))

@@ -12,9 +12,8 @@ from ..data.datasets import Study
 from ..data.intake import Recipe
 from ..data.lagging.past import past_columns
 from ..data.rows import in_own_order
-from ..evidence.lag_tests import with_lag_tests
 from ..evidence.request import Request
-from ..evidence.solving import solve_request
+from ..evidence.solving import solve_request, solve_with_lags
 from ..factors.finding import Augmented
 from ..graphs.features import Confounded, Direct, Feature, Not, PairFeature, named_nodes
 from ..graphs.nodes import Node
@@ -25,7 +24,6 @@ from ..posterior.factor_draws import FactorDraws
 from ..posterior.priors import fixed_edges
 from ..posterior.record import Draws
 from ..searching.hypotheses import Hypotheses
-from ..searching.search import search
 from ..searching.solved import Solved
 from ..series.past import Past, draw_past
 from ..solvers.problem import DIRECTED, Ints
@@ -70,11 +68,9 @@ def unrolled(request: Request, runtime: Runtime) -> Posterior | None:
     rng = np.random.default_rng(request.settings.seed)
     drawn = draw_past(design, step.fitted, allowed[column[1:, :, None], column[0]], rng)
     likely = np.concatenate([step.directed[None], drawn.chances]) >= LINKED
-    evidence = with_lag_tests(step.solved.evidence, design, likely, past)
-    start = np.pad(step.solved.solution.edges, ((0, 0), (0, len(past)), (0, len(past))))
-    for k, (v, lag) in enumerate(past.values(), step.draws.size):
-        start[DIRECTED, k, step.solved.order] = likely[lag, present.index(v)]
-    solved = search(variables, evidence, known, [start], request.settings, runtime, may_defer=True)
+    solved = solve_with_lags(
+        step.solved, design, likely, replace(request, hypotheses=known), runtime
+    )
     draws = _laid_out(solved, step, drawn, np.append(solved.order, -1)[column])
     recorded = _with_factors(
         beside_calendar(table, design, drawn.oldest_shocks()), step.rows.recorded

@@ -11,6 +11,8 @@ import pandas as pd
 from scipy.sparse import diags, identity
 from scipy.sparse.linalg import splu
 
+from ..data.intake import Recipe
+from ..effects.row_reading import mended_rows
 from ..graphs.nodes import Node, listing, suggestion
 from ..support.options import check_flag, check_positive, check_whole
 from .incidents import changed_series
@@ -20,6 +22,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MOST_CELLS = 200_000  # steps times variables
+USUAL_RANGE = 3.0  # standard deviations
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -29,6 +32,7 @@ class SeriesModel:
     nodes: tuple[Node, ...]
     _past: Past
     _labels: frozenset[Node]  # the columns that have no units
+    _recipe: tuple[Any, ...] = ((), (), None, ())  # in plain values, which a pickle keeps
 
     def __repr__(self) -> str:
         return f"A model of {len(self.nodes)} series. Ask it for impulse_response(cause)."
@@ -111,6 +115,9 @@ class SeriesModel:
         numeric = [v for v in self.nodes if v not in self._labels]
         if not len(past.usual):
             raise ValueError("This result was saved without what root causes need. Run it again.")
+        ranges = past.usual[0, :, None] + np.outer(past.scale, [-USUAL_RANGE, USUAL_RANGE])
+        columns = ((v, (), own) for v, own in zip(self.nodes, ranges, strict=True) if v in numeric)
+        table = mended_rows(table, columns, Recipe(*self._recipe))
         if lacking := [v for v in numeric if v not in table or table[v].dtype.kind not in "biuf"]:
             raise ValueError(f"rows needs a column of numbers for {listing(lacking)}.")
         if len(table) < past.shape[1]:

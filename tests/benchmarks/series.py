@@ -15,16 +15,17 @@ from scipy.special import expit, logit
 from scipy.stats import f as f_distribution
 from sklearn.metrics import average_precision_score
 
-from causallearn_sigma import MixedGraph, sigma_cd
+from causallearn_sigma import MixedGraph, lagged, sigma_cd
 
 from .common import timed
 from .families import Case
 from .tables import print_table
 
 KINDS = "lags", "loops", "curves", "seasons", "hidden driver", "walks", "shocks", "spells"
+IN_RUNS = {"groups": "run", "time": "step"}
 PUBLIC = {
-    "dream4-series-1": ({"groups": "run", "time": "step"}, 1),
-    "dream4-series-2": ({"groups": "run", "time": "step"}, 1),
+    "dream4-series-1": (IN_RUNS, 1),
+    "dream4-series-2": (IN_RUNS, 1),
     "stock-returns": ({}, 3),
     "rivers": ({"time": "time"}, 3),
 }
@@ -110,6 +111,21 @@ def gene_runs(seed, size=10, runs=5, steps=21):
     return pd.DataFrame(values).add_prefix("x").assign(run=run, step=step), truth
 
 
+def portfolios(seed, size=20, rows=3000):
+    """Return series with three strong factors, whose shocks pass on a step later, and the truth."""
+    rng, slopes = np.random.default_rng(seed), np.zeros((2, size, size))
+    loadings, noise = (
+        np.c_[rng.uniform(1.5, 2.5, size), rng.normal(0, 0.8, (size, 2))],
+        rng.normal(size=(rows, size)),
+    )
+    pairs = rng.permutation(np.argwhere(~np.eye(size, dtype=bool)))
+    slopes[1][tuple(pairs[:14].T)] = rng.uniform(0.6, 1, 14)
+    slopes[0][tuple(pairs[14:17].T)] = rng.uniform(0.3, 0.6, 3) * (seed % 2)
+    values = rng.normal(size=(rows, 3)) @ loadings.T + noise + np.roll(noise, 1, 0) @ slopes[1]
+    values = values @ np.linalg.inv(np.eye(size) - slopes[0])
+    return pd.DataFrame(values).add_prefix("x"), slopes.any(axis=0)
+
+
 def case_of(kind, seed):
     table, slopes = simulated(kind, seed)
     arrows = [(f"x{a}", f"x{b}") for a, b in np.argwhere(slopes.any(axis=0)) if a != b]
@@ -186,6 +202,8 @@ def on_simulations(seeds, peers):
             found.append(scored(table, slopes.any(axis=0), {}, LAGS, peers))
             covered.append(coverage(found[-1][3], slopes))
         yield line(kind, found, "" if kind in ("curves", "shocks") else f"{np.mean(covered):.0%}")
+    yield line("gene runs", [scored(*gene_runs(seed), IN_RUNS, 1, peers) for seed in seeds], "")
+    yield line("portfolios", [scored(*portfolios(seed), {}, 3, peers) for seed in seeds], "")
 
 
 def on_public(folder, peers):
@@ -196,6 +214,20 @@ def on_public(folder, peers):
         able = peers if len(names) <= MOST_FOR_ALL_PEERS else peers[:1]
         cells = line(name, [scored(table, truth, options, lags, able)], "")
         yield [*cells[:-3], *[""] * (len(peers) - len(able)), *cells[-3:]]
+
+
+def by_columns(folder):
+    """A pair's probability is that of its likeliest column of `lagged`."""
+    for name, (options, lags) in PUBLIC.items():
+        series = pd.read_csv(folder / f"{name}.csv.gz")
+        table, knowledge = lagged(series, lags, **options)
+        names = [v for v in series if v not in options.values()]
+        found = sigma_cd(table, background_knowledge=knowledge, show_progress=False).probabilities
+        pairs = ~np.eye(len(names), dtype=bool)
+        ours = found[names].to_numpy().reshape(-1, *pairs.shape).max(axis=0)[pairs]
+        truth = truth_of(folder, name, names)[pairs]
+        sure = f"{truth[ours >= SURE].sum()} of {(ours >= SURE).sum()}"
+        yield [name, f"{average_precision_score(truth, ours):.2f}", sure]
 
 
 def with_knockouts(folder):
@@ -242,6 +274,7 @@ def main(folder, first=500, peers=(granger, pcmci, varlingam), count=6):
     header = ["", "ours", *(peer.__name__ for peer in peers), "sure arrows", "covered", "seconds"]
     print_table(header, on_simulations(range(int(first), int(first) + count), peers))
     print_table(header, on_public(Path(folder), peers))
+    print_table(["lagged", "ours", "sure arrows"], by_columns(Path(folder)))
     print_table(["", "series", "knockouts", "joined"], with_knockouts(Path(folder)))
     speed()
 

@@ -81,6 +81,29 @@ def test_an_effect_passes_through_the_later_past_unless_that_is_too_wide_to_fit(
     assert np.isnan(found["c[t-2]"]) and found["c[t-1]"] == pytest.approx(0.4, abs=0.05)
 
 
+@pytest.mark.parametrize("seed", SEEDS)
+def test_the_levels_of_short_series_bias_no_slope(seed):
+    slopes, rng = np.array([np.zeros((2, 2)), [[0.5, 0.4], [0, 0.5]]]), np.random.default_rng(seed)
+    noises = rng.normal(size=(400, 28, 2)) + rng.normal(size=(400, 1, 2))
+    found = by_columns([run(slopes, noise)[20:] for noise in noises], 1)
+    assert sure(found) == {"a[t-1] --> a", "a[t-1] --> b", "b[t-1] --> b"}
+    assert found.model.effects("a[t-1]").total[:2].tolist() == pytest.approx([0.5, 0.4], abs=0.08)
+
+
+def test_formulas_hold_within_a_step_and_none_acts_backward():
+    found = by_columns(feedback(0).assign(stock=lambda t: t.c.cumsum()), 3)
+    assert not found.probabilities.iloc[:, 4:].any(axis=None)
+    found = by_columns(feedback(0).assign(total=lambda t: t.a + t.c), 3)
+    assert {edge for edge in sure(found) if "total" not in edge} == ARROWS
+
+
+@pytest.mark.parametrize("labels", ["xy", "xyz"])
+def test_labels_follow_their_own_past(labels):
+    table = feedback(0, 2000)
+    found = by_columns(table.assign(c=pd.qcut(table.c, len(labels), list(labels)).astype(str)), 3)
+    assert sure(found) >= ARROWS
+
+
 def test_a_shuffled_table_with_gaps_and_without_a_column():
     table = lagged(feedback(0, 1200), 3)[0].drop(columns="c[t-3]")
     assert sure(sigma_cd(table.sample(frac=0.8, random_state=0))) == ARROWS

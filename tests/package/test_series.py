@@ -119,6 +119,10 @@ def test_root_causes_name_what_the_rows_lack(result):
     for rows, words in (feedback(0)[:3], "only the past"), (feedback(0)[["a", "b"]], "for 'c'"):
         with pytest.raises(ValueError, match=words):
             result.model.root_causes(rows)
+    rows = feedback(1, 30) * [1, 100, 1]
+    with pytest.warns(UserWarning, match="count as missing"):
+        found = result.model.root_causes(rows.assign(c=rows.c.mask(rows.index == 9, -999)))
+    assert found.equals(result.model.root_causes(rows.assign(c=rows.c.mask(rows.index == 9))))
     found = result.model.root_causes(feedback(1, 30).assign(a=np.nan))
     assert found.index[-1] == "a" and found.loc["a"].isna().all()
 
@@ -191,6 +195,24 @@ def test_short_series_with_levels_of_their_own(seed, steps):
     assert paths.tolist() == pytest.approx([0.6, 0.4, 0, 0], abs=0.1)
 
 
+@pytest.mark.parametrize("seed", SEEDS)
+def test_the_lags_orient_an_arrow_within_a_step(seed):
+    slopes = np.array([np.zeros((4, 4)), np.diag([0.7, 0.2, 0.7, 0.6])])
+    slopes[0, [0, 2, 3], [1, 3, 2]] = 0.5, 0.7, -0.3
+    found = sigma_cd(run(slopes, np.random.default_rng(seed).normal(size=(3000, 4))), lags=2)
+    within = found.lag_table.query("lag == 0").set_index(["cause", "outcome"])
+    assert within.probability["a", "b"] > 0.85 > 0.15 > within.probability["b", "a"]
+    assert min(found.probabilities.loc["c", "d"], found.probabilities.loc["d", "c"]) > 0.85
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_hidden_cause_with_a_memory_gives_no_sure_arrow_within_a_step(seed):
+    noise = np.random.default_rng(seed).normal(size=(3000, 3))
+    driver, *own = run([np.zeros((3, 3)), np.diag([0.5, 0.5, 0.5])], noise).to_numpy().T
+    found = sigma_cd(pd.DataFrame(np.transpose(own + driver)), lags=2)
+    assert found.probabilities.max(axis=None) < 0.85 < found.link_probabilities.iloc[0, 1]
+
+
 def rentals(seed):
     hour, noise = np.arange(2400) % 24, np.random.default_rng(seed).normal(size=(4, 2400))
     warmth = 3 * np.sin((hour - 9) * np.pi / 12) + noise[0]
@@ -227,6 +249,32 @@ def test_labels_have_a_past(seed):
     found = sigma_cd(table.assign(state=np.array(list("xyz"))[state]), lags=2)
     assert {cell for cell in likely(found) if cell[2]} == {("a", "state", 1), ("state", "c", 2)}
     assert found.link_probabilities.loc["b", "state"] > 0.9 and "by category" in str(found)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_labels_that_follow_one_past_are_not_linked_within_a_step(seed):
+    table = feedback(seed, 2000).apply(lambda own: pd.qcut(own, 3, list("xyz")).astype(str))
+    assert sigma_cd(table, lags=3).lag_table.query("lag == 0").probability.max() < 0.3
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_stock_does_not_follow_the_causes_of_its_flow(seed):
+    found = sigma_cd(feedback(seed).assign(stock=lambda t: t.a.cumsum()), lags=3)
+    assert found.probabilities.loc["b", "stock"] < 0.85 < found.link_probabilities.loc["a", "stock"]
+
+
+def test_equal_rows_at_other_times_are_no_copies():
+    table = feedback(0)
+    table[np.arange(800) % 97 > 80] = 0.0
+    assert sigma_cd(table, lags=3).repairs.query("problem == 'duplicate rows'").empty
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_trait_that_explains_the_levels_acts(seed):
+    heights = np.random.default_rng(seed).normal(size=60)
+    runs = [feedback(60 * seed + k, 40)[10:].assign(height=own) for k, own in enumerate(heights)]
+    found = sigma_cd([own.assign(c=own.c + own.height) for own in runs], lags=3)
+    assert found.link_probabilities.loc["height", "c"] > 0.85
 
 
 def test_a_shuffled_panel_with_levels_gaps_and_codes():

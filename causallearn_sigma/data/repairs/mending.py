@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from ...graphs.nodes import Node, listing
 from ..constants import constants_everywhere, with_constants_read
 from ..datasets import MIN_ROWS, Study
+from ..lagging.past import past_columns
 from ..repair import BLANK_ROWS, CONSTANT, EMPTY, MODELLED, SET_ASIDE, SUBJECTS, TOTALS, Repair
 from .copies import copies
 from .duplicates import without_duplicates
@@ -20,7 +21,9 @@ from .stack import StackedColumns
 from .subjects import identifiers, subjects, with_groups
 
 
-def mended(study: Study, needed: Collection[Node], *, keeps_constants: bool) -> Study:
+def mended(
+    study: Study, needed: Collection[Node], *, keeps_constants: bool, has_times: bool
+) -> Study:
     """No column that is `needed` is set aside, unless it has only one value or none."""
     if not sum(len(d.values) for d in study.datasets):
         return study
@@ -35,7 +38,7 @@ def mended(study: Study, needed: Collection[Node], *, keeps_constants: bool) -> 
     study, stack = changed(_without_rows(study, _is_total, TOTALS, "hold the columns' totals"))
     study, stack = changed(_set_aside(study, list(identifiers(stack, kept))))
     study, stack = changed(_without_rows(study, _is_blank, BLANK_ROWS, "have no values"))
-    if not is_counted:  # else rows repeat by design
+    if not (is_counted or has_times):  # else equal rows are no copies
         study, stack = changed(without_duplicates(study, stack))
         study, stack = changed(_set_aside(study, list(identifiers(stack, kept))))
     study, stack = changed(_masked(study, list(missing_codes(stack))))
@@ -47,7 +50,19 @@ def mended(study: Study, needed: Collection[Node], *, keeps_constants: bool) -> 
         for repair in list(subjects(stack, kept))[:1]:
             study, stack = changed(_set_aside(*with_groups(study, repair)))
     study, stack = changed(_set_aside(study, list(copies(stack, kept))))
-    return _set_aside(study, list(formulas(stack, kept)))
+    return _set_aside(study, [own for part in _steps(study, stack) for own in formulas(part, kept)])
+
+
+def _steps(study: Study, stack: StackedColumns) -> Iterator[StackedColumns]:
+    """In a table of `lagged`, a formula holds within a step. Across steps it is a mechanism."""
+    if not (past := past_columns(study.variables)):
+        yield stack
+        return
+    lags = [past.get(v, (v, 0))[1] for v in study.variables]
+    for lag in (lag for lag in sorted(set(lags)) if lags.count(lag) > 2):
+        names = tuple(v for v, own in zip(study.variables, lags, strict=True) if own == lag)
+        parts = (replace(d, columns=names, values=d.select(names)) for d in stack.datasets)
+        yield StackedColumns(Study(names, tuple(parts)))
 
 
 def _is_blank(values: np.ndarray) -> np.ndarray:
