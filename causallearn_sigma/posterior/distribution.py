@@ -27,7 +27,7 @@ from .loadings import Loadings
 from .losses import rules_of, windows_of
 from .models import Model
 from .neighbourhoods import neighbourhoods
-from .priors import allowed_states, arrow_penalty, fixed_edges, penalties_of, slope_penalty
+from .priors import allowed_states, arrow_penalty, penalties_of, slope_penalty
 from .workspace import workspace
 
 TEMPERATURE = 1.3  # each penalty only approximates an integral, so all odds are softened
@@ -48,7 +48,7 @@ class Distribution:
         )
         self.size, self.measured = len(self.nodes), len(solved.evidence.nodes)
         self.loadings = Loadings(self.nodes, self.measured, study)
-        self.fixed, self.rules = self.loadings.fixed(fixed_edges(solved)), rules_of(solved.problem)
+        self.fixed, self.rules = self.loadings.fixed(solved.fixed_edges()), rules_of(solved.problem)
         self.best = self.loadings.added_to(solved.solution.edges) & ~self.fixed[0]
         self.is_open = ~(self.fixed[0, DIRECTED] | self.fixed[0, DIRECTED].T)  # in both directions
         nothing = np.zeros((self.size, self.size))

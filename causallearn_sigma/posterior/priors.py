@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..searching.solved import Solved
-from ..solvers.problem import BIDIRECTED, DIRECTED, EDGE_ROWS, Flags
+from ..solvers.problem import BIDIRECTED, DIRECTED, Flags
 from .compiled.scores import Penalties
 
 # In log odds. An arrow costs what the best graph's density says, less DENSER for the faint edges
@@ -19,23 +19,6 @@ DENSER, LEAST_ARROW, MOST_HIDDEN = 0.4, 2.9, 3.0
 FLEXIBLE_HIDDEN = 0.5
 SECOND_EDGE, LOOPED = 1.5, 0.4
 STRAY = 8.0  # more takes an off-target effect for an edge sooner, and less doubts a true one
-
-
-def fixed_edges(solved: Solved) -> Flags:
-    """Return `[value, kind, a, b]`: the edges that every draw lacks, and those that all have."""
-    size = len(solved.evidence.nodes)
-    fixed = np.zeros((2, EDGE_ROWS, size, size), bool)
-    for cell, value in solved.problem.literals:
-        if cell.kind < EDGE_ROWS:
-            fixed[(int(value), *cell)] = True
-    for cells in solved.problem.bans:
-        fixed[0] |= cells[:EDGE_ROWS]
-    # What was set from outside in all the data has no causes there.
-    fixed[0, :, :, solved.targets.never_free] = True
-    fixed[:, BIDIRECTED] |= fixed[:, BIDIRECTED].swapaxes(1, 2)
-    fixed[0] &= ~fixed[1]
-    fixed[0] |= np.eye(size, dtype=bool)
-    return fixed
 
 
 def allowed_states(fixed: Flags) -> np.ndarray:

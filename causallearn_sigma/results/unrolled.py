@@ -21,7 +21,6 @@ from ..innovations.instruments import step_study
 from ..innovations.nuisance import beside_calendar
 from ..innovations.unfolding import unfolded
 from ..posterior.factor_draws import FactorDraws
-from ..posterior.priors import fixed_edges
 from ..posterior.record import Draws
 from ..searching.hypotheses import Hypotheses
 from ..searching.solved import Solved
@@ -120,7 +119,7 @@ def _within_a_step(known: Hypotheses, study: Study, past: PastColumns) -> Hypoth
 
 def _laid_out(solved: Solved, step: Posterior, past: Past, nodes: Ints) -> Draws:
     """`nodes` is `[lag, variable]`, with -1 where the table has no such column."""
-    own, fixed, causes, outcomes = step.draws, fixed_edges(solved), nodes[1:], nodes[0]
+    own, fixed, causes, outcomes = step.draws, solved.fixed_edges(), nodes[1:], nodes[0]
     at, shape = np.array([solved.position[v] for v in step.solved.evidence.nodes]), fixed.shape[1:]
     lone, by_shape = np.zeros((shape[0], shape[1] + 1, shape[2])), np.zeros(shape, bool)
     lone[:, at[:, None], at], by_shape[:, at[:, None], at] = own.lone, own.as_matrices(own.by_shape)

@@ -205,6 +205,22 @@ class Solved:
         times = cut.sum(axis=0)
         return Targets(times > 0, entered.sum(axis=0) > 0, times == max(len(cut), 1))
 
+    def fixed_edges(self) -> Flags:
+        """Return `[value, kind, a, b]`: the edges that every draw lacks, and those that all have."""
+        size = len(self.evidence.nodes)
+        fixed = np.zeros((2, EDGE_ROWS, size, size), bool)
+        for cell, value in self.problem.literals:
+            if cell.kind < EDGE_ROWS:
+                fixed[(int(value), *cell)] = True
+        for cells in self.problem.bans:
+            fixed[0] |= cells[:EDGE_ROWS]
+        # What was set from outside in all the data has no causes there.
+        fixed[0, :, :, self.targets.never_free] = True
+        fixed[:, BIDIRECTED] |= fixed[:, BIDIRECTED].swapaxes(1, 2)
+        fixed[0] &= ~fixed[1]
+        fixed[0] |= np.eye(size, dtype=bool)
+        return fixed
+
     def contradicted(self, graph: Flags, *, as_linear: bool = False) -> Flags:
         """Linear loops obey d-separation, which finds more independent."""
         weight, linear = self.problem.weight, replace(self.problem, sigma=False)

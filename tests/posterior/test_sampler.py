@@ -9,7 +9,8 @@ import pytest
 from scipy.optimize import minimize
 from scipy.special import gammaln, softmax
 
-from causallearn_sigma import Ancestor, discovery, sigma_cd
+from causallearn_sigma import Ancestor, sigma_cd
+from causallearn_sigma.evidence import solving
 from causallearn_sigma.factors.finding import Augmented
 from causallearn_sigma.mechanisms.terms import natural_spline
 from causallearn_sigma.posterior.chains import MarkovChain, Plan, turned
@@ -76,7 +77,7 @@ def small_table(size, rows, kind, seed):
     ],
 )
 def test_the_draws_match_exact_enumeration(size, kind, states, monkeypatch):
-    monkeypatch.setattr(discovery, "augment", lambda study, *_: Augmented.plain(study))
+    monkeypatch.setattr(solving, "augment", lambda study, *_: Augmented.plain(study))
     result = sigma_cd(small_table(size, 120, kind, 0), shapes=kind == "skewed")
     solved, (distribution, usual) = result._solved, target_of(result, kind != "no rows")
     allowed = np.full((size, size), sum(1 << state for state in states), np.uint8)

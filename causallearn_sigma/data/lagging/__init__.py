@@ -23,7 +23,8 @@ def lagged(
     """Return a table with a column for each variable and lag, and what time forbids.
 
     No lag reaches into another series, or across a gap in time. So the first `lags` rows of each
-    series, and those after each gap, appear only as the past of later ones.
+    series, and those after each gap, appear only as the past of later ones. `sigma_cd` knows such a
+    table by its columns' names, and treats its past as it does with `lags`.
 
     Parameters
     ----------
