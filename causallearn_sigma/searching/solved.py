@@ -206,7 +206,7 @@ class Solved:
         return Targets(times > 0, entered.sum(axis=0) > 0, times == max(len(cut), 1))
 
     def fixed_edges(self) -> Flags:
-        """Return `[value, kind, a, b]`: the edges that every draw lacks, and those that all have."""
+        """Return `[value, kind, a, b]`: the edges that all draws lack, and those that all have."""
         size = len(self.evidence.nodes)
         fixed = np.zeros((2, EDGE_ROWS, size, size), bool)
         for cell, value in self.problem.literals:

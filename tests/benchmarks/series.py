@@ -203,7 +203,8 @@ def on_simulations(seeds, peers):
             covered.append(coverage(found[-1][3], slopes))
         yield line(kind, found, "" if kind in ("curves", "shocks") else f"{np.mean(covered):.0%}")
     yield line("gene runs", [scored(*gene_runs(seed), IN_RUNS, 1, peers) for seed in seeds], "")
-    yield line("portfolios", [scored(*portfolios(seed), {}, 3, peers) for seed in seeds], "")
+    found = [scored(*portfolios(seed), {}, 3, peers[:1]) for seed in seeds]
+    yield padded(line("portfolios", found, ""), peers)
 
 
 def on_public(folder, peers):
@@ -212,8 +213,12 @@ def on_public(folder, peers):
         names = [v for v in table if v not in options.values()]
         truth = truth_of(folder, name, names)
         able = peers if len(names) <= MOST_FOR_ALL_PEERS else peers[:1]
-        cells = line(name, [scored(table, truth, options, lags, able)], "")
-        yield [*cells[:-3], *[""] * (len(peers) - len(able)), *cells[-3:]]
+        yield padded(line(name, [scored(table, truth, options, lags, able)], ""), peers)
+
+
+def padded(cells, peers):
+    """Leave blank the peers that were not run."""
+    return [*cells[:-3], *[""] * (len(peers) + 5 - len(cells)), *cells[-3:]]
 
 
 def by_columns(folder):
