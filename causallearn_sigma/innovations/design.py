@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.special import chdtri
 
 from ..data.columns import CONTINUOUS, NOMINAL, Column
 from ..data.datasets import Study
@@ -94,7 +95,7 @@ class LagDesign:
             [[v in d.perfect_targets for v in study.variables] for d in study.datasets]
         )[:, self.owner]
         self.foretold, self.weights = self.present[:, :0], np.ones(self.present.shape)
-        self.passes, self.has_factors = FIRST_PASSES, False
+        self.passes, self.has_factors, self.step_inflation = FIRST_PASSES, False, 1.0
         self._last: tuple[bytes, np.ndarray, np.ndarray, int] | None = None
 
     @property
@@ -184,9 +185,14 @@ class LagDesign:
             if number:
                 self._pass(rng)
             noise = (self.noise / self.noise.std(axis=0).clip(1e-12))[:, ~self.is_mark]
-            scores = FactorAnalysis(count, svd_method="lapack").fit_transform(noise)
+            scores = (model := FactorAnalysis(count, svd_method="lapack")).fit_transform(noise)
             self.calendar = calendar.adding(self._earlier(scores), "the factors' past")
             self._last = None
+        # Weaker factors leave all pairs faintly related, so an edge must stand out from that, as
+        # in genomic control (Devlin and Roeder, 1999).
+        left = (np.cov(noise.T) - model.get_covariance()) ** 2 * len(noise)
+        chi2 = (left / np.outer(*[model.noise_variance_] * 2))[np.triu_indices(len(left), 1)]
+        self.step_inflation = max(float(np.median(chi2) / chdtri(1, 0.5)), 1.0)
 
     def _earlier(self, values: np.ndarray) -> np.ndarray:
         """Return `[row, (lag - 1, column)]`, with 0 where the past has no such value."""
@@ -237,6 +243,7 @@ class LagDesign:
                 d.with_rows(np.isin(np.asarray(d.positions), self.rows)),
                 values=values[self.condition == k][:, [at[v] for v in d.columns]],
                 kinds=kinds,
+                inflation=self.step_inflation,
             )
             for k, d in enumerate(self.study.datasets)
         )
