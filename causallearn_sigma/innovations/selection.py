@@ -60,8 +60,10 @@ class _Chains:
 
     def _fit(self, faint: np.ndarray) -> tuple[np.ndarray, ...]:
         """Return the terms that are in, their inverse precision and slopes, and what is left."""
-        at = np.hstack([self.chosen.clip(0), self.problem.fixed])
-        priors = np.hstack([np.where(self.chosen < 0, ABSENT, 1 / SLAB), self.problem.precisions])
+        chosen = np.sort(self.chosen)
+        chosen = chosen[:, chosen.max(axis=0) >= 0]  # most slots are empty in every chain
+        at = np.hstack([chosen.clip(0), self.problem.fixed])
+        priors = np.hstack([np.where(chosen < 0, ABSENT, 1 / SLAB), self.problem.precisions])
         precision = self.grams[faint[:, None, None], at[:, :, None], at[:, None]]
         precision += priors[:, :, None] * np.eye(at.shape[1])
         products = self.products[faint[:, None], self.each[:, None], at]
@@ -105,7 +107,8 @@ class _Chains:
     def fixed(self) -> np.ndarray:
         _, inverse, slopes, left = self._fit(self.faint)
         variances = inverse.diagonal(axis1=1, axis2=2)
-        return np.array([slopes, variances * left[:, None] / self.problem.freedom])[..., SLOTS:]
+        both = np.array([slopes, variances * left[:, None] / self.problem.freedom])
+        return both[..., -self.problem.fixed.shape[1] :]
 
     def slopes(self) -> np.ndarray:
         at, _, slopes, _ = self._fit(self.faint)

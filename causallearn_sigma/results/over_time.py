@@ -55,6 +55,7 @@ class OverTime(Posterior):
 
     @classmethod
     def around(cls, step: Posterior, past: Past) -> OverTime:
+        past = replace(past, chances=past.chances * (1 - np.eye(len(past.scale))))  # no edges here
         return cls(step.solved, None, step.recipe, step.drawn, past=past, step=step)
 
     @property
@@ -101,13 +102,12 @@ class OverTime(Posterior):
 
     @cached_property
     def _later(self) -> np.ndarray:
-        chances = self.past.chances.sum(axis=0).clip(0, 1 - 1e-6)
-        return np.asarray(chances * (1 - np.eye(len(chances))))
+        return np.asarray(self.past.chances.sum(axis=0).clip(0, 1 - 1e-6))
 
     @cached_property
     def _by_lag(self) -> np.ndarray:
         """`[lag, cause, outcome]`: the probabilities."""
-        chances = self.past.chances * (1 - self.step.draws.lone_weight) * (self._later > 0)
+        chances = self.past.chances * (1 - self.step.draws.lone_weight)
         return np.concatenate([self.step.directed[None], chances])
 
     def _means(self, values: np.ndarray) -> np.ndarray:
