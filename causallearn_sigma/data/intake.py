@@ -184,15 +184,18 @@ def read_again(
     with_constructs: Callable[[Study, Any], Study],
     *,
     spare: bool = False,
-    **in_time: Any,
+    steadies: bool = False,
+    unrolls: bool = False,
 ) -> Study:
     """Read the data of an earlier call, which with `spare` did not use all the columns.
 
-    `given` are the arguments that are passed again, and `in_time` is as for `read_data`.
+    `given` are the arguments that are passed again.
     """
     description = recipe.description(given) if recipe else Description(**given)
     wanted = variables if spare else None
-    study = read_data(data, description, allow_constants=spare, wanted=wanted, **in_time)
+    study = read_data(
+        data, description, allow_constants=spare, wanted=wanted, steadies=steadies, unrolls=unrolls
+    )
     study = with_constructs(study, description.constructs)
     if spare and set(variables) < set(study.variables):
         study = study.of_variables(variables)

@@ -12,10 +12,8 @@ from ..data.lagging.past import past_columns
 from ..graphs.nodes import Node
 from ..solvers.problem import BIDIRECTED, DIRECTED, Flags, Ints
 
-LEAST_SHARE, MOST_FITTED = (
-    0.2,
-    30,
-)  # of the graphs; past columns, each tied to all the others
+LEAST_SHARE = 0.2  # of the graphs, from which an edge of the past is fitted
+MOST_FITTED = 30  # past columns, each tied to all the others
 
 
 def with_shared_past(

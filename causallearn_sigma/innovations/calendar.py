@@ -51,6 +51,10 @@ class Calendar(NamedTuple):
         slopes = np.linalg.pinv(terms.T @ terms, 1e-10, hermitian=True) @ (terms.T @ values)
         return values - terms @ slopes, levels.shape[0] + terms.shape[1]
 
+    def left_of(self, values: np.ndarray) -> tuple[np.ndarray, int]:
+        """The same in all rows, unweighted."""
+        return self.without(values, np.ones(len(values), bool), np.ones(len(values)))
+
 
 def calendar_of(
     steps: np.ndarray, series: np.ndarray, given: Calendar, own: np.ndarray, clocks: np.ndarray
@@ -59,10 +63,10 @@ def calendar_of(
 
     `own` is `[row, column, lag]`, from lag 0. The marks of the `clocks` are among what is given.
     """
-    rows, everywhere = len(own), np.ones(len(own), bool)
+    rows = len(own)
 
     def left_by(calendar: Calendar, own: np.ndarray = own) -> np.ndarray:
-        flat = calendar.without(own.reshape(rows, -1), everywhere, np.ones(rows))[0]
+        flat = calendar.left_of(own.reshape(rows, -1))[0]
         by_column = flat.reshape(own.shape).transpose(1, 0, 2)
         now, past = by_column[..., :1], by_column[..., 1:]
         inverse = np.linalg.pinv(past.transpose(0, 2, 1) @ past, 1e-10, hermitian=True)
@@ -73,16 +77,19 @@ def calendar_of(
         before, after = ((left_by(c) ** 2).sum(axis=0) + 1e-6 for c in (best, other))
         return np.asarray((rows - (other.levels.max() + 1) * own_terms) * np.log(before / after))
 
+    def follows_own_mean() -> bool:
+        """With a level of its own, a series follows its earlier mean, given the lags."""
+        earlier = pd.DataFrame(own[..., -1]).groupby(series).expanding().mean().to_numpy()
+        products = left_by(given) * left_by(given, np.dstack([earlier, own[..., 1:]]))
+        z = products.sum(axis=0) / (np.linalg.norm(products, axis=0) + 1e-9)
+        return bool(z.max() > TREND_CHI2**0.5)
+
     best, count = given, len(np.unique(series))
     place = (steps - steps.min()) / max(np.ptp(steps), 1) * 2 - 1
     apart = Calendar(given.terms, np.unique(series, return_inverse=True)[1], (OWN_LEVELS,))
-    # A series has a level of its own if, given the lags, it follows the mean of its earlier steps.
-    earlier = pd.DataFrame(own[..., -1]).groupby(series).expanding().mean().to_numpy()
-    products = left_by(given) * left_by(given, np.dstack([earlier, own[..., 1:]]))
-    z = products.sum(axis=0) / (np.linalg.norm(products, axis=0) + 1e-9)
     # Beside a walk's own past, each series' level or slope gains about 4 by chance.
     by_chance = 4 * count + 5 * count**0.5 + TREND_CHI2
-    if 1 < count < rows / 3 and (gains(apart).max() > by_chance or z.max() > TREND_CHI2**0.5):
+    if 1 < count < rows / 3 and (gains(apart).max() > by_chance or follows_own_mean()):
         best = apart
     flat = best
     for degree in range(1, MOST_DEGREE + 1):

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from ..data.scales import standardized
+from ..posterior.terms import LEVEL_TERMS
 from .calendar import FEWEST_CYCLES, ROWS_PER_TERM
 from .timing import Timing
 
 MOST_LABELS = 12  # of a column whose past is to act; each is a series of its own
-MOST_PHASES = 8
 REGULAR = 0.9  # the share of a clock's moves that must be the usual ones
 
 
@@ -51,7 +51,7 @@ def columns_of(values: np.ndarray, is_label: np.ndarray, timing: Timing) -> Seri
 def in_phases(clocks: np.ndarray, effects: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return `[row, clock]` in as few phases as a test tells apart, and the effects' means."""
     codes = np.transpose([pd.factorize(column)[0] for column in clocks.T])
-    phases = np.where(codes < 0, np.nan, codes * MOST_PHASES // (codes.max(axis=0) + 1))
+    phases = np.where(codes < 0, np.nan, codes * LEVEL_TERMS // (codes.max(axis=0) + 1))
     marks = np.hstack(list(map(_marks, phases.T)))
     return phases, marks @ np.linalg.lstsq(marks, effects, rcond=None)[0]
 

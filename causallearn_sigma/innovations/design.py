@@ -103,6 +103,11 @@ class LagDesign:
         """How much the correction for short series widens the variance of a slope."""
         return (1 - self.level_share) ** -2
 
+    @property
+    def of_time(self) -> Calendar:
+        """The calendar without the terms of the variables that have no past."""
+        return self.calendar._replace(terms=self.calendar.terms[:, self.pastless.shape[1] :])
+
     def note(self) -> str:
         timing = self.timing
         count, gaps = timing.series.max(), int((~timing.follows).sum() - timing.series.max())
@@ -133,9 +138,8 @@ class LagDesign:
         is_own = (self.form == LINE) | ((self.form == BEND) & (self.lag == 0))
         own = np.flatnonzero((self.owner[self.cause] == self.owner[v]) & is_own)
         own = own[self.has_past[self.cause[own]] & (gram.diagonal()[own] > DETERMINED)]
-        own = own[
-            (self.cause[own] < self.cause[own].max(initial=0)) | ~self.is_mark[v]
-        ]  # marks add up to 1
+        if self.is_mark[v]:  # a label's marks add up to 1
+            own = own[self.cause[own] < self.cause[own].max(initial=0)]
         slopes = np.linalg.pinv(gram[np.ix_(own, own)], 1e-10, hermitian=True) @ gram[own]
         left, left_gram = terms - terms[:, own] @ slopes, gram - gram[:, own] @ slopes
         return Given(rows, left, gram, own, len(terms) - used - len(own), left_gram)
@@ -172,6 +176,12 @@ class LagDesign:
         )
         problem = Candidates(gram, given.freedom, prior, is_line, uneven, outcomes, *unfixed)
         return problem, factors
+
+    def plain_regression(self, v: int, given: Given) -> tuple[Candidates, np.ndarray]:
+        """That of the column itself on all of the past, for a few chains."""
+        outcomes = np.zeros((FEW_CHAINS, len(given.gram)))
+        outcomes[:, self.count + v] = 1
+        return self.regression(v, given, outcomes, np.ones((self.lags, self.variables), bool))
 
     def allow_for_factors(self, count: int) -> None:
         """Hidden factors may have a memory, or act late. So their past is given too.
@@ -261,16 +271,12 @@ class LagDesign:
                 f"in {self.study.datasets[self.condition[rows][0]].title}. Use fewer lags, or "
                 "leave that out."
             )
-        outcomes = np.zeros((FEW_CHAINS, given.terms.shape[1]))
-        outcomes[:, self.count + v] = 1
         if given.terms[:, self.count + v].var() < DETERMINED:
             is_held = self.is_set[self.condition[rows][0], v]
-            self.has_past[v] &= (
-                is_held or not rows.all()
-            )  # a schedule, which is then taken as it is
+            # Unless it is held, it is a schedule, and is taken as it is.
+            self.has_past[v] &= is_held or not rows.all()
             return given.rows, np.zeros(len(given.terms))
-        allowed = np.ones((self.lags, self.variables), bool)
-        problem, factors = self.regression(v, given, outcomes, allowed)
+        problem, factors = self.plain_regression(v, given)
         slopes = select(problem, rng, FEW_SWEEPS).slopes * factors[: self.count]
         left = given.terms[:, self.count + v] - given.terms[:, : self.count] @ slopes
         left /= self.weights[given.rows, v]
@@ -282,20 +288,17 @@ class LagDesign:
 
         What the clocks do is kept apart, since it is not new.
         """
-        rows, own = given.rows, self.candidates[:, given.own]
-        kept, rest = (
-            np.c_[self.marks, self.pastless],
-            self.calendar.terms[:, self.pastless.shape[1] :],
-        )
-        rest, part = np.c_[rest, own], np.zeros(rows.sum())
+        rows, calendar = given.rows, self.of_time.adding(self.candidates[:, given.own])
+        kept, part = np.c_[self.marks, self.pastless], np.zeros(rows.sum())
         if kept.shape[1]:
-            calendar = self.calendar._replace(terms=rest)
             left = calendar.without(np.c_[values, kept], rows, np.ones(len(part)))[0]
             gram = left.T @ left * np.outer(*[left.std(axis=0) > 1e-6] * 2)
             parts = kept[rows] * (np.linalg.pinv(gram[1:, 1:], 1e-10, hermitian=True) @ gram[1:, 0])
             timed = parts[:, self.marks.shape[1] :][:, : self.clock_terms].sum(axis=1)
             self.by_clock[rows, v], part = timed - timed.mean(), parts.sum(axis=1)
         if (marks := pd.get_dummies(self.condition[rows]).to_numpy(float)).shape[1] > 1:
-            slopes = np.linalg.lstsq(np.c_[marks, rest[rows]], values[rows] - part, rcond=None)[0]
+            slopes = np.linalg.lstsq(
+                np.c_[marks, calendar.terms[rows]], values[rows] - part, rcond=None
+            )[0]
             part += marks @ slopes[: marks.shape[1]]
         return np.asarray(part - part.mean() - self.by_clock[rows, v])

@@ -17,10 +17,8 @@ from .selection import select
 
 PLAIN_Z, MOST_NEIGHBOURS = 2.5, 6
 SLOPES, SPREAD = np.linspace(-2, 2, 161), 0.6  # standardized; and their prior standard deviation
-SLACK, INVALID = (
-    0.15,
-    0.03,
-)  # of a slope, as an instrument is never exact; its chance to be of no use
+SLACK = 0.15  # a share of the slope, as an instrument is never exact
+INVALID = 0.03  # its chance to be of no use
 # In log odds. Beside the factors that were found there are weaker ones, so a link that is left is
 # no likelier to be an arrow than a hidden cause.
 MISSED_FACTOR = 3.0
@@ -70,11 +68,8 @@ def _likelihoods(
     """Return `[cause, slope]`, with a prior mean of 1; and the share of a slope that would show
     if the memory of `v` were only that of its noise."""
     given = design.given(v, design.is_usable[:, v])
-    outcomes = np.zeros((FEW_CHAINS, len(given.gram)))
-    outcomes[:, design.count + v], foretold = 1, design.count + design.size + causes
-    problem, _ = design.regression(
-        v, given, outcomes, np.ones((design.lags, design.variables), bool)
-    )
+    problem, _ = design.plain_regression(v, given)
+    foretold = design.count + design.size + causes
     precisions = np.full((FEW_CHAINS, len(causes)), design.covariance[v, v] / SPREAD**2)
     problem = problem._replace(fixed=np.tile(foretold, (FEW_CHAINS, 1)), precisions=precisions)
     means, variances = select(problem, rng, FEW_SWEEPS).fixed[..., None]

@@ -23,16 +23,13 @@ def beside_calendar(table: Study, design: LagDesign, shocked: ArrayLike = ()) ->
     Of the `shocked` variables it is also what the table's oldest step was expected to be.
     """
     values = np.vstack([d.select(table.variables) for d in table.datasets])
-    values, everywhere = np.nan_to_num(standardized(values)), np.ones(len(values), bool)
-    calendar = design.calendar._replace(terms=design.calendar.terms[:, design.pastless.shape[1] :])
+    values, calendar = np.nan_to_num(standardized(values)), design.of_time
     is_oldest = np.isin(design.cause, shocked) & (design.lag == design.lags - 1)
     oldest, new = (design.candidates[:, is_oldest & (design.form == k)] for k in (LINE, SHOCK))
-    explained = values - calendar.without(values, everywhere, 1.0 * everywhere)[0]
+    explained = values - calendar.left_of(values)[0]
     if design.level_share:  # the slopes are to be free of Nickell's bias too
         lost = np.nan_to_num(design.now - design.present) * design.scale
-        table = _plus(
-            table, design.study.variables, calendar.without(lost, everywhere, 1.0 * everywhere)[0]
-        )
+        table = _plus(table, design.study.variables, calendar.left_of(lost)[0])
     return with_nuisance(table, np.c_[explained, oldest - new])
 
 

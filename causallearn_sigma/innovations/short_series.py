@@ -16,7 +16,7 @@ HORIZON, ROUNDS = 40, 10
 def lost_slopes(calendar: Calendar, past: np.ndarray, now: np.ndarray) -> np.ndarray:
     """Return `[(lag - 1, cause), outcome]`: what least squares lacks. `past` has such columns."""
     everywhere, size = np.ones(len(now), bool), now.shape[1]
-    left, used = calendar.without(np.c_[now, past], everywhere, 1.0 * everywhere)
+    left, used = calendar.left_of(np.c_[now, past])
     (now, past), lags = np.split(left, [size], axis=1), past.shape[1] // size
     inverse = np.linalg.inv(past.T @ past + np.eye(past.shape[1]))
     plain, lost = inverse @ past.T @ now, np.zeros((past.shape[1], size))
